@@ -1,0 +1,21 @@
+"""Time rivals in one run, so that their ratio means something on a busy machine."""
+
+import time
+from collections.abc import Callable
+
+
+def best_times(rivals: dict[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+    """Each rival's fastest wall time in seconds, taking turns, after one untimed round."""
+    best = dict.fromkeys(rivals, float("inf"))
+    for round_number in range(rounds + 1):
+        for name, rival in rivals.items():
+            began = time.perf_counter()
+            rival()
+            if round_number:
+                best[name] = min(best[name], time.perf_counter() - began)
+    return best
+
+
+def report(what: str, value: float, target: str, detail: str = "") -> None:
+    """Print one figure as a row of the table in docs/performance.md."""
+    print(f"| {what} | {value:.3g} | {target} | {detail} |", flush=True)

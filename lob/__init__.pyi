@@ -1,0 +1,3 @@
+from .base.errors import InputError as InputError
+from .day import Day as Day
+from .day import Events as Events

@@ -1,0 +1,1 @@
+"""Plumbing that every package shares and that knows nothing of markets. Not public."""

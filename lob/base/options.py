@@ -1,0 +1,49 @@
+"""The base of every spec: validated once, whichever door it came through."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from lob.base.errors import InputError
+
+
+class Options(BaseModel):
+    """Immutable options. An unknown key is an error, since a misspelt one would change a result silently."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        validate_by_name=True,
+        serialize_by_alias=True,
+        defer_build=True,
+    )
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], origin: str = "") -> Self:
+        """Validate `values`, or raise an InputError that names each bad key, and `origin` if given."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            faults = " ".join(describe_fault(fault, known) for fault in error.errors())
+            raise InputError(f"{origin}: {faults}" if origin else faults) from None
+
+
+def describe_fault(fault: Mapping[str, Any], known: list[str]) -> str:
+    """One of pydantic's findings as a sentence. `known` holds the keys to suggest."""
+    key = ".".join(str(part) for part in fault["loc"])
+    if fault["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(str(fault["loc"][-1]).lower(), known, n=1)
+        advice = f"Did you mean {close[0]!r}?" if close else f"The keys are: {', '.join(known)}."
+        return f"Unknown key {key!r}. {advice}"
+    if fault["type"] == "missing":
+        return f"{key} is missing: add it."
+    message = str(fault["msg"]).removeprefix("Value error, ").rstrip(".")
+    if not key:
+        return f"{message}."
+    if fault["type"] == "value_error":
+        return f"{key}: {message}."
+    return f"{key}: {message[0].lower()}{message[1:]}, not {fault['input']!r:.60}."

@@ -1,0 +1,75 @@
+"""Look at a day's events on the clock: the book at time t is the one after the last event up to t."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lob.base.arrays import Bools, Floats, Ints
+from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE, SECOND, Day, Events
+from lob.flows import Flows, accumulate_flows
+
+STUB_DISTANCE = 0.2
+"""A quote further from the mid than this share of it is a placeholder that nobody means to trade."""
+
+
+@dataclass(frozen=True)
+class Books:
+    """One day's books at `times` (nanoseconds), laid out as in Events, and the flows up to each."""
+
+    day: Day
+    times: Ints
+    book: Ints
+    tradable: Bools
+    flows: Flows
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def mid(self) -> Floats:
+        """In dollars; NaN where the book is not tradable."""
+        doubled = self.book[:, 0, ASK_PRICE].astype(np.float64) + self.book[:, 0, BID_PRICE]
+        return np.where(self.tradable, doubled / (2 * self.day.price_scale), np.nan)
+
+
+def sample_books(day: Day, chunks: Iterable[Events], times: Ints) -> Books:
+    """Sample `chunks`, as `Store.read` yields them, at ascending `times`. Holds one chunk's depth at once."""
+    book = None
+    tops = []
+    for events in chunks:
+        if book is None:
+            book = np.zeros((len(times), events.levels, 4), np.int64)
+        if not len(events):
+            continue
+        if tops and len(times) and events.time[0] > times[-1]:
+            break
+        first = np.searchsorted(times, events.time[0])
+        latest = np.searchsorted(events.time, times[first:], side="right") - 1
+        events.book.take(latest, axis=0, out=book[first:], mode="clip")
+        tops.append(replace(events, book=events.book[:, :1].copy()))
+    if book is None:
+        book = np.zeros((len(times), 1, 4), np.int64)
+    return Books(day, times, book, _in_session(day, times) & two_sided(book), accumulate_flows(tops, times))
+
+
+def seconds_until(day: Day, end: int) -> Ints:
+    """Every whole second from the open to second `end`, in nanoseconds.
+
+    Trailing estimates start at the open, so that they are the same whichever window asks for them.
+    """
+    return np.arange(min(day.open // SECOND, end), end + 1, dtype=np.int64) * SECOND
+
+
+def two_sided(book: Ints) -> Bools:
+    """Whether each book has a real bid below a real ask."""
+    ask, bid = (book[:, 0, field].astype(np.float64) for field in (ASK_PRICE, BID_PRICE))
+    quoted = (book[:, 0, ASK_SIZE] > 0) & (book[:, 0, BID_SIZE] > 0)
+    return np.asarray(quoted & (bid < ask) & (ask - bid <= STUB_DISTANCE * (ask + bid)))
+
+
+def _in_session(day: Day, times: Ints) -> Bools:
+    trading = (day.open <= times) & (times < day.close)
+    for start, end in day.halts:
+        trading &= (times < start) | (end <= times)
+    return trading

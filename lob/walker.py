@@ -1,0 +1,131 @@
+"""Walk one side of a book with a market order.
+
+A *ladder* is that side as an order meets it, one row a book, so that buying and selling are one case:
+
+    mid, gap, queue, concession 1, size 1, concession 2, size 2, ...
+
+A concession is the dollars per share given up against the mid. Past the last visible level the book is
+taken to go on for ever, with `queue` shares every `gap` dollars. An untradable book's row is all NaN.
+"""
+
+import math
+
+import numpy as np
+
+from lob.base.arrays import Bools, Floats, Ints
+from lob.base.jit import inline_kernel, kernel
+from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE
+from lob.sampling import STUB_DISTANCE, Books
+
+MID, GAP, QUEUE, FIRST_LEVEL = range(4)
+
+BEYOND_DEPTH_WARNING = 0.05
+
+# Books are a second apart, so "typical" means about the last ten minutes.
+_MEMORY = 0.5 ** (1 / 600)
+# Prices are decimals in binary floats: a limit equal to a level's price must reach that level.
+_PRICE_SLACK = 1e-10
+
+
+def direction(side: str) -> int:
+    """1 for selling and -1 for buying: price = mid − direction × concession."""
+    return 1 if side == "sell" else -1
+
+
+def build_ladder(books: Books, side: str) -> Floats:
+    """The ladder of books one second apart. Each row's gap and queue come from it and earlier rows."""
+    return ladder_of(books.book, books.tradable, books.day.price_scale, side)
+
+
+def ladder_of(book: Ints, tradable: Bools, price_scale: int, side: str) -> Floats:
+    ladder = np.empty((len(book), FIRST_LEVEL + 2 * book.shape[1]))
+    _fill_ladder(np.ascontiguousarray(book), tradable, float(price_scale), direction(side), ladder)
+    return ladder
+
+
+def walk_all(ladder: Floats, shares: float) -> Floats:
+    """The dollars conceded from the mid by an order of `shares` in each book."""
+    costs = np.empty(len(ladder))
+    _walk_all(np.ascontiguousarray(ladder), float(shares), costs)
+    return costs
+
+
+@inline_kernel
+def walk(ladder: Floats, row: int, shares: float) -> float:
+    """The dollars conceded from the mid by the first `shares` of a book."""
+    cost = 0.0
+    concession = 0.0
+    for column in range(FIRST_LEVEL, ladder.shape[1], 2):
+        concession = ladder[row, column]
+        taken = min(shares, ladder[row, column + 1])
+        cost += taken * concession
+        shares -= taken
+    if shares > 0:
+        queue = ladder[row, QUEUE]
+        whole = np.floor(shares / queue)
+        cost += shares * concession + ladder[row, GAP] * (whole + 1) * (shares - queue * whole / 2)
+    return cost
+
+
+@inline_kernel
+def visible_depth(ladder: Floats, row: int) -> float:
+    depth = 0.0
+    for column in range(FIRST_LEVEL + 1, ladder.shape[1], 2):
+        depth += ladder[row, column]
+    return depth
+
+
+@kernel
+def depth_within(ladder: Floats, row: int, limit: float) -> float:
+    """The shares on offer at a concession of at most `limit`."""
+    limit += _PRICE_SLACK
+    depth = 0.0
+    concession = 0.0
+    for column in range(FIRST_LEVEL, ladder.shape[1], 2):
+        concession = ladder[row, column]
+        if concession > limit:
+            return depth
+        depth += ladder[row, column + 1]
+    return float(depth + np.floor((limit - concession) / ladder[row, GAP]) * ladder[row, QUEUE])
+
+
+@kernel
+def _walk_all(ladder: Floats, shares: float, costs: Floats) -> None:
+    for row in range(len(ladder)):
+        costs[row] = walk(ladder, row, shares)
+
+
+@kernel
+def _fill_ladder(book: Ints, tradable: Bools, price_scale: float, sign: int, ladder: Floats) -> None:
+    price_field, size_field = (BID_PRICE, BID_SIZE) if sign > 0 else (ASK_PRICE, ASK_SIZE)
+    gaps = gap_count = sizes = size_count = spreads = book_count = 0.0
+    for row in range(len(book)):
+        if not tradable[row]:
+            for column in range(ladder.shape[1]):
+                ladder[row, column] = math.nan
+            continue
+        doubled_mid = book[row, 0, ASK_PRICE] + book[row, 0, BID_PRICE]
+        mid = doubled_mid / (2 * price_scale)
+        concession = depth = visible = 0.0
+        for level in range(book.shape[1]):
+            size = float(book[row, level, size_field])
+            distance = sign * (doubled_mid - 2 * book[row, level, price_field]) / (2 * price_scale)
+            if size > 0 and (level == 0 or concession <= distance <= STUB_DISTANCE * mid):
+                concession = distance
+                depth += size
+                visible += 1
+            else:
+                size = 0.0
+            ladder[row, FIRST_LEVEL + 2 * level] = concession
+            ladder[row, FIRST_LEVEL + 2 * level + 1] = size
+        half_spread = ladder[row, FIRST_LEVEL]
+        gaps = _MEMORY * gaps + concession - half_spread
+        gap_count = _MEMORY * gap_count + visible - 1
+        sizes = _MEMORY * sizes + depth
+        size_count = _MEMORY * size_count + visible
+        spreads = _MEMORY * spreads + 2 * half_spread
+        book_count = _MEMORY * book_count + 1
+        ladder[row, MID] = mid
+        # One level shows no gap. The spread is the only one in sight, and is seldom the narrower.
+        ladder[row, GAP] = gaps / gap_count if gaps > 0 else spreads / book_count
+        ladder[row, QUEUE] = max(np.rint(sizes / size_count), 1.0)

@@ -1,0 +1,145 @@
+"""Projected gradient descent on a black box: the one trainer, for LQR problems and for order books."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from lob.base.arrays import Floats
+from lob.base.errors import InputError
+from policy.lqr.descent import Descent, Observer, divergence
+from policy.lqr.estimators import BlackBox as BlackBox
+from policy.lqr.estimators import antithetic, one_point
+from policy.lqr.projection import Projection
+
+ITERATIONS = 600
+
+# Each estimator with its default radius, as a share of a coordinate's size. A lone cost must move by
+# about its own level to be heard, whereas a pair's difference is clean at any radius.
+_ESTIMATORS = {"antithetic": (antithetic, 0.1), "one_point": (one_point, 1.0)}
+_FIRST_RATE = 0.15
+_LAST_RATE = 0.005
+_MOMENTUM = 0.8
+_AVERAGED_SHARE = 0.5
+_STANDARD_ERRORS = 4.0
+# Parameters this many times their typical size have blown up.
+_RUNAWAY = 1e9
+
+
+def minimise(
+    costs: BlackBox,
+    start: Floats,
+    *,
+    scale: Floats | None = None,
+    project: Projection | None = None,
+    estimator: Literal["antithetic", "one_point"] = "antithetic",
+    step_size: float | None = None,
+    radius: float | None = None,
+    samples: int = 200,
+    iterations: int = ITERATIONS,
+    seed: int = 0,
+    observe: Observer | None = None,
+) -> Descent:
+    """Minimise the mean of `costs` over its scenarios, from `start`, which has any shape.
+
+    `scale` is each coordinate's typical size (default: the root mean square of `start`, or 1). It sets the
+    radius and the step when they are not given; given ones are in the caller's own units.
+
+    Without `step_size`, each coordinate moves by a shrinking share of its size whatever the cost's units,
+    and the second half of the run is averaged. With it, the update is the paper's K ← Π(K − η ∇C).
+
+    `samples` is the number of pairs an iteration, or for `one_point` the paper's m, drawn for each slice
+    of axis 0. Candidates are not projected, so `costs` must accept points a radius outside the set.
+
+    The run has converged if no coordinate's gradient mapping, averaged over the second half, stands out
+    from its noise. A run that blows up raises `Diverged`.
+    """
+    point = np.array(start, dtype=np.float64, ndmin=1)
+    scale = _checked_scale(point, scale)
+    _check_settings(estimator, step_size=step_size, radius=radius, samples=samples, iterations=iterations)
+    estimate, relative_radius = _ESTIMATORS[estimator]
+    random = np.random.default_rng(seed)
+    if project:
+        point = project(point, scale if step_size is None else np.ones_like(point))
+    path = np.empty((iterations + 1, *point.shape))
+    path[0] = point
+    slope = _Slope(point.shape)
+    early = int(iterations * (1 - _AVERAGED_SHARE))
+    mapping = np.zeros_like(point)
+    trajectories = 0
+    for iteration in range(1, iterations + 1):
+        # A coordinate that has travelled further than its scale was given too small a one.
+        size = np.maximum(scale, np.abs(point - path[0]))
+        probe = relative_radius * size if radius is None else np.full(point.shape, radius)
+        with np.errstate(all="ignore"):
+            gradient, drawn = estimate(costs, point, probe, samples, random)
+            slope.update(gradient, iteration)
+            if step_size is None:
+                rate = _FIRST_RATE * (_LAST_RATE / _FIRST_RATE) ** (iteration / iterations)
+                steps = rate * size / slope.typical
+                moved = point - steps * slope.mean
+            else:
+                steps = np.full(point.shape, step_size)
+                moved = point - steps * gradient
+        trajectories += drawn
+        if not (np.abs(moved) < _RUNAWAY * scale).all():
+            raise divergence(Descent(path[:iteration], trajectories, converged=False), step_size)
+        if project:
+            moved = project(moved, np.sqrt(steps))
+        late = iteration - early
+        if late > 0:
+            mapping += (point - moved) / (steps * slope.typical)
+        point = moved
+        if late > 1 and step_size is None:
+            path[iteration] = path[iteration - 1] + (point - path[iteration - 1]) / late
+        else:
+            path[iteration] = point
+        if observe:
+            observe(iteration, path[iteration])
+    return Descent(path, trajectories, _at_rest(mapping, iterations - early))
+
+
+class _Slope:
+    """Running means of each coordinate's gradient and of its size, as in Adam."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.mean = np.zeros(shape)
+        self.typical = np.ones(shape)
+        self._square = np.zeros(shape)
+
+    def update(self, gradient: Floats, iteration: int) -> None:
+        self.mean += max(1 - _MOMENTUM, 1 / iteration) * (gradient - self.mean)
+        # A short memory at first forgets a steep start. A long one later keeps a rare large gradient from
+        # shrinking its own step, which would lead towards the median cost and away from the mean.
+        memory = min(iteration, 2 + iteration / 10)
+        self._square += (gradient * gradient - self._square) / memory
+        # A coordinate that has had no effect yet stays put; any positive size does for it.
+        self.typical = np.sqrt(np.where(self._square > 0, self._square, self._square.max() or 1.0))
+
+
+def _at_rest(mapping: Floats, terms: int) -> bool:
+    """`mapping` sums `terms` gradient mappings of size about 1, so too few of them can prove nothing."""
+    limit = _STANDARD_ERRORS * math.sqrt(terms)
+    return bool(2 * limit <= terms and np.abs(mapping).max() < limit)
+
+
+def _checked_scale(start: Floats, scale: Floats | None) -> Floats:
+    if not start.size or not np.isfinite(start).all():
+        raise InputError("start must hold at least one number, and only finite ones.")
+    if scale is None:
+        return np.full(start.shape, math.sqrt(np.mean(start * start)) or 1.0)
+    try:
+        scale = np.broadcast_to(np.asarray(scale, dtype=np.float64), start.shape)
+    except ValueError:
+        raise InputError(f"scale has shape {np.shape(scale)}. Give it start's, {start.shape}.") from None
+    if not (np.isfinite(scale) & (scale > 0)).all():
+        raise InputError("scale must be positive and finite: give each coordinate's typical size.")
+    return scale
+
+
+def _check_settings(estimator: str, **positive: float | None) -> None:
+    if estimator not in _ESTIMATORS:
+        raise InputError(f"{estimator!r} is not an estimator. Choose {' or '.join(_ESTIMATORS)}.")
+    for name, value in positive.items():
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"{name} must be positive and finite, not {value}.")

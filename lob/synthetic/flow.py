@@ -1,0 +1,238 @@
+"""The order flow of one synthetic symbol, step by step. Prices are in ticks until they are written out.
+
+All events of a step share one time stamp. Whatever a step does to the book, it ends with the mid moved by
+gamma × signed shares plus noise of mean zero, so the mid is a martingale by construction.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lob.base.arrays import Ints
+from lob.base.jit import kernel
+from lob.day import ADD, CANCEL, DELETE, EXECUTION, HIDDEN_EXECUTION, NO_ASK, NO_BID, SECOND
+
+OPEN, CLOSE = 34_200 * SECOND, 57_600 * SECOND
+TICK = 100  # in units of 1e-4 dollars
+SPARE_LEVELS = 2  # kept past the visible ones, so that the last visible level is never empty
+LARGEST_TRADE = 600
+
+_SPREAD = 3
+_STEADY_SIZE = 150
+_QUEUE_SIZE = 240.0
+_LIQUIDITY_MEMORY = 900.0  # seconds
+_LIQUIDITY_SWING = 0.35  # standard deviation of its logarithm
+
+# A level is its price, its total size, its number of orders, and then each order's id and size, oldest first.
+_PRICE, _SIZE, _ORDERS, _FIRST_ORDER = range(4)
+QUEUE_SLOTS = 8
+LEVEL_WIDTH = _FIRST_ORDER + 2 * QUEUE_SLOTS
+
+# Side 0 holds the asks and side 1 the bids. Bid prices are negated, so that on both sides lower is better.
+STATE = np.dtype(
+    [("random", "u8")]
+    + [(name, "i8") for name in ("levels", "steady", "all_depths", "time", "rows", "shown", "orders")]
+    + [(name, "f8") for name in ("gamma", "variance_rate", "variance_owed", "liquidity", "event_rate")]
+    + [(name, "f8") for name in ("step_rate", "news_share", "trade_share", "spread_share")]
+    + [("opening_bid", "i8"), ("best", "i8", 2), ("depth", "i8", 2)]
+)
+State = Any  # one record of STATE
+
+
+def rows_per_step(levels: int) -> int:
+    """More than any one step can write."""
+    return 4 * (levels + SPARE_LEVELS + 2) * (QUEUE_SLOTS + 3) + 4 * LARGEST_TRADE // 10
+
+
+@kernel
+def _uniform(state: State) -> float:
+    """SplitMix64, in (0, 1): the same stream under any NumPy."""
+    state.random += np.uint64(0x9E3779B97F4A7C15)
+    bits = (state.random ^ (state.random >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float((((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52)
+
+
+@kernel
+def _normal(state: State) -> float:
+    return math.sqrt(-2 * math.log(_uniform(state))) * math.cos(2 * math.pi * _uniform(state))
+
+
+@kernel
+def _lot(state: State) -> int:
+    """Mostly one round lot, with odd lots and a tail of larger orders."""
+    if _uniform(state) < 0.3:
+        return 10 + int(90 * _uniform(state))
+    return 100 + 100 * int(-0.9 * math.log(_uniform(state)))
+
+
+@kernel
+def _row(state: State, ladder: Ints, side: int, rank: int) -> int:
+    """Where the level `rank` places from the best lies: each side is a ring."""
+    ring = len(ladder) // 2
+    return int(side * ring + ((state.best[side] + rank) & (ring - 1)))
+
+
+@kernel
+def _change(
+    state: State, ladder: Ints, out: Ints, kind: int, side: int, rank: int, slot: int, size: int
+) -> None:
+    """Apply one event to an order, and write it down with the book after it."""
+    at = _row(state, ladder, side, rank)
+    order = _FIRST_ORDER + 2 * slot
+    order_id, price = ladder[at, order], TICK * abs(ladder[at, _PRICE])
+    if kind == HIDDEN_EXECUTION:
+        order_id, price, side = 0, price + (2 * side - 1) * TICK // 4, 1
+    elif kind == ADD:
+        state.orders += 1
+        order_id = ladder[at, order] = state.orders
+        ladder[at, order + 1] = size
+        ladder[at, _SIZE] += size
+        ladder[at, _ORDERS] += 1
+    else:
+        ladder[at, _SIZE] -= size
+        ladder[at, order + 1] -= size
+        if ladder[at, order + 1] == 0:
+            for field in range(order, LEVEL_WIDTH - 2):
+                ladder[at, field] = ladder[at, field + 2]
+            ladder[at, _ORDERS] -= 1
+        if ladder[at, _SIZE] == 0:  # only ever the best level or the last
+            state.depth[side] -= 1
+            state.best[side] += rank == 0
+    state.shown += rank < state.levels
+    if rank >= state.levels and not state.all_depths:
+        return
+    row = state.rows
+    state.rows += 1
+    out[row, 0], out[row, 1], out[row, 2] = state.time, kind, order_id
+    out[row, 3], out[row, 4], out[row, 5] = size, price, 2 * side - 1
+    for cell in range((out.shape[1] - 6) // 2):
+        at = _row(state, ladder, cell & 1, cell >> 1)
+        empty = cell >> 1 >= state.depth[cell & 1]
+        out[row, 6 + 2 * cell] = (NO_BID if cell & 1 else NO_ASK) if empty else TICK * abs(ladder[at, _PRICE])
+        out[row, 7 + 2 * cell] = 0 if empty else ladder[at, _SIZE]
+
+
+@kernel
+def _gap(state: State) -> int:
+    return 1 if state.steady or _uniform(state) > 0.2 / math.exp(state.liquidity) else 2
+
+
+@kernel
+def _requote(state: State, ladder: Ints, out: Ints, side: int, target: int) -> None:
+    """Add and delete orders until the side has its full depth and its best price is `target`."""
+    full = state.levels + SPARE_LEVELS
+    while True:
+        depth = state.depth[side]
+        best = ladder[_row(state, ladder, side, depth - depth), _PRICE]
+        last = ladder[_row(state, ladder, side, depth - 1), _PRICE]
+        if depth > full or (depth == full and best < target):
+            rank = 0 if best < target else depth - 1
+            at = _row(state, ladder, side, rank)
+            for slot in range(ladder[at, _ORDERS] - 1, -1, -1):
+                size = ladder[at, _FIRST_ORDER + 2 * slot + 1]
+                _change(state, ladder, out, np.int64(DELETE), side, rank, slot, size)
+            continue
+        if depth < full:
+            rank, price = depth, max(last + _gap(state), target) if depth else target
+        elif best > target:
+            rank, price = 0, max(min(best - _gap(state), target + full), target)
+            state.best[side] -= 1
+        else:
+            return
+        at = _row(state, ladder, side, rank)
+        ladder[at, _PRICE], ladder[at, _SIZE], ladder[at, _ORDERS] = price, 0, 0
+        state.depth[side] += 1
+        # A new best price starts thin; a level from the back has had time to fill.
+        for slot in range(1 if state.steady or rank == 0 else min(int(math.exp(state.liquidity) + 1.5), 4)):
+            size = _STEADY_SIZE if state.steady else _lot(state)
+            _change(state, ladder, out, np.int64(ADD), side, rank, slot, size)
+
+
+@kernel
+def _trade(state: State, ladder: Ints, out: Ints, side: int) -> int:
+    """A market order takes `side`. Its size never depends on its sign. Returns the shares traded."""
+    shares = min(_lot(state), _STEADY_SIZE - 1 if state.steady else LARGEST_TRADE)
+    best = np.int64(0)
+    if _uniform(state) < 0.15:
+        _change(state, ladder, out, np.int64(HIDDEN_EXECUTION), side, best, best, _lot(state))
+    left = shares
+    while left:
+        at = _row(state, ladder, side, best)
+        size = min(left, ladder[at, _FIRST_ORDER + 1])
+        _change(state, ladder, out, np.int64(EXECUTION), side, best, best, size)
+        _requote(state, ladder, out, side, ladder[_row(state, ladder, side, best), _PRICE])
+        left -= size
+    if state.steady:
+        _change(state, ladder, out, np.int64(ADD), side, best, best + 1, np.int64(_STEADY_SIZE))
+        _change(state, ladder, out, np.int64(DELETE), side, best, best, _STEADY_SIZE - shares)
+    return shares
+
+
+@kernel
+def _churn(state: State, ladder: Ints, out: Ints, side: int) -> None:
+    """An order joins or leaves a queue, which draws the queue towards its usual size. The mid stays."""
+    rank = int(state.levels * _uniform(state) ** 2)
+    at = _row(state, ladder, side, rank)
+    orders = ladder[at, _ORDERS]
+    fullness = ladder[at, _SIZE] / (_QUEUE_SIZE * math.exp(state.liquidity))
+    joins = orders < QUEUE_SLOTS and _uniform(state) * (1 + fullness**2) < 1
+    if joins or orders == 1:
+        _change(state, ladder, out, np.int64(ADD), side, rank, orders, _lot(state))
+    if state.steady or not joins:
+        slot = 1 if state.steady else int(orders * _uniform(state))
+        size = ladder[at, _FIRST_ORDER + 2 * slot + 1]
+        partly = size > 100 and not state.steady and _uniform(state) < 0.08
+        _change(state, ladder, out, CANCEL if partly else DELETE, side, rank, slot, size - 100 * partly)
+
+
+@kernel
+def advance(states: Any, ladder: Ints, out: Ints, until: int, reserve: int) -> int:
+    """Run until the clock reaches `until` or `out` has only `reserve` rows left. Returns the rows written.
+
+    A row is LOBSTER's six message columns and then as many book columns as `out` has room for.
+    """
+    state = states[0]
+    state.rows = 0
+    asks, bids = np.int64(0), np.int64(1)
+    while state.time < until and state.rows + reserve <= len(out):
+        ask = ladder[_row(state, ladder, asks, asks), _PRICE]
+        bid = -ladder[_row(state, ladder, bids, asks), _PRICE]
+        side = int(2 * _uniform(state))
+        move, spread, choice = 0.0, ask - bid, _uniform(state)
+        if state.depth[0] == 0:
+            ask, bid, spread = state.opening_bid + _SPREAD, state.opening_bid, _SPREAD
+        elif choice < state.news_share:
+            # News spends the variance that the clock has earned, less what rounding to ticks will add.
+            variance = max(state.variance_owed - 1 / 6, 0.0)
+            state.variance_owed -= variance
+            move = math.sqrt(variance) * _normal(state)
+        elif choice < state.news_share + state.trade_share:
+            move = state.gamma * _trade(state, ladder, out, side) * (1 - 2 * side)
+            spread = ladder[_row(state, ladder, asks, asks), _PRICE]
+            spread += ladder[_row(state, ladder, bids, asks), _PRICE]
+        elif choice < state.news_share + state.trade_share + state.spread_share:
+            odds_of_narrowing = ((spread - 1) * math.exp(state.liquidity) / (_SPREAD - 1.5)) ** 2
+            spread += 1 if _uniform(state) * (1 + odds_of_narrowing) < 1 else -1
+        elif state.shown < state.event_rate * (state.time - OPEN):
+            _churn(state, ladder, out, side)
+
+        # Rounding up with the probability of the fraction keeps the mean move exact.
+        shift = move - (spread - (ask - bid)) / 2
+        fraction = shift - math.floor(shift)
+        state.variance_owed -= fraction * (1 - fraction)
+        bid += math.floor(shift) + (_uniform(state) < fraction)
+        # The side that backs away goes first, so that the book never crosses.
+        first = asks if bid + spread > ladder[_row(state, ladder, asks, asks), _PRICE] else bids
+        for turn in range(2):
+            _requote(state, ladder, out, first ^ turn, -bid if first ^ turn else bid + spread)
+
+        wait = -math.log(_uniform(state)) / state.step_rate
+        state.time += 1 + int(wait * SECOND)
+        state.variance_owed += state.variance_rate * wait
+        if not state.steady:
+            kept = math.exp(-wait / _LIQUIDITY_MEMORY)
+            shock = _LIQUIDITY_SWING * math.sqrt(12 * (1 - kept * kept)) * (_uniform(state) - 0.5)
+            state.liquidity = kept * state.liquidity + shock
+    return int(state.rows)

@@ -1,0 +1,5 @@
+"""Calibration: how trading moves prices, what the book charges, and how fast it refills."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,90 @@
+"""Read each day once and keep only the sums that the estimates need, so that memory stays flat."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from impact.liquidity import Minutes, sum_minutes
+from impact.regression import Bins, cut_bins
+from impact.resilience import Moments, sum_moments
+from lob.base.arrays import Floats, Ints
+from lob.base.parallel import run_parts
+from lob.base.progress import Progress
+from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE, SECOND
+from lob.periods import Period
+from lob.sampling import sample_books, seconds_until
+from lob.store import Store
+from lob.walker import build_ladder
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """`beyond` is as `sum_minutes` gives it. `tick` is the step of the quoted prices, in dollars."""
+
+    periods: Sequence[Period]
+    side: str
+    bin: int
+    hidden: bool
+    bins: Bins
+    minutes: Minutes
+    moments: Moments
+    beyond: Floats
+    tick: float
+
+
+def measure(
+    store: Store, periods: Sequence[Period], side: str, bin: int, hidden: bool, progress: Progress
+) -> Measurements:
+    work = functools.partial(_measure_period, store, periods, side, bin, hidden)
+    finished: dict[int, Measurements] = {}
+    for index, outcome in run_parts(work, range(len(periods))):
+        if isinstance(outcome, Exception):
+            raise outcome
+        finished[index] = outcome
+        progress("Calibrating", len(finished) / len(periods))
+    days = [finished[index] for index in range(len(periods))]
+    return Measurements(
+        periods,
+        side,
+        bin,
+        hidden,
+        Bins.join([day.bins for day in days]),
+        Minutes.join([day.minutes for day in days]),
+        Moments.join([day.moments for day in days]),
+        np.sum([day.beyond for day in days], axis=0),
+        min((day.tick for day in days if day.tick), default=0.0),
+    )
+
+
+def _measure_period(
+    store: Store, periods: Sequence[Period], side: str, bin: int, hidden: bool, index: int
+) -> Measurements:
+    period = periods[index]
+    day = period.day
+    times = seconds_until(day, period.end)
+    if times[0] > period.start * SECOND:
+        times = np.arange(period.start, period.end + 1) * SECOND
+    books = sample_books(day, store.read(day, period.levels), times)
+    first = len(times) - 1 - (period.end - period.start)
+    bids, asks = (build_ladder(books, each)[first:] for each in ("sell", "buy"))
+    minutes, beyond = sum_minutes(bids if side == "sell" else asks, index, period.start)
+    executed = books.flows.bought[first:] + books.flows.sold[first:]
+    return Measurements(
+        [period],
+        side,
+        bin,
+        hidden,
+        cut_bins(books, first, index, bin, hidden),
+        minutes,
+        sum_moments(bids, asks, executed, index, period.start),
+        beyond,
+        _price_step(books.book[first + np.flatnonzero(books.tradable[first:])[::30]]) / day.price_scale,
+    )
+
+
+def _price_step(book: Ints) -> int:
+    """The tick is not in the data, and is not always a cent. Quotes are whole multiples of it."""
+    quoted = book[..., [ASK_SIZE, BID_SIZE]] > 0
+    return int(np.gcd.reduce(np.unique(book[..., [ASK_PRICE, BID_PRICE]][quoted])))

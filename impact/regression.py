@@ -1,0 +1,68 @@
+"""Price change against order flow, in bins of clock time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from impact.estimate import Estimate
+from impact.intervals import positive_ratio, power, ratio
+from impact.tables import Table
+from lob.base.arrays import Floats
+from lob.day import SECOND
+from lob.sampling import Books
+
+
+@dataclass(frozen=True, eq=False)
+class Bins(Table):
+    """Bins (a, b] with a tradable book at both edges.
+
+    `change` is the mid's, in dollars. `mfi` is buyer-initiated minus seller-initiated shares, and `ofi` the
+    order-flow imbalance at the best quotes, in shares.
+    """
+
+    change: Floats
+    mfi: Floats
+    ofi: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """change = slope × flow + sigma × noise. `r_squared` is uncentred, as there is no intercept."""
+
+    slope: Estimate
+    sigma: Estimate
+    r_squared: float
+    residuals: Floats
+
+
+def cut_bins(books: Books, first: int, day: int, seconds: int, hidden: bool) -> Bins:
+    """Whole bins of `seconds` from row `first` of books that are a second apart."""
+    edges = slice(first, None, seconds)
+    flows = books.flows
+    bought = flows.bought[edges] - flows.sold[edges] + (flows.hidden[edges] if hidden else 0)
+    change = np.diff(books.mid[edges])
+    bins = Bins(
+        day=np.full(len(change), day),
+        start=books.times[edges][:-1] // SECOND,
+        change=change,
+        mfi=np.diff(bought).astype(np.float64),
+        ofi=np.diff(flows.quoted[edges]).astype(np.float64),
+    )
+    return bins.where(np.isfinite(change))
+
+
+def regress(bins: Bins, flow: Floats) -> Regression:
+    """Ordinary least squares through the origin. Needs two bins, and some flow that is not zero."""
+    from statsmodels.regression.linear_model import OLS
+
+    fit = OLS(bins.change, flow, hasconst=False).fit()
+    residuals = np.asarray(fit.resid)
+    slope = float(fit.params[0])
+    interval = ratio(flow * bins.change, flow**2, bins.day)
+    variance = positive_ratio(residuals**2, np.full(len(bins), fit.df_resid / len(bins)), bins.day)
+    return Regression(
+        slope=Estimate(slope, interval.low, interval.high),
+        sigma=power(variance, 0.5),
+        r_squared=float(fit.rsquared) if bins.change.any() else 0.0,
+        residuals=residuals,
+    )

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lob.base.arrays import Ints
 
@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SECOND = 1_000_000_000
+PRICE_SCALE = 10_000
 
 # Event kinds. A HALT's price is a code: -1 halted, 0 quoting only, 1 trading again.
 ADD, CANCEL, DELETE, EXECUTION, HIDDEN_EXECUTION, CROSS, HALT = range(1, 8)
@@ -81,3 +82,7 @@ class Day:
     def synthetic(self) -> bool:
         """The label travels in the symbol, so that it survives any file format."""
         return self.symbol.startswith(SYNTHETIC_PREFIX)
+
+    def to_dict(self) -> dict[str, Any]:
+        halts = [list(halt) for halt in self.halts]
+        return {**vars(self), "date": str(self.date), "halts": halts, "synthetic": self.synthetic}

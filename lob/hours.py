@@ -1,0 +1,107 @@
+"""When a US stock trades continuously, and how much of that a file covers. Times are ns after midnight."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lob.base.arrays import Ints
+from lob.day import CROSS, HALT, SECOND
+from lob.spec import format_clock
+
+OPEN, EARLY_CLOSE, CLOSE, END_OF_DAY = (seconds * SECOND for seconds in (34_200, 46_800, 57_600, 86_400))
+# A file that is silent for longer than this at either end is taken to be an excerpt.
+LONGEST_SILENCE = 60 * SECOND
+
+_OPENING_CROSS, _CLOSING_CROSS = -1, -2
+_HALTED, _TRADING = -1, 1
+_IRREGULAR_HALF_DAYS = {
+    dt.date(1997, 12, 26): True,
+    dt.date(1999, 12, 31): True,
+    dt.date(2002, 7, 3): False,
+    dt.date(2002, 7, 5): True,
+    dt.date(2003, 12, 26): True,
+}
+
+Halts = tuple[tuple[int, int], ...]
+
+
+def regular_close(date: dt.date) -> int:
+    """16:00, or 13:00 on the day after Thanksgiving and on 3 July and 24 December from Monday to Thursday."""
+    after_thanksgiving = date.month == 11 and date.weekday() == 4 and 23 <= date.day <= 29
+    holiday_eve = (date.month, date.day) in ((7, 3), (12, 24)) and date.weekday() < 4
+    return EARLY_CLOSE if _IRREGULAR_HALF_DAYS.get(date, after_thanksgiving or holiday_eve) else CLOSE
+
+
+def format_hours(open: int, close: int) -> str:
+    return f"{format_clock(open // SECOND)}-{format_clock(close // SECOND)}"
+
+
+@dataclass
+class Hours:
+    """Watches a day's messages go by, to tell what is tradable. `start` and `end` are what the file claims."""
+
+    date: dt.date
+    start: int = 0
+    end: int = END_OF_DAY
+    first: int | None = None
+    last: int = 0
+    _halts: list[tuple[int, int]] = field(default_factory=list)
+    _halted_since: int | None = None
+    _seen_marker: bool = False
+
+    def watch(self, time: Ints, kind: Ints, order_id: Ints, price: Ints) -> None:
+        if not len(time):
+            return
+        if self.first is None:
+            self.first = int(time[0])
+        self.last = int(time[-1])
+        for row in np.flatnonzero(kind >= CROSS):
+            if kind[row] == HALT:
+                self._mark(int(time[row]), int(price[row]))
+            elif order_id[row] == _OPENING_CROSS:
+                self.start = max(self.start, int(time[row]))
+            elif order_id[row] == _CLOSING_CROSS:
+                self.end = min(self.end, int(time[row]))
+
+    def _mark(self, time: int, code: int) -> None:
+        if not self._seen_marker and code != _HALTED:
+            self._halted_since = 0  # the first marker ends a halt, so that began before the file
+        self._seen_marker = True
+        if code != _TRADING and self._halted_since is None:
+            self._halted_since = time
+        elif code == _TRADING and self._halted_since is not None:
+            self._halts.append((self._halted_since, time))
+            self._halted_since = None
+
+    @property
+    def claimed(self) -> tuple[int, int]:
+        return max(OPEN, self.start), min(regular_close(self.date), self.end)
+
+    @property
+    def covered(self) -> tuple[int, int]:
+        """The open and the close. They are equal if the data holds no continuous trading."""
+        open, close = self.claimed
+        if self.first is not None and self.first > open + LONGEST_SILENCE:
+            open = self.first
+        if self.last < close - LONGEST_SILENCE:
+            close = self.last
+        return open, max(open, close)
+
+    @property
+    def halts(self) -> Halts:
+        unended = [] if self._halted_since is None else [(self._halted_since, END_OF_DAY)]
+        return tuple((start, end) for start, end in self._halts + unended if start < end)
+
+    def shortfall(self) -> str | None:
+        """A sentence for the user, if the data covers less than it claims."""
+        open, close = self.covered
+        if open == close:
+            span = format_hours(self.first or 0, self.last)
+            return f"its events ({span}) span no continuous trading, so nothing in it is tradable."
+        if (open, close) != self.claimed:
+            return (
+                f"its events cover only {format_hours(open, close)} of {format_hours(*self.claimed)}. "
+                "The rest of the day counts as missing."
+            )
+        return None

@@ -1,0 +1,1 @@
+"""Turn whatever was downloaded into stored days."""

@@ -1,0 +1,128 @@
+"""A user's file or archive member, read as plain bytes however it is compressed."""
+
+import bz2
+import io
+import lzma
+import os
+import sys
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from isal import igzip, isal_zlib
+
+from lob.base.errors import InputError
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+HEAD_BYTES = 64 << 10
+# The deepest real books pack about 300 to 1, and the largest real file is a 45 GB ITCH day.
+MAX_UNPACKED_BYTES = 1 << 40
+MAX_PACKING_RATIO = 20_000
+_RATIO_FREE_BYTES = 64 << 20
+
+DAMAGE = (OSError, EOFError, zlib.error, isal_zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile)
+
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": lambda file: igzip.IGzipFile(fileobj=file),
+    b"\x28\xb5\x2f\xfd": zstd.ZstdFile,
+    b"\x50\x2a\x4d\x18": zstd.ZstdFile,  # a skippable frame, which parallel compressors put first
+    b"\xfd7zXZ\x00": lzma.LZMAFile,
+    **{b"BZh%d1AY&SY" % level: bz2.BZ2File for level in range(1, 10)},
+}
+
+
+def check_unpacked(name: str, unpacked: int, packed: int) -> None:
+    if unpacked > MAX_UNPACKED_BYTES or unpacked > max(_RATIO_FREE_BYTES, MAX_PACKING_RATIO * packed):
+        raise InputError(
+            f"{name} unpacks to {unpacked:,} bytes or more from {packed:,}. The limits are "
+            f"{MAX_UNPACKED_BYTES >> 40} TiB and {MAX_PACKING_RATIO:,} times the packed size, far above real "
+            "market data. Check that it is the right file."
+        )
+
+
+class Stream:
+    """Unpacked bytes. Damage is an InputError that gives the position."""
+
+    def __init__(self, name: str, outer: Any, size: int, inner: Any) -> None:
+        self._name, self._outer, self._size, self._inner = name, outer, size, inner
+        self.position = 0
+
+    @property
+    def done(self) -> float:
+        """The share of the file that has been read."""
+        return min(1.0, int(self._outer.tell()) / max(self._size, 1))
+
+    def readinto(self, buffer: Any) -> int:
+        """Fill the buffer, or as much of it as there are bytes left."""
+        view, filled = memoryview(buffer).cast("B"), 0
+        try:
+            while filled < len(view) and (count := self._inner.readinto(view[filled:])):
+                filled += count
+        except DAMAGE as error:
+            fault = "is cut short" if isinstance(error, EOFError) else f"is damaged ({error})"
+            raise InputError(
+                f"{self._name} {fault} near byte {self._outer.tell():,}, after {self.position + filled:,} or "
+                "more unpacked bytes. Download or copy it again."
+            ) from None
+        self.position += filled
+        if self._inner is not self._outer:
+            check_unpacked(self._name, self.position, self._size)
+        return filled
+
+    def read(self, size: int) -> bytes:
+        buffer = bytearray(size)
+        return bytes(memoryview(buffer)[: self.readinto(buffer)])
+
+
+@dataclass(frozen=True)
+class Source:
+    """`name` is what the user calls it. The bytes are at `path`, or in that zip file's `member`th entry."""
+
+    name: str
+    path: Path
+    member: int | None = None
+
+    @property
+    def filename(self) -> str:
+        return self.name.rpartition("/")[2]
+
+    @contextmanager
+    def open(self) -> Iterator[Stream]:
+        with ExitStack() as stack:
+            try:
+                outer, size = self._open_outer(stack)
+                inner = outer
+                for _ in range(3):  # a gzip member of a 7z archive is spooled under one more layer
+                    magic = inner.peek(10)
+                    unpack = next((f for mark, f in _DECOMPRESSORS.items() if magic.startswith(mark)), None)
+                    if unpack is None:
+                        break
+                    inner = stack.enter_context(unpack(inner))
+            except EOFError:
+                raise InputError(f"{self.name} is cut short in its first bytes. Download it again.") from None
+            except (*DAMAGE, NotImplementedError) as error:
+                reason = getattr(error, "strerror", None) or error
+                raise InputError(f"Cannot read {self.name}: {reason}. Check the file.") from None
+            yield Stream(self.name, outer, size, inner)
+
+    def _open_outer(self, stack: ExitStack) -> tuple[Any, int]:
+        file: io.BufferedReader = stack.enter_context(self.path.open("rb"))
+        if self.member is None:
+            return file, os.fstat(file.fileno()).st_size
+        archive = stack.enter_context(zipfile.ZipFile(file))
+        entry = archive.infolist()[self.member]
+        if entry.flag_bits & 1:
+            raise InputError(f"{self.name} is encrypted. Unpack it with its password, and ingest the folder.")
+        return stack.enter_context(archive.open(entry)), entry.file_size
+
+    def head(self, size: int = HEAD_BYTES) -> bytes:
+        with self.open() as stream:
+            return stream.read(size)

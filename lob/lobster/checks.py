@@ -1,0 +1,94 @@
+"""Refuse rows that parse but cannot be what LOBSTER wrote."""
+
+from collections.abc import Callable
+
+from lob.base.arrays import Ints
+from lob.base.errors import InputError
+from lob.base.jit import kernel
+from lob.day import ADD, CROSS, HALT, NO_ASK, NO_BID
+from lob.hours import END_OF_DAY
+
+# Far above any real size, and low enough that a level's running total cannot overflow.
+MAX_SIZE = 10**12
+
+_TIME, _KIND, _SIZE, _PRICE, _DIRECTION, _HALT_CODE = range(6)
+_ADVICE = "Correct that line, or use the file as LOBSTER delivered it."
+
+
+def check_messages(messages: Ints, name: str, line_of: Callable[[int], int]) -> None:
+    row, fault = _first_bad_message(messages)
+    if row < 0:
+        return
+    time, kind, _, size, price, direction = messages[row]
+    problem = {
+        _TIME: f"the time {time / 1e9:.9g} is not within a day; LOBSTER's is seconds after midnight",
+        _KIND: f"the type is {kind}, and LOBSTER's run from 1 to 7",
+        _SIZE: f"the size is {size}",
+        _PRICE: f"the price is {price}",
+        _DIRECTION: f"the direction is {direction}, not 1 or -1",
+        _HALT_CODE: f"a halt's price is a code (-1, 0 or 1), not {price}",
+    }[fault]
+    raise InputError(f"{name}, line {line_of(row)}: {problem}. {_ADVICE}")
+
+
+def check_order(times: Ints, before: int, name: str, line_of: Callable[[int], int]) -> None:
+    """`before` is the time of the row ahead of these."""
+    back = times[1:] < times[:-1]
+    if len(times) and (times[0] < before or back.any()):
+        row = 0 if times[0] < before else int(back.argmax()) + 1
+        raise InputError(
+            f"{name}, line {line_of(row)}: the time steps back, to {times[row] / 1e9:.9f} from "
+            f"{(times[row - 1] if row else before) / 1e9:.9f}. The rows must be one day's, in their original order."
+        )
+
+
+def check_books(books: Ints, name: str, line_of: Callable[[int], int]) -> int:
+    """Give empty levels LOBSTER's dummy prices, and count the locked or crossed books."""
+    row, column, crossed = _first_bad_book(books)
+    if row < 0:
+        return crossed
+    side = "bid" if column & 2 else "ask"
+    raise InputError(
+        f"{name}, line {line_of(row)}: {side} level {column // 4 + 1} has price {books[row, column]} and size "
+        f"{books[row, column + 1]}. Prices and sizes must be positive, with each side's best price first and "
+        f"its empty levels last. {_ADVICE}"
+    )
+
+
+@kernel
+def _first_bad_message(messages: Ints) -> tuple[int, int]:
+    for row in range(len(messages)):
+        kind, price = messages[row, 1], messages[row, 4]
+        if not 0 <= messages[row, 0] <= END_OF_DAY:
+            return row, _TIME
+        if not ADD <= kind <= HALT:
+            return row, _KIND
+        if not 0 <= messages[row, 3] <= MAX_SIZE:
+            return row, _SIZE
+        if kind < CROSS and not 0 < price < NO_ASK:
+            return row, _PRICE
+        if kind < CROSS and abs(messages[row, 5]) != 1:
+            return row, _DIRECTION
+        if kind == HALT and not -1 <= price <= 1:
+            return row, _HALT_CODE
+    return -1, 0
+
+
+@kernel
+def _first_bad_book(books: Ints) -> tuple[int, int, int]:
+    crossed = 0
+    for row in range(len(books)):
+        ask, bid = 0, NO_ASK
+        for level in range(books.shape[1] // 4):
+            at = 4 * level
+            if books[row, at + 1] == 0:
+                books[row, at] = NO_ASK
+            elif not (ask < books[row, at] < NO_ASK and 0 < books[row, at + 1] <= MAX_SIZE):
+                return row, at, 0
+            if books[row, at + 3] == 0:
+                books[row, at + 2] = NO_BID
+            elif not (0 < books[row, at + 2] < bid and 0 < books[row, at + 3] <= MAX_SIZE):
+                return row, at + 2, 0
+            ask, bid = books[row, at], books[row, at + 2]
+        crossed += books[row, 2] >= books[row, 0]
+    return -1, 0, crossed

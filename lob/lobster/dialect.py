@@ -1,0 +1,132 @@
+"""Work out from its first lines how a LOBSTER file was saved."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+from lob.base.errors import InputError
+from lob.spec import MAX_LEVELS
+
+MESSAGE_COLUMNS = ("time", "type", "order id", "size", "price", "direction")
+BOOK_COLUMNS = ("ask price", "ask size", "bid price", "bid size")
+_MOST_TITLE_LINES = 20
+_SAMPLE_LINES = 200
+_NUMBER = re.compile(r"[-+]?\d[\d.,:' \xa0\u202f]*(?:[eE][-+]?\d+)?")
+_MESSAGE_TITLES = (
+    "time|sec|stamp",
+    "type|event|kind",
+    "id$|^id|order$|ref",
+    "size|shares|vol|qty|quantity",
+    "price|px",
+    "dir|side|sign",
+)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """After `preamble` lines, each row has `fields` fields: `skip` of index, `columns` of data, and the rest."""
+
+    preamble: int
+    delimiter: str
+    decimal_mark: str
+    skip: int
+    columns: int
+    fields: int
+
+
+def detect_dialect(name: str, head: bytes, is_message: bool) -> Dialect | None:
+    """`head` is whole lines of UTF-8. None if they are all blank."""
+    lines = head.decode(errors="replace").split("\n", _SAMPLE_LINES)[:-1]
+    if not any(line.strip(' \t\r,;"') for line in lines):
+        return None
+    for number, line in enumerate(lines):
+        delimiter = next((mark for mark in ";\t|," if mark in line.strip()), " ")
+        first = _split(line, delimiter)
+        numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in first)
+        if numeric >= 2 and 2 * numeric >= len(first) and not _is_numbered_header(first):
+            break
+        if sum(bool(line.strip()) for line in lines[:number]) > _MOST_TITLE_LINES:
+            raise _not_lobster(name)
+    else:
+        raise _not_lobster(name)
+    rows = [cells for line in lines[number : number + 20] if (cells := _split(line, delimiter))]
+    above = [cells for line in lines[:number] if (cells := _split(line, delimiter))]
+    header = above[-1] if above and len(above[-1]) >= max(4, len(first) - 1) else None
+    skip = _index_columns(rows, header, is_message)
+    columns = len(MESSAGE_COLUMNS) if is_message else len(first) - skip
+    _check_width(f"{name}, line {number + 1}", len(first) - skip, is_message)
+    if header:
+        _check_header(name, header[skip if len(header) >= len(first) else 0 :][:columns], is_message)
+    sample = "".join(cell for cells in rows for cell in cells[skip : skip + columns])
+    later = "".join(lines[number:]) if delimiter != "," else sample
+    # In a quoted "1,000" the comma is not a decimal mark, and the parser refuses it as ambiguous.
+    mark = "," if "," in later and "." not in sample else "."
+    return Dialect(number, delimiter, mark, skip, columns, skip + columns + is_message)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    """The line's cells, without the empty ones at its end."""
+    try:
+        cells = next(csv.reader([line.strip(" \r")], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_numbered_header(cells: list[str]) -> bool:
+    """pandas names columns 0, 1, 2 and so on when it was given no names."""
+    names = cells[1:] if not cells[0] else cells
+    return len(names) >= 4 and names == [str(number) for number in range(len(names))]
+
+
+def _index_columns(rows: list[list[str]], header: list[str] | None, is_message: bool) -> int:
+    first = rows[0]
+    if header and (not header[0] or header[0].lower() in ("index", "unnamed: 0")):
+        return 1
+    if not is_message:
+        counts_up = all(cells[0].isdecimal() for cells in rows) and len({c[0] for c in rows}) == len(rows)
+        return int(len(first) % 4 == 1 and len(first) > 1 and counts_up and first[0] in ("0", "1"))
+    # A seventh column is a market participant's name, so a direction there means that the rows are shifted.
+    return int(len(first) >= 7 and first[0].isdecimal() and bool(re.fullmatch(r"[-+]?1([.,]0*)?", first[6])))
+
+
+def _check_width(where: str, width: int, is_message: bool) -> None:
+    if is_message and width not in (6, 7):
+        raise InputError(
+            f"{where}: a message has 6 or 7 columns ({', '.join(MESSAGE_COLUMNS)}), but this row has {width}. "
+            "Use the file as LOBSTER delivered it."
+        )
+    if not is_message and width % 4:
+        raise InputError(
+            f"{where}: an orderbook row has 4 columns for each level, but this one has {width}. "
+            "Use the file as LOBSTER delivered it."
+        )
+    if not is_message and width > 4 * MAX_LEVELS:
+        raise InputError(f"{where}: this book has {width // 4:,} levels, and the limit is {MAX_LEVELS:,}.")
+
+
+def _check_header(name: str, titles: list[str], is_message: bool) -> None:
+    """Columns are taken by position, so titles that show another order must not pass."""
+    for column, title in enumerate(title.lower() for title in titles):
+        if is_message:
+            meanings = [number for number, words in enumerate(_MESSAGE_TITLES) if re.search(words, title)]
+            wrong = bool(meanings) and column not in meanings
+        else:
+            other_side = ("bid|buy", "ask|sell|offer")[column % 4 // 2]
+            other_field = (_MESSAGE_TITLES[3], _MESSAGE_TITLES[4])[column % 2]
+            wrong = bool(re.search(f"{other_side}|{other_field}", title))
+        if wrong:
+            order = MESSAGE_COLUMNS if is_message else BOOK_COLUMNS
+            raise InputError(
+                f"{name}: the header has {title!r:.40} where LOBSTER has the {order[column % len(order)]}. "
+                f"Put the columns in this order: {', '.join(order)}{'' if is_message else ', level by level'}."
+            )
+
+
+def _not_lobster(name: str) -> InputError:
+    return InputError(
+        f"{name}, line 1 onwards: there are no rows of numbers, so it is not LOBSTER data. Check the file."
+    )

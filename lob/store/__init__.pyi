@@ -1,0 +1,1 @@
+from .catalog import Store as Store

@@ -1,0 +1,76 @@
+"""Read a stored day back as events."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lob.base.arrays import Ints
+from lob.base.errors import InputError
+from lob.day import Day, Events
+from lob.store.layout import DamagedDay, parse_footer
+from lob.store.rows import COLUMNS, KIND, LEVEL, empty_book, replay
+
+_CHUNK_BYTES = 16 << 20
+
+
+def read_chunks(path: Path, day: Day, levels: int) -> Iterator[Events]:
+    book = empty_book(day.levels)
+    step = max(_CHUNK_BYTES // (32 * levels), 4 * day.levels + 1)
+    carried = np.empty((len(COLUMNS), 0), np.int64)
+    for columns, is_last in _row_groups(path, day):
+        if carried.size:
+            columns = np.concatenate([carried, columns], axis=1)
+        start, count = 0, columns.shape[1]
+        while start < count:
+            end = min(start + step, count)
+            if end < count or not is_last:
+                # An event and its level rows stay together, and the next group may hold more of them.
+                end = min(end, count - 1)
+                while end > start and columns[KIND, end] == LEVEL:
+                    end -= 1
+                if end == start:
+                    break
+            yield replay(np.ascontiguousarray(columns[:, start:end]), book, levels)
+            start = end
+        carried = columns[:, start:]
+    if carried.size:
+        yield replay(np.ascontiguousarray(carried), book, levels)
+
+
+def read_whole(path: Path, day: Day, levels: int) -> Events:
+    groups = [columns for columns, _ in _row_groups(path, day)]
+    columns = groups.pop() if len(groups) == 1 else np.concatenate(groups, axis=1)
+    return replay(columns, empty_book(day.levels), levels)
+
+
+def is_intact(path: Path, day: Day) -> bool:
+    """Whether the file holds this day and every page passes its checksum."""
+    try:
+        for _ in _row_groups(path, day):
+            pass
+    except InputError:
+        return False
+    return True
+
+
+def _row_groups(path: Path, day: Day) -> Iterator[tuple[Ints, bool]]:
+    """Each group as 6 × rows, and whether it is the last."""
+    try:
+        with pa.OSFile(str(path)) as file:
+            parquet = pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
+            if parse_footer(parquet, path).digest != day.digest:
+                raise InputError(f"{day.symbol} {day.date} was replaced after it was listed. Run this again.")
+            for group in range(parquet.num_row_groups):
+                table = parquet.read_row_group(group, use_threads=False)
+                columns = np.empty((len(COLUMNS), table.num_rows), np.int64)
+                for cells, name in zip(columns, COLUMNS, strict=True):
+                    # to_numpy would import pandas.
+                    np.concatenate([np.from_dlpack(chunk) for chunk in table[name].chunks], out=cells)
+                yield columns, group + 1 == parquet.num_row_groups
+    except FileNotFoundError:
+        raise InputError(f"{day.symbol} {day.date} is no longer stored. Ingest it again.") from None
+    except (pa.ArrowException, OSError, KeyError, UnicodeError):
+        raise DamagedDay(path) from None

@@ -1,0 +1,71 @@
+"""Rebuild one symbol's book from its order messages, in memory that follows the live orders."""
+
+import numpy as np
+
+from lob.base.arrays import Ints
+from lob.builder_kernels import (
+    CONTRADICTORY,
+    CROSSED,
+    LIVE,
+    READ,
+    TALLIES,
+    UNKNOWN,
+    WRITTEN,
+    apply_messages,
+    rehash,
+)
+from lob.day import Events
+
+
+class BookBuilder:
+    """Starts from an empty book and carries it from one chunk of messages to the next."""
+
+    def __init__(self, levels: int) -> None:
+        self.levels = levels
+        self._orders = np.zeros((1024, 3), np.int64)
+        self._ladder = np.zeros((2, 64, 2), np.int64)
+        self._tally = np.zeros(TALLIES, np.int64)
+
+    def apply(
+        self, time: Ints, kind: Ints, order_id: Ints, size: Ints, price: Ints, direction: Ints
+    ) -> Events:
+        """The messages that touch the top `levels`, and all trades and halts, each with the book after it.
+
+        A message about a resting order takes its side and price from that order, except that an execution
+        keeps a price other than 0. A delete removes whatever remains. An add with direction 0 is the second
+        half of a replace: it takes the side of the order deleted just before.
+        """
+        messages = np.array([time, kind, order_id, size, price, direction], np.int64)
+        rows = np.empty_like(messages)
+        book = np.empty((len(time), self.levels, 4), np.int64)
+        tally = self._tally
+        tally[READ] = tally[WRITTEN] = 0
+        while True:
+            apply_messages(messages, self._orders, self._ladder, tally, rows, book)
+            if tally[READ] == len(time):
+                time, kind, order_id, size, price, direction = rows[:, : tally[WRITTEN]]
+                return Events(time, kind, order_id, size, price, direction, book[: tally[WRITTEN]])
+            self._grow()
+
+    @property
+    def unknown_orders(self) -> int:
+        """Messages about an order that was never added, or had already left. They change nothing."""
+        return int(self._tally[UNKNOWN])
+
+    @property
+    def crossed_states(self) -> int:
+        """Changes of a best quote that left the bid at or above the ask."""
+        return int(self._tally[CROSSED])
+
+    @property
+    def contradictions(self) -> int:
+        """Adds of a live id or without a size or price (ignored), and removals of more than was there."""
+        return int(self._tally[CONTRADICTORY])
+
+    def _grow(self) -> None:
+        if 4 * self._tally[LIVE] >= len(self._orders):
+            larger = np.zeros((2 * len(self._orders), 3), np.int64)
+            rehash(self._orders, larger)
+            self._orders = larger
+        else:
+            self._ladder = np.concatenate([self._ladder, self._ladder], axis=1)

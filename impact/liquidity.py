@@ -17,7 +17,7 @@ NEAR_LEVELS = 5
 """Beta is fitted on orders that reach about this deep, so that it hardly depends on the levels stored."""
 
 # Books a second apart are nearly the same book. A prime step avoids flows that run on round times.
-_WALK_STEP = 7
+_WALK_STEP = 13
 # Spread and depth drift over tens of minutes.
 _MEMORY_MINUTES = 90
 

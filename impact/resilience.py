@@ -11,14 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from impact.estimate import Estimate
-from impact.intervals import DAYS_TO_CLUSTER, critical_value
+from impact.intervals import critical_value
 from impact.liquidity import near_depths
 from impact.tables import Table
-from lob.base.arrays import Floats, Ints
+from lob.base.arrays import Bools, Floats, Ints
 from lob.walker import FIRST_LEVEL, walk_all
 
 HORIZONS = np.array([0, 1, 2, 3, 5, 7, 10, 15, 20, 30, 45, 60, 90, 120])
-CAUTIOUS_HALF_LIFE = 60.0
+CAUTIOUS_HALF_LIFE = 120.0
 """Seconds. Taken when the data cannot tell, since one that is too short flatters every strategy."""
 
 _LOOKBACKS = (1, 5, 30, 120)
@@ -27,6 +27,7 @@ _BLOCK_SECONDS = 300
 _FEWEST_BLOCKS = 5
 _FEWEST_TRADES = 30
 _GROUPS = 20
+_DAYS_TO_GROUP = 8
 _CANDIDATES = np.geomspace(0.25, 600, 1000)
 # An interval whose ends are further apart than this factor says too little to be used.
 _WIDEST = 25
@@ -122,7 +123,7 @@ def _window_sums(series: Floats, span: int) -> Floats:
     return totals[span:] - totals[:-span]
 
 
-def _all_tradable(tradable: "np.ndarray", back: int, rows: int) -> Floats:
+def _all_tradable(tradable: Bools, back: int, rows: int) -> Floats:
     gaps = _window_sums((~tradable).astype(np.float64), back + int(HORIZONS[-1]) + 1)
     return (gaps[:rows] == 0).astype(np.float64)
 
@@ -130,7 +131,7 @@ def _all_tradable(tradable: "np.ndarray", back: int, rows: int) -> Floats:
 def _responses(moments: Moments) -> Floats:
     """The response from all the data (row 0), then with each group of blocks left out."""
     days = np.unique(moments.day, return_inverse=True)[1]
-    if days[-1] + 1 >= 2 * DAYS_TO_CLUSTER:
+    if days[-1] + 1 >= _DAYS_TO_GROUP:
         group = days
     else:
         group = np.arange(len(moments)) * min(_GROUPS, len(moments)) // len(moments)
@@ -143,9 +144,10 @@ def _responses(moments: Moments) -> Floats:
 
 
 def _closest_half_lives(left: Floats) -> Floats:
-    """Least squares over the horizons, for each row of `left`."""
+    """Least squares for each row of `left`. Every second counts alike, so a slow tail is not ignored."""
+    seconds = np.gradient(HORIZONS)
     curves = 0.5 ** (HORIZONS / _CANDIDATES[:, None])
-    errors = (curves**2).sum(axis=1) - 2 * left @ curves.T
+    errors = curves**2 @ seconds - 2 * (left * seconds) @ curves.T
     return np.asarray(_CANDIDATES[errors.argmin(axis=1)])
 
 

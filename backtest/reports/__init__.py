@@ -1,1 +1,5 @@
-"""Reports: each is one HTML file that opens offline. They show results and compute none."""
+"""Reports: each is one HTML file that opens offline."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+from .calibration import calibration_report as calibration_report

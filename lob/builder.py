@@ -7,6 +7,7 @@ from lob.builder_kernels import (
     CONTRADICTORY,
     CROSSED,
     LIVE,
+    MOST_ROWS_PER_MESSAGE,
     READ,
     TALLIES,
     UNKNOWN,
@@ -14,37 +15,32 @@ from lob.builder_kernels import (
     apply_messages,
     rehash,
 )
-from lob.day import Events
 
 
-class BookBuilder:
+class MessageBook:
     """Starts from an empty book and carries it from one chunk of messages to the next."""
 
     def __init__(self, levels: int) -> None:
         self.levels = levels
-        self._orders = np.zeros((1024, 3), np.int64)
-        self._ladder = np.zeros((2, 64, 2), np.int64)
+        self._orders = np.zeros((64, 3), np.int64)
+        self._ladder = np.zeros((2, 16, 2), np.int64)
         self._tally = np.zeros(TALLIES, np.int64)
 
-    def apply(
-        self, time: Ints, kind: Ints, order_id: Ints, size: Ints, price: Ints, direction: Ints
-    ) -> Events:
-        """The messages that touch the top `levels`, and all trades and halts, each with the book after it.
+    def apply(self, messages: Ints) -> Ints:
+        """Turn n × 6 LOBSTER messages into the store's rows: what touches the top `levels`, trades and halts.
 
         A message about a resting order takes its side and price from that order, except that an execution
         keeps a price other than 0. A delete removes whatever remains. An add with direction 0 is the second
         half of a replace: it takes the side of the order deleted just before.
         """
-        messages = np.array([time, kind, order_id, size, price, direction], np.int64)
-        rows = np.empty_like(messages)
-        book = np.empty((len(time), self.levels, 4), np.int64)
+        messages = np.ascontiguousarray(messages, np.int64)
+        rows = np.empty((MOST_ROWS_PER_MESSAGE * len(messages), 6), np.int64)
         tally = self._tally
         tally[READ] = tally[WRITTEN] = 0
         while True:
-            apply_messages(messages, self._orders, self._ladder, tally, rows, book)
-            if tally[READ] == len(time):
-                time, kind, order_id, size, price, direction = rows[:, : tally[WRITTEN]]
-                return Events(time, kind, order_id, size, price, direction, book[: tally[WRITTEN]])
+            apply_messages(messages, self.levels, self._orders, self._ladder, tally, rows)
+            if tally[READ] == len(messages):
+                return rows[: tally[WRITTEN]]
             self._grow()
 
     @property
@@ -63,7 +59,7 @@ class BookBuilder:
         return int(self._tally[CONTRADICTORY])
 
     def _grow(self) -> None:
-        if 4 * self._tally[LIVE] >= len(self._orders):
+        if 2 * self._tally[LIVE] >= len(self._orders):
             larger = np.zeros((2 * len(self._orders), 3), np.int64)
             rehash(self._orders, larger)
             self._orders = larger

@@ -5,9 +5,14 @@ with the best last, where most changes fall. Ask prices are negated, so that bot
 sign tells its side.
 """
 
+import numpy as np
+
 from lob.base.arrays import Ints
 from lob.base.jit import inline_kernel, kernel
-from lob.day import ADD, CANCEL, DELETE, EXECUTION, NO_ASK, NO_BID
+from lob.day import ADD, DELETE, EXECUTION
+from lob.store.rows import DIRECTION, KIND, LEVEL, ORDER_ID, PRICE, SIZE, TIME
+
+MOST_ROWS_PER_MESSAGE = 4
 
 # The columns of `orders`. A slot is free if its size is 0.
 _ID, _SIZE, _PRICE = range(3)
@@ -49,13 +54,11 @@ def _free(orders: Ints, hole: int) -> None:
 
 
 @inline_kernel
-def _change_level(ladder: Ints, tally: Ints, price: int, shares: int) -> int:
-    """Add `shares`, which may be negative, at a signed price. Returns how many levels are better."""
-    side = BIDS if price > 0 else ASKS
-    depth = above = tally[side]
-    floor = max(depth - _NEAR, 0)
-    if floor and ladder[side, floor, 0] > price:
-        low, above = 0, floor
+def _first_better(ladder: Ints, side: int, depth: int, price: int) -> int:
+    """Where the levels better than a signed price begin."""
+    low, above = max(depth - _NEAR, 0), depth
+    if low and ladder[side, low, 0] > price:
+        low, above = 0, low
         while low < above:
             middle = (low + above) >> 1
             if ladder[side, middle, 0] > price:
@@ -63,8 +66,16 @@ def _change_level(ladder: Ints, tally: Ints, price: int, shares: int) -> int:
             else:
                 low = middle + 1
     else:
-        for level in range(floor, depth):
-            above -= ladder[side, level, 0] > price
+        for level in range(low, depth):
+            above -= ladder[side, np.uint64(level), 0] > price
+    return above
+
+
+@inline_kernel
+def _change_level(ladder: Ints, tally: Ints, side: int, price: int, shares: int) -> int:
+    """Add `shares`, which may be negative, at a signed price. Returns how many levels are better."""
+    depth = tally[side]
+    above = _first_better(ladder, side, depth, price)
     if above and ladder[side, above - 1, 0] == price:
         ladder[side, above - 1, 1] += shares
         if ladder[side, above - 1, 1] == 0:
@@ -90,62 +101,74 @@ def rehash(orders: Ints, larger: Ints) -> None:
                 larger[new, field] = orders[old, field]
 
 
-@kernel
-def apply_messages(messages: Ints, orders: Ints, ladder: Ints, tally: Ints, rows: Ints, book: Ints) -> None:
-    """Go on from message tally[READ], until the messages end or `orders` or `ladder` must grow.
+@inline_kernel
+def _put(rows: Ints, at: int, time: int, kind: int, order_id: int, size: int, price: int, sign: int) -> int:
+    rows[at, TIME], rows[at, KIND], rows[at, ORDER_ID] = time, kind, order_id
+    rows[at, SIZE], rows[at, PRICE], rows[at, DIRECTION] = size, price, sign
+    return at + 1
 
-    `messages` and `rows` are 6 × n, in LOBSTER's column order; a message writes at most one row and book.
-    """
-    levels, read, written = book.shape[1], tally[READ], tally[WRITTEN]
-    while read < messages.shape[1]:
-        if 4 * tally[LIVE] >= len(orders) or max(tally[ASKS], tally[BIDS]) == ladder.shape[1]:
+
+@kernel
+def apply_messages(messages: Ints, levels: int, orders: Ints, ladder: Ints, tally: Ints, rows: Ints) -> None:
+    """Go on from message tally[READ], until the messages end or `orders` or `ladder` must grow."""
+    read, written = tally[READ], tally[WRITTEN]
+    while read < len(messages):
+        if 2 * tally[LIVE] >= len(orders) or max(tally[ASKS], tally[BIDS]) == ladder.shape[1]:
             break
-        time, kind, order_id = messages[0, read], messages[1, read], messages[2, read]
-        size, price, direction = messages[3, read], messages[4, read], messages[5, read]
+        time, kind, order_id = messages[read, TIME], messages[read, KIND], messages[read, ORDER_ID]
+        size, price, direction = messages[read, SIZE], messages[read, PRICE], messages[read, DIRECTION]
         read += 1
-        if kind <= EXECUTION:
-            slot = _find(orders, order_id)
-            resting, quote = orders[slot, _SIZE], orders[slot, _PRICE]
-            if kind == ADD:
-                direction = direction or tally[LAST_DELETED]
-                if direction == 0:  # it replaces an unknown order, which has been counted
-                    continue
-                if resting or size <= 0 or price <= 0:
-                    tally[CONTRADICTORY] += 1
-                    continue
-                change, quote = size, price * direction
-                orders[slot, _ID], orders[slot, _PRICE] = order_id, quote
-                tally[LIVE] += 1
-            elif resting:
-                tally[CONTRADICTORY] += size > resting or size < 0
-                change = -resting if kind == DELETE else -max(min(size, resting), 0)
-                direction = tally[LAST_DELETED] = 1 if quote > 0 else -1
-                if kind != EXECUTION or price == 0:
-                    price = abs(quote)
-                if kind == DELETE or kind == CANCEL:
-                    size = -change
-            else:
-                tally[UNKNOWN] += 1
-                change = tally[LAST_DELETED] = 0
-            rank = levels
-            if change:
-                orders[slot, _SIZE] = resting + change
-                if resting + change == 0:
-                    _free(orders, slot)
-                    tally[LIVE] -= 1
-                rank = _change_level(ladder, tally, quote, change)
-                if rank == 0 and tally[ASKS] and tally[BIDS]:
-                    tally[CROSSED] += ladder[BIDS, tally[BIDS] - 1, 0] >= -ladder[ASKS, tally[ASKS] - 1, 0]
-            # Trades are kept at any depth, so that volume and order flow do not depend on `levels`.
-            if rank >= levels and (kind != EXECUTION or direction == 0):
+        if kind > EXECUTION:
+            written = _put(rows, written, time, kind, order_id, size, price, direction)
+            continue
+
+        slot = _find(orders, order_id)
+        resting, quote = orders[slot, _SIZE], orders[slot, _PRICE]
+        if kind == ADD:
+            direction = direction or tally[LAST_DELETED]
+            if direction == 0:  # it replaces an unknown order, which has been counted
                 continue
-        rows[0, written], rows[1, written], rows[2, written] = time, kind, order_id
-        rows[3, written], rows[4, written], rows[5, written] = size, price, direction
-        asks, bids = tally[ASKS], tally[BIDS]
-        for level in range(levels):
-            book[written, level, 0] = -ladder[ASKS, asks - 1 - level, 0] if level < asks else NO_ASK
-            book[written, level, 1] = ladder[ASKS, asks - 1 - level, 1] if level < asks else 0
-            book[written, level, 2] = ladder[BIDS, bids - 1 - level, 0] if level < bids else NO_BID
-            book[written, level, 3] = ladder[BIDS, bids - 1 - level, 1] if level < bids else 0
-        written += 1
+            if resting or size <= 0 or price <= 0:
+                tally[CONTRADICTORY] += 1
+                continue
+            change, quote = size, price * direction
+            orders[slot, _ID], orders[slot, _PRICE] = order_id, quote
+            tally[LIVE] += 1
+        elif resting:
+            tally[CONTRADICTORY] += size > resting
+            change = -resting if kind == DELETE else -max(min(size, resting), 0)
+            direction = tally[LAST_DELETED] = 1 if quote > 0 else -1
+            if kind != EXECUTION or price == 0:
+                price = abs(quote)
+            if kind != EXECUTION:
+                size = -change
+        else:
+            tally[UNKNOWN] += 1
+            change, quote, tally[LAST_DELETED] = 0, price * direction, 0
+
+        side, rank = BIDS if direction > 0 else ASKS, levels
+        depth_before = tally[side]
+        if change:
+            orders[slot, _SIZE] = resting + change
+            if resting + change == 0:
+                _free(orders, slot)
+                tally[LIVE] -= 1
+            rank = _change_level(ladder, tally, side, quote, change)
+            if rank == 0 and tally[ASKS] and tally[BIDS]:
+                tally[CROSSED] += ladder[BIDS, tally[BIDS] - 1, 0] >= -ladder[ASKS, tally[ASKS] - 1, 0]
+        # Trades are kept at any depth, so that volume and order flow do not depend on `levels`.
+        if rank >= levels and (kind != EXECUTION or direction == 0):
+            continue
+        written = _put(rows, written, time, kind, order_id, size, price, direction)
+
+        depth = tally[side]
+        if kind == EXECUTION and (size != -change or price * direction != quote):
+            # The row does not say what left the book, so both prices are stated outright.
+            for signed in (price * direction, quote):
+                at = _first_better(ladder, side, depth, signed) - 1
+                held = ladder[side, at, 1] if at >= 0 and ladder[side, at, 0] == signed else 0
+                written = _put(rows, written, time, LEVEL, order_id, held, abs(signed), direction)
+        if levels <= depth < depth_before and rank < levels:
+            signed, held = ladder[side, depth - levels, 0], ladder[side, depth - levels, 1]
+            written = _put(rows, written, time, LEVEL, order_id, held, abs(signed), direction)
     tally[READ], tally[WRITTEN] = read, written

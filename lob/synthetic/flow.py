@@ -12,8 +12,8 @@ import numpy as np
 from lob.base.arrays import Ints
 from lob.base.jit import kernel
 from lob.day import ADD, CANCEL, DELETE, EXECUTION, HIDDEN_EXECUTION, NO_ASK, NO_BID, SECOND
+from lob.hours import OPEN
 
-OPEN, CLOSE = 34_200 * SECOND, 57_600 * SECOND
 TICK = 100  # in units of 1e-4 dollars
 SPARE_LEVELS = 2  # kept past the visible ones, so that the last visible level is never empty
 LARGEST_TRADE = 600

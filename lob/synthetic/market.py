@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from lob.day import Events
 
 _CELLS_PER_CHUNK = 1 << 20
+_ITCH_SYMBOL_LENGTH = 8
 
 
 class SyntheticMarket(Options):
@@ -42,12 +43,39 @@ class SyntheticMarket(Options):
 
     def write_lobster(self, folder: str | os.PathLike[str], days: int = 1) -> list[Path]:
         """Write a LOBSTER pair for each of `days` consecutive weekdays. Returns the message files."""
+        from lob.hours import CLOSE, OPEN
+        from lob.lobster.writing import write_pair
+
         if days < 1:
             raise InputError(f"days must be at least 1, not {days}.")
+        into = Path(folder).expanduser()
         return [
-            _write_pair(Path(folder), self.symbol, self._date(day), self.levels, self._chunks(day))
+            write_pair(self._chunks(day), into, self.symbol, self._date(day), self.levels, OPEN, CLOSE)[0]
             for day in range(days)
         ]
+
+    def write_itch(self, path: str | os.PathLike[str], symbols: int = 1) -> Path:
+        """Write the first day as ITCH 5.0, gzipped if the name ends in .gz. Returns the file.
+
+        Given a folder, it names the file as Nasdaq would. Several symbols are independent markets with
+        these options, named SYNTH000, SYNTH001, … SYNTH00Z, SYNTH010 and so on.
+        """
+        import numpy as np
+
+        from lob.synthetic.itch import write_day
+
+        room = _ITCH_SYMBOL_LENGTH - len(self.symbol)
+        if room < 0 or not 1 <= symbols <= 36**room:
+            raise InputError(
+                f"ITCH symbols have at most {_ITCH_SYMBOL_LENGTH} characters, so {self.symbol} cannot name "
+                f"{symbols:,} of them. Give the symbol SYNTH, and 1 to {36**3:,} symbols."
+            )
+        endings = [np.base_repr(number, 36).zfill(room) for number in range(symbols)] if symbols > 1 else [""]
+        target = Path(path).expanduser()
+        if target.is_dir():
+            target /= f"{self._date(0):%m%d%Y}.SYNTH_ITCH50.gz"
+        write_day([self.model_copy(update={"symbol": self.symbol + ending}) for ending in endings], target)
+        return target
 
     def _date(self, day: int) -> dt.date:
         weeks, weekday = divmod(min(self.start.weekday(), 5) + day, 5)
@@ -66,27 +94,3 @@ class SyntheticMarket(Options):
             time, kind, order_id, size, price, direction = rows[:, :6].T.copy()
             book = rows[:, 6:].copy().reshape(-1, self.levels, 4)
             yield Events(time, kind, order_id, size, price, direction, book)
-
-
-def _write_pair(folder: Path, symbol: str, date: dt.date, levels: int, chunks: Iterator["Events"]) -> Path:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-    from pyarrow import csv
-
-    from lob.base.files import atomic_path
-
-    stem = f"{symbol}_{date}_34200000_57600000"
-    target = folder / f"{stem}_message_{levels}.csv"
-    plain = csv.WriteOptions(include_header=False, quoting_style="none")
-    with (
-        atomic_path(target) as message_draft,
-        atomic_path(folder / f"{stem}_orderbook_{levels}.csv") as book_draft,
-        message_draft.open("wb") as messages,
-        book_draft.open("wb") as books,
-    ):
-        for events in chunks:
-            time = pc.utf8_replace_slice(pa.array(events.time).cast(pa.string()), 5, 5, ".")
-            fields = [time, events.kind, events.order_id, events.size, events.price, events.direction]
-            for file, columns in ((messages, fields), (books, list(events.book.reshape(len(events), -1).T))):
-                csv.write_csv(pa.table(columns, names=[str(n) for n in range(len(columns))]), file, plain)
-    return target

@@ -8,7 +8,8 @@ import numpy as np
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.day import SECOND
-from lob.synthetic.flow import CLOSE, LEVEL_WIDTH, OPEN, SPARE_LEVELS, STATE, advance, rows_per_step
+from lob.hours import CLOSE, OPEN
+from lob.synthetic.flow import LEVEL_WIDTH, SPARE_LEVELS, STATE, advance, rows_per_step
 
 if TYPE_CHECKING:
     from lob.synthetic.market import SyntheticMarket

@@ -1,0 +1,42 @@
+"""The door through which the store reads ITCH. It loads no kernel until a file turns out to be ITCH."""
+
+import datetime as dt
+
+from lob.base.errors import InputError
+from lob.ingest.intake import Intake
+from lob.ingest.sources import Source
+from lob.itch.messages import detect_framing, name_lookalike
+from lob.itch.names import date_in, venue_in
+
+
+def recognises(head: bytes) -> bool:
+    """Also true of the formats that `ingest_itch` refuses by name."""
+    return name_lookalike(head) is not None or detect_framing(head) is not None
+
+
+def ingest_itch(source: Source, intake: Intake) -> None:
+    from lob.itch.replay import replay_day
+
+    head = source.head()
+    lookalike, framing = name_lookalike(head), detect_framing(head)
+    if lookalike or framing is None:
+        raise InputError(f"{source.name} is {lookalike or 'not ITCH 5.0. Check the file.'}")
+    venue = venue_in(source.filename)
+    if venue != "Nasdaq":
+        intake.warn(
+            f"{source.name} holds the books of {venue}, not of Nasdaq's main market. Days are stored by "
+            "symbol and date alone, so give each venue a workspace of its own."
+        )
+    replay_day(source, framing, _choose_date(source, intake), venue, intake)
+
+
+def _choose_date(source: Source, intake: Intake) -> dt.date:
+    named = date_in(source.filename)
+    if named and intake.date and named != intake.date:
+        intake.warn(f"{source.name} is named for {named}, but is stored under the date given, {intake.date}.")
+    if date := intake.date or named:
+        return date
+    raise InputError(
+        f"ITCH messages hold no date, and the name {source.name} does not give one. Give it with "
+        "--date YYYY-MM-DD, or name the file like 12302019.NASDAQ_ITCH50.gz."
+    )

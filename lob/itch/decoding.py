@@ -30,7 +30,7 @@ BAD_TIME, TIME_STEPS_BACK, BAD_SIDE, BAD_SIZE, OTHER_SYMBOL, SECOND_DAY = range(
 OPENING_CROSS, CLOSING_CROSS, _HALT_CROSS, _OTHER_CROSS = -1, -2, -3, -4
 
 
-@inline_kernel
+@kernel
 def _byte(data: Bytes, at: int) -> int:
     # An unsigned index spares the test for a negative one, and lets neighbouring loads merge.
     return np.int64(data[np.uint64(at)])  # type: ignore[return-value]
@@ -41,17 +41,17 @@ def _u32(data: Bytes, at: int) -> int:
     return _byte(data, at) << 24 | _byte(data, at + 1) << 16 | _byte(data, at + 2) << 8 | _byte(data, at + 3)
 
 
-@inline_kernel
+@kernel
 def _u64(data: Bytes, at: int) -> int:
     return _u32(data, at) << 32 | _u32(data, at + 4)
 
 
-@inline_kernel
+@kernel
 def _time(data: Bytes, message: int) -> int:
     return _u64(data, message + 3) & 0xFFFF_FFFF_FFFF
 
 
-@inline_kernel
+@kernel
 def _stock_offset(letter: int) -> int:
     if letter == _A or letter == _F or letter == _P:
         return 24
@@ -142,7 +142,8 @@ def _convert(
         tally[SYSTEM_EVENTS + code] = time
         return 0
 
-    if offset := _stock_offset(letter):
+    offset = _stock_offset(letter)
+    if offset:
         name = _u64(data, at + offset)
         if states[locate] == UNNAMED:
             is_test = letter == _R and _byte(data, at + 29) == _T

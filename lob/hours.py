@@ -39,7 +39,7 @@ def format_hours(open: int, close: int) -> str:
 
 @dataclass
 class Hours:
-    """Watches a day's messages go by, to tell what is tradable. `start` and `end` are what the file claims."""
+    """Watches a day's messages, to tell what is tradable. `start` and `end` are what the file claims."""
 
     date: dt.date
     start: int = 0

@@ -52,7 +52,7 @@ def is_archive(source: Source, head: bytes) -> bool:
 
 @dataclass
 class Unpacker:
-    """Zip members are read in place. Those of 7z and tar, which have no cheap seek, are spooled to `scratch`."""
+    """Zip members are read in place. 7z and tar have no cheap seek, so theirs are spooled to `scratch`."""
 
     scratch: Path
     tick: Callable[[], None]

@@ -147,7 +147,7 @@ def _ingest_part(task: _Task) -> _Outcome:
     except InputError as error:
         shutil.rmtree(folder, ignore_errors=True)
         return _Outcome(task.name, failures=[str(error)], seen=intake.seen)
-    outcome = _Outcome(task.name, warnings=intake.warnings, counts=intake.counts, seen=intake.seen)
+    outcome = _Outcome(task.name, [], [], intake.warnings, intake.failures, intake.counts, intake.seen)
     for draft in intake.drafts:
         if is_stored(task.root, draft.day):
             outcome.known.append(draft.day)
@@ -160,7 +160,7 @@ def _ingest_part(task: _Task) -> _Outcome:
 
 
 def _publish(root: Path, outcomes: list[_Outcome], warnings: list[str], failures: list[str]) -> list[Day]:
-    """One day for each symbol and date. Of two files that differ on one, the stored or else the first wins."""
+    """One day for each symbol and date. Where two files differ, the stored or else the first wins."""
     taken: dict[tuple[str, object], dict[int, tuple[Day, str]]] = {}
     for outcome in outcomes:
         for day in outcome.known:
@@ -175,8 +175,8 @@ def _publish(root: Path, outcomes: list[_Outcome], warnings: list[str], failures
                     depths[day.levels] = day, outcome.name
                 elif depths[day.levels][0] != day:
                     raise InputError(
-                        f"{depths[day.levels][1]} also holds {day.symbol} {day.date}, with other content, and "
-                        "was stored instead. Ingest only one of them."
+                        f"{depths[day.levels][1]} also holds {day.symbol} {day.date}, with other content, "
+                        "and was stored instead. Ingest only one of them."
                     )
             except InputError as error:
                 failures.append(f"{outcome.name}: {error}")

@@ -1,13 +1,28 @@
 """The formats that come as one file, told apart by content."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from lob.base.documents import detect_encoding
 from lob.ingest.intake import Intake
 from lob.ingest.sources import Source
 from lob.lobster.names import PATTERN
 
 FORMATS = f"Bookwalk reads LOBSTER files named like {PATTERN}, Nasdaq ITCH 5.0 and Databento MBP-10."
+
+_LOBSTER_ROW = re.compile(r"^-?\d+(\.\d+)?([,;\t]-?\d+){3}", re.MULTILINE)
+_DATABENTO_HEADER = re.compile(r"(?=.*\bts_event\b)(?=.*\b(instrument_id|bid_px_00)\b)(.*[,;\t|]){6}", re.I)
+_TITLE_LINES = 10
+_OTHER_FORMATS = {
+    b"PAR1": "a Parquet file. Save it as CSV",
+    b"PK\x03\x04": "an office document. Save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an office document. Save it as CSV",
+    b"Rar!": "a RAR archive. Unpack it, and ingest the folder",
+    b"version https://git-lfs": "a Git LFS pointer, not the data. Run git lfs pull",
+    b"<!DOCTYPE html": "a web page, not the data. Download it again",
+    b"<html": "a web page, not the data. Download it again",
+}
 
 
 @dataclass(frozen=True)
@@ -19,10 +34,35 @@ class Feed:
 
 
 def recognise(source: Source, head: bytes) -> Feed | None:
+    """`head` is the file's first unpacked bytes. A reader is imported only when it may be needed."""
+    titles = _text(head).splitlines()[:_TITLE_LINES]
+    is_dbn = head[:3] == b"DBN" and b"\0" < head[3:4] < b"\t"
+    if is_dbn or any(_DATABENTO_HEADER.match(line[:4000]) for line in titles if "ts_event" in line.lower()):
+        from lob.databento.ingest import ingest_databento
+
+        return Feed(source, ingest_databento)
+    if b"\0" in head:
+        from lob.itch.ingest import ingest_itch, recognises
+
+        if recognises(head):
+            return Feed(source, ingest_itch)
     return None
 
 
 def refusal(source: Source, head: bytes) -> str:
+    """Why a file that no reader takes cannot be ingested."""
     if not head:
         return f"{source.name} is empty. Download it again."
+    for mark, what in _OTHER_FORMATS.items():
+        if head.lower().startswith(mark.lower()):
+            return f"{source.name} is {what}."
+    if _LOBSTER_ROW.search(_text(head)):
+        return (
+            f"{source.name} looks like LOBSTER data, but only a name can give its symbol and date. "
+            f"Name the pair like {PATTERN}, with orderbook in place of message for the book."
+        )
     return f"{source.name} is in no format that Bookwalk knows. {FORMATS}"
+
+
+def _text(head: bytes) -> str:
+    return head.decode(detect_encoding(head), errors="replace")

@@ -41,6 +41,7 @@ class Intake:
         self.folder, self.progress = folder, progress
         self.symbols, self.levels, self.date = request.symbols, request.levels, request.date
         self.warnings: list[str] = []
+        self.failures: list[str] = []
         self.counts: Counter[str] = Counter()
         self.seen: set[str] = set()
         self._writers: list[DayWriter] = []
@@ -55,6 +56,10 @@ class Intake:
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)
+
+    def fail(self, text: str) -> None:
+        """Report one bad day of a file whose other days can be stored."""
+        self.failures.append(text)
 
     def count(self, name: str, number: int) -> None:
         """Add to an integrity count, such as unknown_orders or crossed_states."""

@@ -12,10 +12,13 @@ from lob.hours import END_OF_DAY
 MAX_SIZE = 10**12
 
 _TIME, _KIND, _SIZE, _PRICE, _DIRECTION, _HALT_CODE = range(6)
-_ADVICE = "Correct that line, or use the file as LOBSTER delivered it."
+ADVICE = "Correct that row, or use the file as it was delivered."
+
+Where = Callable[[int], str]
+"""Names the file and the line of a row."""
 
 
-def check_messages(messages: Ints, name: str, line_of: Callable[[int], int]) -> None:
+def check_messages(messages: Ints, where: Where) -> None:
     row, fault = _first_bad_message(messages)
     if row < 0:
         return
@@ -28,30 +31,31 @@ def check_messages(messages: Ints, name: str, line_of: Callable[[int], int]) -> 
         _DIRECTION: f"the direction is {direction}, not 1 or -1",
         _HALT_CODE: f"a halt's price is a code (-1, 0 or 1), not {price}",
     }[fault]
-    raise InputError(f"{name}, line {line_of(row)}: {problem}. {_ADVICE}")
+    raise InputError(f"{where(row)}: {problem}. {ADVICE}")
 
 
-def check_order(times: Ints, before: int, name: str, line_of: Callable[[int], int]) -> None:
+def check_order(times: Ints, before: int, where: Where) -> None:
     """`before` is the time of the row ahead of these."""
     back = times[1:] < times[:-1]
     if len(times) and (times[0] < before or back.any()):
         row = 0 if times[0] < before else int(back.argmax()) + 1
+        earlier = times[row - 1] if row else before
         raise InputError(
-            f"{name}, line {line_of(row)}: the time steps back, to {times[row] / 1e9:.9f} from "
-            f"{(times[row - 1] if row else before) / 1e9:.9f}. The rows must be one day's, in their original order."
+            f"{where(row)}: the time steps back, from {earlier / 1e9:.9f} to {times[row] / 1e9:.9f}. "
+            "The rows must be one day's, in their original order."
         )
 
 
-def check_books(books: Ints, name: str, line_of: Callable[[int], int]) -> int:
+def check_books(books: Ints, where: Where, ceiling: int = NO_ASK) -> int:
     """Give empty levels LOBSTER's dummy prices, and count the locked or crossed books."""
-    row, column, crossed = _first_bad_book(books)
+    row, column, crossed = _first_bad_book(books, ceiling)
     if row < 0:
         return crossed
     side = "bid" if column & 2 else "ask"
     raise InputError(
-        f"{name}, line {line_of(row)}: {side} level {column // 4 + 1} has price {books[row, column]} and size "
+        f"{where(row)}: {side} level {column // 4 + 1} has price {books[row, column]} and size "
         f"{books[row, column + 1]}. Prices and sizes must be positive, with each side's best price first and "
-        f"its empty levels last. {_ADVICE}"
+        f"its empty levels last. {ADVICE}"
     )
 
 
@@ -65,7 +69,7 @@ def _first_bad_message(messages: Ints) -> tuple[int, int]:
             return row, _KIND
         if not 0 <= messages[row, 3] <= MAX_SIZE:
             return row, _SIZE
-        if kind < CROSS and not 0 < price < NO_ASK:
+        if kind < CROSS and messages[row, 3] and not 0 < price < NO_ASK:
             return row, _PRICE
         if kind < CROSS and abs(messages[row, 5]) != 1:
             return row, _DIRECTION
@@ -75,20 +79,23 @@ def _first_bad_message(messages: Ints) -> tuple[int, int]:
 
 
 @kernel
-def _first_bad_book(books: Ints) -> tuple[int, int, int]:
+def _first_bad_book(books: Ints, ceiling: int) -> tuple[int, int, int]:
     crossed = 0
     for row in range(len(books)):
-        ask, bid = 0, NO_ASK
+        ask, bid = 0, ceiling
         for level in range(books.shape[1] // 4):
             at = 4 * level
             if books[row, at + 1] == 0:
-                books[row, at] = NO_ASK
-            elif not (ask < books[row, at] < NO_ASK and 0 < books[row, at + 1] <= MAX_SIZE):
+                books[row, at], ask = NO_ASK, ceiling
+            elif not (ask < books[row, at] < ceiling and 0 < books[row, at + 1] <= MAX_SIZE):
                 return row, at, 0
+            else:
+                ask = books[row, at]
             if books[row, at + 3] == 0:
-                books[row, at + 2] = NO_BID
+                books[row, at + 2], bid = NO_BID, 0
             elif not (0 < books[row, at + 2] < bid and 0 < books[row, at + 3] <= MAX_SIZE):
                 return row, at + 2, 0
-            ask, bid = books[row, at], books[row, at + 2]
-        crossed += books[row, 2] >= books[row, 0]
+            else:
+                bid = books[row, at + 2]
+        crossed += books[row, 1] > 0 and books[row, 2] >= books[row, 0]
     return -1, 0, crossed

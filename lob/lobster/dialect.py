@@ -24,7 +24,7 @@ _MESSAGE_TITLES = (
 
 @dataclass(frozen=True)
 class Dialect:
-    """After `preamble` lines, each row has `fields` fields: `skip` of index, `columns` of data, and the rest."""
+    """After `preamble` lines, a row has up to `fields` fields: `skip` of index, then `columns` of data."""
 
     preamble: int
     delimiter: str
@@ -34,11 +34,11 @@ class Dialect:
     fields: int
 
 
-def detect_dialect(name: str, head: bytes, is_message: bool) -> Dialect | None:
-    """`head` is whole lines of UTF-8. None if they are all blank."""
+def detect_dialect(name: str, head: bytes, is_message: bool) -> Dialect:
+    """`head` is the start of the file, in UTF-8."""
     lines = head.decode(errors="replace").split("\n", _SAMPLE_LINES)[:-1]
     if not any(line.strip(' \t\r,;"') for line in lines):
-        return None
+        raise InputError(f"{name} is empty. Download that day again, or leave it out.")
     for number, line in enumerate(lines):
         delimiter = next((mark for mark in ";\t|," if mark in line.strip()), " ")
         first = _split(line, delimiter)
@@ -86,17 +86,18 @@ def _index_columns(rows: list[list[str]], header: list[str] | None, is_message: 
     first = rows[0]
     if header and (not header[0] or header[0].lower() in ("index", "unnamed: 0")):
         return 1
+    if not first[0].isdecimal() or len({cells[0] for cells in rows}) < len(rows):
+        return 0
     if not is_message:
-        counts_up = all(cells[0].isdecimal() for cells in rows) and len({c[0] for c in rows}) == len(rows)
-        return int(len(first) % 4 == 1 and len(first) > 1 and counts_up and first[0] in ("0", "1"))
+        return int(len(first) % 4 == 1)
     # A seventh column is a market participant's name, so a direction there means that the rows are shifted.
-    return int(len(first) >= 7 and first[0].isdecimal() and bool(re.fullmatch(r"[-+]?1([.,]0*)?", first[6])))
+    return int(len(first) >= 7 and bool(re.fullmatch(r"[-+]?1([.,]0*)?", first[6])))
 
 
 def _check_width(where: str, width: int, is_message: bool) -> None:
     if is_message and width not in (6, 7):
         raise InputError(
-            f"{where}: a message has 6 or 7 columns ({', '.join(MESSAGE_COLUMNS)}), but this row has {width}. "
+            f"{where}: a message has 6 or 7 columns ({', '.join(MESSAGE_COLUMNS)}), not {width}. "
             "Use the file as LOBSTER delivered it."
         )
     if not is_message and width % 4:
@@ -122,7 +123,7 @@ def _check_header(name: str, titles: list[str], is_message: bool) -> None:
             order = MESSAGE_COLUMNS if is_message else BOOK_COLUMNS
             raise InputError(
                 f"{name}: the header has {title!r:.40} where LOBSTER has the {order[column % len(order)]}. "
-                f"Put the columns in this order: {', '.join(order)}{'' if is_message else ', level by level'}."
+                f"Put the columns in this order: {', '.join(order)}{'' if is_message else ', by level'}."
             )
 
 

@@ -3,70 +3,20 @@
 It gives up on anything unusual, and the tolerant parser then reads the block or names the fault.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from lob.base.arrays import Bytes, Ints
 from lob.base.jit import kernel
 from lob.day import SECOND
-
-# Zero bytes on both sides of the text, so that wide loads stay inside the array.
-MARGIN = 64
+from lob.ingest.simd import MARGIN, count_bits, load_word, lowest_bit, match_bytes
 
 _LINE_FEED, _RETURN, _MINUS, _POINT = b"\n\r-."
 _ZEROS, _OVER_NINE, _HIGH_BITS = 0x3030303030303030, 0x7676767676767676, 0x8080808080808080 - (1 << 64)
 
 
-def _load(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any, width: int) -> Any:
-    text = context.make_array(signature.args[0])(context, builder, arguments[0])
-    if context.enable_boundscheck:
-        for offset in (0, width - 1):
-            index = builder.add(arguments[1], arguments[1].type(offset))
-            cgutils.do_boundscheck(context, builder, index, text.nitems)
-    address = builder.bitcast(builder.gep(text.data, [arguments[1]]), kind.as_pointer())
-    return builder.load(address, align=1, typ=kind)
-
-
-@intrinsic
-def _word(typing: Any, text: Any, at: Any) -> Any:
-    """The eight bytes from `at`, the first in the lowest bits."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _load(context, builder, signature, arguments, ir.IntType(64), 8)
-
-    return types.int64(text, types.int64), generate
-
-
-@intrinsic
-def _matches(typing: Any, text: Any, at: Any, byte: Any) -> Any:
-    """A bit for each of the 64 bytes from `at`, set where it equals `byte`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, lane = ir.VectorType(ir.IntType(8), 64), ir.IntType(32)
-        wanted = builder.insert_element(vector(None), builder.trunc(arguments[2], vector.element), lane(0))
-        wanted = builder.shuffle_vector(wanted, wanted, ir.VectorType(lane, 64)(None))
-        equal = builder.icmp_unsigned("==", _load(context, builder, signature, arguments, vector, 64), wanted)
-        return builder.bitcast(equal, ir.IntType(64))
-
-    return types.int64(text, types.int64, types.int64), generate
-
-
-@intrinsic
-def _count_bits(typing: Any, bits: Any) -> Any:
-    return types.int64(types.int64), lambda context, builder, signature, values: builder.ctpop(values[0])
-
-
-@intrinsic
-def _lowest_bit(typing: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], ir.IntType(1)(0))
-
-    return types.int64(types.int64), generate
+def parse_clean(padded: Bytes, delimiter: int, is_message: bool, out: Ints) -> bool:
+    """Fill `out`, which has a row for each line, or return False."""
+    return (_parse_messages if is_message else _parse_books)(padded, delimiter, out)
 
 
 @kernel
@@ -89,33 +39,20 @@ def _long_digits(high: int, low: int, count: int) -> int:
 
 
 @kernel
-def count_lines(padded: Bytes) -> int:
-    lines = 0
-    for at in range(MARGIN, len(padded) - MARGIN, 64):
-        lines += _count_bits(_matches(padded, at, _LINE_FEED))
-    return lines
-
-
-def parse_clean(padded: Bytes, delimiter: int, is_message: bool, out: Ints) -> bool:
-    """Fill `out`, which has a row for each line, or return False."""
-    return (_parse_messages if is_message else _parse_books)(padded, delimiter, out)
-
-
-@kernel
 def _parse_books(padded: Bytes, delimiter: int, out: Ints) -> bool:
     rows, columns = out.shape
     row, column, start = 0, 0, MARGIN
     for base in range(MARGIN, len(padded) - MARGIN, 64):
-        ends = _matches(padded, base, delimiter) | _matches(padded, base, _LINE_FEED)
+        ends = match_bytes(padded, base, delimiter) | match_bytes(padded, base, _LINE_FEED)
         while ends:
-            end = base + _lowest_bit(ends)
+            end = base + lowest_bit(ends)
             ends &= ends - 1
-            value = _digits(_word(padded, end - 8), end - start) if np.uint64(end - start - 1) < 8 else -1
+            value = _digits(load_word(padded, end - 8), end - start) if np.uint64(end - start - 1) < 8 else -1
             if value < 0:
                 negative = padded[np.uint64(start)] == _MINUS
                 last = end - (padded[np.uint64(end - 1)] == _RETURN)
                 value = _long_digits(
-                    _word(padded, last - 16), _word(padded, last - 8), last - start - negative
+                    load_word(padded, last - 16), load_word(padded, last - 8), last - start - negative
                 )
                 if value < 0:
                     return False
@@ -137,21 +74,23 @@ def _parse_books(padded: Bytes, delimiter: int, out: Ints) -> bool:
 def _parse_messages(padded: Bytes, delimiter: int, out: Ints) -> bool:
     start = MARGIN
     for row in range(len(out)):
-        feeds = _matches(padded, start, _LINE_FEED)
+        feeds = match_bytes(padded, start, _LINE_FEED)
         if feeds == 0:
             return False
         line = feeds ^ (feeds - 1)
-        ends = (_matches(padded, start, delimiter) | feeds) & line
-        if not 6 <= _count_bits(ends) <= 7:
+        ends = (match_bytes(padded, start, delimiter) | feeds) & line
+        if not 6 <= count_bits(ends) <= 7:
             return False
         base = start
-        end = base + _lowest_bit(ends)
-        point = min(base + _lowest_bit(_matches(padded, base, _POINT)), end)
+        end = base + lowest_bit(ends)
+        point = min(base + lowest_bit(match_bytes(padded, base, _POINT)), end)
         decimals = max(end - point - 1, 0)
         if not 1 <= point - base <= 8 or decimals > 9:
             return False
-        seconds = _digits(_word(padded, point - 8), point - base)
-        fraction = _long_digits(_word(padded, end - 16), _word(padded, end - 8), decimals) if decimals else 0
+        seconds = _digits(load_word(padded, point - 8), point - base)
+        fraction = (
+            _long_digits(load_word(padded, end - 16), load_word(padded, end - 8), decimals) if decimals else 0
+        )
         if seconds < 0 or fraction < 0:
             return False
         for _ in range(decimals, 9):
@@ -160,12 +99,14 @@ def _parse_messages(padded: Bytes, delimiter: int, out: Ints) -> bool:
         for column in range(1, 6):
             start = end + 1
             ends &= ends - 1
-            end = base + _lowest_bit(ends)
+            end = base + lowest_bit(ends)
             negative = padded[np.uint64(start)] == _MINUS
             last = end - (padded[np.uint64(end - 1)] == _RETURN)
-            value = _long_digits(_word(padded, last - 16), _word(padded, last - 8), last - start - negative)
+            value = _long_digits(
+                load_word(padded, last - 16), load_word(padded, last - 8), last - start - negative
+            )
             if value < 0:
                 return False
             out[row, column] = -value if negative else value
-        start = base + _lowest_bit(feeds) + 1
+        start = base + lowest_bit(feeds) + 1
     return True

@@ -5,14 +5,17 @@ import datetime as dt
 
 from lob.base.errors import InputError
 from lob.hours import Hours
-from lob.ingest.intake import Intake
+from lob.ingest.intake import DEFAULT_LEVELS, Intake
 from lob.ingest.sources import Source
+from lob.lobster.agreement import check_resolution
 from lob.lobster.export import read_hours_note
 from lob.lobster.names import PATTERN
 from lob.lobster.pairs import Pair
-from lob.lobster.reading import chunks_of
+from lob.lobster.reading import chunks_of, messages_of
 from lob.lobster.table import Table
 from lob.store.writer import DayWriter
+
+_BOOK_BYTES_AT_ONCE = 16 << 20
 
 
 def ingest_pair(pair: Pair, intake: Intake) -> None:
@@ -22,8 +25,9 @@ def ingest_pair(pair: Pair, intake: Intake) -> None:
         return
     hours = Hours(date, pair.name.start, pair.name.end)
     if pair.orderbook is None:
-        raise InputError("level 0")
-    writer = _write_pair(pair, pair.orderbook, symbol, hours, intake)
+        writer = _write_messages(pair.message, symbol, hours, intake)
+    else:
+        writer = _write_pair(pair, pair.orderbook, symbol, hours, intake)
     if noted := read_hours_note(pair.hours, hours):
         writer.finish(*noted)
         return
@@ -59,9 +63,35 @@ def _write_pair(pair: Pair, orderbook: Source, symbol: str, hours: Hours, intake
         if intake.levels and intake.levels > held:
             intake.warn(f"{orderbook.name} has only {held} of the {intake.levels} levels asked for.")
         writer = intake.writer(symbol, hours.date, min(held, intake.levels or held))
-        for events, crossed in chunks_of(messages, books):
+        for events, crossed in chunks_of(messages, books, intake.warn):
             hours.watch(events.time, events.kind, events.order_id, events.price)
             writer.append(dataclasses.replace(events, book=events.book[:, : writer.levels]))
             intake.count("crossed_states", crossed)
             intake.progress(book_stream.done)
+    return writer
+
+
+def _write_messages(source: Source, symbol: str, hours: Hours, intake: Intake) -> DayWriter:
+    """A level-0 file has every order, so the book can be rebuilt from empty."""
+    from lob.builder import BookBuilder
+
+    builder = BookBuilder(intake.levels or DEFAULT_LEVELS)
+    writer = intake.writer(symbol, hours.date, builder.levels)
+    step = _BOOK_BYTES_AT_ONCE // (32 * builder.levels)
+    with source.open() as stream:
+        for number, messages in enumerate(messages_of(Table(source.name, stream, is_message=True))):
+            if number == 0:
+                check_resolution(messages[:, 0], source.name, intake.warn)
+            hours.watch(*messages.T[[0, 1, 2, 4]])
+            for start in range(0, len(messages), step):
+                writer.append(builder.apply(*messages[start : start + step].T))
+            intake.progress(stream.done)
+    for name in ("unknown_orders", "crossed_states", "contradictions"):
+        intake.count(name, getattr(builder, name))
+    if builder.unknown_orders:
+        intake.warn(
+            f"{source.name}: {builder.unknown_orders:,} messages name an order that the file never added. "
+            "Orders from before its first row are missing from the rebuilt book, which is thinner than the "
+            "real one. Use a file that starts at 04:00, or a pair with an orderbook file."
+        )
     return writer

@@ -11,12 +11,12 @@ _LARGEST = (1 << 63) - 1
 
 @inline_kernel
 def _is_padding(byte: int) -> bool:
-    return byte == _SPACE or byte == _RETURN or byte == _TAB  # noqa: SIM109
+    return byte == _SPACE or byte == _RETURN or byte == _TAB
 
 
 @kernel
 def _number(text: Bytes, start: int, end: int, decimals: int, mark: int) -> tuple[int, int]:
-    """The field's value × 10^decimals, and a fault. Digits past the last decimal are rounded, if it has any."""
+    """The field's value × 10^decimals, and a fault. Only a field with decimals may need rounding."""
     negative = text[start] == _MINUS
     at = start + 1 if negative or text[start] == _PLUS else start
     value, digits, point, power = 0, 0, -1, decimals
@@ -51,8 +51,8 @@ def _number(text: Bytes, start: int, end: int, decimals: int, mark: int) -> tupl
                 return 0, NOT_A_NUMBER
             exponent = 10 * exponent + (int(text[place]) - _ZERO)
         power += sign * exponent
-        if power > decimals and value != 0:
-            return 0, ROUNDED  # such as 2.24E+06: the last digits are not in the file
+        if power > decimals and point >= 0 and value != 0:
+            return 0, ROUNDED  # Excel's 2.24E+06 has lost digits; R's 1e+05 is exact
     elif decimals == 0 and point >= 0 and end - point == 4 and digits <= 6 and value != 0:
         return 0, NOT_WHOLE  # 1.000 may be one or a thousand
     while power > 0:

@@ -15,8 +15,9 @@ PATTERN = "TICKER_YYYY-MM-DD_START_END_message_N.csv"
 MESSAGE, ORDERBOOK, HOURS = "message", "orderbook", "hours"
 
 _NAME = re.compile(
-    r"(?P<stem>(?:.*[_ .-])?)(?P<role>message|order_?book|hours(?=_\d+\.json$))s?(?:[_ -](?P<levels>\d{1,9}))?"
-    r"(?P<copy>(?:[ _(-][^.]*)?)(?:\.(?:csv|tsv|txt|dat|json))*(?:\.(?:gz|gzip|zst|bz2|xz))?",
+    r"(?P<stem>(?:.*[_ .-])?)(?P<role>message|order_?book|hours(?=_\d+\.json$))s?"
+    r"(?:[_ -](?P<levels>\d{1,9}))?(?P<copy>(?:[ _(-][^.]*)?)"
+    r"(?:\.(?:csv|tsv|txt|dat|json))*(?:\.(?:gz|gzip|zst|bz2|xz))?",
     re.IGNORECASE,
 )
 _STEM = re.compile(

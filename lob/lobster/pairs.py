@@ -12,7 +12,7 @@ from lob.lobster.names import HOURS, MESSAGE, ORDERBOOK, Name, parse_name
 
 @dataclass(frozen=True)
 class Pair:
-    """A level-0 message file has no `orderbook`. `hours` is the note that an export may leave beside a pair."""
+    """A level-0 message file has no `orderbook`. `hours` is a note that an export may leave."""
 
     name: Name
     message: Source
@@ -47,15 +47,15 @@ def match_pairs(files: Iterable[tuple[Name, Source]]) -> list[Pair | InputError]
             else:
                 matched.append(
                     InputError(
-                        f"{message.name} has no orderbook file. Messages cut to a number of levels omit deeper "
-                        "events and earlier orders, so they cannot rebuild the book; only a level-0 file can. "
-                        f"Put {_partner_name(message, MESSAGE, ORDERBOOK)} in the same folder or archive."
+                        f"{message.name} has no orderbook file. Messages cut to a number of levels omit "
+                        "deeper events and earlier orders, so they cannot rebuild the book; only a level-0 "
+                        f"file can. Put {_partner_name(message, MESSAGE, ORDERBOOK)} beside it."
                     )
                 )
         matched += [
             InputError(
                 f"{source.name} has no message file, which holds its times. "
-                f"Put {_partner_name(source, ORDERBOOK, MESSAGE)} in the same folder or archive."
+                f"Put {_partner_name(source, ORDERBOOK, MESSAGE)} beside it."
             )
             for name, source in group[ORDERBOOK]
             if not group[MESSAGE] and name.levels != 0

@@ -3,7 +3,8 @@
 import os
 import tempfile
 import threading
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,11 +15,12 @@ from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.base.parallel import cores
 from lob.day import Events
+from lob.ingest.lines import Block
 from lob.ingest.sources import Source
 from lob.lobster.agreement import Agreement
 from lob.lobster.checks import check_order
 from lob.lobster.pairs import Pair
-from lob.lobster.table import Block, Rows, Table
+from lob.lobster.table import Rows, Table
 
 
 def read_lobster(message_path: str | os.PathLike[str]) -> Events:
@@ -42,7 +44,7 @@ def as_events(messages: Ints, books: Ints) -> Events:
 
 
 def rows_of(table: Table) -> Iterator[Rows]:
-    while block := table.next_block():
+    while block := table.lines.next_block():
         if len((rows := table.parse(block)).values):
             yield rows
 
@@ -50,12 +52,12 @@ def rows_of(table: Table) -> Iterator[Rows]:
 def messages_of(table: Table) -> Iterator[Ints]:
     before = 0
     for rows in rows_of(table):
-        check_order(rows.values[:, 0], before, table.name, rows.line_of)
+        check_order(rows.values[:, 0], before, rows.where)
         before = rows.values[-1, 0]
         yield rows.values
 
 
-def chunks_of(message: Table, orderbook: Table) -> Iterator[tuple[Events, int]]:
+def chunks_of(message: Table, orderbook: Table, warn: Callable[[str], None]) -> Iterator[tuple[Events, int]]:
     """The pair's events a block at a time, each with its number of crossed books."""
     messages, books = messages_of(message), rows_of(orderbook)
     waiting, count = np.empty((0, 6), np.int64), 0
@@ -73,7 +75,7 @@ def chunks_of(message: Table, orderbook: Table) -> Iterator[tuple[Events, int]]:
         waiting, count = waiting[wanted:], count + wanted
     if left := len(waiting) + sum(map(len, messages)):
         raise _unequal(message, count + left, orderbook, count)
-    agreement.conclude(cut_possible=not orderbook.ends_in_newline)
+    agreement.conclude(orderbook.lines.ends_in_newline, warn)
 
 
 def _unequal(message: Table, messages: int, orderbook: Table, books: int) -> InputError:
@@ -89,7 +91,7 @@ def _read_whole(message_source: Source, book_source: Source) -> Events:
         orderbook = Table(book_source.name, stack.enter_context(book_source.open()), is_message=False)
         pool = stack.enter_context(ThreadPoolExecutor(cores()))
         parsed = [
-            rows for rows in pool.map(message.parse, iter(message.next_block, None)) if len(rows.values)
+            rows for rows in pool.map(message.parse, iter(message.lines.next_block, None)) if len(rows.values)
         ]
         starts = np.cumsum([0, *(len(rows.values) for rows in parsed)])
         messages = np.empty((6, starts[-1]), np.int64)
@@ -97,9 +99,7 @@ def _read_whole(message_source: Source, book_source: Source) -> Events:
         def place(number: int) -> None:
             rows, columns = parsed[number], messages[:, starts[number] : starts[number + 1]]
             columns[:] = rows.values.T
-            check_order(
-                columns[0], parsed[number - 1].values[-1, 0] if number else 0, message.name, rows.line_of
-            )
+            check_order(columns[0], parsed[number - 1].values[-1, 0] if number else 0, rows.where)
 
         list(pool.map(place, range(len(parsed))))
         parsed.clear()
@@ -112,7 +112,7 @@ def _read_whole(message_source: Source, book_source: Source) -> Events:
     events = as_events(messages, values)
     agreement = Agreement(message.name, orderbook.name)
     agreement.watch(events)
-    agreement.conclude(cut_possible=not orderbook.ends_in_newline)
+    agreement.conclude(orderbook.lines.ends_in_newline, warnings.warn)
     return events
 
 
@@ -142,7 +142,7 @@ class _Books:
         with self._lock:
             start = self._lines
             try:
-                block = self._table.next_block()
+                block = self._table.lines.next_block()
             except InputError as fault:
                 self._faults.setdefault(start, fault)
                 return start, None

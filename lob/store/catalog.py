@@ -21,7 +21,7 @@ _LISTED_SYMBOLS = 30
 
 
 class Store:
-    """Market data by symbol and date. It holds no state but its folder, so threads and processes can share it.
+    """Market data by symbol and date. Its only state is its folder, so threads and processes can share it.
 
     Methods import what they need, so that listing days does not load the compiler.
     """
@@ -44,8 +44,8 @@ class Store:
     ) -> "Ingested":
         """Store the days in these files, archives and folders, whatever their format.
 
-        `symbols` picks some of those in the files, `levels` is the most to keep, and `date` is for files whose
-        names have none. A bad day is listed in `failures`; if there is no good one, that is an InputError.
+        `symbols` picks some of those in the files, `levels` is the most to keep, and `date` is for files
+        whose names have none. A bad day is listed in `failures`; no good day at all is an InputError.
         """
         from lob.ingest.batch import ingest_paths
         from lob.ingest.intake import Request

@@ -98,5 +98,5 @@ def parse_footer(parquet: pq.ParquetFile, path: Path) -> Day:
     except (KeyError, TypeError, ValueError):
         raise DamagedDay(path) from None
     raise InputError(
-        f"{path} has store format {version}, and this Bookwalk reads up to {FORMAT_VERSION}. Upgrade Bookwalk."
+        f"{path} has store format {version}, and this Bookwalk reads up to {FORMAT_VERSION}. Upgrade it."
     )

@@ -1,0 +1,1 @@
+"""Databento MBP-10, as DBN and as CSV."""

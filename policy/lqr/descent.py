@@ -51,3 +51,9 @@ def divergence(descent: Descent, step_size: float | None) -> Diverged:
         else f"Use a step size below {step_size:g}, or give none and let the method choose."
     )
     return Diverged(f"The run diverged at iteration {descent.iterations + 1}. {advice}", descent)
+
+
+def require_settings(**positive: float | None) -> None:
+    for name, value in positive.items():
+        if value is not None and not 0 < value < float("inf"):
+            raise InputError(f"{name} must be positive and finite, not {value}.")

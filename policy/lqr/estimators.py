@@ -1,7 +1,8 @@
-"""Gradients from nothing but sampled costs. Each estimator also says how many trajectories it drew."""
+"""Gradients from nothing but sampled costs."""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,22 @@ BlackBox = Callable[[Floats, Ints], Floats]
 _BATCH = 1 << 20
 
 
+class Estimate(NamedTuple):
+    slopes: Floats
+    """Independent estimates of the gradient, (n, *shape)."""
+    curvature: Floats
+    """The second derivative in each coordinate alone; 0 from an estimator that cannot tell."""
+    trajectories: int
+
+    @property
+    def gradient(self) -> Floats:
+        mean: Floats = self.slopes.mean(axis=0)
+        return mean
+
+
 def one_point(
     costs: BlackBox, point: Floats, radius: Floats, samples: int, random: np.random.Generator
-) -> tuple[Floats, int]:
+) -> Estimate:
     """The paper's Algorithm 1: for each slice t of axis 0, the mean of (D / r²) c U over fresh trajectories.
 
     U is uniform on the sphere of radius r; where `radius` varies within a slice, on that ellipsoid.
@@ -25,44 +39,47 @@ def one_point(
     steps, dimension = slices.shape
     radius = radius.reshape(slices.shape)
     total = np.zeros_like(slices)
-    each = np.arange(steps)
     for count in _batches(samples, steps * point.size):
         directions = random.standard_normal((count, steps, dimension))
         directions /= np.sqrt(np.einsum("itd,itd->it", directions, directions))[..., None]
-        candidates = np.tile(slices, (count, steps, 1, 1))
-        candidates[:, each, each] += radius * directions
-        drawn = costs(candidates.reshape(-1, *point.shape), _scenarios(random, count * steps))
+        candidates = np.empty((count, steps, steps, dimension))
+        candidates[:] = slices
+        np.einsum("ittd->itd", candidates)[:] += radius * directions
+        drawn = costs(candidates.reshape(-1, *point.shape), draw_scenarios(random, count * steps))
         total += np.einsum("it,itd->td", drawn.reshape(count, steps), directions)
-    return (total * dimension / (samples * radius)).reshape(point.shape), samples * steps
+    gradient = total * dimension / (samples * radius)
+    return Estimate(gradient.reshape(1, *point.shape), np.zeros_like(point), samples * steps)
 
 
 def antithetic(
     costs: BlackBox, point: Floats, radius: Floats, samples: int, random: np.random.Generator
-) -> tuple[Floats, int]:
+) -> Estimate:
     """At least `samples` mirrored pairs, each along one coordinate, all coordinates on the same scenarios.
 
     A pair's difference drops the level of the cost and the luck of the scenario. Moving one coordinate at
     a time keeps a steep coordinate's noise out of a flat one's estimate, and sharing scenarios keeps noise
-    out of the directions in which two coordinates cancel.
+    out of the directions in which two coordinates cancel. One more cost a scenario, at the point itself,
+    gives the curvatures.
     """
-    flat, radius = point.ravel(), radius.ravel()
-    scenarios = _scenarios(random, math.ceil(samples / flat.size))
-    total = np.zeros_like(flat)
+    size = point.size
+    scenarios = draw_scenarios(random, math.ceil(samples / size))
+    moves = np.concatenate([radius.ravel(), -radius.ravel(), [0.0]])
+    drawn = np.empty(len(scenarios) * len(moves))
     done = 0
-    for count in _batches(len(scenarios) * flat.size, 2 * flat.size):
-        pairs = np.arange(count)
-        scenario, coordinate = np.divmod(done + pairs, flat.size)
-        candidates = np.empty((count, 2, flat.size))
-        candidates[:] = flat
-        candidates[pairs, 0, coordinate] += radius[coordinate]
-        candidates[pairs, 1, coordinate] -= radius[coordinate]
-        drawn = costs(candidates.reshape(-1, *point.shape), scenarios[scenario].repeat(2))
-        total += np.bincount(coordinate, drawn[0::2] - drawn[1::2], flat.size)
+    for count in _batches(len(drawn), size):
+        rows = np.arange(count)
+        scenario, move = np.divmod(done + rows, len(moves))
+        candidates = np.empty((count, size))
+        candidates[:] = point.ravel()
+        candidates[rows, move % size] += moves[move]
+        drawn[done : done + count] = costs(candidates.reshape(-1, *point.shape), scenarios[scenario])
         done += count
-    return (total / (2 * len(scenarios) * radius)).reshape(point.shape), 2 * done
+    table = drawn.reshape(len(scenarios), -1)
+    above, below = (table[:, :-1] - table[:, -1:]).reshape(-1, 2, *point.shape).swapaxes(0, 1)
+    return Estimate((above - below) / (2 * radius), (above + below).mean(axis=0) / radius**2, len(drawn))
 
 
-def _scenarios(random: np.random.Generator, count: int) -> Ints:
+def draw_scenarios(random: np.random.Generator, count: int) -> Ints:
     return random.integers(1 << 62, size=count)
 
 

@@ -42,3 +42,18 @@ class LiquidationSet:
             price = np.clip(price, floor / self.gamma_bar, 0.0)
             nearest[outside] = np.column_stack([price, np.minimum(floor - self.gamma_bar * price, 0.0)])
         return nearest
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Each entry between its bounds, which are numbers or arrays that broadcast against the point."""
+
+    lower: Floats | float = -np.inf
+    upper: Floats | float = np.inf
+
+    def __post_init__(self) -> None:
+        if not np.all(np.less_equal(self.lower, self.upper)):
+            raise InputError("The box is empty. Give a lower bound that is nowhere above the upper one.")
+
+    def __call__(self, gains: Floats, scale: Floats | None = None) -> Floats:
+        return np.clip(gains, self.lower, self.upper)

@@ -7,20 +7,17 @@ import numpy as np
 
 from lob.base.arrays import Floats
 from lob.base.errors import InputError
-from policy.lqr.descent import Descent, Observer, divergence
+from policy.lqr.descent import Descent, Observer, divergence, require_settings
 from policy.lqr.estimators import BlackBox as BlackBox
 from policy.lqr.estimators import antithetic, one_point
 from policy.lqr.projection import Projection
+from policy.lqr.step_rules import AdaptiveStep, FixedStep
 
-ITERATIONS = 600
+ITERATIONS = 1000
 
 # Each estimator with its default radius, as a share of a coordinate's size. A lone cost must move by
 # about its own level to be heard, whereas a pair's difference is clean at any radius.
 _ESTIMATORS = {"antithetic": (antithetic, 0.1), "one_point": (one_point, 1.0)}
-_FIRST_RATE = 0.15
-_LAST_RATE = 0.005
-_MOMENTUM = 0.8
-_AVERAGED_SHARE = 0.5
 _STANDARD_ERRORS = 4.0
 # Parameters this many times their typical size have blown up.
 _RUNAWAY = 1e9
@@ -45,8 +42,8 @@ def minimise(
     `scale` is each coordinate's typical size (default: the root mean square of `start`, or 1). It sets the
     radius and the step when they are not given; given ones are in the caller's own units.
 
-    Without `step_size`, each coordinate moves by a shrinking share of its size whatever the cost's units,
-    and the second half of the run is averaged. With it, the update is the paper's K ← Π(K − η ∇C).
+    Without `step_size`, the steps adapt (see `AdaptiveStep`) and the second half of the run is averaged.
+    With it, the update is the paper's K ← Π(K − η ∇C).
 
     `samples` is the number of pairs an iteration, or for `one_point` the paper's m, drawn for each slice
     of axis 0. Candidates are not projected, so `costs` must accept points a radius outside the set.
@@ -56,39 +53,34 @@ def minimise(
     """
     point = np.array(start, dtype=np.float64, ndmin=1)
     scale = _checked_scale(point, scale)
-    _check_settings(estimator, step_size=step_size, radius=radius, samples=samples, iterations=iterations)
+    if estimator not in _ESTIMATORS:
+        raise InputError(f"{estimator!r} is not an estimator. Choose {' or '.join(_ESTIMATORS)}.")
+    require_settings(step_size=step_size, radius=radius, samples=samples, iterations=iterations)
     estimate, relative_radius = _ESTIMATORS[estimator]
     random = np.random.default_rng(seed)
     if project:
         point = project(point, scale if step_size is None else np.ones_like(point))
+    rule = AdaptiveStep(point, scale, project) if step_size is None else FixedStep(step_size, scale, project)
     path = np.empty((iterations + 1, *point.shape))
     path[0] = point
-    slope = _Slope(point.shape)
-    early = int(iterations * (1 - _AVERAGED_SHARE))
+    early = iterations // 2
     mapping = np.zeros_like(point)
     trajectories = 0
     for iteration in range(1, iterations + 1):
-        # A coordinate that has travelled further than its scale was given too small a one.
-        size = np.maximum(scale, np.abs(point - path[0]))
-        probe = relative_radius * size if radius is None else np.full(point.shape, radius)
-        with np.errstate(all="ignore"):
-            gradient, drawn = estimate(costs, point, probe, samples, random)
-            slope.update(gradient, iteration)
-            if step_size is None:
-                rate = _FIRST_RATE * (_LAST_RATE / _FIRST_RATE) ** (iteration / iterations)
-                steps = rate * size / slope.typical
-                moved = point - steps * slope.mean
-            else:
-                steps = np.full(point.shape, step_size)
-                moved = point - steps * gradient
-        trajectories += drawn
-        if not (np.abs(moved) < _RUNAWAY * scale).all():
-            raise divergence(Descent(path[:iteration], trajectories, converged=False), step_size)
-        if project:
-            moved = project(moved, np.sqrt(steps))
         late = iteration - early
-        if late > 0:
-            mapping += (point - moved) / (steps * slope.typical)
+        probe = relative_radius * rule.size if radius is None else np.full(point.shape, radius)
+        with np.errstate(all="ignore"):
+            sampled = estimate(costs, point, probe, samples, random)
+            trajectories += sampled.trajectories
+            finite = np.isfinite(np.square(sampled.slopes).sum())
+            moved = rule.step(point, sampled, iteration, iteration / iterations) if finite else None
+            if moved is None or not (np.abs(moved) < _RUNAWAY * scale).all():
+                raise divergence(Descent(path[:iteration], trajectories, converged=False), step_size)
+            if late > 0:
+                mapping += (point - moved) / rule.stride
+            elif isinstance(rule, AdaptiveStep):
+                moved, drawn = rule.audit(costs, moved, iteration, random)
+                trajectories += drawn
         point = moved
         if late > 1 and step_size is None:
             path[iteration] = path[iteration - 1] + (point - path[iteration - 1]) / late
@@ -97,24 +89,6 @@ def minimise(
         if observe:
             observe(iteration, path[iteration])
     return Descent(path, trajectories, _at_rest(mapping, iterations - early))
-
-
-class _Slope:
-    """Running means of each coordinate's gradient and of its size, as in Adam."""
-
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.mean = np.zeros(shape)
-        self.typical = np.ones(shape)
-        self._square = np.zeros(shape)
-
-    def update(self, gradient: Floats, iteration: int) -> None:
-        self.mean += max(1 - _MOMENTUM, 1 / iteration) * (gradient - self.mean)
-        # A short memory at first forgets a steep start. A long one later keeps a rare large gradient from
-        # shrinking its own step, which would lead towards the median cost and away from the mean.
-        memory = min(iteration, 2 + iteration / 10)
-        self._square += (gradient * gradient - self._square) / memory
-        # A coordinate that has had no effect yet stays put; any positive size does for it.
-        self.typical = np.sqrt(np.where(self._square > 0, self._square, self._square.max() or 1.0))
 
 
 def _at_rest(mapping: Floats, terms: int) -> bool:
@@ -135,11 +109,3 @@ def _checked_scale(start: Floats, scale: Floats | None) -> Floats:
     if not (np.isfinite(scale) & (scale > 0)).all():
         raise InputError("scale must be positive and finite: give each coordinate's typical size.")
     return scale
-
-
-def _check_settings(estimator: str, **positive: float | None) -> None:
-    if estimator not in _ESTIMATORS:
-        raise InputError(f"{estimator!r} is not an estimator. Choose {' or '.join(_ESTIMATORS)}.")
-    for name, value in positive.items():
-        if value is not None and not 0 < value < math.inf:
-            raise InputError(f"{name} must be positive and finite, not {value}.")

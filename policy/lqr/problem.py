@@ -1,0 +1,88 @@
+"""The finite-horizon noisy LQR problem, checked once on the way in."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lob.base.arrays import Floats
+from lob.base.errors import InputError
+from policy.lqr.matrices import describe_shape, numbers, per_step, require_positive, symmetric
+
+
+class Problem:
+    """Choose gains K_t, with u_t = −K_t x_t, to minimise E[Σ_{t<T} (x_tᵀQ_t x_t + u_tᵀR_t u_t) + x_TᵀQ_T x_T].
+
+    The state moves by x_{t+1} = A_t x_t + B_t u_t + w_t, where w_t has mean 0 and covariance W_t. T is
+    `steps`, x has d = `states` entries and u has k = `controls`. Each of A, B, Q, R and W is one matrix or
+    one for each step. Q_T is `Q_final`, else the last of T + 1 matrices in Q, else the single Q. `noise`
+    shapes the draws of w_t and x_0, with the same covariances either way; "uniform" is bounded.
+
+    The attributes hold one matrix for each step, and Q holds T + 1.
+    """
+
+    def __init__(
+        self,
+        *,
+        A: ArrayLike,
+        B: ArrayLike,
+        Q: ArrayLike,
+        R: ArrayLike,
+        steps: int,
+        Q_final: ArrayLike | None = None,
+        W: ArrayLike | None = None,
+        x0_mean: ArrayLike | None = None,
+        x0_cov: ArrayLike | None = None,
+        noise: Literal["gaussian", "uniform"] = "gaussian",
+    ) -> None:
+        if not isinstance(steps, int | np.integer) or steps < 1:
+            raise InputError(f"steps must be a whole number, 1 or more, not {steps!r}.")
+        if noise not in ("gaussian", "uniform"):
+            raise InputError(f"noise must be 'gaussian' or 'uniform', not {noise!r}.")
+        A, B = numbers("A", A), numbers("B", B)
+        if A.ndim > 1 and A.shape[-1] != A.shape[-2]:
+            raise InputError(f"A is {describe_shape(A.shape)}. It must be square.")
+        d = A.shape[-1] if A.ndim > 1 else 1
+        k = B.shape[-1] if B.ndim > 1 else 1
+        self.steps, self.states, self.controls, self.noise = int(steps), d, k, noise
+        self.warnings: list[str] = []
+        self.A = per_step("A", A, steps, d, d)
+        self.B = per_step("B", B, steps, d, k)
+        if Q_final is None:
+            self.Q = self._form("Q", Q, steps + 1, d, " If Q leaves out the last step, give Q_final.")
+        else:
+            self.Q = np.concatenate([self._form("Q", Q, steps, d), self._form("Q_final", Q_final, 1, d)])
+        self.R = self._form("R", R, steps, k)
+        self.W = self._form("W", np.zeros((d, d)) if W is None else W, steps, d)
+        self.x0_mean = np.zeros(d) if x0_mean is None else numbers("x0_mean", x0_mean)
+        if self.x0_mean.size != d or max(self.x0_mean.shape, default=1) != d:
+            shape = describe_shape(self.x0_mean.shape)
+            raise InputError(f"x0_mean is {shape}. It must be a list of {d}, one for each row of A.")
+        self.x0_mean = self.x0_mean.reshape(d)
+        self.x0_cov: Floats = self._form("x0_cov", np.zeros((d, d)) if x0_cov is None else x0_cov, 1, d)[0]
+        if not (self.x0_mean.any() or self.x0_cov.any() or self.W.any()):
+            raise InputError("The state never leaves 0, so all gains are equal. Give x0_mean, x0_cov or W.")
+
+    @property
+    def gains_shape(self) -> tuple[int, int, int]:
+        return self.steps, self.controls, self.states
+
+    def gains(self, value: ArrayLike, name: str = "gains") -> Floats:
+        """Gains as (T, k, d), from one number for every entry, one matrix for every step, or all of them."""
+        array = numbers(name, value)
+        return per_step(name, array, *self.gains_shape) if array.ndim else np.full(self.gains_shape, array)
+
+    def _form(self, name: str, value: ArrayLike, count: int, size: int, hint: str = "") -> Floats:
+        array = numbers(name, value)
+        try:
+            stack = per_step(name, array, count, size, size)
+        except InputError as error:
+            one_short = array.size == (count - 1) * size * size
+            raise InputError(f"{error}{hint if one_short else ''}") from None
+        stack = symmetric(name, stack, self.warnings)
+        require_positive(name, stack, definite=name == "R")
+        return stack
+
+    def __repr__(self) -> str:
+        size = f"Problem({self.states} states, {self.controls} controls, {self.steps} steps)"
+        return "\n".join([size, *(f"Warning: {warning}" for warning in self.warnings)])

@@ -1,7 +1,10 @@
 from .base.errors import InputError as InputError
 from .day import Day as Day
 from .day import Events as Events
+from .fills import Fill as Fill
+from .fills import fill as fill
 from .ingest.result import Ingested as Ingested
-from .lobster.reading import read_lobster as read_lobster
+from .lobster.whole import read_lobster as read_lobster
+from .spec import FillSpec as FillSpec
 from .store.catalog import Store as Store
 from .synthetic.market import SyntheticMarket as SyntheticMarket

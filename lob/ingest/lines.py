@@ -81,6 +81,8 @@ class Lines:
             self._left = b""
             if end == MARGIN:
                 return None
+        elif end == MARGIN:
+            return self.next_block()
         padded = buffer[: end + MARGIN]
         padded[:MARGIN] = padded[end:] = 0
         block = Block(padded, self._line, count_lines(padded))

@@ -10,7 +10,7 @@ from lob.spec import MAX_LEVELS
 MESSAGE_COLUMNS = ("time", "type", "order id", "size", "price", "direction")
 BOOK_COLUMNS = ("ask price", "ask size", "bid price", "bid size")
 _MOST_TITLE_LINES = 20
-_SAMPLE_LINES = 200
+_SAMPLE_LINES, _ROWS_SPLIT = 200, 5
 _NUMBER = re.compile(r"[-+]?\d[\d.,:' \xa0\u202f]*(?:[eE][-+]?\d+)?")
 _MESSAGE_TITLES = (
     "time|sec|stamp",
@@ -49,7 +49,7 @@ def detect_dialect(name: str, head: bytes, is_message: bool) -> Dialect:
             raise _not_lobster(name)
     else:
         raise _not_lobster(name)
-    rows = [cells for line in lines[number : number + 20] if (cells := _split(line, delimiter))]
+    rows = [cells for line in lines[number : number + _ROWS_SPLIT] if (cells := _split(line, delimiter))]
     above = [cells for line in lines[:number] if (cells := _split(line, delimiter))]
     header = above[-1] if above and len(above[-1]) >= max(4, len(first) - 1) else None
     skip = _index_columns(rows, header, is_message)

@@ -11,22 +11,26 @@ from lob.day import SECOND
 from lob.ingest.simd import MARGIN, count_bits, load_word, lowest_bit, match_bytes
 
 _LINE_FEED, _RETURN, _MINUS, _POINT = b"\n\r-."
+_TILE, _STEPS = 4096, 13
 _ZEROS, _OVER_NINE, _HIGH_BITS = 0x3030303030303030, 0x7676767676767676, 0x8080808080808080 - (1 << 64)
 
 
 def parse_clean(padded: Bytes, delimiter: int, is_message: bool, out: Ints) -> bool:
     """Fill `out`, which has a row for each line, or return False."""
-    return (_parse_messages if is_message else _parse_books)(padded, delimiter, out)
+    if is_message:
+        return _parse_messages(padded, delimiter, out)
+    ends, words = np.empty((2, _TILE + _STEPS + 1), np.int64)
+    return _parse_books(padded, delimiter, out.shape[1], out.reshape(-1), ends, words)
 
 
 @kernel
 def _digits(word: int, count: int) -> int:
     """The number in a word's last `count` bytes, 1 to 8; negative if one of them is not a digit."""
-    word = (word ^ _ZEROS) & (-1 << (64 - 8 * count))
+    word = (word ^ _ZEROS) & (-1 << (64 - 8 * count & 63))
     bad = ((word + _OVER_NINE) | word) & _HIGH_BITS
-    word = (word * 2561 >> 8) & 0x00FF00FF00FF00FF
-    word = (word * 6553601 >> 16) & 0x0000FFFF0000FFFF
-    return -1 if bad else word * 42949672960001 >> 32
+    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF
+    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF
+    return -1 if bad else (word & 0xFFFF) * 10_000 + (word >> 32)
 
 
 @kernel
@@ -39,35 +43,48 @@ def _long_digits(high: int, low: int, count: int) -> int:
 
 
 @kernel
-def _parse_books(padded: Bytes, delimiter: int, out: Ints) -> bool:
-    rows, columns = out.shape
-    row, column, start = 0, 0, MARGIN
-    for base in range(MARGIN, len(padded) - MARGIN, 64):
-        ends = match_bytes(padded, base, delimiter) | match_bytes(padded, base, _LINE_FEED)
-        while ends:
-            end = base + lowest_bit(ends)
-            ends &= ends - 1
-            value = _digits(load_word(padded, end - 8), end - start) if np.uint64(end - start - 1) < 8 else -1
-            if value < 0:
-                negative = padded[np.uint64(start)] == _MINUS
-                last = end - (padded[np.uint64(end - 1)] == _RETURN)
+def _parse_books(padded: Bytes, delimiter: int, columns: int, out: Ints, ends: Ints, words: Ints) -> bool:
+    """A tile at a time: note each field's end and last eight bytes, then convert them in one vector loop."""
+    stop, filled, row_end = len(padded) - MARGIN, 0, columns - 1
+    ends[0] = MARGIN - 1
+    for tile in range(MARGIN, stop, _TILE):
+        count = 0
+        for base in range(tile, min(tile + _TILE, stop), 64):
+            found = match_bytes(padded, base, delimiter) | match_bytes(padded, base, _LINE_FEED)
+            slot, count = count, count + count_bits(found)
+            while slot < count:
+                # A fixed number of steps, some of them wasted, costs less than a mispredicted branch.
+                for _ in range(_STEPS):
+                    end = base + lowest_bit(found)
+                    found &= found - 1
+                    ends[np.uint64(slot + 1)], words[np.uint64(slot)] = end, load_word(padded, end - 8)
+                    slot += 1
+        if filled + count > len(out):
+            return False
+        unusual = 0
+        for field in range(count):
+            length = ends[np.uint64(field + 1)] - ends[field] - 1
+            value = _digits(words[field], length) | (length - 1 | 8 - length) >> 63
+            out[np.uint64(filled + field)] = value
+            unusual |= value
+        for field in range(count if unusual < 0 else 0):
+            if out[filled + field] < 0:
+                start, end = ends[field] + 1, ends[field + 1]
+                negative = padded[start] == _MINUS
+                end -= padded[end - 1] == _RETURN
                 value = _long_digits(
-                    load_word(padded, last - 16), load_word(padded, last - 8), last - start - negative
+                    load_word(padded, end - 16), load_word(padded, end - 8), end - start - negative
                 )
                 if value < 0:
                     return False
-                value = -value if negative else value
-            if row == rows:
+                out[filled + field] = -value if negative else value
+        # There are as many rows as line feeds, so if each row ends in one, none has one inside.
+        while row_end < filled + count:
+            if padded[ends[row_end - filled + 1]] != _LINE_FEED:
                 return False
-            out[np.uint64(row), np.uint64(column)] = value
-            start = end + 1
-            column += 1
-            if column == columns:
-                # There are as many rows as line feeds, so if each row ends in one, none has one inside.
-                if padded[np.uint64(end)] != _LINE_FEED:
-                    return False
-                row, column = row + 1, 0
-    return row == rows
+            row_end += columns
+        filled, ends[0] = filled + count, ends[count]
+    return filled == len(out)
 
 
 @kernel

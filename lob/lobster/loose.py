@@ -11,7 +11,7 @@ _LARGEST = (1 << 63) - 1
 
 @inline_kernel
 def _is_padding(byte: int) -> bool:
-    return byte == _SPACE or byte == _RETURN or byte == _TAB
+    return (byte == _SPACE) | (byte == _RETURN) | (byte == _TAB)
 
 
 @kernel

@@ -36,7 +36,8 @@ class Table:
     def parse(self, block: Block, out: Ints | None = None) -> Rows:
         """The block's rows, in `out` if given, which has a row for each line. Blank lines make no row."""
         dialect = self.dialect
-        values = np.empty((block.lines, self.columns), np.int64) if out is None else out
+        in_place = out is not None and out.flags.c_contiguous
+        values = out if out is not None and in_place else np.empty((block.lines, self.columns), np.int64)
         lines: Sequence[int] | Ints = range(block.lines)
         plain = dialect.skip == 0 and dialect.decimal_mark == "."
         if not (plain and parse_clean(block.padded, ord(dialect.delimiter), self._is_message, values)):
@@ -47,10 +48,15 @@ class Table:
         def where(row: int) -> str:
             return f"{self.name}, line {first_line + lines[row]}"
 
+        crossed = 0
         if self._is_message:
             check_messages(values, where)
-            return Rows(values, where)
-        return Rows(values, where, check_books(values, where))
+        else:
+            crossed = check_books(values, where)
+        if out is not None and not in_place:
+            out[: len(values)] = values
+            values = out[: len(values)]
+        return Rows(values, where, crossed)
 
     def _parse_loosely(self, block: Block, values: Ints) -> Ints:
         """Returns each row's line within the block."""

@@ -85,9 +85,10 @@ class Calibration(ImpactModel):
             return super().to_frame()
         if table == "bins":
             frame = pd.DataFrame(vars(self.observations))
-            dates = pd.to_datetime([period.day.date for period in self.periods])
-            starts = dates[frame.pop("day").to_numpy()] + pd.to_timedelta(frame["start"].to_numpy(), unit="s")
-            return frame.assign(start=starts)
+            dates = pd.to_datetime([period.day.date for period in self.periods])[frame.pop("day").to_numpy()]
+            for edge in ("start", "end"):
+                frame[edge] = dates + pd.to_timedelta(frame[edge].to_numpy(), unit="s")
+            return frame
         if table not in _PROFILES:
             raise InputError(f"There is no table {table!r}. Ask for estimates, bins, {', '.join(_PROFILES)}.")
         rows = [
@@ -119,7 +120,7 @@ def calibrate(
         ofi=fit_rival(bins, bins.ofi, residuals),
         square_root=fit_rival(bins, signed_power(bins.mfi, 0.5), residuals),
         exponent=best_exponent(bins),
-        diagnostics=diagnose(bins, residuals, spec.bin),
+        diagnostics=diagnose(bins, residuals),
         recovery=dict(zip(HORIZONS.tolist(), fit_resilience(data.moments).response, strict=False)),
         queues=queue_profile(data.minutes),
         costs=cost_curve(data, model),

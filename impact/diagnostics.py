@@ -64,7 +64,7 @@ def best_exponent(bins: Bins) -> float | None:
     return float(_EXPONENTS[np.argmax([(flow @ bins.change) ** 2 / (flow @ flow) for flow in flows])])
 
 
-def diagnose(bins: Bins, residuals: Floats, seconds: int) -> Diagnostics | None:
+def diagnose(bins: Bins, residuals: Floats) -> Diagnostics | None:
     """None if there are too few bins, or the fit leaves nothing to test."""
     from scipy.special import chdtrc
     from statsmodels.stats.diagnostic import acorr_ljungbox, het_breuschpagan
@@ -74,6 +74,7 @@ def diagnose(bins: Bins, residuals: Floats, seconds: int) -> Diagnostics | None:
         return None
     scaled = residuals / np.sqrt(np.mean(residuals**2))
     _, normal_p, skewness, kurtosis = jarque_bera(scaled)
+    seconds = bins.end[0] - bins.start[0]
     correlations, statistics = [], []
     for lag in range(1, LAGS + 1):
         paired = (bins.day[lag:] == bins.day[:-lag]) & (bins.start[lag:] - bins.start[:-lag] == lag * seconds)

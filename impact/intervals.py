@@ -15,7 +15,7 @@ DAYS_TO_CLUSTER = 3
 _FEWEST_UNITS = 5
 
 
-def ratio(tops: Floats, bottoms: Floats, days: Ints, memory: int = 0) -> Estimate:
+def ratio(tops: Floats, bottoms: Floats, days: Ints, memory: int = 1) -> Estimate:
     """Σ tops / Σ bottoms, with a HAC interval, or the one clustered by day if that is the wider.
 
     `days` numbers each unit's day. `memory` is how many units apart two may still be much alike.
@@ -23,17 +23,17 @@ def ratio(tops: Floats, bottoms: Floats, days: Ints, memory: int = 0) -> Estimat
     value = float(tops.sum() / bottoms.sum())
     if np.count_nonzero(bottoms) < max(_FEWEST_UNITS, memory // 3):
         return Estimate(value, None, None)
-    # The bandwidth of Lazarus, Lewis, Stock and Watson (2018), stretched for series with a long memory.
-    lags = int(max(1.3 * math.sqrt(len(tops)), min(memory, len(tops) / 2)))
-    margin = _margin(tops, bottoms, lags)
-    daily_tops, daily_bottoms = np.bincount(days, tops), np.bincount(days, bottoms)
+    # The rule of Lazarus, Lewis, Stock and Watson (2018), cut for series with a long memory.
+    waves = max(int(min(0.4 * len(tops) ** (2 / 3), len(tops) / memory)), 2)
+    margin = _margin(tops, bottoms, waves)
+    daily_tops, daily_bottoms = (np.bincount(days, sums).astype(np.float64) for sums in (tops, bottoms))
     present = daily_bottoms > 0
     if present.sum() >= DAYS_TO_CLUSTER:
-        margin = max(margin, _margin(daily_tops[present], daily_bottoms[present], 0))
+        margin = max(margin, _margin(daily_tops[present], daily_bottoms[present], int(present.sum()) - 1))
     return Estimate(value, value - margin, value + margin)
 
 
-def positive_ratio(tops: Floats, bottoms: Floats, days: Ints, memory: int = 0) -> Estimate:
+def positive_ratio(tops: Floats, bottoms: Floats, days: Ints, memory: int = 1) -> Estimate:
     """The same for a quantity that cannot be negative: its interval is symmetric in the logarithm."""
     plain = ratio(tops, bottoms, days, memory)
     if plain.high is None or plain.value <= 0:
@@ -58,20 +58,16 @@ def critical_value(freedom: float) -> float:
     return float(stdtrit(freedom, (1 + CONFIDENCE) / 2))
 
 
-def _margin(tops: Floats, bottoms: Floats, lags: int) -> float:
-    from statsmodels.stats.sandwich_covariance import S_hac_simple
+def _margin(tops: Floats, bottoms: Floats, waves: int) -> float:
+    """Half an interval, from the `waves` slowest cosine waves in the units' pulls on the estimate.
+
+    This is the equal-weighted cosine estimator. With every wave, it takes the units to be independent.
+    """
+    from scipy.fft import dct
 
     total = bottoms.sum()
     # What leaving each unit out would change. Plain residuals understate it where one large order rules.
     pulls = (tops - tops.sum() / total * bottoms) / np.maximum(total - bottoms, 1e-9 * total)
-    variance = max(float(S_hac_simple(pulls, nlags=lags)[0, 0]), 0.0)
-    units = len(tops)
-    freedom = min(units - 1, total**2 / (bottoms @ bottoms))
-    if lags:
-        # A wide Bartlett window is biased low, and noisy: allow for both.
-        share = (lags + 1) / units
-        variance /= 1 - share + share**2 / 3
-        freedom = min(freedom, 1.5 / share)
-    else:
-        variance *= (units - 1) / units
-    return critical_value(max(freedom, 1.0)) * math.sqrt(variance)
+    variance = (len(tops) - 1) ** 2 / len(tops) * np.mean(dct(pulls, norm="ortho")[1 : waves + 1] ** 2)
+    weighty_units = total**2 / (bottoms**2).sum()
+    return critical_value(min(waves, weighty_units)) * math.sqrt(variance)

@@ -7,19 +7,23 @@ import numpy as np
 from impact.estimate import Estimate
 from impact.intervals import positive_ratio, power, ratio
 from impact.tables import Table
-from lob.base.arrays import Floats
+from lob.base.arrays import Floats, Ints
 from lob.day import SECOND
 from lob.sampling import Books
+
+# Calm and wild spells last about this many seconds.
+_VOLATILITY_MEMORY = 3600
 
 
 @dataclass(frozen=True, eq=False)
 class Bins(Table):
-    """Bins (a, b] with a tradable book at both edges.
+    """Bins (start, end] with a tradable book at both edges.
 
     `change` is the mid's, in dollars. `mfi` is buyer-initiated minus seller-initiated shares, and `ofi` the
     order-flow imbalance at the best quotes, in shares.
     """
 
+    end: Ints
     change: Floats
     mfi: Floats
     ofi: Floats
@@ -44,6 +48,7 @@ def cut_bins(books: Books, first: int, day: int, seconds: int, hidden: bool) -> 
     bins = Bins(
         day=np.full(len(change), day),
         start=books.times[edges][:-1] // SECOND,
+        end=books.times[edges][1:] // SECOND,
         change=change,
         mfi=np.diff(bought).astype(np.float64),
         ofi=np.diff(flows.quoted[edges]).astype(np.float64),
@@ -59,7 +64,8 @@ def regress(bins: Bins, flow: Floats) -> Regression:
     residuals = np.asarray(fit.resid)
     slope = float(fit.params[0])
     interval = ratio(flow * bins.change, flow**2, bins.day)
-    variance = positive_ratio(residuals**2, np.full(len(bins), fit.df_resid / len(bins)), bins.day)
+    memory = max(_VOLATILITY_MEMORY // int(bins.end[0] - bins.start[0]), 1)
+    variance = positive_ratio(residuals**2, np.full(len(bins), fit.df_resid / len(bins)), bins.day, memory)
     return Regression(
         slope=Estimate(slope, interval.low, interval.high),
         sigma=power(variance, 0.5),

@@ -28,7 +28,7 @@ _FEWEST_BLOCKS = 5
 _FEWEST_TRADES = 30
 _GROUPS = 20
 _DAYS_TO_GROUP = 8
-_CANDIDATES = np.geomspace(0.25, 600, 1000)
+_CANDIDATES = np.geomspace(0.25, 600, 6000)
 # An interval whose ends are further apart than this factor says too little to be used.
 _WIDEST = 25
 
@@ -120,12 +120,12 @@ def _scaled_series(bids: Floats, asks: Floats, executed: Ints) -> tuple[Floats, 
 def _window_sums(series: Floats, span: int) -> Floats:
     """Element i sums series[i : i + span]."""
     totals = np.concatenate(([0.0], np.cumsum(series)))
-    return totals[span:] - totals[:-span]
+    return np.asarray(totals[span:] - totals[:-span])
 
 
 def _all_tradable(tradable: Bools, back: int, rows: int) -> Floats:
     gaps = _window_sums((~tradable).astype(np.float64), back + int(HORIZONS[-1]) + 1)
-    return (gaps[:rows] == 0).astype(np.float64)
+    return np.where(gaps[:rows] == 0, 1.0, 0.0)
 
 
 def _responses(moments: Moments) -> Floats:

@@ -11,8 +11,8 @@ import matplotlib
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, NullLocator, ScalarFormatter
 
 from backtest.reports.numbers import number
@@ -29,7 +29,7 @@ _STYLE: dict[Any, Any] = {
     "axes.edgecolor": FAINT,
     "axes.grid": True,
     "axes.labelcolor": QUIET,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=PALETTE),
+    "axes.prop_cycle": cycler(color=PALETTE),
     "axes.spines.left": False,
     "axes.spines.right": False,
     "axes.spines.top": False,
@@ -73,8 +73,8 @@ def draw(
         paint(axes)
         _finish(figure, axes)
         output = io.StringIO()
-        FigureCanvasSVG(figure).print_svg(
-            output, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        figure.savefig(
+            output, format='svg', metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
     svg = output.getvalue()
     # Group ids would repeat from chart to chart, and nothing refers to them.

@@ -15,8 +15,6 @@ from lob.lobster.reading import chunks_of, messages_of
 from lob.lobster.table import Table
 from lob.store.writer import DayWriter
 
-_BOOK_BYTES_AT_ONCE = 16 << 20
-
 
 def ingest_pair(pair: Pair, intake: Intake) -> None:
     symbol, date = _identify(pair, intake)
@@ -73,18 +71,17 @@ def _write_pair(pair: Pair, orderbook: Source, symbol: str, hours: Hours, intake
 
 def _write_messages(source: Source, symbol: str, hours: Hours, intake: Intake) -> DayWriter:
     """A level-0 file has every order, so the book can be rebuilt from empty."""
-    from lob.builder import BookBuilder
+    from lob.builder import MessageBook
 
-    builder = BookBuilder(intake.levels or DEFAULT_LEVELS)
-    writer = intake.writer(symbol, hours.date, builder.levels)
-    step = _BOOK_BYTES_AT_ONCE // (32 * builder.levels)
+    levels = intake.levels or DEFAULT_LEVELS
+    builder = MessageBook(levels)
+    writer = intake.writer(symbol, hours.date, levels)
     with source.open() as stream:
         for number, messages in enumerate(messages_of(Table(source.name, stream, is_message=True))):
             if number == 0:
                 check_resolution(messages[:, 0], source.name, intake.warn)
             hours.watch(*messages.T[[0, 1, 2, 4]])
-            for start in range(0, len(messages), step):
-                writer.append(builder.apply(*messages[start : start + step].T))
+            writer.append_rows(builder.apply(messages))
             intake.progress(stream.done)
     for name in ("unknown_orders", "crossed_states", "contradictions"):
         intake.count(name, getattr(builder, name))

@@ -116,8 +116,7 @@ def _open_parquet(sink: io.BytesIO) -> pq.ParquetWriter:
     return pq.ParquetWriter(
         sink,
         _SCHEMA,
-        compression="zstd",
-        compression_level=1,
+        compression="none",  # on top of deltas, zstd saves an eighth and doubles the time to write and read
         use_dictionary=False,
         column_encoding="DELTA_BINARY_PACKED",
         write_statistics=False,

@@ -92,6 +92,9 @@ def policy_table(policy: Policy, *, folded: bool = False) -> Table:
         )
     if len(steps) < policy.order.steps:
         caption += f" These are {len(steps)} of its {policy.order.steps} steps; its file holds all."
-    rows = [[name, *(number(values[step]) for step in steps)] for name, values in coefficients.items()]
+    used = {name: values for name, values in coefficients.items() if any(values)}
+    rows = [[name, *(number(values[step]) for step in steps)] for name, values in used.items()]
+    if unused := [name for name in coefficients if name not in used]:
+        caption += f" Zero at every step: {', '.join(unused)}."
     columns = ["Step", *map(str, steps)]
     return Table(f"Coefficients of the {policy.kind} policy", columns, rows, caption, folded=folded)

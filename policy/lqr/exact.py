@@ -39,7 +39,7 @@ def covariances(problem: Problem, gains: Floats) -> Floats:
 
 
 def cost(problem: Problem, gains: Floats) -> float:
-    """C(K), the expected cost; inf where it overflows."""
+    """C(K), the expected cost; inf where it overflows or is lost in rounding."""
     return float(costs(problem, problem.gains(gains)[None])[0])
 
 
@@ -47,19 +47,40 @@ def costs(problem: Problem, path: Floats) -> Floats:
     """The expected cost of each of several gains, (n, T, k, d)."""
     if path.shape[1:] != problem.gains_shape:
         raise InputError(f"The gains are {describe_shape(path.shape[1:])}, not {problem.gains_shape}.")
-    totals = np.zeros(len(path))
     chunk = max(1, _CHUNK // problem.states**2)
     with np.errstate(all="ignore"):
-        for first in range(0, len(path), chunk):
-            total = totals[first : first + chunk]
-            moment = _first_moment(problem)
-            for t in range(problem.steps):
-                K = path[first : first + chunk, t]
-                total += ((problem.Q[t] + K.mT @ problem.R[t] @ K) * moment).sum(axis=(-2, -1))
-                closed = problem.A[t] - problem.B[t] @ K
-                moment = closed @ moment @ closed.mT + problem.W[t]
-            total += (problem.Q[-1] * moment).sum(axis=(-2, -1))
-    return np.where(np.isfinite(totals), totals, np.inf)
+        return np.concatenate([_costs(problem, path[at : at + chunk]) for at in range(0, len(path), chunk)])
+
+
+def _costs(problem: Problem, path: Floats) -> Floats:
+    def trace(left: Floats, right: Floats) -> Floats:
+        product: Floats = np.einsum("...ij,...ij", left, right)
+        return product
+
+    def step(t: int) -> tuple[Floats, Floats]:
+        K = path[:, t]
+        return problem.Q[t] + K.mT @ problem.R[t] @ K, problem.A[t] - problem.B[t] @ K
+
+    forward, backward = np.zeros((2, len(path)))
+    moment, P = _first_moment(problem), problem.Q[-1]
+    for t in range(problem.steps):
+        running, closed = step(t)
+        forward += trace(running, moment)
+        moment = closed @ moment @ closed.mT + problem.W[t]
+    for t in reversed(range(problem.steps)):
+        running, closed = step(t)
+        backward += trace(P, problem.W[t])
+        P = running + closed.mT @ P @ closed
+    return _agreed(forward + trace(problem.Q[-1], moment), backward + trace(P, _first_moment(problem)), 1e-4)
+
+
+def _agreed(forward: Floats, backward: Floats, tolerance: float) -> Floats:
+    """The cost, summed forwards in time, or inf if summing it backwards gives another.
+
+    Gains can be wild in a direction that a noiseless state never takes. They then blow up rounding errors,
+    which may even make the cost negative, and would blow up any real disturbance too.
+    """
+    return np.where(np.abs(forward - backward) <= tolerance * forward, forward, np.inf)
 
 
 def gradient(problem: Problem, gains: Floats) -> Floats:
@@ -118,8 +139,10 @@ def expand(problem: Problem, gains: Floats) -> Expansion:
     for t in reversed(range(problem.steps)):
         P[t] = running[t] + closed[t].T @ P[t + 1] @ closed[t]
     reach = problem.B.mT @ P[1:]
+    forward = (running * moments[:-1]).sum() + (problem.Q[-1] * moments[-1]).sum()
+    backward = (P[0] * moments[0]).sum() + (P[1:] * problem.W).sum()
     return Expansion(
-        cost=float((running * moments[:-1]).sum() + (problem.Q[-1] * moments[-1]).sum()),
+        cost=float(_agreed(forward, backward, 1e-7)),
         E=problem.R @ gains - reach @ closed,
         M=problem.R + reach @ problem.B,
         Sigma=moments[:-1],

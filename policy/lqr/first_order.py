@@ -92,8 +92,9 @@ def _mapping_size(gains: Floats, here: Expansion, project: Projection) -> float:
 
 
 def _newton_steps(here: Expansion) -> Floats:
-    """One over each gain's curvature. A gain on a state that is always 0 has none, and no gradient."""
+    """One over each gain's curvature, held back at steps where the state has all but died out."""
     curvature = here.curvature
+    curvature = np.maximum(curvature, 1e-6 * curvature.max(axis=0))
     return 1 / np.maximum(curvature, 1e-30 * curvature.max() or 1.0)
 
 

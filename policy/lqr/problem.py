@@ -11,7 +11,7 @@ from policy.lqr.matrices import describe_shape, numbers, per_step, require_posit
 
 
 class Problem:
-    """Choose gains K_t, with u_t = −K_t x_t, to minimise E[Σ_{t<T} (x_tᵀQ_t x_t + u_tᵀR_t u_t) + x_TᵀQ_T x_T].
+    """Choose gains K_t, for u_t = −K_t x_t, to minimise E[Σ_{t<T} (x_tᵀQ_t x_t + u_tᵀR_t u_t) + x_TᵀQ_T x_T].
 
     The state moves by x_{t+1} = A_t x_t + B_t u_t + w_t, where w_t has mean 0 and covariance W_t. T is
     `steps`, x has d = `states` entries and u has k = `controls`. Each of A, B, Q, R and W is one matrix or

@@ -23,7 +23,10 @@ def simulator(problem: Problem) -> BlackBox:
         if scenarios.ndim != 1 or gains.shape != (len(scenarios), *problem.gains_shape):
             raise InputError(f"Give one seed for each set of gains, and gains shaped {problem.gains_shape}.")
         costs = np.zeros(len(gains))
-        gains, scenarios = np.require(gains, np.float64, "CW"), np.require(scenarios, np.int64, "CW")
+        gains, scenarios = (
+            np.require(gains, np.float64, ["C", "W"]),
+            np.require(scenarios, np.int64, ["C", "W"]),
+        )
         _roll_out(*model, problem.noise == "uniform", gains, scenarios, costs)
         return costs
 

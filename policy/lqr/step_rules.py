@@ -61,9 +61,11 @@ class AdaptiveStep:
         self._moments = np.zeros((start.size // self._width, self._width, self._width))
         self._best = start
         self._trust = 1.0
+        self._age = 0
+        self._level = math.inf
 
     def step(self, point: Floats, sampled: Estimate, iteration: int, done: float) -> Floats:
-        self._learn(sampled, iteration)
+        self._learn(sampled)
         # A coordinate that has travelled further than its scale was given too small a one.
         largest = np.maximum(self._scale, np.abs(point - self._start))
         spread = np.sqrt(np.einsum("bii->bi", self._moments))
@@ -73,7 +75,7 @@ class AdaptiveStep:
         self.stride = rate * self.size
         typical = _typical(self._square)
         signal = self._mean / typical
-        move = self._blocks(self.stride) * self._decorrelate(self._blocks(signal), spread, iteration)
+        move = self._blocks(self.stride) * self._decorrelate(self._blocks(signal), spread)
         move /= np.maximum(1.0, np.abs(move / self._blocks(rate * largest)).max(axis=1, keepdims=True))
         moved = point - move.reshape(point.shape)
         if not self._project:
@@ -98,24 +100,28 @@ class AdaptiveStep:
         excess = drawn[0::2] - drawn[1::2]
         if excess.mean() <= 0:
             self._best, self._trust = point, min(1.0, 1.2 * self._trust)
+            if (level := np.abs(drawn[0::2]).mean()) < self._level / 4:
+                # Slopes from where the cost was several times higher say nothing about here.
+                self._level, self._age = level, 0
         elif not excess.mean() <= 2 * excess.std() / math.sqrt(_AUDIT_SCENARIOS) < math.inf:
             point, self._trust = self._best, max(1e-6, self._trust / 2)
             self._mean = np.zeros_like(point)
         return point, len(drawn)
 
-    def _learn(self, sampled: Estimate, iteration: int) -> None:
-        gradient, memory = sampled.gradient, _memory(iteration)
+    def _learn(self, sampled: Estimate) -> None:
+        self._age += 1
+        gradient, memory = sampled.gradient, _memory(self._age)
         slopes = sampled.slopes.reshape(len(sampled.slopes), -1, self._width).swapaxes(0, 1)
-        self._mean += max(1 - _MOMENTUM, 1 / iteration) * (gradient - self._mean)
+        self._mean += max(1 - _MOMENTUM, 1 / self._age) * (gradient - self._mean)
         self._square += (gradient * gradient - self._square) / memory
         self._curvature += (sampled.curvature - self._curvature) / memory
         self._moments += (slopes.mT @ slopes / len(sampled.slopes) - self._moments) / memory
 
-    def _decorrelate(self, signal: Floats, spread: Floats, iteration: int) -> Floats:
+    def _decorrelate(self, signal: Floats, spread: Floats) -> Floats:
         """Apply the inverse square root of each block's gradient correlations, damped while they are new."""
         spread = np.where(spread > 0, spread, 1.0)
         values, vectors = np.linalg.eigh(self._moments / spread[:, :, None] / spread[:, None, :])
-        along = (signal[:, None, :] @ vectors)[:, 0] / np.sqrt(values + max(1e-6, iteration**-2))
+        along = (signal[:, None, :] @ vectors)[:, 0] / np.sqrt(values + max(1e-6, self._age**-2))
         decorrelated: Floats = (vectors @ along[..., None])[..., 0]
         return decorrelated
 

@@ -9,7 +9,7 @@ from lob.base.arrays import Floats
 from lob.base.errors import InputError
 from policy.lqr.descent import Descent, Observer, divergence, require_settings
 from policy.lqr.estimators import BlackBox as BlackBox
-from policy.lqr.estimators import antithetic, one_point
+from policy.lqr.estimators import antithetic, draw_scenarios, one_point
 from policy.lqr.projection import Projection
 from policy.lqr.step_rules import AdaptiveStep, FixedStep
 
@@ -18,6 +18,7 @@ ITERATIONS = 1000
 # Each estimator with its default radius, as a share of a coordinate's size. A lone cost must move by
 # about its own level to be heard, whereas a pair's difference is clean at any radius.
 _ESTIMATORS = {"antithetic": (antithetic, 0.1), "one_point": (one_point, 1.0)}
+_PROBES = 8
 _STANDARD_ERRORS = 4.0
 # Parameters this many times their typical size have blown up.
 _RUNAWAY = 1e9
@@ -89,6 +90,22 @@ def minimise(
         if observe:
             observe(iteration, path[iteration])
     return Descent(path, trajectories, _at_rest(mapping, iterations - early))
+
+
+def natural_scale(costs: BlackBox, start: Floats, seed: int = 0) -> tuple[Floats, int]:
+    """A scale for a cost that is positive and quadratic in each coordinate alone, as an LQR's is.
+
+    It is how far a coordinate must move to double the cost, in the slice of axis 0 where that is least:
+    all slices have the same units. Also gives the trajectories drawn.
+    """
+    random = np.random.default_rng([seed, 1])
+    with np.errstate(all="ignore"):
+        level = costs(np.repeat(start[None], _PROBES, axis=0), draw_scenarios(random, _PROBES)).mean()
+        sampled = antithetic(costs, start, np.ones_like(start), _PROBES * start.size, random)
+        widths = np.sqrt(2 * level / sampled.curvature.max(axis=0))
+    # A coordinate whose effect is lost in rounding is given the scale of the flattest that shows one.
+    felt = np.isfinite(widths) & (widths > 0) & (widths < 1e7)
+    return np.where(felt, widths, widths[felt].max() if felt.any() else 1.0), _PROBES + sampled.trajectories
 
 
 def _at_rest(mapping: Floats, terms: int) -> bool:

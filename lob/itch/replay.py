@@ -129,5 +129,5 @@ def _report(name: str, parser: Parser, listings: list[Listing], intake: Intake) 
             intake.count(key, count)
             if key in _WARNINGS:
                 intake.warn(f"{name}: {_WARNINGS[key]} ({count:,}).")
-    if tests := [parser.symbol(locate) for locate in np.flatnonzero(parser.states == decoding.TEST_SYMBOL)]:
+    if tests := list(map(parser.symbol, np.flatnonzero(parser.states == decoding.TEST_SYMBOL).tolist())):
         intake.warn(f"{name}: test symbols are stored only if asked for by name ({list_symbols(tests, '')}).")

@@ -5,7 +5,7 @@ gamma × signed shares plus noise of mean zero, so the mid is a martingale by co
 """
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,10 +19,15 @@ SPARE_LEVELS = 2  # kept past the visible ones, so that the last visible level i
 LARGEST_TRADE = 600
 
 _SPREAD = 3
-_STEADY_SIZE = 150
 _QUEUE_SIZE = 240.0
 _LIQUIDITY_MEMORY = 900.0  # seconds
 _LIQUIDITY_SWING = 0.35  # standard deviation of its logarithm
+
+# Numba compiles a callee again for each plain integer constant that it is given, but not for NumPy's.
+_ASKS, _BIDS, _BEST, _OLDEST, _STEADY_SIZE = cast(list[int], list(np.array([0, 1, 0, 0, 150], np.int64)))
+_ADD, _DELETE, _EXECUTION, _HIDDEN = cast(
+    list[int], list(np.array([ADD, DELETE, EXECUTION, HIDDEN_EXECUTION], np.int64))
+)
 
 # A level is its price, its total size, its number of orders, and then each order's id and size, oldest first.
 _PRICE, _SIZE, _ORDERS, _FIRST_ORDER = range(4)
@@ -72,6 +77,11 @@ def _row(state: State, ladder: Ints, side: int, rank: int) -> int:
     """Where the level `rank` places from the best lies: each side is a ring."""
     ring = len(ladder) // 2
     return int(side * ring + ((state.best[side] + rank) & (ring - 1)))
+
+
+@kernel
+def _best_price(state: State, ladder: Ints, side: int) -> int:
+    return int(ladder[_row(state, ladder, side, _BEST), _PRICE])
 
 
 @kernel
@@ -125,14 +135,14 @@ def _requote(state: State, ladder: Ints, out: Ints, side: int, target: int) -> N
     full = state.levels + SPARE_LEVELS
     while True:
         depth = state.depth[side]
-        best = ladder[_row(state, ladder, side, depth - depth), _PRICE]
+        best = _best_price(state, ladder, side)
         last = ladder[_row(state, ladder, side, depth - 1), _PRICE]
         if depth > full or (depth == full and best < target):
             rank = 0 if best < target else depth - 1
             at = _row(state, ladder, side, rank)
             for slot in range(ladder[at, _ORDERS] - 1, -1, -1):
                 size = ladder[at, _FIRST_ORDER + 2 * slot + 1]
-                _change(state, ladder, out, np.int64(DELETE), side, rank, slot, size)
+                _change(state, ladder, out, _DELETE, side, rank, slot, size)
             continue
         if depth < full:
             rank, price = depth, max(last + _gap(state), target) if depth else target
@@ -147,26 +157,25 @@ def _requote(state: State, ladder: Ints, out: Ints, side: int, target: int) -> N
         # A new best price starts thin; a level from the back has had time to fill.
         for slot in range(1 if state.steady or rank == 0 else min(int(math.exp(state.liquidity) + 1.5), 4)):
             size = _STEADY_SIZE if state.steady else _lot(state)
-            _change(state, ladder, out, np.int64(ADD), side, rank, slot, size)
+            _change(state, ladder, out, _ADD, side, rank, slot, size)
 
 
 @kernel
 def _trade(state: State, ladder: Ints, out: Ints, side: int) -> int:
     """A market order takes `side`. Its size never depends on its sign. Returns the shares traded."""
     shares = min(_lot(state), _STEADY_SIZE - 1 if state.steady else LARGEST_TRADE)
-    best = np.int64(0)
     if _uniform(state) < 0.15:
-        _change(state, ladder, out, np.int64(HIDDEN_EXECUTION), side, best, best, _lot(state))
+        _change(state, ladder, out, _HIDDEN, side, _BEST, _OLDEST, _lot(state))
     left = shares
     while left:
-        at = _row(state, ladder, side, best)
+        at = _row(state, ladder, side, _BEST)
         size = min(left, ladder[at, _FIRST_ORDER + 1])
-        _change(state, ladder, out, np.int64(EXECUTION), side, best, best, size)
-        _requote(state, ladder, out, side, ladder[_row(state, ladder, side, best), _PRICE])
+        _change(state, ladder, out, _EXECUTION, side, _BEST, _OLDEST, size)
+        _requote(state, ladder, out, side, _best_price(state, ladder, side))
         left -= size
     if state.steady:
-        _change(state, ladder, out, np.int64(ADD), side, best, best + 1, np.int64(_STEADY_SIZE))
-        _change(state, ladder, out, np.int64(DELETE), side, best, best, _STEADY_SIZE - shares)
+        _change(state, ladder, out, _ADD, side, _BEST, _OLDEST + 1, _STEADY_SIZE)
+        _change(state, ladder, out, _DELETE, side, _BEST, _OLDEST, _STEADY_SIZE - shares)
     return shares
 
 
@@ -179,7 +188,7 @@ def _churn(state: State, ladder: Ints, out: Ints, side: int) -> None:
     fullness = ladder[at, _SIZE] / (_QUEUE_SIZE * math.exp(state.liquidity))
     joins = orders < QUEUE_SLOTS and _uniform(state) * (1 + fullness**2) < 1
     if joins or orders == 1:
-        _change(state, ladder, out, np.int64(ADD), side, rank, orders, _lot(state))
+        _change(state, ladder, out, _ADD, side, rank, orders, _lot(state))
     if state.steady or not joins:
         slot = 1 if state.steady else int(orders * _uniform(state))
         size = ladder[at, _FIRST_ORDER + 2 * slot + 1]
@@ -195,10 +204,9 @@ def advance(states: Any, ladder: Ints, out: Ints, until: int, reserve: int) -> i
     """
     state = states[0]
     state.rows = 0
-    asks, bids = np.int64(0), np.int64(1)
     while state.time < until and state.rows + reserve <= len(out):
-        ask = ladder[_row(state, ladder, asks, asks), _PRICE]
-        bid = -ladder[_row(state, ladder, bids, asks), _PRICE]
+        ask = _best_price(state, ladder, _ASKS)
+        bid = -_best_price(state, ladder, _BIDS)
         side = int(2 * _uniform(state))
         move, spread, choice = 0.0, ask - bid, _uniform(state)
         if state.depth[0] == 0:
@@ -210,8 +218,7 @@ def advance(states: Any, ladder: Ints, out: Ints, until: int, reserve: int) -> i
             move = math.sqrt(variance) * _normal(state)
         elif choice < state.news_share + state.trade_share:
             move = state.gamma * _trade(state, ladder, out, side) * (1 - 2 * side)
-            spread = ladder[_row(state, ladder, asks, asks), _PRICE]
-            spread += ladder[_row(state, ladder, bids, asks), _PRICE]
+            spread = _best_price(state, ladder, _ASKS) + _best_price(state, ladder, _BIDS)
         elif choice < state.news_share + state.trade_share + state.spread_share:
             odds_of_narrowing = ((spread - 1) * math.exp(state.liquidity) / (_SPREAD - 1.5)) ** 2
             spread += 1 if _uniform(state) * (1 + odds_of_narrowing) < 1 else -1
@@ -224,7 +231,7 @@ def advance(states: Any, ladder: Ints, out: Ints, until: int, reserve: int) -> i
         state.variance_owed -= fraction * (1 - fraction)
         bid += math.floor(shift) + (_uniform(state) < fraction)
         # The side that backs away goes first, so that the book never crosses.
-        first = asks if bid + spread > ladder[_row(state, ladder, asks, asks), _PRICE] else bids
+        first = _ASKS if bid + spread > _best_price(state, ladder, _ASKS) else _BIDS
         for turn in range(2):
             _requote(state, ladder, out, first ^ turn, -bid if first ^ turn else bid + spread)
 

@@ -40,6 +40,7 @@ class Book:
         time = np.maximum.accumulate(np.maximum(stamps, self.hours.last))
         priced = (price != UNDEFINED_PRICE) & (size != UNDEFINED_SIZE)
         for bad, problem in (
+            ((action == ord("T")) & ~priced, "the trade has no price or size"),
             (~np.isin(action, _ACTIONS) | ~np.isin(side, _SIDES), "the action or side is unknown"),
             (time - stamps > _LONGEST_STEP_BACK, "the time steps back; rows must be in their original order"),
             ((size < 0) | (priced & (price <= 0) & (size > 0)), "a price or size is not positive"),
@@ -48,7 +49,7 @@ class Book:
                 raise InputError(f"{records.where(rows[bad.argmax()])}: {problem}. Check the file.")
 
         # A trade's side is the aggressor's. Its book is the one before it, and a cancel takes the shares.
-        trade, sided = (action == ord("T")) & priced, side != ord("N")
+        trade, sided = action == ord("T"), side != ord("N")
         order = ((action == ord("A")) | (action == ord("C"))) & priced & sided & (flags & _QUOTE_ONLY == 0)
         kind = np.select(
             [trade & sided, trade, order & (action == ord("A"))], [EXECUTION, HIDDEN_EXECUTION, ADD], CANCEL

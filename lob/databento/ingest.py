@@ -82,6 +82,7 @@ class _Split:
             key = _Key(*keys[:, rows[0]].tolist())
             if key not in self._symbols:
                 self._open(key, records, rows[0])
+            self._check_symbol(key, records, rows)
             if book := self.books.get(key):
                 try:
                     book.add(records, rows, local[rows] % END_OF_DAY)
@@ -102,6 +103,17 @@ class _Split:
             self.books[key] = Book(
                 intake.writer(symbol, date, min(intake.levels or LEVELS, LEVELS), scale), date
             )
+
+    def _check_symbol(self, key: _Key, records: Records, rows: Ints) -> None:
+        """Two symbols under one instrument id would be merged into one book."""
+        if records.symbol_codes is None:
+            return
+        for row in rows[np.sort(np.unique(records.symbol_codes[rows], return_index=True)[1])]:
+            if (symbol := records.symbol_of(row)) and symbol != self._symbols[key]:
+                raise InputError(
+                    f"{records.where(row)}: instrument {key.instrument} is {symbol!r:.80} here, but was "
+                    f"{self._symbols[key]}. The file is cut or edited: download it again."
+                )
 
     def _name_by_id(self, instrument: int) -> str:
         """The one symbol that the user gave names the file's one instrument. Else its number must do."""

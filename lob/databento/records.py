@@ -33,10 +33,12 @@ class Records:
     """`fields` has SCALARS, with times in ns since 1970 (negative if undefined) and letters as their codes.
 
     `books` is records × BOOK_FIELDS. Prices are in 1e-9 dollars. `where` names a row's place in the file, and
-    `symbol_of` gives its symbol, if the file has one.
+    `symbol_of` gives its symbol, if the file has one. Where each row spells out its own, `symbol_codes`
+    numbers the spellings.
     """
 
     fields: dict[str, Ints]
     books: Ints
     where: Callable[[int], str]
     symbol_of: Callable[[int], str | None]
+    symbol_codes: Ints | None = None

@@ -83,11 +83,12 @@ class _Reader:
             row, reason = self._first_fault(rows, error)
             raise InputError(f"{where(row)}: {reason}. {_ADVICE}") from None
 
-        def symbol_of(row: int) -> str | None:
-            return table["symbol"][row].as_py() if "symbol" in table.column_names else None
-
+        fields = {name: columns[name] for name in SCALARS}
         books = np.stack([columns[name] for name in BOOK_FIELDS], axis=1)
-        return Records({name: columns[name] for name in SCALARS}, books, where, symbol_of)
+        if "symbol" not in table.column_names:
+            return Records(fields, books, where, lambda row: None)
+        symbols = pc.utf8_upper(pc.utf8_trim_whitespace(table["symbol"])).combine_chunks().dictionary_encode()
+        return Records(fields, books, where, lambda row: symbols[row].as_py(), symbols.indices.to_numpy())
 
     def _close_up_numbers(self, rows: list[bytes], where: Callable[[int], str]) -> None:
         """A space typed into a number hides no digit, and the book's order is checked afterwards."""
@@ -131,7 +132,7 @@ class _Reader:
 
     def _nanodollars(self, prices: Floats) -> Ints:
         undefined = np.isnan(prices) | (prices == float(UNDEFINED_PRICE))
-        if self._in_dollars is None and len(known := prices[~undefined]):
+        if self._in_dollars is None and len(known := prices[~undefined & np.isfinite(prices)]):
             # Under $0.01 a price in 1e-9 dollars is still a multiple of $0.0001.
             small = np.median(np.abs(known)) < 1e7 and (known % 1e5).any()
             self._in_dollars = bool((known % 1).any() or small)

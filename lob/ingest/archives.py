@@ -1,5 +1,6 @@
 """List the files in folders and archives. A member's name is only ever a label, never a path."""
 
+import errno
 import lzma
 import os
 import secrets
@@ -20,6 +21,7 @@ MAX_MEMBERS = 1_000_000
 _ZIP, _SEVEN_ZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"7z\xbc\xaf\x27\x1c"
 _OFFICE_FILES = (".xlsx", ".xlsm", ".docx", ".pptx", ".ods", ".odt")
 _BLOCK = 1 << 20
+_UNREADABLE: tuple[type[Exception], ...] = (*DAMAGE, tarfile.TarError, UnicodeError)
 
 
 def printable(name: str) -> str:
@@ -65,9 +67,9 @@ class Unpacker:
                 found = self._seven_zip(source, self._as_file(source, head))
             else:
                 found = self._tar(source)
-        except (*DAMAGE, tarfile.TarError, NotImplementedError, UnicodeError) as error:
-            if isinstance(error, OSError) and error.errno not in (None, 22):
-                raise
+        except _UNREADABLE as error:
+            if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+                raise  # the workspace's fault, such as a full disk
             raise _damaged(source, error) from None
         return sorted((member for member in found if not is_litter(member.name)), key=lambda m: m.name)
 
@@ -87,8 +89,8 @@ class Unpacker:
             entries = archive.infolist()
         _check_listing(source, [entry.file_size for entry in entries], path.stat().st_size)
         return [
-            Source(_label(source, entry.filename), path, number)
-            for number, entry in enumerate(entries)
+            Source(_label(source, entry.filename), path, entry)
+            for entry in entries
             if not entry.filename.endswith("/")
         ]
 

@@ -1,5 +1,6 @@
 """Ingest files side by side into drafts, then move the good ones into the store."""
 
+import datetime as dt
 import shutil
 import tempfile
 import threading
@@ -60,10 +61,11 @@ def ingest_paths(
     try:
         with scratch_folder(root) as scratch:
             found = discover(paths, scratch, partial(progress, "Finding files", 0.0))
-            meter = _Meter(progress, len(found.parts))
+            parts = [part for part in found.parts if _may_be_on(part, request.date)] or found.parts
+            meter = _Meter(progress, len(parts))
             tasks = [
                 _Task(part, request, root, scratch, None if cluster else partial(meter.report, number))
-                for number, part in enumerate(found.parts)
+                for number, part in enumerate(parts)
             ]
             outcomes = _run(tasks, cluster, meter)
             warnings = [warning for outcome in outcomes for warning in outcome.warnings]
@@ -91,6 +93,10 @@ def ingest_paths(
     counts = sum((outcome.counts for outcome in outcomes), Counter[str]())
     integrity = {"unknown_orders": 0, "crossed_states": 0, **counts}
     return Ingested(days, list(dict.fromkeys(warnings)), failures, integrity)
+
+
+def _may_be_on(part: Pair | Feed, date: dt.date | None) -> bool:
+    return date is None or not isinstance(part, Pair) or part.name.date in (None, date)
 
 
 class _Meter:
@@ -121,16 +127,22 @@ def _run(tasks: list[_Task], cluster: str | None, meter: _Meter) -> list[_Outcom
     else:
         finished = run_parts(_ingest_part, tasks, cluster)
     outcomes = {}
-    for number, outcome in finished:
-        if meter.stop:
-            raise meter.stop
-        if isinstance(outcome, OSError):
-            raise outcome
-        if isinstance(outcome, Exception):
-            name = tasks[number].name
-            outcome = _Outcome(name, failures=[f"{name} could not be ingested: {outcome!r}."])
-        outcomes[number] = outcome
-        meter.report(number, 1.0)
+    try:
+        for number, outcome in finished:
+            if meter.stop:
+                raise meter.stop
+            if isinstance(outcome, OSError):
+                raise outcome
+            if isinstance(outcome, Exception):
+                name = tasks[number].name
+                outcome = _Outcome(name, failures=[f"{name} could not be ingested: {outcome!r}."])
+            outcomes[number] = outcome
+            meter.report(number, 1.0)
+    except BaseException as error:
+        meter.stop = error
+        raise
+    finally:
+        del finished  # this ends the generator, which waits for running parts before their folder goes
     return [outcomes[number] for number in range(len(tasks))]
 
 
@@ -161,7 +173,7 @@ def _ingest_part(task: _Task) -> _Outcome:
 
 def _publish(root: Path, outcomes: list[_Outcome], warnings: list[str], failures: list[str]) -> list[Day]:
     """One day for each symbol and date. Where two files differ, the stored or else the first wins."""
-    taken: dict[tuple[str, object], dict[int, tuple[Day, str]]] = {}
+    taken: dict[tuple[str, dt.date], dict[int, tuple[Day, str]]] = {}
     for outcome in outcomes:
         for day in outcome.known:
             taken.setdefault((day.symbol, day.date), {})[day.levels] = day, outcome.name

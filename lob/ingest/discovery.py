@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lob.base.errors import InputError
 from lob.ingest.archives import MAX_NESTING, Unpacker, files_under, is_archive, printable
-from lob.ingest.formats import FORMATS, Feed, recognise, refusal
+from lob.ingest.formats import FORMATS, Feed, looks_like_lobster, recognise, refusal
 from lob.ingest.sources import Source
 from lob.lobster.names import Name, parse_name
 from lob.lobster.pairs import Pair, match_pairs, partners_of
@@ -83,15 +83,11 @@ class _Search:
                     self._add(member, depth + 1)
             elif feed := recognise(source, head):
                 self.found.parts.append(feed)
-            elif name and (name.date or name.levels is not None or not _is_paper(source)):
+            elif name and (by_name or name.date or name.levels is not None or looks_like_lobster(head)):
                 self.named.append((name, source))
             elif by_name:
                 raise InputError(refusal(source, head))
-            elif not _is_paper(source):
+            elif not source.filename.lower().endswith(_PAPERS):
                 self.found.skipped.append(source.name)
         except InputError as error:
             self.found.failures.append(str(error))
-
-
-def _is_paper(source: Source) -> bool:
-    return source.filename.lower().endswith(_PAPERS)

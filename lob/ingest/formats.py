@@ -35,6 +35,8 @@ class Feed:
 
 def recognise(source: Source, head: bytes) -> Feed | None:
     """`head` is the file's first unpacked bytes. A reader is imported only when it may be needed."""
+    if _other_format(head):
+        return None
     titles = _text(head).splitlines()[:_TITLE_LINES]
     is_dbn = head[:3] == b"DBN" and b"\0" < head[3:4] < b"\t"
     if is_dbn or any(_DATABENTO_HEADER.match(line[:4000]) for line in titles if "ts_event" in line.lower()):
@@ -53,15 +55,23 @@ def refusal(source: Source, head: bytes) -> str:
     """Why a file that no reader takes cannot be ingested."""
     if not head:
         return f"{source.name} is empty. Download it again."
-    for mark, what in _OTHER_FORMATS.items():
-        if head.lower().startswith(mark.lower()):
-            return f"{source.name} is {what}."
-    if _LOBSTER_ROW.search(_text(head)):
+    if what := _other_format(head):
+        return f"{source.name} is {what}."
+    if looks_like_lobster(head):
         return (
             f"{source.name} looks like LOBSTER data, but only a name can give its symbol and date. "
             f"Name the pair like {PATTERN}, with orderbook in place of message for the book."
         )
     return f"{source.name} is in no format that Bookwalk knows. {FORMATS}"
+
+
+def looks_like_lobster(head: bytes) -> bool:
+    return bool(_LOBSTER_ROW.search(_text(head)))
+
+
+def _other_format(head: bytes) -> str | None:
+    start = head[:32].lower()
+    return next((what for mark, what in _OTHER_FORMATS.items() if start.startswith(mark.lower())), None)
 
 
 def _text(head: bytes) -> str:

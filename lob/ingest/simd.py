@@ -1,11 +1,11 @@
 """Wide loads and bit counts for kernels that scan text. LLVM lowers them to what the processor has."""
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from lob.base.arrays import Bytes
 from lob.base.jit import kernel
@@ -13,6 +13,8 @@ from lob.base.jit import kernel
 # Zero bytes on both sides of a text, so that wide loads stay inside the array.
 MARGIN = 64
 _LINE_FEED = ord("\n")
+
+intrinsic: Callable[[Callable[..., Any]], Callable[..., int]] = extending.intrinsic
 
 
 def _load(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any, width: int) -> Any:

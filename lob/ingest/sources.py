@@ -4,6 +4,7 @@ import bz2
 import io
 import lzma
 import os
+import struct
 import sys
 import zipfile
 import zlib
@@ -18,17 +19,27 @@ from isal import igzip, isal_zlib
 from lob.base.errors import InputError
 
 if sys.version_info >= (3, 14):
-    from compression import zstd
+    from compression import zstd as zstd
 else:
-    from backports import zstd
+    from backports import zstd as zstd
 
 HEAD_BYTES = 64 << 10
-# The deepest real books pack about 300 to 1, and the largest real file is a 45 GB ITCH day.
+# Deep books pack a few hundred to 1, and a year of one stock at 10 levels unpacks to about 100 GB.
 MAX_UNPACKED_BYTES = 1 << 40
-MAX_PACKING_RATIO = 20_000
+MAX_PACKING_RATIO = 5_000
 _RATIO_FREE_BYTES = 64 << 20
+_ZIP_HEADER = struct.Struct("<4s22xHH")
 
-DAMAGE = (OSError, EOFError, zlib.error, isal_zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile)
+DAMAGE: tuple[type[Exception], ...] = (
+    OSError,
+    EOFError,
+    zlib.error,
+    isal_zlib.error,
+    lzma.LZMAError,
+    zstd.ZstdError,
+    zipfile.BadZipFile,
+    NotImplementedError,
+)
 
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": lambda file: igzip.IGzipFile(fileobj=file),
@@ -84,11 +95,11 @@ class Stream:
 
 @dataclass(frozen=True)
 class Source:
-    """`name` is what the user calls it. The bytes are at `path`, or in that zip file's `member`th entry."""
+    """`name` is what the user calls it. The bytes are at `path`, or in that zip file's `member`."""
 
     name: str
     path: Path
-    member: int | None = None
+    member: zipfile.ZipInfo | None = None
 
     @property
     def filename(self) -> str:
@@ -108,7 +119,7 @@ class Source:
                     inner = stack.enter_context(unpack(inner))
             except EOFError:
                 raise InputError(f"{self.name} is cut short in its first bytes. Download it again.") from None
-            except (*DAMAGE, NotImplementedError) as error:
+            except DAMAGE as error:
                 reason = getattr(error, "strerror", None) or error
                 raise InputError(f"Cannot read {self.name}: {reason}. Check the file.") from None
             yield Stream(self.name, outer, size, inner)
@@ -117,11 +128,17 @@ class Source:
         file: io.BufferedReader = stack.enter_context(self.path.open("rb"))
         if self.member is None:
             return file, os.fstat(file.fileno()).st_size
-        archive = stack.enter_context(zipfile.ZipFile(file))
-        entry = archive.infolist()[self.member]
-        if entry.flag_bits & 1:
+        if self.member.flag_bits & 1:
             raise InputError(f"{self.name} is encrypted. Unpack it with its password, and ingest the folder.")
-        return stack.enter_context(archive.open(entry)), entry.file_size
+        # ZipFile.open would first read the whole directory again, for each of thousands of members.
+        file.seek(self.member.header_offset)
+        magic, name_length, extra_length = _ZIP_HEADER.unpack(
+            file.read(_ZIP_HEADER.size).ljust(_ZIP_HEADER.size)
+        )
+        if magic != b"PK\x03\x04":
+            raise zipfile.BadZipFile("its place in the archive is damaged")
+        file.seek(name_length + extra_length, os.SEEK_CUR)
+        return stack.enter_context(zipfile.ZipExtFile(file, "r", self.member)), self.member.file_size
 
     def head(self, size: int = HEAD_BYTES) -> bytes:
         with self.open() as stream:

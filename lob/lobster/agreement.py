@@ -44,8 +44,10 @@ class Agreement:
         self._times = np.concatenate([self._times, events.time[: _SAMPLE - len(self._times)]])
         adds = np.flatnonzero((events.kind[:_SAMPLE] == ADD) & (events.size[:_SAMPLE] > 0))[:_FEWEST]
         prices = events.book[adds, :, np.where(events.direction[adds] == 1, BID_PRICE, ASK_PRICE)]
+        # A book whose deeper columns were dropped rightly lacks the orders beyond its last level.
+        in_view = (events.price[adds] - prices[:, -1]) * events.direction[adds] >= 0
         self._adds += len(adds)
-        self._unseen_adds += int((prices != events.price[adds, None]).all(axis=1).sum())
+        self._unseen_adds += int((in_view & (prices != events.price[adds, None]).all(axis=1)).sum())
         if len(events) > 1:
             self._book_before_last = events.book[-2]
         elif self._last is not None:

@@ -77,13 +77,15 @@ class Table:
     def _describe(self, fault: int, column: int, cell: str) -> str:
         if fault == WRONG_WIDTH:
             cause = " It may be cut short." if column < self.columns else ""
-            return f"the row has {column} columns, not {self.columns}.{cause} {ADVICE}"
+            return f"the row has {column} column{'s' * (column != 1)}, not {self.columns}.{cause} {ADVICE}"
         title = f"{BOOK_COLUMNS[column % 4]} of level {column // 4 + 1}"
         title = MESSAGE_COLUMNS[column] if self._is_message else title
         if not cell:
             return f"the {title} is missing. {ADVICE}"
         if fault == NOT_A_NUMBER and title == "time" and ":" in cell:
             return f"the time {cell!r} is a clock time, and LOBSTER's is seconds after midnight. {ADVICE}"
+        if fault == NOT_A_NUMBER and re.fullmatch(r"-?\d{1,3}([.,'\s]\d{3})+([.,]\d+)?", cell):
+            return f"the {title} {cell!r} has thousands separators. Save the file without them."
         if fault == NOT_WHOLE and "price" in title:
             return (
                 f"the {title} {cell!r} is not a whole number, so prices seem to be in dollars. LOBSTER's are "

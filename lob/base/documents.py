@@ -33,7 +33,7 @@ def detect_encoding(head: bytes) -> str:
 
 def read_json(path: Path) -> dict[str, Any]:
     try:
-        document = json.loads(_read_text(path), object_pairs_hook=lambda pairs: _unique(pairs, path))
+        document = json.loads(read_text(path), object_pairs_hook=lambda pairs: _unique(pairs, path))
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}, column {error.colno}: this is not JSON ({error.msg}). "
@@ -48,7 +48,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(_read_text(path))
+        return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: this is not TOML: {error}. Correct the file there.") from None
 
@@ -62,7 +62,7 @@ def _unique(pairs: list[tuple[str, Any]], path: Path) -> dict[str, Any]:
     return document
 
 
-def _read_text(path: Path) -> str:
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_DOCUMENT_BYTES + 1)

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import logging
 import os
 import tempfile
 from collections.abc import Callable
@@ -10,8 +11,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# _QuickCache leans on Numba's insides, so releases that it was not tested with use their own cache.
+_QUICK_CACHE_VERSIONS = {(0, 68)}
 
 _fingerprints: dict[str, str] = {}
 
@@ -29,14 +36,49 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, inline="always")
 
 
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Numba readies its whole compiler, SciPy included, to load machine code that needs only its runtime."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says, once, why the first run stands still."""
+
+    said = False
+
+    def on_start(self, compiling: event.Event) -> None:
+        if not self.said and compiling.data["dispatcher"].py_func.__module__ in _fingerprints:
+            self.said = True
+            advice = (
+                "Later runs skip this."
+                if _cache_root()
+                else "Set NUMBA_CACHE_DIR to a writable folder to keep them."
+            )
+            logging.getLogger("bookwalk.kernels").info(
+                "Compiling kernels, which takes up to half a minute. %s", advice
+            )
+
+    def on_end(self, compiling: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
+
+
 def _compile(function: Function, inline: str) -> Function:
-    root = _cache_root()
+    root, fingerprint = _cache_root(), _fingerprint(function)
     users_own = numba.config.CACHE_DIR
     # Numba reads the folder once, when it wraps the function.
-    numba.config.CACHE_DIR = str(root / _fingerprint(function)) if root else ""
+    numba.config.CACHE_DIR = str(root / fingerprint) if root else ""
     try:
-        wrap = numba.njit(nogil=True, cache=root is not None, error_model="numpy", inline=inline)
-        return cast(Function, wrap(function))
+        compiled = numba.njit(nogil=True, cache=bool(root), error_model="numpy", inline=inline)(function)
+        if root and numba.version_info.short in _QUICK_CACHE_VERSIONS and not numba.config.DISABLE_JIT:
+            compiled._cache = _QuickCache(function)
+        return cast(Function, compiled)
     finally:
         numba.config.CACHE_DIR = users_own
 

@@ -36,7 +36,7 @@ class Books:
 def sample_books(day: Day, chunks: Iterable[Events], times: Ints) -> Books:
     """Sample `chunks`, as `Store.read` yields them, at ascending `times`. Holds one chunk's depth at once."""
     book = None
-    tops = []
+    tops: list[Events] = []
     for events in chunks:
         if book is None:
             book = np.zeros((len(times), events.levels, 4), np.int64)
@@ -69,7 +69,7 @@ def two_sided(book: Ints) -> Bools:
 
 
 def _in_session(day: Day, times: Ints) -> Bools:
-    trading = (day.open <= times) & (times < day.close)
+    trading = (day.open <= times) & (times <= day.close)
     for start, end in day.halts:
         trading &= (times < start) | (end <= times)
     return trading

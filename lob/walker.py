@@ -9,6 +9,7 @@ taken to go on for ever, with `queue` shares every `gap` dollars. An untradable 
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -19,8 +20,7 @@ from lob.sampling import STUB_DISTANCE, Books
 
 MID, GAP, QUEUE, FIRST_LEVEL = range(4)
 
-BEYOND_DEPTH_WARNING = 0.05
-
+_MUCH_BEYOND_DEPTH = 0.05
 # Books are a second apart, so "typical" means about the last ten minutes.
 _MEMORY = 0.5 ** (1 / 600)
 # Prices are decimals in binary floats: a limit equal to a level's price must reach that level.
@@ -48,6 +48,17 @@ def walk_all(ladder: Floats, shares: float) -> Floats:
     costs = np.empty(len(ladder))
     _walk_all(np.ascontiguousarray(ladder), float(shares), costs)
     return costs
+
+
+def beyond_depth_warnings(shares: Mapping[str, float]) -> list[str]:
+    """A warning, if any of these named shares of volume filled past the visible levels is large."""
+    large = [f"{share:.0%} for {name}" for name, share in shares.items() if share > _MUCH_BEYOND_DEPTH]
+    if not large:
+        return []
+    return [
+        f"Volume was filled beyond the visible depth, at extrapolated prices: {', '.join(large)}. "
+        "Use data with more levels, or a smaller order."
+    ]
 
 
 @inline_kernel
@@ -106,13 +117,13 @@ def _fill_ladder(book: Ints, tradable: Bools, price_scale: float, sign: int, lad
             continue
         doubled_mid = book[row, 0, ASK_PRICE] + book[row, 0, BID_PRICE]
         mid = doubled_mid / (2 * price_scale)
-        concession = depth = visible = 0.0
+        concession = roots = visible = 0.0
         for level in range(book.shape[1]):
             size = float(book[row, level, size_field])
             distance = sign * (doubled_mid - 2 * book[row, level, price_field]) / (2 * price_scale)
             if size > 0 and (level == 0 or concession <= distance <= STUB_DISTANCE * mid):
                 concession = distance
-                depth += size
+                roots += math.sqrt(size)
                 visible += 1
             else:
                 size = 0.0
@@ -121,11 +132,12 @@ def _fill_ladder(book: Ints, tradable: Bools, price_scale: float, sign: int, lad
         half_spread = ladder[row, FIRST_LEVEL]
         gaps = _MEMORY * gaps + concession - half_spread
         gap_count = _MEMORY * gap_count + visible - 1
-        sizes = _MEMORY * sizes + depth
+        sizes = _MEMORY * sizes + roots
         size_count = _MEMORY * size_count + visible
         spreads = _MEMORY * spreads + 2 * half_spread
         book_count = _MEMORY * book_count + 1
         ladder[row, MID] = mid
         # One level shows no gap. The spread is the only one in sight, and is seldom the narrower.
         ladder[row, GAP] = gaps / gap_count if gaps > 0 else spreads / book_count
-        ladder[row, QUEUE] = max(np.rint(sizes / size_count), 1.0)
+        # A plain mean of sizes is swollen by rare huge orders, and made the unseen book too cheap.
+        ladder[row, QUEUE] = max(np.rint((sizes / size_count) ** 2), 1.0)

@@ -1,0 +1,5 @@
+"""Strategies, the episode replay, and training by policy gradient."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

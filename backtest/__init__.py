@@ -1,0 +1,5 @@
+"""Splits, shortfall, statistics, studies and reports."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

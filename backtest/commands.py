@@ -1,0 +1,38 @@
+"""The shell line that repeats a run, for its report."""
+
+import shlex
+from collections.abc import Sequence
+
+from backtest.spec import BacktestSpec, EvaluationSpec
+from impact.spec import CalibrationSpec
+from policy.spec import TrainingSpec
+
+_ARGUMENTS = ("symbol", "symbols", "strategy")
+
+
+def command_for(spec: CalibrationSpec | TrainingSpec | EvaluationSpec | BacktestSpec, own: str = "") -> str:
+    """It names the options that differ from their defaults. `own` names a strategy that no spec can hold."""
+    words: Sequence[str]
+    changed = spec.model_dump(mode="json", exclude_defaults=True)
+    if isinstance(spec, BacktestSpec):
+        verb, words = "backtest", spec.symbols
+    elif isinstance(spec, EvaluationSpec):
+        verb, words = "evaluate", [own or spec.strategy or "schedule", spec.symbol]
+        # A policy brings its own defaults, so whatever was set must be said.
+        changed |= spec.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    else:
+        verb, words = "train" if isinstance(spec, TrainingSpec) else "calibrate", [spec.symbol]
+    options = []
+    for key, value in changed.items():
+        flag = f"--{key.replace('_', '-')}"
+        if key == "grid":
+            options += [word for axis, values in value.items() for word in (flag, f"{axis}={_spell(values)}")]
+        elif key not in _ARGUMENTS:
+            options += [flag] if value is True else [flag, _spell(value)]
+    if any(word.startswith("-") for word in words):
+        return shlex.join(["bookwalk", verb, *options, "--", *words])
+    return shlex.join(["bookwalk", verb, *words, *options])
+
+
+def _spell(value: object) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)

@@ -1,0 +1,230 @@
+"""What an evaluation or a backtest found."""
+
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from backtest.episode_table import case_columns, episode_frame, save_episodes
+from backtest.spec import BacktestSpec, EvaluationSpec
+from backtest.splits import Split
+from backtest.verdict import give_verdict
+from impact.estimate import Estimate
+from impact.model import ImpactModel
+from lob.base.arrays import Floats, Ints
+from lob.periods import describe_periods
+from policy.fitting import Learned
+from policy.spec import Order
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class StrategyResult:
+    """One strategy on one case. Costs are dollars lost; savings are shares of the benchmark's neutral cost.
+
+    `per_episode` maps each cost field to its value in every episode, with NaN where `relative_performance`
+    would divide by zero. `inventory` is the mean shares held before each trade, and `tail_cost` the mean
+    cost of the dearest 5% of episodes.
+    """
+
+    per_episode: dict[str, Floats]
+    saving: Estimate
+    neutral_saving: Estimate
+    tail_cost: float
+    inventory: tuple[float, ...]
+
+    @property
+    def means(self) -> dict[str, float]:
+        fields = self.per_episode.items()
+        return {name: float(values.mean()) for name, values in fields if name != "relative_performance"}
+
+    @property
+    def relative_performance(self) -> dict[str, float] | None:
+        """The mean, median and std of the paper's ratio against almgren_chriss."""
+        ratios = self.per_episode["relative_performance"]
+        ratios = ratios[~np.isnan(ratios)]
+        if not len(ratios):
+            return None
+        return {"mean": float(ratios.mean()), "median": float(np.median(ratios)), "std": float(ratios.std())}
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.means | {
+            "saving": self.saving.to_dict(),
+            "neutral_saving": self.neutral_saving.to_dict(),
+            "relative_performance": self.relative_performance,
+            "tail_cost": self.tail_cost,
+            "inventory": list(self.inventory),
+        }
+
+    def __repr__(self) -> str:
+        return f"StrategyResult(saving {self.saving:.1%}, neutral_saving {self.neutral_saving:.1%})"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A strategy's savings under other assumptions. It stays as trained; the benchmark is tuned anew."""
+
+    strategy: str
+    own_impact: str
+    latency_ms: float
+    saving: Estimate
+    neutral_saving: Estimate
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The least neutral cost that anyone who knew the books in advance could have reached."""
+
+    neutral_cost: float
+    neutral_saving: Estimate
+
+
+@dataclass(frozen=True)
+class Fold:
+    """What was fitted on one split. `impact` is None where the data is too thin to calibrate."""
+
+    split: Split
+    episodes: int
+    impact: ImpactModel | None
+    learned: dict[str, Learned]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "train": describe_periods(self.split.train),
+            "test": describe_periods(self.split.test),
+            "episodes": self.episodes,
+            "calibration": self.impact.to_dict() if self.impact else None,
+            "policies": {
+                name: {
+                    "id": learned.policy.id,
+                    "coefficients": learned.policy.to_dict()["coefficients"],
+                    "learning_curve": asdict(learned.curve),
+                }
+                for name, learned in self.learned.items()
+            },
+        }
+
+
+@dataclass(frozen=True, repr=False)
+class Case:
+    """One symbol and one order, over all folds.
+
+    `days` (as ordinals), `starts` (seconds after midnight) and `arrival_mids` describe each
+    episode. The intervals rest on `units` independent `unit`s, which are days or blocks. `featured` names
+    the strategies that the verdict is about.
+    """
+
+    symbol: str
+    order: Order
+    benchmark: str
+    out_of_sample: bool
+    strategies: dict[str, StrategyResult]
+    featured: tuple[str, ...]
+    hindsight: Bound
+    sensitivity: tuple[Scenario, ...]
+    folds: tuple[Fold, ...]
+    days: Ints
+    starts: Ints
+    arrival_mids: Floats
+    left_out: int
+    unit: str
+    units: int
+    warnings: tuple[str, ...]
+
+    @property
+    def episodes(self) -> int:
+        return len(self.starts)
+
+    @property
+    def synthetic(self) -> bool:
+        return self.folds[0].split.test[0].day.synthetic
+
+    @property
+    def verdict(self) -> list[str]:
+        """The finding in plain words, a sentence or two for each featured strategy."""
+        savings = {
+            name: (self.strategies[name].saving, self.strategies[name].neutral_saving)
+            for name in self.featured
+        }
+        return give_verdict(savings, self.benchmark, self.out_of_sample, self.synthetic)
+
+    def to_dict(self) -> dict[str, Any]:
+        last = self.folds[-1].split
+        periods = last.train + last.test if last.train != last.test else last.test
+        return {
+            "symbol": self.symbol,
+            "synthetic": self.synthetic,
+            "order": self.order.model_dump(),
+            "episodes": self.episodes,
+            "left_out": self.left_out,
+            "independent_units": {"unit": self.unit, "count": self.units},
+            "benchmark": self.benchmark,
+            "out_of_sample": self.out_of_sample,
+            "featured": list(self.featured),
+            "verdict": self.verdict,
+            "warnings": list(self.warnings),
+            "strategies": {name: result.to_dict() for name, result in self.strategies.items()},
+            "hindsight_bound": asdict(self.hindsight),
+            "sensitivity": [asdict(scenario) for scenario in self.sensitivity],
+            "folds": [fold.to_dict() for fold in self.folds],
+            "inputs": [period.to_dict() for period in periods],
+        }
+
+    def __repr__(self) -> str:
+        order = self.order
+        lines = [
+            f"{self.symbol}: {order.side} {order.shares:,} in {order.steps} steps of {order.interval} s, "
+            f"{self.episodes:,} episodes, against {self.benchmark}",
+            f"  {'strategy':<22}{'neutral_cost':>12}  {'neutral_saving':<28}saving",
+        ]
+        for name, result in self.strategies.items():
+            neutral = f"{result.neutral_saving:.1%}"
+            lines.append(
+                f"  {name:<22}{result.means['neutral_cost']:>12,.2f}  {neutral:<28}{result.saving:.1%}"
+            )
+        return "\n".join([*lines, *self.verdict, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """A case for each symbol and grid point, and a message for each part that failed."""
+
+    spec: BacktestSpec | EvaluationSpec
+    cases: tuple[Case, ...]
+    failures: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "results": [case.to_dict() for case in self.cases],
+            "failures": list(self.failures),
+            "spec": self.spec.model_dump(mode="json"),
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each case and strategy: mean costs, and the savings with their intervals."""
+        import pandas as pd
+
+        rows = []
+        for case in self.cases:
+            for name, result in case.strategies.items():
+                row = case_columns(case) | {"strategy": name, "episodes": case.episodes} | result.means
+                for key in ("saving", "neutral_saving"):
+                    saving = getattr(result, key)
+                    row |= {key: saving.value, f"{key}_low": saving.low, f"{key}_high": saving.high}
+                rows.append(row)
+        return pd.DataFrame(rows)
+
+    def episodes(self) -> "pd.DataFrame":
+        """A row for each case, strategy and episode."""
+        return episode_frame(self)
+
+    def save_episodes(self, path: str | os.PathLike[str]) -> None:
+        """Write `episodes()` as .parquet or .csv."""
+        save_episodes(self, Path(path))
+
+    def __repr__(self) -> str:
+        return "\n\n".join([*map(repr, self.cases), *(f"Failed: {failure}" for failure in self.failures)])

@@ -1,0 +1,64 @@
+"""Savings with intervals that allow for episodes overlapping in time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from impact.estimate import CONFIDENCE, Estimate
+from lob.base.arrays import Bools, Floats, Ints
+
+# With fewer days than this, an interval over days says almost nothing.
+_ENOUGH_DAYS = 8
+# Blocks grow past two horizons when there is room, because liquidity drifts more slowly than that.
+_ENOUGH_BLOCKS = 20
+TAIL = 0.05
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The independent units: `of_episode` numbers them in time order; `touching` marks those that adjoin."""
+
+    unit: str
+    of_episode: Ints
+    touching: Bools
+
+    def __len__(self) -> int:
+        return len(self.touching) + 1
+
+
+def find_blocks(days: Ints, starts: Ints, horizon: int) -> Blocks:
+    """Whole days when there are enough; otherwise equal stretches of each day, two horizons or longer.
+
+    The episodes are in time order, with their day's number and their starting second.
+    """
+    _, firsts, day = np.unique(days, return_index=True, return_inverse=True)
+    if len(firsts) >= _ENOUGH_DAYS:
+        return Blocks("days", day, np.zeros(len(firsts) - 1, bool))
+    begins = starts[firsts]
+    spans = np.maximum.reduceat(starts, firsts) - begins + 1
+    counts = np.maximum(spans // max(2 * horizon, spans.sum() // _ENOUGH_BLOCKS), 1)
+    within = (starts - begins[day]) * counts[day] // spans[day]
+    # Leaving a number out between days keeps their blocks from counting as neighbours.
+    numbers, of_episode = np.unique(day * (counts.max() + 1) + within, return_inverse=True)
+    return Blocks("blocks", of_episode, np.diff(numbers) == 1)
+
+
+def ratio_of_means(top: Floats, bottom: Floats, blocks: Blocks) -> Estimate:
+    """mean(top) / mean(bottom), with a Student interval from the blocks' linearised errors."""
+    from scipy.special import stdtrit
+
+    value = float(top.sum() / bottom.sum())
+    count = len(blocks)
+    if count < 2:
+        return Estimate(value, None, None)
+    errors = np.bincount(blocks.of_episode, top - value * bottom) / bottom.sum()
+    # Neighbouring blocks share the episodes at their border. That may widen the interval, never narrow it.
+    shared = max(float((errors[1:] * errors[:-1])[blocks.touching].sum()), 0.0)
+    variance = ((errors**2).sum() + 2 * shared) * count / (count - 1)
+    margin = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * np.sqrt(variance))
+    return Estimate(value, value - margin, value + margin)
+
+
+def tail_mean(costs: Floats) -> float:
+    """The mean of the dearest 5% of episodes."""
+    return float(np.sort(costs)[-max(round(TAIL * len(costs)), 1) :].mean())

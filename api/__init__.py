@@ -1,0 +1,1 @@
+"""The doors: command line, HTTP, jobs and dashboard. Not a Python interface."""

@@ -1,0 +1,83 @@
+"""Make a command's options from its spec, so that the two cannot drift apart."""
+
+import inspect
+import typing
+from collections.abc import Callable, Collection, Iterator
+from typing import Annotated, Any, Literal
+
+import typer
+from pydantic.fields import FieldInfo
+
+from lob.base.options import Options
+from lob.spec import Selection
+from policy.spec import Learning, Order
+
+Command = Callable[..., None]
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else, on stdout.")]
+Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers share the workspace.")
+]
+
+_PANELS: dict[str, type[Options]] = {"Data": Selection, "Order": Order, "Training": Learning}
+_METAVARS = {"from": "DATE", "to": "DATE", "window": "HH:MM-HH:MM", "at": "MOMENT"}
+
+
+def spec_options(spec: type[Options], skip: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Add an option for each field. The command's `options` gets those that were typed, for `spec.parse`."""
+    fields = {name: field for name, field in spec.model_fields.items() if name not in skip}
+
+    def decorate(command: Command) -> Command:
+        def run(**arguments: Any) -> None:
+            typed = {name: value for name in fields if (value := arguments.pop(name)) not in (None, False)}
+            options = {fields[name].alias or name: _value(fields[name], text) for name, text in typed.items()}
+            command(**arguments, options=options)
+
+        own = [each for each in inspect.signature(command).parameters.values() if each.name != "options"]
+        parameters = [*own, *(_parameter(name, field) for name, field in fields.items())]
+        run.__dict__["__signature__"] = inspect.Signature(parameters)
+        run.__annotations__ = {each.name: each.annotation for each in parameters}
+        run.__name__, run.__doc__ = command.__name__, command.__doc__
+        return run
+
+    return decorate
+
+
+def split_commas(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def _value(field: FieldInfo, typed: Any) -> Any:
+    return split_commas(typed) if list in _kinds(field.annotation) else typed
+
+
+def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
+    key = field.alias or name
+    is_flag = field.annotation is bool
+    has_default = field.default is not None and not field.is_required() and not field.default_factory
+    option = typer.Option(
+        f"--{key.replace('_', '-')}",
+        help=f"{field.description} Default: {field.default}."
+        if has_default and not is_flag
+        else field.description,
+        metavar=None if is_flag else _METAVARS.get(key) or _metavar(field),
+        show_default=False,
+        rich_help_panel=next((title for title, base in _PANELS.items() if name in base.model_fields), None),
+    )
+    annotation = Annotated[bool, option] if is_flag else Annotated[str | None, option]
+    default = False if is_flag else None
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _metavar(field: FieldInfo) -> str:
+    kinds = list(_kinds(field.annotation))
+    if Literal in kinds:
+        return "|".join(kind for kind in kinds if isinstance(kind, str))
+    return "A,B" if list in kinds else "N" if int in kinds else "X" if float in kinds else "NAME"
+
+
+def _kinds(annotation: Any) -> Iterator[Any]:
+    """Every type and literal that an annotation is built from."""
+    yield typing.get_origin(annotation) or annotation
+    for inner in typing.get_args(annotation):
+        yield from _kinds(inner)

@@ -1,0 +1,220 @@
+"""Commands that calibrate, train and compare."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from api.cli.options import Cluster, Json, spec_options, split_commas
+from api.cli.output import exit_on, note, print_json, progress_bar, say, warn
+from api.cli.sources import Source, open_store, resolve_sources, spec_for_source
+from api.cli.tables import print_calibration, print_results, print_training
+from api.tasks import Spec, execute, execute_each
+from backtest.spec import STRATEGIES, BacktestSpec, EvaluationSpec
+from impact.spec import CalibrationSpec
+from lob.base.errors import InputError
+from lob.spec import fold_name
+from policy.spec import POLICY_ID, TrainingSpec
+
+if TYPE_CHECKING:
+    from lob.store import Store
+
+Episodes = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also write every episode's costs, as .csv or .parquet.")
+]
+
+
+def demo(context: typer.Context, as_json: Json = False) -> None:
+    """Run a whole backtest on generated data."""
+    from api.demo import load_demo_data
+
+    store = open_store(context)
+    note("The demo runs on synthetic data, which says nothing about any real market.")
+    with progress_bar() as progress:
+        symbol = load_demo_data(store, progress)
+    _show_results(_run(BacktestSpec.parse({"symbols": [symbol]}), store), as_json)
+
+
+@spec_options(CalibrationSpec, skip=("symbol",))
+def calibrate(
+    context: typer.Context,
+    sources: Annotated[list[str], typer.Argument(metavar="SOURCE...", help="Stored symbols, or paths.")],
+    cluster: Cluster = None,
+    as_json: Json = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Estimate price impact: gamma, sigma, beta and the book's resilience."""
+    store = open_store(context)
+    CalibrationSpec.parse(options | {"symbol": "CHECK"})
+    symbols, selection = resolve_sources(sources, store, cluster)
+    specs = [CalibrationSpec.parse(selection | options | {"symbol": symbol}) for symbol in symbols]
+    with progress_bar() as progress:
+        documents, failures = execute_each(specs, store, cluster, progress)
+    if as_json:
+        print_json(documents[0] if len(specs) == 1 else {"results": documents, "failures": failures})
+    for document in documents:
+        if not as_json:
+            print_calibration(document)
+            say(f"\nReport: {document['report']}")
+        warn(document["warnings"])
+    exit_on(failures)
+
+
+@spec_options(TrainingSpec, skip=("symbol",))
+def train(
+    context: typer.Context,
+    source: Source,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also save the policy here.")] = None,
+    as_json: Json = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Learn a policy by policy gradient on all the selected data."""
+    from policy.learned import Policy
+
+    store = open_store(context)
+    document = _run(spec_for_source(TrainingSpec, source, options, store), store)
+    if out:
+        Policy.load(document["policy"]).save(out)
+    if as_json:
+        print_json(document)
+    else:
+        print_training(document)
+        say(f"\nPolicy: {out or document['policy']}\nReport: {document['report']}")
+    warn(document["warnings"])
+
+
+@spec_options(EvaluationSpec, skip=("symbol", "strategy"))
+def evaluate(
+    context: typer.Context,
+    strategy: Annotated[
+        str,
+        typer.Argument(
+            metavar="STRATEGY",
+            help=f"{', '.join(STRATEGIES)}; a policy's file or id; a schedule's file, or 'schedule' "
+            "with --schedule; or a Python file.",
+        ),
+    ],
+    source: Source,
+    episodes: Episodes = None,
+    as_json: Json = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Replay one strategy on all the selected data, beside a benchmark."""
+    import backtest
+    from backtest.records import keep
+    from backtest.strategy_files import read_strategy
+    from policy.learned import Policy
+    from policy.library import keep_policy
+    from policy.strategy import Strategy
+
+    _check_episodes_name(episodes)
+    store = open_store(context)
+    named = fold_name(strategy) in (*STRATEGIES, "schedule") or re.fullmatch(POLICY_ID, strategy)
+    own = (
+        None
+        if named or not (Path(strategy).suffix or Path(strategy).is_file())
+        else read_strategy(Path(strategy))
+    )
+    if isinstance(own, Policy):
+        options["strategy"] = keep_policy(store.home, own).stem
+    elif own is not None and not isinstance(own, Strategy):
+        options["schedule"] = own
+    elif own is None and fold_name(strategy) != "schedule":
+        options["strategy"] = strategy
+    spec = spec_for_source(EvaluationSpec, source, options, store)
+    if isinstance(own, Strategy) and not isinstance(own, Policy):
+        with progress_bar() as progress:
+            document = keep(
+                backtest.evaluate(spec, store, strategy=own, progress=progress), store.home, strategy
+            )
+    else:
+        document = _run(spec, store)
+    _show_results(document, as_json, episodes)
+
+
+@spec_options(BacktestSpec, skip=("symbols", "grid"))
+def backtest(
+    context: typer.Context,
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="SOURCE...", help="Stored symbols, or paths to ingest first."),
+    ] = None,
+    spec: Annotated[
+        Path | None, typer.Option(metavar="STUDY.toml", help="Read the options from a file; typed ones win.")
+    ] = None,
+    grid: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B", help="Vary an option, as shares=1000,5000. Repeatable."),
+    ] = None,
+    episodes: Episodes = None,
+    cluster: Cluster = None,
+    as_json: Json = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Train on the earlier data and report out-of-sample costs on the later."""
+    _check_episodes_name(episodes)
+    in_file = _read_study(spec) if spec else {}
+    axes = {
+        str(fold_name(key)): split_commas(values) for key, _, values in (g.partition("=") for g in grid or [])
+    }
+    # An option that was typed wins over the file's grid too.
+    file_axes = {key: values for key, values in in_file.get("grid", {}).items() if key not in options}
+    options = in_file | options | {"grid": file_axes | axes}
+    sources = sources or options.get("symbols")
+    if not sources:
+        raise InputError("Say what to backtest: give a SOURCE, or a --spec that lists its symbols.")
+    BacktestSpec.parse(options | {"symbols": ["CHECK"]})
+    store = open_store(context)
+    symbols, selection = resolve_sources(sources, store, cluster)
+    document = _run(BacktestSpec.parse(selection | options | {"symbols": symbols}), store, cluster)
+    _show_results(document, as_json, episodes)
+
+
+def _read_study(path: Path) -> dict[str, Any]:
+    """Entries of `symbols` may be paths, counted from the file's folder."""
+    from lob.base.documents import read_toml
+
+    study = read_toml(path)
+    entries = study.get("symbols", [])
+    if not isinstance(entries, list) or not all(isinstance(entry, str) for entry in entries):
+        raise InputError(f'{path}: symbols must be a list of symbols or paths, as symbols = ["AMZN"].')
+    BacktestSpec.parse(study | {"symbols": ["CHECK"]}, str(path))
+    return study | {"symbols": [str(path.parent / e) if (path.parent / e).exists() else e for e in entries]}
+
+
+def _run(spec: Spec, store: "Store", cluster: str | None = None) -> dict[str, Any]:
+    with progress_bar() as progress:
+        return execute(spec, store, cluster, progress)
+
+
+def _check_episodes_name(path: Path | None) -> None:
+    if path:
+        from backtest.episode_table import require_table_name
+
+        require_table_name(path)
+
+
+def _show_results(document: dict[str, Any], as_json: bool, episodes: Path | None = None) -> None:
+    if episodes:
+        from backtest.episode_table import copy_episodes
+
+        copy_episodes(Path(document["episodes_file"]), episodes)
+    if as_json:
+        print_json(document)
+    else:
+        print_results(document)
+        say(f"\nReport:   {document['report']}\nEpisodes: {episodes or document['episodes_file']}")
+    several = len({result["symbol"] for result in document["results"]}) > 1
+    warn(
+        dict.fromkeys(
+            f"{result['symbol']}: {warning}" if several else warning
+            for result in document["results"]
+            for warning in result["warnings"]
+        )
+    )
+    exit_on(document["failures"])

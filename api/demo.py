@@ -1,0 +1,19 @@
+"""The generated data that the demo and an empty dashboard start from."""
+
+import tempfile
+
+from lob.base.progress import Progress, portion, silent
+from lob.store import Store
+from lob.synthetic.market import SyntheticMarket
+
+DEMO_SYMBOL = "SYNTHDEMO"
+_DAYS = 20
+
+
+def load_demo_data(store: Store, progress: Progress = silent) -> str:
+    """Write synthetic LOBSTER files, ingest them like any others, and return their symbol."""
+    progress("Generating synthetic days", 0.0)
+    with tempfile.TemporaryDirectory() as folder:
+        SyntheticMarket.parse({"symbol": DEMO_SYMBOL}).write_lobster(folder, _DAYS)
+        store.ingest(folder, progress=portion(progress, 0.4, 1.0))
+    return DEMO_SYMBOL

@@ -15,6 +15,8 @@ import lob
 from benchmarks.timing import best_times, report
 
 EVENTS, LEVELS = 1_000_000, 10
+# On a virtual machine, what fresh memory costs either reader varies severalfold from round to round.
+ROUNDS = 12
 
 
 def read_with_polars(message: Path, orderbook: Path) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -45,7 +47,8 @@ def main() -> None:
             {
                 "bookwalk": lambda: lob.read_lobster(message),
                 "polars": lambda: read_with_polars(message, orderbook),
-            }
+            },
+            rounds=ROUNDS,
         )
     detail = f"{megabytes:.0f} MB in {times['bookwalk']:.3f} s against {times['polars']:.3f} s"
     report("Reading a LOBSTER pair, times Polars", times["polars"] / times["bookwalk"], "3 or more", detail)

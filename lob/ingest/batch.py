@@ -1,8 +1,8 @@
 """Ingest files side by side into drafts, then move the good ones into the store."""
 
 import datetime as dt
+import secrets
 import shutil
-import tempfile
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -149,7 +149,8 @@ def _run(tasks: list[_Task], cluster: str | None, meter: _Meter) -> list[_Outcom
 def _ingest_part(task: _Task) -> _Outcome:
     from lob.lobster.ingest import ingest_pair
 
-    folder = Path(tempfile.mkdtemp(dir=task.scratch))
+    folder = task.scratch / secrets.token_hex(8)  # a cluster may run a part twice
+    folder.mkdir()
     intake = Intake(folder, task.request, task.progress or (lambda done: None))
     try:
         if isinstance(task.part, Pair):

@@ -26,7 +26,7 @@ def discover(paths: Sequence[Path], scratch: Path, tick: Callable[[], None] = la
     """`tick` is called often while archives are unpacked, and may raise to stop that."""
     search = _Search(Unpacker(scratch, tick))
     for path in paths:
-        search.add_path(path.expanduser())
+        search.add_path(path.expanduser().absolute())  # a cluster's workers start elsewhere
     for pair in match_pairs(search.named):
         if isinstance(pair, Pair):
             search.found.parts.append(pair)

@@ -36,7 +36,7 @@ class Dialect:
 
 def detect_dialect(name: str, head: bytes, is_message: bool) -> Dialect:
     """`head` is the start of the file, in UTF-8."""
-    lines = head.decode(errors="replace").split("\n", _SAMPLE_LINES)[:-1]
+    lines = [line.decode(errors="replace") for line in head.split(b"\n", _SAMPLE_LINES)[:-1]]
     if not any(line.strip(' \t\r,;"') for line in lines):
         raise InputError(f"{name} is empty. Download that day again, or leave it out.")
     for number, line in enumerate(lines):

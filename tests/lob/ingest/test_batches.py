@@ -120,6 +120,22 @@ def test_a_cut_gzip_is_refused_with_its_position_and_stores_nothing(tmp_path):
     assert files_in(Store()) == {}
 
 
+def test_a_7z_with_folders_links_and_empty_files_writes_nothing_outside_the_workspace(tmp_path, monkeypatch):
+    tree = tmp_path / "tree"
+    write_day(tree / "2024" / "01", DAYS[8])
+    (tree / "2024" / "empty.txt").touch()
+    (tree / "link.txt").symlink_to("2024/empty.txt")
+    with py7zr.SevenZipFile(tmp_path / "a.7z", "w", filters=[{"id": py7zr.FILTER_COPY}]) as archive:
+        archive.writeall(tree, "delivery")
+    with py7zr.SevenZipFile(tmp_path / "a.7z", "a", filters=[{"id": py7zr.FILTER_COPY}]) as archive:
+        archive.writeall(write_day(tmp_path / "more", DAYS[9], stem="TEST_2024-01-09").parent, "more")
+    (tmp_path / "here").mkdir()
+    monkeypatch.chdir(tmp_path / "here")
+    result = Store().ingest("../a.7z")
+    assert (contents(result), result.failures) == (DAYS, [])
+    assert list((tmp_path / "here").iterdir()) == []
+
+
 def test_an_encrypted_archive_is_refused(tmp_path):
     with pytest.raises(InputError, match="encrypted"):
         ingest_bytes(tmp_path, as_7z(members(), password="secret"))

@@ -10,8 +10,8 @@ from lob.base.arrays import Ints
 from lob.builder import MessageBook
 from lob.day import CROSS
 from lob.ingest.intake import DEFAULT_LEVELS, Intake
-from lob.itch.decoding import CLOSING_CROSS, OPENING_CROSS
-from lob.itch.parser import Batch, Parser
+from lob.itch.decoding import CLOSING_CROSS, OPENING_CROSS, Batch
+from lob.itch.parser import Parser
 from lob.itch.status import Status
 from lob.store.rows import KIND, ORDER_ID
 from lob.store.writer import DayWriter

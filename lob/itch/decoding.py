@@ -2,6 +2,8 @@
 
 # ruff: noqa: SIM109 (Numba compiles `in` as a call with a loop)
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,6 +30,26 @@ NEEDS_BYTES, FULL, ZERO_LENGTH, BAD_PREFIX, BAD_TYPE, TOO_SHORT = range(6)
 BAD_TIME, TIME_STEPS_BACK, BAD_SIDE, BAD_SIZE, OTHER_SYMBOL, SECOND_DAY = range(6, 12)
 
 OPENING_CROSS, CLOSING_CROSS, _HALT_CROSS, _OTHER_CROSS = -1, -2, -3, -4
+
+
+class Ledger(NamedTuple):
+    """What a pass carries from chunk to chunk. `wanted` has 8-byte names as integers; empty, it means all."""
+
+    wanted: Ints
+    states: Bytes
+    facts: Ints
+    tally: Ints
+
+
+class Batch(NamedTuple):
+    """LOBSTER messages in file order, and the stock locate of each.
+
+    A replace is a delete and an add with direction 0. Halt rows are raw: the message's type as the id, its
+    state as the size, and for an operational halt its market as the price.
+    """
+
+    messages: Ints
+    locates: NDArray[np.uint16]
 
 
 @kernel
@@ -61,23 +83,13 @@ def _stock_offset(letter: int) -> int:
 
 
 @kernel
-def decode(
-    data: Bytes,
-    framing: int,
-    lengths: Bytes,
-    wanted: Ints,
-    states: Bytes,
-    facts: Ints,
-    tally: Ints,
-    messages: Ints,
-    locates: NDArray[np.uint16],
-) -> tuple[int, int]:
-    """Append to `messages` and `locates` from row tally[WRITTEN]. Returns why it stopped, and at which byte.
+def decode(data: Bytes, framing: int, lengths: Bytes, ledger: Ledger, batch: Batch) -> tuple[int, int]:
+    """Append to the batch from row tally[WRITTEN]. Returns why it stopped, and at which byte.
 
-    `wanted` holds 8-byte names as integers; empty, it stands for all. A replace becomes a delete and an add
-    with direction 0. Halt rows are raw: the message's type as the id, its state as the size, and for an
-    operational halt its market as the price.
+    `lengths` holds each type's length, or 0 for an unknown type.
     """
+    wanted, states, facts, tally = ledger
+    messages, locates = batch
     prefix = 0 if framing == NO_PREFIX else 2
     record, count, written, latest, stop = 0, 0, tally[WRITTEN], -1, NEEDS_BYTES
     while record + prefix < len(data):

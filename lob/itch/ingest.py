@@ -33,7 +33,10 @@ def ingest_itch(source: Source, intake: Intake) -> None:
 def _choose_date(source: Source, intake: Intake) -> dt.date:
     named = date_in(source.filename)
     if named and intake.date and named != intake.date:
-        intake.warn(f"{source.name} is named for {named}, but is stored under the date given, {intake.date}.")
+        raise InputError(
+            f"{source.name} is named for {named}, but the date given is {intake.date}. "
+            "Leave the date out, or rename the file."
+        )
     if date := intake.date or named:
         return date
     raise InputError(

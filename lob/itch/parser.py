@@ -2,17 +2,15 @@
 
 from collections.abc import Callable, Generator
 from contextlib import closing
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.hours import END_OF_DAY
 from lob.ingest.sources import Source
 from lob.itch import decoding
 from lob.itch.chunks import HEADROOM, read_ahead
+from lob.itch.decoding import Batch, Ledger
 from lob.itch.messages import LENGTH_PREFIX, LENGTHS
 
 _LOCATES = 1 << 16
@@ -32,13 +30,6 @@ _FAULTS = {
 }
 
 
-class Batch(NamedTuple):
-    """Messages in file order, as `decoding.decode` writes them, and the stock locate of each."""
-
-    messages: Ints
-    locates: NDArray[np.uint16]
-
-
 class Parser:
     """One pass over one file. `tally`, `states` and `facts` fill in as it goes: see `decoding`."""
 
@@ -55,13 +46,13 @@ class Parser:
 
     def batches(self, progress: Callable[[float], None]) -> Generator[Batch, None, None]:
         batch, left, position = self._new_batch(), b"", 0
+        ledger = Ledger(self._wanted, self.states, self.facts, self.tally)
         with self._source.open() as stream, closing(read_ahead(stream)) as chunks:
             for chunk, done in chunks:
                 data = chunk[HEADROOM - len(left) :]
                 data[: len(left)] = np.frombuffer(left, np.uint8)
                 while True:
-                    known = self._lengths, self._wanted, self.states, self.facts, self.tally
-                    stop, used = decoding.decode(data, self._framing, *known, *batch)
+                    stop, used = decoding.decode(data, self._framing, self._lengths, ledger, batch)
                     data, position = data[used:], position + used
                     if stop == decoding.NEEDS_BYTES:
                         break

@@ -26,7 +26,7 @@ _PARSED = 0.95  # of the progress; the rest is closing the files
 
 _WARNINGS = {
     "unknown_orders": "messages about orders that the file never added were left out",
-    "contradictory_messages": "messages add a live or empty order, or remove more shares than there are",
+    "contradictions": "messages add a live or empty order, or remove more shares than there are",
     "unknown_types": "messages of unknown types were skipped",
     "overlong_messages": "messages are longer than their type, and their extra bytes were skipped",
     "late_messages": "messages were stamped just before their symbol's last one, and were given its time",
@@ -118,7 +118,7 @@ def _report(name: str, parser: Parser, listings: list[Listing], intake: Intake) 
         "messages": parser.tally[decoding.MESSAGES],
         "unknown_orders": sum(book.unknown_orders for book in books) + strays.sum(),
         "crossed_states": sum(book.crossed_states for book in books),
-        "contradictory_messages": sum(book.contradictions for book in books),
+        "contradictions": sum(book.contradictions for book in books),
         "unknown_types": parser.tally[decoding.UNKNOWN_TYPES],
         "overlong_messages": parser.tally[decoding.OVERLONG],
         "late_messages": parser.tally[decoding.LATE],

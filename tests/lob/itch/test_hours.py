@@ -140,6 +140,5 @@ def test_the_date_can_be_given_and_must_be_if_the_name_has_none(tmp_path):
     with pytest.raises(InputError, match="--date"):
         r.ingest(tmp_path, day, "feed.bin")
     assert r.ingest(tmp_path, day, "feed.bin", date="2020-05-15")[1].days[0].date == dt.date(2020, 5, 15)
-    _, result = r.ingest(tmp_path, day, date="2020-05-14")
-    assert result.days[0].date == dt.date(2020, 5, 14)
-    assert "is named for 2024-03-04" in result.warnings[0]
+    with pytest.raises(InputError, match="is named for 2024-03-04, but the date given is 2020-05-14"):
+        r.ingest(tmp_path, day, date="2020-05-14")

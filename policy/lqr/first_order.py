@@ -75,7 +75,12 @@ def _step(method: str, here: Expansion, step_size: float | None) -> Floats:
     """∇_t C Σ_t⁻¹ is 2E_t, so no covariance is inverted and a singular one does no harm."""
     if method == "gauss-newton":
         # At η = ½ this is policy iteration, which is exact after T iterations.
-        return 2 * (step_size or 0.5) * np.linalg.pinv(here.M, hermitian=True) @ here.E
+        try:
+            newton: Floats = np.linalg.solve(here.M, here.E).astype(np.float64)
+        except np.linalg.LinAlgError:
+            # R is lost in rounding beside a huge cost to go, and several controls do the same thing.
+            newton = np.linalg.pinv(here.M, hermitian=True) @ here.E
+        return 2 * (step_size or 0.5) * newton
     if step_size is not None:
         return step_size * (here.gradient if method == "gradient" else 2 * here.E)
     # The longest step that is sure to lower the cost from every state, with each control in its own units.

@@ -126,7 +126,8 @@ def fit_measured(data: Measurements) -> ImpactModel:
     if resilience.doubt:
         warnings.append(
             f"The book's half-life could not be measured: {resilience.doubt}. "
-            f"A cautious {resilience.half_life.value:.0f} s stands in for it."
+            f"A cautious {resilience.half_life.value:.0f} s stands in. It errs towards high costs, but can "
+            "raise a saving: compare with own impact none."
         )
     return ImpactModel(
         gamma=flow.slope,
@@ -155,8 +156,8 @@ def _check_enough(data: Measurements) -> None:
         )
     if not data.bins.mfi.any():
         raise InputError(
-            f"Cannot calibrate {where}: no bin has trades that are not balanced, and price impact needs at "
-            "least one. Widen the window, add days, or use data that holds executions."
+            f"Cannot calibrate {where}: price impact needs a bin with net buying or selling, and there is "
+            "none. Widen the window, add days, or use data that holds executions."
         )
 
 
@@ -167,7 +168,7 @@ def _warnings(gamma: Estimate, beta: Estimate, beyond: float, bins: int, left_ou
             f"beta ({beta.value:.3g}) is not above gamma/2 ({gamma.value / 2:.3g}), so the Almgren-Chriss "
             "problem has no minimum. Its schedule falls back to delta = beta."
         )
-    if gamma.value <= 0 or (gamma.low is not None and gamma.low <= 0):
+    if gamma.low is None or gamma.low <= 0:
         warnings.append(
             f"gamma is {gamma:.3g}, so this data shows no clear lasting impact. That does not prove there "
             "is none: calibrate on more days."

@@ -30,7 +30,7 @@ _GROUPS = 20
 _DAYS_TO_GROUP = 8
 _CANDIDATES = np.geomspace(0.25, 600, 6000)
 # An interval whose ends are further apart than this factor says too little to be used.
-_WIDEST = 25
+_WIDEST = 8
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,2 +1,3 @@
 from .calibration import calibration_report as calibration_report
+from .comparison import backtest_report as backtest_report
 from .training import training_report as training_report

@@ -73,9 +73,7 @@ def draw(
         paint(axes)
         _finish(figure, axes)
         output = io.StringIO()
-        figure.savefig(
-            output, format='svg', metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
+        figure.savefig(output, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     svg = output.getvalue()
     # Group ids would repeat from chart to chart, and nothing refers to them.
     svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
@@ -95,7 +93,7 @@ def plot_estimates(
     lows = np.array([estimate.low for estimate in estimates], dtype=float)
     highs = np.array([estimate.high for estimate in estimates], dtype=float)
     points = (values, positions) if across else (positions, values)
-    (dots,) = axes.plot(*points, "o", **style)
+    (dots,) = axes.plot(*points, **{"marker": "o", "linestyle": "none"} | style)
     bars = axes.hlines if across else axes.vlines
     bars(positions, lows, highs, color=dots.get_color(), linewidth=1.4, alpha=0.6)
 
@@ -127,7 +125,8 @@ def _finish(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if labels:
         labels = [shorten(label) for label in labels]
-        columns = max(int(width / (0.5 + 0.062 * max(map(len, labels)))), 1)
+        widths = [0.45 + 0.06 * len(label) for label in labels]
+        columns = len(labels) if sum(widths) < width else max(int(width / max(widths)), 1)
         figure.legend(
             handles,
             labels,

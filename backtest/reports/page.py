@@ -47,9 +47,12 @@ class Chart:
 
 @dataclass(frozen=True)
 class Section:
+    """A `folded` section opens on a click."""
+
     title: str
     lead: str
     blocks: Sequence[Table | Chart]
+    folded: bool = False
 
 
 def render_page(

@@ -17,7 +17,7 @@ _MOST_STEPS = 12
 
 _OWN_IMPACT = {
     "none": "Own impact is none: the book has fully refilled by our next decision. This is the paper's "
-    "assumption, and the kindest.",
+    "assumption, and gives the lowest costs.",
     "transient": "Own impact is transient: depth that we took stays missing and comes back at {rate}. Our "
     "trades leave no lasting move in the price.",
     "full": "Own impact is full: depth that we took comes back at {rate}, and each share moves the price "
@@ -38,6 +38,8 @@ def replay_assumptions(order: Order) -> list[str]:
         "and other traders do not react to them.",
         _OWN_IMPACT[order.own_impact].format(rate=rate),
         f"Orders fill {latency}. {fee}",
+        f"risk is a penalty for holding shares, and not money paid: ${order.risk:g} × the square of the "
+        "inventory, at each step. It is part of cost and neutral cost, but not of shortfall.",
         "Past the last visible level, the book is taken to continue at its recent typical gap and queue.",
     ]
 

@@ -1,12 +1,15 @@
 """ITCH ingest beside itch-book and beside decompression alone, and its memory as the day grows.
 
-Every rival is a whole process, start-up included, and writes to an empty folder; kernels are already cached.
-The days are gzipped and synthetic, with 100 equally busy symbols, so three symbols are 3% of the messages.
-The peer is `itch2parquet convert --tables messages,depth`, at 10 levels like ours, without its MD5 pass.
+Every rival is a whole process, start-up included, and writes to an empty folder. Kernels and bytecode are
+already cached. The days are gzipped and synthetic, with 100 equally busy symbols, so three symbols are 3% of
+the messages.
+The peer is `itch2parquet convert --tables messages,depth`, at 10 levels like ours and otherwise at its
+defaults, which include an MD5 pass over the file.
 Decompression alone is a process that reads the file through isal and keeps nothing.
 Memory is the process's peak resident size.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -97,13 +100,16 @@ def _ours(day: Path, out: Path, choice: list[str]) -> Command:
 
 def _peer(day: Path, out: Path, choice: list[str]) -> Command:
     tool = Path(sys.executable).with_name("itch2parquet")
-    return [tool, "convert", day, out, "--tables", "messages,depth", "--no-md5", *choice]
+    return [tool, "convert", day, out, "--tables", "messages,depth", *choice]
 
 
 def _runner(command: Command, out: Path) -> Callable[[], object]:
+    # An installed package has its bytecode; a checkout may have been told not to write any.
+    env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(out.with_name("bytecode"))}
+
     def run() -> None:
         _set_aside(out)
-        subprocess.run(command, check=True, capture_output=True)
+        subprocess.run(command, check=True, capture_output=True, env=env)
 
     return run
 

@@ -55,18 +55,19 @@ def savings_chart(case: Case, names: Sequence[str]) -> Chart:
 
     def paint(axes: Axes) -> None:
         paint_savings(axes, names, savings)
-        axes.plot([bound, bound], [-1, len(names)], ":", color=GREEN, label="hindsight bound")
+        axes.plot(
+            [bound, bound], [-1, len(names)], ":", color=GREEN, label="hindsight bound on neutral saving"
+        )
         # Trading at once can cost several times the benchmark, which would squeeze the rest together.
         featured = [case.strategies[name].saving for name in case.featured]
         edge = 1.1 * min(-1.0, *(each.low or each.value for each in featured))
         if axes.dataLim.x0 < edge:
             high = max(axes.dataLim.x1, 0)
             axes.set_xlim(edge, high + 0.03 * (high - edge))
-            for row, (saving, neutral) in enumerate(savings):
-                if max(saving.value, neutral.value) < edge:
-                    axes.text(
-                        edge, row, f" ← {percent(saving.value, 0)}", color=BLUE, va="center", fontsize=8.5
-                    )
+            for row, pair in enumerate(savings):
+                if off := [percent(each.value, 0) for each in pair if each.value < edge]:
+                    box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+                    axes.text(edge, row, f" ← {', '.join(off)}", color=QUIET, va="center", bbox=box)
         axes.set_xlabel(f"Share of the neutral cost of {case.benchmark}; to the right is cheaper")
 
     caption = "Bars are 95% intervals. One that crosses zero is no detectable difference."

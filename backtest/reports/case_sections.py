@@ -4,7 +4,7 @@ from backtest.reports import case_charts as charts
 from backtest.reports import case_tables as tables
 from backtest.reports.calibration import estimates_table
 from backtest.reports.page import Chart, Section, Table
-from backtest.reports.trading import inventory_chart, learning_chart, policy_table
+from backtest.reports.trading import describe_order, inventory_chart, learning_chart, policy_table
 from backtest.results import Case
 from lob.periods import Period, describe_periods
 
@@ -42,7 +42,13 @@ def brief_section(case: Case, label: str) -> Section:
         blocks.append(tables.folds_table(case))
     if case.sensitivity:
         blocks.append(tables.sensitivity_table(case, folded=True))
-    return Section(label, " ".join([*case.verdict, describe_data(case) + "."]), blocks, folded=True)
+    if case.warnings:
+        blocks.insert(0, Table("", ["Warnings"], [[warning] for warning in case.warnings]))
+    return Section(label, introduce(case), blocks, folded=True)
+
+
+def introduce(case: Case) -> str:
+    return " ".join([*case.verdict, f"The order is to {describe_order(case.order)}. {describe_data(case)}."])
 
 
 def describe_data(case: Case) -> str:

@@ -49,7 +49,7 @@ _STYLE: dict[Any, Any] = {
 }
 _WIDTH, _WIDE_WIDTH = 5.2, 10.75
 _LEGEND_ROW = 0.19
-_LONGEST_LABEL = 34
+_LONGEST_LABEL = 48
 
 # Matplotlib's settings belong to the process, and it reads them until the last byte is written.
 _drawing = threading.Lock()
@@ -93,7 +93,8 @@ def plot_estimates(
     lows = np.array([estimate.low for estimate in estimates], dtype=float)
     highs = np.array([estimate.high for estimate in estimates], dtype=float)
     points = (values, positions) if across else (positions, values)
-    (dots,) = axes.plot(*points, **{"marker": "o", "linestyle": "none"} | style)
+    style = {"marker": "o", "linestyle": "none", **style}
+    (dots,) = axes.plot(*points, **style)
     bars = axes.hlines if across else axes.vlines
     bars(positions, lows, highs, color=dots.get_color(), linewidth=1.4, alpha=0.6)
 

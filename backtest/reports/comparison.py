@@ -7,7 +7,13 @@ from dataclasses import replace
 from matplotlib.axes import Axes
 
 from backtest.reports.case_charts import paint_savings, rows_height, share_ticks
-from backtest.reports.case_sections import SAVINGS_EXPLAINED, brief_section, describe_data, full_sections
+from backtest.reports.case_sections import (
+    SAVINGS_EXPLAINED,
+    brief_section,
+    describe_data,
+    full_sections,
+    introduce,
+)
 from backtest.reports.case_tables import Row, saving_cell
 from backtest.reports.charts import BLUE, GREEN, INK, draw
 from backtest.reports.numbers import MISSING, fixed
@@ -46,15 +52,8 @@ def backtest_report(result: Result, command: str) -> str:
         verdict, headlines, warnings = _study_verdict(cases, labels), [], _study_warnings(cases, labels)
         sections = [_overview(cases, labels), *_details(cases, labels)]
     if result.failures:
-        count = len(result.failures)
-        verdict = [
-            *verdict,
-            f"{count:,} {'part' if count == 1 else 'parts'} failed, and this page leaves them out.",
-        ]
-        rows = [[failure] for failure in result.failures[:_ROWS]]
-        sections.insert(
-            0, Section("Failed parts", "", [Table("What failed, and why", ["Part"], rows, folded=count > 10)])
-        )
+        verdict = [*verdict, f"These results are incomplete. Failed parts: {len(result.failures):,}."]
+        sections.insert(0, _failures(result.failures))
     periods = dict.fromkeys(
         period for case in cases for period in (*case.folds[-1].split.train, *case.folds[-1].split.test)
     )
@@ -71,6 +70,12 @@ def backtest_report(result: Result, command: str) -> str:
         record=record_tables(result.spec.model_dump(mode="json"), [period.to_dict() for period in periods]),
         synthetic=any(case.synthetic for case in cases),
     )
+
+
+def _failures(failures: Sequence[str]) -> Section:
+    rows, many = [[failure] for failure in failures[:_ROWS]], len(failures) > 10
+    table = Table(f"{len(rows):,} messages" if many else "", ["What failed, and why"], rows, folded=many)
+    return Section("Failed parts", "", [table])
 
 
 def _headlines(case: Case) -> list[tuple[str, Cell]]:
@@ -174,7 +179,7 @@ def _details(cases: Sequence[Case], labels: Sequence[str]) -> list[Section]:
             section
             for label, case in zip(labels, cases, strict=True)
             for section in (
-                Section(label, " ".join([*case.verdict, describe_data(case) + "."]), []),
+                Section(label, introduce(case), []),
                 *(replace(part, folded=True) for part in full_sections(case)),
             )
         ]

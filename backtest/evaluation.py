@@ -20,7 +20,7 @@ from policy.fitting import Fitting
 from policy.kernels import SCHEDULE
 from policy.learned import Policy, sample_warnings
 from policy.library import policy_path
-from policy.replay import replay_jobs, signed_mids
+from policy.replay import mean_totals
 from policy.spec import LEARNED, Order
 from policy.strategy import Strategy
 
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _BUILT_INTO_A_POLICY = ("side", "shares", "steps", "interval")
-_EPISODES_AT_ONCE = 1_000_000
 
 
 def evaluate(
@@ -82,14 +81,8 @@ def compare_schedules(
     sums, count, left_out = np.zeros((len(tables), len(TOTALS))), 0, 0
     for period in periods:
         episodes = Tape(store, period, spec).cut(strided_starts(spec.seconds, spec.stride), spec.latency_ms)
-        marks = signed_mids(episodes, spec.side)
-        batch = max(_EPISODES_AT_ONCE // max(len(episodes), 1), 1)
-        for first in range(0, len(tables), batch):
-            some = tables[first : first + batch]
-            starts = np.tile(episodes.starts, (len(some), 1))
-            sums[first : first + batch] += replay_jobs(SCHEDULE, some, starts, episodes, terms, marks).sum(
-                axis=1
-            )
+        if len(episodes):
+            sums += len(episodes) * mean_totals(SCHEDULE, tables, episodes, terms)
         count, left_out = count + len(episodes), left_out + episodes.left_out
     require_episodes(count, left_out, periods, spec)
     means = {field: sums[:, column] / count for field, column in TOTALS.items()}

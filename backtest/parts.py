@@ -20,6 +20,7 @@ from policy.episodes import Episodes, Tape, require_episodes, strided_starts
 from policy.fitting import Fitting
 from policy.hindsight import hindsight_costs
 from policy.kernels import BEYOND_DEPTH, LIQUIDITY, OWN_IMPACT, RISK, TIMING
+from policy.replay import neutral_cost
 from policy.spec import BASELINES, BENCHMARK, LEARNED
 from policy.strategy import CompiledStrategy, Strategy, replay
 
@@ -152,7 +153,10 @@ class _Tester:
                 tuned = name == BENCHMARK
                 strategy = self.fitting.baseline(name, own_impact) if tuned else self.strategies[name]
                 run = replay(strategy, again, self.fitting.terms(own_impact))
-                for field, values in (("neutral", run.neutral_cost), ("timing", run.totals[:, TIMING])):
+                for field, values in (
+                    ("neutral", neutral_cost(run.totals)),
+                    ("timing", run.totals[:, TIMING]),
+                ):
                     column = np.full(len(starts), np.nan)
                     column[kept] = values
                     self._add(f"{field}@{number}:{name}", column)

@@ -14,7 +14,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from lob.base.arrays import Bools, Floats, Ints
-from lob.base.jit import inline_kernel, kernel
+from lob.base.jit import inline_kernel, lean_kernel
+from lob.base.lanes import Lanes, any_positive, floor, positive
 from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE
 from lob.sampling import STUB_DISTANCE, Books
 
@@ -62,19 +63,19 @@ def beyond_depth_warnings(shares: Mapping[str, float]) -> list[str]:
 
 
 @inline_kernel
-def walk(ladder: Floats, row: int, shares: float) -> float:
+def walk(ladder: Floats, row: int, shares: Lanes) -> Lanes:
     """The dollars conceded from the mid by the first `shares` of a book."""
-    cost = 0.0
+    cost = 0.0 * shares
     concession = 0.0
     for column in range(FIRST_LEVEL, ladder.shape[1], 2):
         concession = ladder[row, column]
         taken = min(shares, ladder[row, column + 1])
         cost += taken * concession
         shares -= taken
-    if shares > 0:
+    if any_positive(shares):
         queue = ladder[row, QUEUE]
-        whole = np.floor(shares / queue)
-        cost += shares * concession + ladder[row, GAP] * (whole + 1) * (shares - queue * whole / 2)
+        whole = floor(shares / queue)
+        cost += shares * concession + ladder[row, GAP] * (whole + 1.0) * (shares - 0.5 * queue * whole)
     return cost
 
 
@@ -86,27 +87,25 @@ def visible_depth(ladder: Floats, row: int) -> float:
     return depth
 
 
-@kernel
-def depth_within(ladder: Floats, row: int, limit: float) -> float:
-    """The shares on offer at a concession of at most `limit`."""
+@inline_kernel
+def depth_within(ladder: Floats, row: int, limit: Lanes) -> Lanes:
+    """The shares on offer at a concession of at most `limit`, which is finite."""
     limit += _PRICE_SLACK
-    depth = 0.0
+    depth = 0.0 * limit
     concession = 0.0
     for column in range(FIRST_LEVEL, ladder.shape[1], 2):
         concession = ladder[row, column]
-        if concession > limit:
-            return depth
-        depth += ladder[row, column + 1]
-    return float(depth + np.floor((limit - concession) / ladder[row, GAP]) * ladder[row, QUEUE])
+        depth += positive(limit - concession) * ladder[row, column + 1]
+    return depth + floor(max(limit - concession, 0.0) / ladder[row, GAP]) * ladder[row, QUEUE]
 
 
-@kernel
+@lean_kernel
 def _walk_all(ladder: Floats, shares: float, costs: Floats) -> None:
     for row in range(len(ladder)):
         costs[row] = walk(ladder, row, shares)
 
 
-@kernel
+@lean_kernel
 def _fill_ladder(book: Ints, tradable: Bools, price_scale: float, sign: int, ladder: Floats) -> None:
     price_field, size_field = (BID_PRICE, BID_SIZE) if sign > 0 else (ASK_PRICE, ASK_SIZE)
     gaps = gap_count = sizes = size_count = spreads = book_count = 0.0

@@ -10,10 +10,10 @@ from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
 from policy.episodes import Episodes
 from policy.kernels import PARTICIPATION, SCHEDULE
-from policy.replay import Terms
+from policy.replay import Terms, mean_totals, neutral_cost
 from policy.signals import VOLUME
 from policy.spec import Order
-from policy.strategy import CompiledStrategy, replay
+from policy.strategy import CompiledStrategy
 
 _TUNING_EPISODES = 40_000
 # By this urgency a schedule trades all but a billionth at once.
@@ -84,10 +84,10 @@ def tune_delta(episodes: Episodes, terms: Terms) -> float:
         return math.inf
     sample = episodes.thinned(_TUNING_EPISODES)
     low, high = 0.01 / (order.steps + 1), _MOST_URGENT
-    for points in (17, 9, 7):
+    for points in (32, 16):
         grid = np.geomspace(low, high, points)
-        costs = [replay(_with_urgency(order, urgency), sample, terms).neutral_cost.mean() for urgency in grid]
-        best = int(np.argmin(costs))
+        tables = np.stack([_with_urgency(order, urgency).remaining for urgency in grid])[:, :, None]
+        best = int(neutral_cost(mean_totals(SCHEDULE, tables, sample, terms)).argmin())
         low, high = grid[max(best - 1, 0)], grid[min(best + 1, points - 1)]
     return order.risk / (4 * math.sinh(grid[best] / 2) ** 2)
 

@@ -20,6 +20,11 @@ from policy.spec import Order
 TRAINING_BOOKS = 400_000
 """Training holds about this many books at most. Past it, more starts add memory and no information."""
 
+# A scenario is 24 short runs of episodes. Golden-ratio spacing cannot fall into step with the clock, and
+# neighbours share their books, which spares the memory's latency.
+_SPREAD = np.arange(24) * (5**0.5 - 1) / 2 % 1
+_NEIGHBOURS = np.arange(4)
+
 
 @dataclass(frozen=True)
 class Episodes:
@@ -113,6 +118,13 @@ def dense_episodes(store: Store, periods: Sequence[Period], order: Order) -> Epi
     episodes = join_episodes(pieces)
     require_episodes(len(episodes), episodes.left_out, periods, order)
     return replace(episodes, starts=np.sort(episodes.starts))
+
+
+def draw_episodes(episodes: Episodes, scenarios: Ints) -> tuple[Ints, Ints]:
+    """For the optimiser's seeds: the group of each, and each group's starts, spread over all the data."""
+    seeds, groups = np.unique(scenarios, return_inverse=True)
+    offsets = ((_SPREAD * len(episodes)).astype(np.int64)[:, None] + _NEIGHBOURS).ravel()
+    return groups, episodes.starts.take(seeds[:, None] % len(episodes) + offsets, mode="wrap")
 
 
 def join_episodes(pieces: Sequence[Episodes]) -> Episodes:

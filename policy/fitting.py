@@ -13,20 +13,18 @@ from lob.base.version import VERSION
 from lob.periods import Period
 from lob.store import Store
 from policy import baselines
-from policy.episodes import Episodes, dense_episodes
+from policy.episodes import Episodes, dense_episodes, draw_episodes
 from policy.forecast import fit_forecast, forecast_marks
 from policy.forms import Form, linear_form, reservation_form
 from policy.kernels import BEYOND_DEPTH
 from policy.learned import COLUMNS, RULES, Policy
 from policy.lqr.zeroth_order import minimise
 from policy.policy_file import FORMAT, FORMAT_VERSION
-from policy.replay import Terms, replay_jobs, replay_tables, signed_mids
+from policy.replay import Terms, mean_totals, neutral_cost, replay_jobs, signed_mids
 from policy.signals import FIRST_PRICE_SIGNAL, SIGNALS, VOLUME
 from policy.spec import BENCHMARK, Learning, Setup
 from policy.strategy import Strategy, replay
 
-# A scenario is a run of neighbouring episodes: they share their books, so the run costs little more than one.
-EPISODES_PER_SCENARIO = 16
 _CURVE_POINTS = 25
 _CURVE_EPISODES = 10_000
 _SETTLED = 0.005
@@ -125,18 +123,15 @@ class Fitting:
         # A price signal's mean is the sample's drift.
         typical[FIRST_PRICE_SIGNAL:VOLUME] = 0
         form, marks = self._form(kind, typical)
-        neighbours = np.arange(EPISODES_PER_SCENARIO)
-
-        def costs(candidates: Floats, scenarios: Ints) -> Floats:
-            starts = episodes.starts.take(scenarios[:, None] % len(episodes) + neighbours, mode="wrap")
-            totals = replay_jobs(rule, form.tables(candidates), starts, episodes, terms, marks)
-            return np.asarray(np.einsum("jkc->j", totals[:, :, :BEYOND_DEPTH]) / len(neighbours))
-
         sample = episodes.thinned(_CURVE_EPISODES)
 
+        def costs(candidates: Floats, scenarios: Ints) -> Floats:
+            groups, starts = draw_episodes(episodes, scenarios)
+            totals = replay_jobs(rule, form.tables(candidates), groups, starts, episodes, terms, marks)
+            return np.asarray(totals[:, :BEYOND_DEPTH].sum(axis=1) / starts.shape[1])
+
         def mean_costs(candidates: Floats) -> list[float]:
-            runs = (replay_tables(rule, table[None], sample, terms) for table in form.tables(candidates))
-            return [float(run.neutral_cost.mean()) for run in runs]
+            return list(map(float, neutral_cost(mean_totals(rule, form.tables(candidates), sample, terms))))
 
         descent = minimise(
             costs,
@@ -156,7 +151,7 @@ class Fitting:
         # At a kink of the cost the gradient never vanishes, so a cost that has settled counts too.
         late = history[np.searchsorted(checked, descent.iterations / 2) - 1 :]
         settled = len(late) > 4 and np.ptp(late) < _SETTLED * abs(late[-1])
-        benchmark = replay(self.baseline(BENCHMARK), sample, terms).neutral_cost.mean()
+        benchmark = neutral_cost(replay(self.baseline(BENCHMARK), sample, terms).totals).mean()
         converged = bool(descent.converged or settled)
         curve = LearningCurve(tuple(checked.tolist()), tuple(history), float(benchmark), converged)
         return Learned(self._policy(kind, form.tables(descent.path[-1:])[0], typical), curve)

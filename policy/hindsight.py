@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from lob.base.arrays import Floats, Ints
-from lob.base.jit import kernel
+from lob.base.jit import lean_kernel
 from lob.walker import FIRST_LEVEL, GAP, QUEUE
 from policy.episodes import Episodes
 from policy.spec import Order
@@ -31,7 +31,7 @@ def hindsight_costs(episodes: Episodes, order: Order) -> Floats:
     return costs
 
 
-@kernel
+@lean_kernel
 def _bound(
     fills: Floats, starts: Ints, steps: int, shares: float, risk: float, pieces: Floats, costs: Floats
 ) -> None:
@@ -52,7 +52,7 @@ def _bound(
         costs[episode] = cost
 
 
-@kernel
+@lean_kernel
 def _merge(later: Floats, count: int, fills: Floats, row: int, shares: float, merged: Floats) -> np.int64:
     """Write the cheapest `shares` out of `later` and one book, and return the number of pieces."""
     bundle = math.ceil(shares / fills[row, QUEUE] / _UNSEEN_PIECES)

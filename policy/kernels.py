@@ -1,15 +1,14 @@
 """The replay: how each built-in rule chooses an order, and how any order is filled.
 
-Training, evaluation, users' strategies and the Gymnasium environment all trade through `execute`.
+Training, evaluation, users' strategies and the Gymnasium environment all trade through `_execute`.
 `missing` is the depth, in shares, that our earlier trades took and that has not come back.
 """
 
 import math
 
-import numpy as np
-
 from lob.base.arrays import Floats, Ints
-from lob.base.jit import inline_kernel, kernel
+from lob.base.jit import inline_kernel, lean_kernel
+from lob.base.lanes import WIDTH, Lanes, any_positive, floor, load, nearest, pick, spread
 from lob.walker import FIRST_LEVEL, GAP, MID, QUEUE, depth_within, visible_depth, walk
 from policy.signals import VOLUME
 
@@ -17,7 +16,7 @@ from policy.signals import VOLUME
 SCHEDULE = 0  # the inventory to be left after the step
 PARTICIPATION = 1  # the share of the last interval's volume to trade
 LINEAR = 2  # the paper's gains on the mid and on the inventory
-RESERVATION = 3  # the reservation concession's slope per share left, its intercept, and one per signal
+RESERVATION = 3  # the reservation concession's slope per share left, its level, and one per signal
 
 # Columns of an episode's totals: dollars, then shares.
 LIQUIDITY, OWN_IMPACT, TIMING, RISK, BEYOND_DEPTH = range(5)
@@ -26,36 +25,30 @@ TOTALS = 5
 _SHARE_SLACK = 1e-6
 
 
-@kernel
+@lean_kernel
 def choose(
-    rule: int,
-    tables: Floats,
-    step: int,
-    inventory: float,
-    books: Floats,
-    signals: Floats,
-    missing: float,
+    rule: int, numbers: Floats, inventory: float, books: Floats, signals: Floats, missing: float
 ) -> tuple[float, float]:
-    """The shares and the largest concession that the first table asks for in the first book."""
-    return _choose(rule, tables, 0, step, inventory, books, signals, 0, missing, 0.0)
+    """The shares and the largest concession that one step's numbers, WIDTH wide, ask for in the first book."""
+    shares, limit = _choose(
+        rule, numbers, 0, spread(inventory), books, signals, 0, spread(missing), spread(0.0)
+    )
+    return pick(shares, 0), pick(limit, 0)
 
 
-@kernel
+@lean_kernel
 def execute(
     fills: Floats, row: int, shares: float, limit: float, missing: float
 ) -> tuple[float, float, float, float]:
-    """Fill an immediate-or-cancel order.
-
-    Returns the shares filled, their cost in the historical book, what the missing depth added to that,
-    and how many of them lay past the visible levels.
-    """
-    return _execute(fills, row, shares, limit, missing)
+    """Fill one immediate-or-cancel order. A market order's limit is infinite."""
+    return _execute(fills, row, shares, limit < math.inf, limit, missing)
 
 
-@kernel
+@lean_kernel
 def replay_episodes(
     rule: int,
     tables: Floats,
+    groups: Ints,
     starts: Ints,
     books: Floats,
     fills: Floats,
@@ -67,32 +60,47 @@ def replay_episodes(
     persistence: float,
     gamma: float,
     sign: float,
+    numbers: Floats,
     totals: Floats,
     trades: Floats,
 ) -> None:
-    """Trade episode starts[job, k] by tables[job], or all by one table, into totals[job, k].
+    """Job j trades the episodes starts[groups[j]] by tables[j], or by the only table, and sums their totals.
 
-    `marks` is the price that timing is counted in, signed so that a rise is a gain. `persistence` is the
-    share of missing depth that outlasts an interval. `trades` takes each step's shares, unless it is empty.
+    Neighbouring jobs of one group run in lanes, with their tables laid side by side in the scratch array
+    `numbers`. `marks` is the price that timing is counted in, signed so that a rise is a gain.
+    `persistence` is the share of missing depth that outlasts an interval. Unless it is empty, `trades`
+    takes the shares at each step of each job's last episode.
     """
-    steps = tables.shape[1]
-    for job in range(starts.shape[0]):
-        table = job if len(tables) > 1 else 0
-        for k in range(starts.shape[1]):
-            start = starts[job, k]
-            inventory = shares
-            missing = liquidity = own_impact = timing = held = beyond = 0.0
+    steps, per_step = tables.shape[1], tables.shape[2]
+    # Without latency an order is sized to the very book that it meets, so its limit cannot bind.
+    limited = delayed and rule == RESERVATION
+    job = 0
+    while job < len(groups):
+        group, lanes = groups[job], 1
+        while lanes < WIDTH and job + lanes < len(groups) and groups[job + lanes] == group:
+            lanes += 1
+        if job == 0 or len(tables) > 1:
+            for lane in range(WIDTH):
+                table = min(job + min(lane, lanes - 1), len(tables) - 1)
+                for step in range(steps):
+                    for number in range(per_step):
+                        numbers[step * per_step + number, lane] = tables[table, step, number]
+
+        liquidity = own_impact = timing = held = beyond = spread(0.0)
+        for episode in range(starts.shape[1]):
+            start = starts[group, episode]
+            inventory, missing = spread(shares), spread(0.0)
             for step in range(steps + 1):
                 row = start + step
                 shift = gamma * (shares - inventory)
-                wanted, limit = inventory, math.inf
+                wanted, limit = inventory, spread(math.inf)
                 if step < steps:
+                    first = step * per_step
                     wanted, limit = _choose(
-                        rule, tables, table, step, inventory, books, signals, row, missing, -sign * shift
+                        rule, numbers, first, inventory, books, signals, row, missing, sign * shift
                     )
-                # Without latency an order is sized to its own book, so its limit cannot bind.
                 filled, cost, extra, past = _execute(
-                    fills, row, wanted, limit if delayed else math.inf, missing
+                    fills, row, wanted, limited and step < steps, limit, missing
                 )
                 inventory -= filled
                 missing = persistence * (missing + filled)
@@ -102,23 +110,27 @@ def replay_episodes(
                 held += inventory * inventory
                 beyond += past
                 if len(trades):
-                    trades[job, k, step] = filled
-            totals[job, k, LIQUIDITY] = liquidity
-            totals[job, k, OWN_IMPACT] = own_impact
-            totals[job, k, TIMING] = timing
-            totals[job, k, RISK] = risk * held
-            totals[job, k, BEYOND_DEPTH] = beyond
+                    for lane in range(lanes):
+                        trades[job + lane, step] = pick(filled, lane)
+        for lane in range(lanes):
+            totals[job + lane, LIQUIDITY] = pick(liquidity, lane)
+            totals[job + lane, OWN_IMPACT] = pick(own_impact, lane)
+            totals[job + lane, TIMING] = pick(timing, lane)
+            totals[job + lane, RISK] = risk * pick(held, lane)
+            totals[job + lane, BEYOND_DEPTH] = pick(beyond, lane)
+        job += lanes
 
 
 @inline_kernel
 def _execute(
-    fills: Floats, row: int, shares: float, limit: float, missing: float
-) -> tuple[float, float, float, float]:
-    if limit < math.inf:
-        shares = min(shares, max(np.floor(depth_within(fills, row, limit) - missing + _SHARE_SLACK), 0.0))
+    fills: Floats, row: int, shares: Lanes, limited: bool, limit: Lanes, missing: Lanes
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The shares filled, their cost in the historical book, what missing depth adds, and the shares unseen."""
+    if limited:
+        shares = min(shares, max(floor(depth_within(fills, row, limit) - missing + _SHARE_SLACK), 0.0))
     cost = walk(fills, row, shares)
-    extra = 0.0
-    if missing > 0:
+    extra = 0.0 * cost
+    if any_positive(missing):
         extra = max(walk(fills, row, missing + shares) - walk(fills, row, missing) - cost, 0.0)
     return shares, cost, extra, min(shares, max(missing + shares - visible_depth(fills, row), 0.0))
 
@@ -126,47 +138,45 @@ def _execute(
 @inline_kernel
 def _choose(
     rule: int,
-    tables: Floats,
-    table: int,
-    step: int,
-    inventory: float,
+    numbers: Floats,
+    first: int,
+    inventory: Lanes,
     books: Floats,
     signals: Floats,
     row: int,
-    missing: float,
-    mid_shift: float,
-) -> tuple[float, float]:
-    first = tables[table, step, 0]
+    missing: Lanes,
+    mid_fall: Lanes,
+) -> tuple[Lanes, Lanes]:
+    leading = load(numbers, first)
     if rule == RESERVATION:
-        level = tables[table, step, 1]
+        level = load(numbers, first + 1)
         for signal in range(VOLUME):
-            level += tables[table, step, 2 + signal] * signals[row, signal]
-        wanted = _worth_trading(books, row, inventory, missing, level, first)
-        wanted = np.floor(wanted + _SHARE_SLACK)
-        return wanted, level + first * (inventory - wanted)
+            level += load(numbers, first + 2 + signal) * signals[row, signal]
+        wanted = floor(_worth_trading(books, row, inventory, missing, level, leading) + _SHARE_SLACK)
+        return wanted, level + leading * (inventory - wanted)
     if rule == LINEAR:
-        wanted = -first * (books[row, MID] + mid_shift) - tables[table, step, 1] * inventory
+        wanted = leading * (mid_fall - books[row, MID]) - load(numbers, first + 1) * inventory
     elif rule == PARTICIPATION:
-        wanted = first * signals[row, VOLUME]
+        wanted = leading * signals[row, VOLUME]
     else:
-        wanted = inventory - first
-    return min(max(np.rint(wanted), 0.0), inventory), math.inf
+        wanted = inventory - leading
+    return min(max(nearest(wanted), 0.0), inventory), spread(math.inf)
 
 
 @inline_kernel
 def _worth_trading(
-    books: Floats, row: int, inventory: float, missing: float, level: float, slope: float
-) -> float:
+    books: Floats, row: int, inventory: Lanes, missing: Lanes, level: Lanes, slope: Lanes
+) -> Lanes:
     """The most shares whose last one concedes no more than keeping it would: level + slope × shares left."""
-    per_dollar = 1 / slope
-    best = willing = 0.0
-    offered = -missing
+    per_dollar = 1.0 / slope
+    best = willing = spread(0.0)
+    offered = best - missing
     for column in range(FIRST_LEVEL, books.shape[1], 2):
         willing = inventory - (books[row, column] - level) * per_dollar
         offered += books[row, column + 1]
         best = max(best, min(willing, offered))
-    if willing > offered:
+    if any_positive(willing - offered):
         queue, deterred = books[row, QUEUE], books[row, GAP] * per_dollar
-        further = np.floor((willing - offered + queue) / (queue + deterred))
+        further = floor(max(willing - offered + queue, 0.0) / (queue + deterred))
         best = max(best, min(willing - further * deterred, offered + further * queue))
     return min(best, inventory)

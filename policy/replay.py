@@ -10,6 +10,7 @@ import numpy as np
 
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
+from lob.base.lanes import WIDTH
 from lob.base.parallel import cores
 from lob.walker import MID, direction
 from policy.episodes import Episodes
@@ -18,7 +19,7 @@ from policy.observation import ChildOrder, Observation
 from policy.spec import Order
 
 # Waking a thread takes about as long as replaying this many steps.
-_STEPS_WORTH_A_THREAD = 8000
+_STEPS_WORTH_A_THREAD = 20_000
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,6 @@ class Executions:
     trades: Floats
 
     @property
-    def neutral_cost(self) -> Floats:
-        """Before fees, which are the same for every strategy."""
-        return self.totals[:, LIQUIDITY] + self.totals[:, OWN_IMPACT] + self.totals[:, RISK]
-
-    @property
     def inventory(self) -> Floats:
         """The shares held before each trade."""
         return np.cumsum(self.trades[:, ::-1], axis=1)[:, ::-1]
@@ -59,36 +55,52 @@ def signed_mids(episodes: Episodes, side: str) -> Floats:
 
 def replay_tables(rule: int, tables: Floats, episodes: Episodes, terms: Terms) -> Executions:
     """Trade every episode by one table, or each by its own."""
-    trades = np.empty((len(episodes), 1, terms.order.steps + 1))
-    marks = signed_mids(episodes, terms.order.side)
-    totals = replay_jobs(rule, tables, episodes.starts[:, None], episodes, terms, marks, trades)
-    return Executions(totals[:, 0], trades[:, 0])
+    trades = np.empty((len(episodes), terms.order.steps + 1))
+    marks, each = signed_mids(episodes, terms.order.side), np.arange(len(episodes))
+    return Executions(
+        replay_jobs(rule, tables, each, episodes.starts[:, None], episodes, terms, marks, trades), trades
+    )
+
+
+def mean_totals(rule: int, tables: Floats, episodes: Episodes, terms: Terms) -> Floats:
+    """Each table's totals, averaged over all the episodes."""
+    marks, together = signed_mids(episodes, terms.order.side), np.zeros(len(tables), np.int64)
+    return replay_jobs(rule, tables, together, episodes.starts[None], episodes, terms, marks) / len(episodes)
+
+
+def neutral_cost(totals: Floats) -> Floats:
+    """Before fees, which are the same for every strategy."""
+    return totals[:, LIQUIDITY] + totals[:, OWN_IMPACT] + totals[:, RISK]
 
 
 def replay_jobs(
     rule: int,
     tables: Floats,
+    groups: Ints,
     starts: Ints,
     episodes: Episodes,
     terms: Terms,
     marks: Floats,
     trades: Floats | None = None,
 ) -> Floats:
-    """The totals of each row of `starts` under its table. No sum spans threads, so their number is moot."""
+    """Each job's totals, summed over its group's row of `starts`. The number of threads changes nothing."""
     order = terms.order
-    tables, starts = np.array(tables, np.float64, order="C", copy=None), np.ascontiguousarray(starts)
-    totals = np.empty((*starts.shape, TOTALS))
-    kept = np.empty((0, 1, 1)) if trades is None else trades
+    tables, starts = np.ascontiguousarray(tables, np.float64), np.ascontiguousarray(starts)
+    totals = np.empty((len(groups), TOTALS))
+    kept = np.empty((0, 1)) if trades is None else trades
     market = (episodes.books, episodes.fills, episodes.signals, marks, episodes.delayed)
     sign = float(direction(order.side))
     shared = (*market, float(order.shares), float(order.risk), terms.persistence, terms.gamma, sign)
 
     def run(first: int, last: int) -> None:
-        own_tables = tables[first:last] if len(tables) > 1 else tables
-        replay_episodes(rule, own_tables, starts[first:last], *shared, totals[first:last], kept[first:last])
+        jobs = slice(first, last)
+        own_tables = tables[jobs] if len(tables) > 1 else tables
+        scratch = np.empty((order.steps * tables.shape[2], WIDTH))
+        replay_episodes(rule, own_tables, groups[jobs], starts, *shared, scratch, totals[jobs], kept[jobs])
 
-    threads = max(1, min(cores(), len(starts), starts.size * order.steps // _STEPS_WORTH_A_THREAD))
-    own_share, *others = pairwise(len(starts) * thread // threads for thread in range(threads + 1))
+    steps = len(groups) * starts.shape[1] * order.steps
+    threads = max(1, min(cores(), len(groups) // WIDTH, steps // _STEPS_WORTH_A_THREAD))
+    own_share, *others = pairwise(len(groups) * thread // threads for thread in range(threads + 1))
     helping = [_threads().submit(run, *share) for share in others]
     run(*own_share)
     for helper, share in zip(helping, others, strict=True):

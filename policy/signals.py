@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from lob.base.arrays import Floats
-from lob.base.jit import kernel
+from lob.base.jit import lean_kernel
 from lob.flows import Flows
 from lob.walker import FIRST_LEVEL, MID, QUEUE, direction, walk
 
@@ -55,19 +55,19 @@ def read_signals(
     return signals
 
 
-@kernel
+@lean_kernel
 def _limited(value: float, bound: float) -> float:
     """About `value` while it is small, and never past ±`bound`, so that one wild book cannot steer."""
     return value * bound / math.sqrt(value * value + bound * bound)
 
 
-@kernel
+@lean_kernel
 def _pull(half_life: float, seen: int) -> float:
     """The newest value's weight in a trailing mean that starts as a plain mean."""
     return max(math.log(2) / half_life, 1 / seen)
 
 
-@kernel
+@lean_kernel
 def _fill_signals(
     bids: Floats, asks: Floats, flow: Floats, quoted: Floats, sign: int, given_unit: float, signals: Floats
 ) -> None:

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from lob.base.arrays import Floats, Ints
+from lob.base.lanes import WIDTH
 from lob.walker import direction
 from policy.episodes import Episodes
 from policy.kernels import TOTALS, choose
@@ -36,15 +37,10 @@ class CompiledStrategy(Strategy):
         if observation.step >= order.steps:
             return ChildOrder(observation.inventory)
         began = np.array([observation.time - observation.step * order.interval])
-        shares, limit = choose(
-            self._rule,
-            np.array(self._tables(began), np.float64, order="C"),
-            observation.step,
-            float(observation.inventory),
-            observation._ladder[None],
-            observation._signals[None],
-            observation._missing,
-        )
+        numbers = np.repeat(self._tables(began)[0, observation.step, :, None], WIDTH, axis=1)
+        books, signals = observation._ladder[None], observation._signals[None]
+        inventory = float(observation.inventory)
+        shares, limit = choose(self._rule, numbers, inventory, books, signals, observation._missing)
         price = observation.mid - direction(order.side) * limit
         return ChildOrder(int(shares), price if math.isfinite(price) else None)
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from api.cli import data, research
+from api.cli import data, lqr, research
 from api.cli.output import announce_compiling, fail
 from lob.base.errors import InputError
 
@@ -47,6 +47,7 @@ for _command in (
     research.demo,
     *(data.ingest, data.datasets, data.export, data.fill),
     *(research.calibrate, research.train, research.evaluate, research.backtest),
+    *(lqr.lqr, lqr.reproduce),
 ):
     app.command()(_command)
 

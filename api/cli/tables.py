@@ -31,8 +31,8 @@ def print_training(training: Document) -> None:
     _print_policy(training["kind"], training["policy_id"], training["coefficients"])
     curve = training["learning_curve"]
     say(
-        f"\nIn sample, on {training['episodes']:,} episodes: neutral cost ${curve['costs'][-1]:,.2f}, against "
-        f"${curve['benchmark_cost']:,.2f} for almgren_chriss_tuned.\nRun a backtest for a figure to rely on."
+        f"\nIn sample, on {training['episodes']:,} episodes: neutral cost ${curve['costs'][-1]:,.2f},\n"
+        f"against ${curve['benchmark_cost']:,.2f} for almgren_chriss_tuned. Backtest it before you rely on it."
     )
 
 

@@ -31,8 +31,13 @@ def kernel(function: Function) -> Function:
     return _compile(function, inline="never")
 
 
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no arrays, and so can skip reference counts, which can cost more than its work."""
+    return _compile(function, inline="never", _nrt=False)
+
+
 def inline_kernel(function: Function) -> Function:
-    """A small kernel that is pasted into its callers, which spares the reference counts on its arrays."""
+    """A small kernel that is pasted into its callers."""
     return _compile(function, inline="always")
 
 
@@ -69,13 +74,13 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _CompileNotice())
 
 
-def _compile(function: Function, inline: str) -> Function:
+def _compile(function: Function, **options: object) -> Function:
     root, fingerprint = _cache_root(), _fingerprint(function)
     users_own = numba.config.CACHE_DIR
     # Numba reads the folder once, when it wraps the function.
     numba.config.CACHE_DIR = str(root / fingerprint) if root else ""
     try:
-        compiled = numba.njit(nogil=True, cache=bool(root), error_model="numpy", inline=inline)(function)
+        compiled = numba.njit(nogil=True, cache=bool(root), error_model="numpy", **options)(function)
         if root and numba.version_info.short in _QUICK_CACHE_VERSIONS and not numba.config.DISABLE_JIT:
             compiled._cache = _QuickCache(function)
         return cast(Function, compiled)

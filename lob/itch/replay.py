@@ -94,15 +94,14 @@ def _covered_hours(name: str, parser: Parser, date: dt.date, intake: Intake) -> 
     """The market's open and close, cut to what an excerpt covers."""
     first, last = int(parser.tally[decoding.FIRST]), int(parser.tally[decoding.LAST])
     open = parser.system_event("Q") or OPEN
-    close = parser.system_event("M") or regular_close(date)
+    close = min(parser.system_event("M") or regular_close(date), last)
     if first > open and parser.system_event("O") is None:
-        open = first
         intake.warn(
             f"{name} is incomplete: it starts after the open, at {format_clock(first // SECOND)}. Orders "
             "placed earlier are missing from its books."
         )
+    open = max(open, first)
     if parser.system_event("C") is None:
-        close = min(close, last)
         covered = f"only {format_hours(open, close)} counts" if open < close else "none of it counts"
         intake.warn(
             f"{name} is incomplete: it ends at {format_clock(last // SECOND)} without the closing event, "

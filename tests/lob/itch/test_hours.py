@@ -101,6 +101,12 @@ def test_an_excerpt_is_stored_with_a_warning_and_covers_no_more_than_it_holds(tm
     assert tradable(store, result.days[0], 3599, 3601) == [True, False]
 
 
+def test_a_file_without_market_events_covers_only_its_own_span(tmp_path):
+    day = [r.system(at(60), "O"), r.add(at(90), 1, "B", 100, 10), r.system(at(120), "C")]
+    _, result = r.ingest(tmp_path, day)
+    assert (result.days[0].open, result.days[0].close) == (at(60), at(120))
+
+
 def test_an_excerpt_that_starts_late_says_that_its_books_lack_orders(tmp_path):
     _, result = r.ingest(tmp_path, [r.add(at(1800), 1, "B", 100, 10), *r.whole_day()[-2:]])
     assert "starts after the open, at 10:00" in result.warnings[0]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from api.cli import data, lqr, research
+from api.cli import data, lqr, research, service
 from api.cli.output import announce_compiling, fail
 from lob.base.errors import InputError
 
@@ -48,6 +48,7 @@ for _command in (
     *(data.ingest, data.datasets, data.export, data.fill),
     *(research.calibrate, research.train, research.evaluate, research.backtest),
     *(lqr.lqr, lqr.reproduce),
+    *(service.serve, service.worker),
 ):
     app.command()(_command)
 

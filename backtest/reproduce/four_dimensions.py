@@ -82,8 +82,9 @@ def _convergence(known: Floats, unknown: Floats, ours: Floats, each_iteration: i
         judge(
             "4d_unknown",
             "With unknown parameters it takes substantially longer to come near that level.",
-            f"The median scenario is first under {NEAR} at iteration {near:.0f} (with known parameters, "
-            f"{known_near:.0f}), and ends at {median(unknown)[-1]:.4f}. {describe_arrival(unknown)}.",
+            f"The median scenario is first under {NEAR} at iteration {near:.0f} (with known parameters and "
+            f"five times the step, {known_near:.0f}), and ends at {median(unknown)[-1]:.4f}. "
+            f"{describe_arrival(unknown)}.",
             near,
             holds=2 * known_near < near <= ITERATIONS,
         ),

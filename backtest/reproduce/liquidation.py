@@ -21,6 +21,7 @@ CLOSE_COST = 0.05
 
 _SETTINGS = {"shares": SHARES, "shares_variance": 1, "price": 200, "steps": 10, "phi": 5e-6, "epsilon": 1e-8}
 _ALGORITHM_1: dict[str, Any] = {"step_size": 0.05, "radius": 0.6, "samples": 200, "project": LiquidationSet()}
+_HELD = "Mean shares held before each trade."
 _BANDS = "The line is the median scenario, and the band runs from the 5th to the 95th percentile."
 
 
@@ -82,7 +83,8 @@ def deadline() -> Experiment:
                 holds=max(CLOSE_PATH, leads[0]) < leads[1] < leads[2],
             ),
         ]
-        plots.append(_inventory_plot(stock, {f"T = {steps}": path for steps, path in paths.items()}))
+        curves = [Curve(f"T = {steps}", np.linspace(0, 1, len(path)), path) for steps, path in paths.items()]
+        plots.append(Plot(stock, _HELD, "Share of the time to the deadline", "Inventory", curves))
     return Experiment(
         "The deadline (section 5.1)",
         "The optimal inventory for T = 30, 60 and 120. These are exact means; the paper averages 200 runs.",
@@ -133,7 +135,7 @@ def risk_aversion() -> Experiment:
 def regularisation(scenarios: Scenarios) -> Experiment:
     original = _liquidation("AAPL", epsilon=0.0)
     almgren_chriss = _optimal_path(original)
-    paths = {eps: _optimal_path(_liquidation("AAPL", epsilon=eps)) for eps in (0.001, 0.01, 0.02, 0.05)}
+    paths = {eps: _optimal_path(_liquidation("AAPL", epsilon=eps)) for eps in (0.01, 0.02, 0.05)}
     gaps = {eps: float(np.abs(path - almgren_chriss).max() / SHARES) for eps, path in paths.items()}
     epsilons = np.geomspace(1e-4, 0.05, 30)
     errors = scenarios.algorithm_1(
@@ -164,7 +166,7 @@ def regularisation(scenarios: Scenarios) -> Experiment:
             holds=arrival <= ITERATIONS,
         ),
     ]
-    named = {"Almgren-Chriss": almgren_chriss} | {f"ε = {eps}": paths[eps] for eps in (0.01, 0.02, 0.05)}
+    named = {"Almgren-Chriss": almgren_chriss} | {f"ε = {eps}": path for eps, path in paths.items()}
     excess = Plot(
         "Cost against Almgren-Chriss",
         "The Almgren-Chriss cost of the schedule that is optimal for each ε, over the least such cost.",
@@ -230,4 +232,4 @@ def _lead(path: Floats) -> float:
 
 def _inventory_plot(title: str, paths: dict[str, Floats]) -> Plot:
     curves = [Curve(label, np.arange(len(path), dtype=np.float64), path) for label, path in paths.items()]
-    return Plot(title, "Mean shares held before each trade.", "Step", "Inventory", curves)
+    return Plot(title, _HELD, "Step", "Inventory", curves)

@@ -24,6 +24,8 @@ _ASSUMPTIONS = (
     "Table 3's σ is used as printed, for one step. The paper fits it on five-minute bins in its text and on "
     "one-minute bins in its figure.",
     "In N(a, b), b is a variance.",
+    "On books, a cost is counted from the order's arrival value and not from zero. That changes no optimum, "
+    "and spares Algorithm 1 the noise of the revenue itself.",
     f"Where the paper says close or almost linear, the bar is ours: within {CLOSE_PATH:.0%} of the order for "
     f"an inventory, and {CLOSE_COST:.0%} for a cost. Substantially longer means more than twice as long.",
     "The claims are put in our words, from the paper's text and tables. Nothing is read off its figures.",
@@ -35,11 +37,18 @@ def reproduction_report(reproduction: Reproduction, command: str = "bookwalk rep
     tally, books = reproduction.tally, reproduction.books
     *simulated, on_books = reproduction.experiments
     sections = [*(_section(experiment) for experiment in simulated), _section(on_books, _book_blocks(books))]
-    disputed = [finding for finding in reproduction.findings if finding.verdict == "disagrees"]
-    if disputed:
-        rows = [[finding.claim, finding.measured] for finding in disputed]
+    rows = [
+        [experiment.title, finding.claim, finding.measured]
+        for experiment in simulated
+        for finding in experiment.findings
+        if finding.verdict == "disagrees"
+    ]
+    if rows:
         sections.insert(
-            0, Section("Where we disagree", "", [Table("", ["The paper", "Measured"], rows, labels=2)])
+            0,
+            Section(
+                "Where we disagree", "", [Table("", ["Experiment", "The paper", "Measured"], rows, labels=3)]
+            ),
         )
     inputs = [period for run in books for period in run.test.to_dict()["inputs"]]
     return render_page(
@@ -88,7 +97,16 @@ def _chart(plot: Plot, *, wide: bool) -> Chart:
     def paint(axes: Axes) -> None:
         if plot.surface:
             x, y, heights = plot.surface
-            axes.contourf(x, y, heights.T, levels=10, cmap="Greys", alpha=0.45)
+            edges = (x[0], x[-1], y[0], y[-1])
+            axes.imshow(
+                heights.T,
+                "Greys",
+                alpha=0.5,
+                aspect="auto",
+                interpolation="none",
+                origin="lower",
+                extent=edges,
+            )
             axes.grid(visible=False)
         for curve in plot.curves:
             (line,) = axes.plot(curve.x, curve.y, "--" if curve.dashed else "-", label=curve.label)
@@ -98,6 +116,8 @@ def _chart(plot: Plot, *, wide: bool) -> Chart:
             axes.axhline(plot.level, color=QUIET, linewidth=0.8, linestyle=":")
         if plot.log_x:
             axes.set_xscale("log")
+        elif all((curve.x % 1 == 0).all() for curve in plot.curves):
+            axes.locator_params("x", integer=True)
         if plot.log_y:
             axes.set_yscale("log")
         axes.set(xlabel=plot.x_label, ylabel=plot.y_label)

@@ -76,7 +76,7 @@ def _findings(
     needs = {
         size: float(median(samples_to(SETTLED * ends[size], tables[size], counts[size]))) for size in SIZES
     }
-    matches = {size: float(median(samples_to(SETTLED * ends[size], gradient, drawn))) for size in SIZES}
+    matches = {size: float(median(samples_to(ends[size], gradient, drawn))) for size in SIZES}
     small, large = SIZES[0], SIZES[-1]
     return [
         judge(
@@ -93,7 +93,7 @@ def _findings(
             "It also needs fewer samples.",
             "To reach the error at which a table settles, it takes "
             + "; ".join(f"{matches[size]:,.0f} against {needs[size]:,.0f} with {size}" for size in SIZES)
-            + ".",
+            + f". It starts close: its error after one iteration is {median(gradient)[0]:.2g}.",
             max(matches[size] / needs[size] for size in SIZES),
             holds=all(matches[size] < needs[size] for size in SIZES),
         ),

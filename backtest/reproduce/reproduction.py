@@ -39,7 +39,11 @@ class Reproduction:
 
     @property
     def warnings(self) -> list[str]:
-        found = [f"{run.test.symbol}: {warning}" for run in self.books for warning in run.test.warnings]
+        found = [
+            f"{run.test.symbol}, {run.trainer} trainer: {warning}"
+            for run in self.books
+            for warning in run.test.warnings
+        ]
         if self.spec.scenarios < 50:
             found.insert(0, f"This run has {self.spec.scenarios} scenarios, and the paper's has 50.")
         return list(dict.fromkeys(found))
@@ -93,12 +97,13 @@ def _table_2(books: list[BookRun]) -> Experiment:
         if book.trainer == "paper" and (ratio := book.test.strategies["linear"].relative_performance):
             kind = " (synthetic)" if book.test.synthetic else ""
             measured.append(
-                f"{book.test.symbol}{kind}, mean {ratio['mean']:.1%} and median {ratio['median']:.1%}"
+                f"{book.test.symbol}{kind}, mean {ratio['mean']:.3f} and median {ratio['median']:.3f}"
             )
     finding = Finding(
         "table_2",
-        "On five stocks in 2019, policy gradient beats Almgren-Chriss by 14.6% to 24.5% out of sample.",
-        f"On other data: {'; '.join(measured)}."
+        "On five stocks in 2019, policy gradient beats Almgren-Chriss out of sample: its mean "
+        "relative performance is 0.146 to 0.245.",
+        f"On other data, with the paper's trainer: {'; '.join(measured)}."
         if measured
         else "Not measured. To run the protocol on your own books: bookwalk reproduce SOURCE...",
         None,

@@ -80,7 +80,8 @@ def _step(method: str, here: Expansion, step_size: float | None) -> Floats:
         except np.linalg.LinAlgError:
             # R is lost in rounding beside a huge cost to go, and several controls do the same thing.
             newton = np.linalg.pinv(here.M, hermitian=True) @ here.E
-        return 2 * (step_size or 0.5) * newton
+        newton *= 2 * (step_size or 0.5)
+        return newton
     if step_size is not None:
         return step_size * (here.gradient if method == "gradient" else 2 * here.E)
     # The longest step that is sure to lower the cost from every state, with each control in its own units.

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from lob.base.options import Options
 
@@ -69,7 +69,7 @@ class FittedImpact(Options):
     beta: Fitted
     gamma: Fitted
     sigma: Fitted
-    half_spread: Fitted = Fitted(value=0)
+    half_spread: Fitted = Field(default_factory=lambda: Fitted(value=0))
     bin: float = Field(gt=0)
     synthetic: bool = False
     warnings: list[str] = Field(default_factory=list, max_length=50)
@@ -176,14 +176,29 @@ class LqrSpec(Options):
     samples: int = Field(200, ge=1, le=100_000, description="For zeroth-order: pairs an iteration, or m.")
     seed: int = Field(0, ge=0, lt=2**63, description="For zeroth-order.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _one_form(cls, values: Any) -> Any:
+        keys = values if isinstance(values, dict) else {}
+        if "r_squared" in keys:
+            raise ValueError("This is a calibration. Give it as --calibration, or as liquidation.calibration")
+        given = [name for name in (*_MATRICES, *_EXTRAS) if keys.get(name) is not None]
+        if given and keys.get("liquidation") is not None:
+            raise ValueError(f"A liquidation has its own matrices and steps. Drop {', '.join(given)}, or it")
+        if loose := [key for key in keys if key in LiquidationSpec.model_fields and key != "steps"]:
+            raise ValueError(f'Put {", ".join(loose)} and steps inside "liquidation": {{...}}')
+        return values
+
+    @field_validator("liquidation", "constraint", mode="before")
+    @classmethod
+    def _with_own_suggestions(cls, values: Any, info: ValidationInfo) -> Any:
+        """Parsed apart, so that a misspelt key is matched against the inner keys."""
+        inner = LiquidationSpec if info.field_name == "liquidation" else Constraint
+        return inner.parse(values) if isinstance(values, dict) else values
+
     @model_validator(mode="after")
-    def _one_problem(self) -> Self:
-        given = [name for name in (*_MATRICES, *_EXTRAS) if getattr(self, name) is not None]
-        if self.liquidation and given:
-            raise ValueError(
-                f"A liquidation sets its own matrices and steps. Drop {', '.join(given)} beside it"
-            )
-        missing = [name for name in _MATRICES if name not in given]
+    def _whole_problem(self) -> Self:
+        missing = [name for name in _MATRICES if getattr(self, name) is None]
         if not self.liquidation and missing:
             raise ValueError(
                 f"The problem lacks {', '.join(missing)}. Give A, B, Q, R and steps, or a liquidation"

@@ -1,4 +1,4 @@
-"""Read each day once and keep only the sums that the estimates need, so that memory stays flat."""
+"""Read each day once, and keep only the sums that the estimates need and none of its books."""
 
 import functools
 from collections.abc import Sequence

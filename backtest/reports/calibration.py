@@ -122,14 +122,9 @@ def _impact(calibration: Calibration) -> Section:
 def _compare(name: str, rival: Rival | None) -> str:
     if rival is None or rival.gain.low is None or rival.gain.high is None:
         return ""
-    how = (
-        "better"
-        if rival.gain.low > 0
-        else "worse"
-        if rival.gain.high < 0
-        else "not detectably better or worse"
-    )
-    return f"{name} fits {how} than the linear model. "
+    if rival.gain.low <= 0 <= rival.gain.high:
+        return f"{name} and the linear model show no detectable difference in fit. "
+    return f"{name} fits {'better' if rival.gain.low > 0 else 'worse'} than the linear model. "
 
 
 def _book(calibration: Calibration) -> Section:

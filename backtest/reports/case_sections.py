@@ -7,6 +7,7 @@ from backtest.reports.page import Chart, Section, Table
 from backtest.reports.trading import describe_order, inventory_chart, learning_chart, policy_table
 from backtest.results import Case
 from lob.periods import Period, describe_periods
+from policy.spec import BENCHMARK
 
 SAVINGS_EXPLAINED = (
     "A saving is the benchmark's cost less the strategy's on the same episodes, as a share of the "
@@ -101,6 +102,8 @@ def _sensitivity(case: Case) -> Section:
         f"This run has own impact {order.own_impact} and {order.latency_ms:g} ms of latency. Here the same "
         "episodes are replayed with one of the two changed, and no policy is trained again."
     )
+    if case.benchmark == BENCHMARK:
+        lead += " The benchmark is tuned anew for each model of own impact."
     return Section(title, lead, blocks)
 
 

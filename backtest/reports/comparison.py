@@ -85,6 +85,12 @@ def _headlines(case: Case) -> list[tuple[str, Cell]]:
         (f"Saving of {name}", saving_cell(own.saving)),
         ("Neutral saving", saving_cell(own.neutral_saving)),
     ]
+    # A headline that rests on one model of own impact should not stand alone.
+    if others := [scenario for scenario in case.sensitivity if scenario.strategy == name]:
+        worst = min(others, key=lambda scenario: scenario.saving.value)
+        cell = saving_cell(worst.saving)
+        note = f"{cell.note} with own impact {worst.own_impact}, {worst.latency_ms:g} ms"
+        savings.append(("Lowest saving tried", replace(cell, note=note)))
     shortfall = Cell(
         f"{fixed(own.means['shortfall_bps'])} bps", f"benchmark: {fixed(base.means['shortfall_bps'])} bps"
     )

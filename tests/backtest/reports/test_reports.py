@@ -144,6 +144,12 @@ def test_the_backtest_report_leads_with_the_verdict_and_shows_the_results_figure
         assert title in page.text
 
 
+def test_the_headlines_give_the_lowest_saving_under_other_assumptions(pages, result):
+    tried = [each.saving.value for each in result.cases[0].sensitivity if each.strategy == "reservation"]
+    shown = Page(pages["backtest"]).text.split("Lowest saving tried")[1].split("%")[0]
+    assert figures(shown) == pytest.approx([100 * min(tried)], abs=0.06)
+
+
 def test_each_fold_shows_its_own_saving(pages, result):
     case = result.cases[0]
     later = slice(case.folds[0].episodes, None)

@@ -8,7 +8,7 @@ sign tells its side.
 import numpy as np
 
 from lob.base.arrays import Ints
-from lob.base.jit import inline_kernel, kernel
+from lob.base.jit import inline_kernel, lean_kernel
 from lob.day import ADD, DELETE, EXECUTION
 from lob.store.rows import DIRECTION, KIND, LEVEL, ORDER_ID, PRICE, SIZE, TIME
 
@@ -92,7 +92,7 @@ def _change_level(ladder: Ints, tally: Ints, side: int, price: int, shares: int)
     return int(depth - above)
 
 
-@kernel
+@lean_kernel
 def rehash(orders: Ints, larger: Ints) -> None:
     for old in range(len(orders)):
         if orders[old, _SIZE]:
@@ -108,7 +108,7 @@ def _put(rows: Ints, at: int, time: int, kind: int, order_id: int, size: int, pr
     return at + 1
 
 
-@kernel
+@lean_kernel
 def apply_messages(messages: Ints, levels: int, orders: Ints, ladder: Ints, tally: Ints, rows: Ints) -> None:
     """Go on from message tally[READ], until the messages end or `orders` or `ladder` must grow."""
     read, written = tally[READ], tally[WRITTEN]

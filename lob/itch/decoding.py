@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lob.base.arrays import Bytes, Ints
-from lob.base.jit import inline_kernel, kernel
+from lob.base.jit import inline_kernel, kernel, lean_kernel
 from lob.day import ADD, CANCEL, CROSS, DELETE, EXECUTION, HALT, HIDDEN_EXECUTION, SECOND
 from lob.hours import END_OF_DAY
 from lob.itch.messages import LENGTH_PREFIX, NO_PREFIX
@@ -82,7 +82,7 @@ def _stock_offset(letter: int) -> int:
     return 19 if letter == _Q else 0
 
 
-@kernel
+@lean_kernel
 def decode(data: Bytes, framing: int, lengths: Bytes, ledger: Ledger, batch: Batch) -> tuple[int, int]:
     """Append to the batch from row tally[WRITTEN]. Returns why it stopped, and at which byte.
 

@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from lob.base.arrays import Ints
-from lob.base.jit import kernel
+from lob.base.jit import kernel, lean_kernel
 from lob.day import ADD, CANCEL, DELETE, EXECUTION, HIDDEN_EXECUTION, NO_ASK, NO_BID, SECOND
 from lob.hours import OPEN
 
@@ -196,7 +196,7 @@ def _churn(state: State, ladder: Ints, out: Ints, side: int) -> None:
         _change(state, ladder, out, CANCEL if partly else DELETE, side, rank, slot, size - 100 * partly)
 
 
-@kernel
+@lean_kernel
 def advance(states: Any, ladder: Ints, out: Ints, until: int, reserve: int) -> int:
     """Run until the clock reaches `until` or `out` has only `reserve` rows left. Returns the rows written.
 

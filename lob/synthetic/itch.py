@@ -10,7 +10,7 @@ from isal import igzip
 
 from lob.base.arrays import Bytes, Ints
 from lob.base.files import atomic_path
-from lob.base.jit import inline_kernel, kernel
+from lob.base.jit import inline_kernel, lean_kernel
 from lob.day import ADD, CANCEL, DELETE, EXECUTION, SECOND
 from lob.hours import CLOSE, OPEN
 from lob.itch.messages import LENGTHS
@@ -101,7 +101,7 @@ def _is_replace(events: Ints, locates: Ints, row: int) -> bool:
     return bool(same_instant and events[row, 5] == events[row + 1, 5])
 
 
-@kernel
+@lean_kernel
 def _encode(events: Ints, locates: Ints, names: Ints, matches: Ints, out: Bytes) -> int:
     """Returns the bytes written. `matches` holds the last match number."""
     at = row = 0

@@ -67,7 +67,7 @@ def ingest_paths(
                 _Task(part, request, root, scratch, None if cluster else partial(meter.report, number))
                 for number, part in enumerate(parts)
             ]
-            outcomes = _run(tasks, cluster, meter)
+            outcomes = _run(tasks, cluster, root.parent, meter)
             warnings = [warning for outcome in outcomes for warning in outcome.warnings]
             failures = found.failures + [failure for outcome in outcomes for failure in outcome.failures]
             with store_lock(root):
@@ -96,7 +96,7 @@ def ingest_paths(
 
 
 def _may_be_on(part: Pair | Feed, date: dt.date | None) -> bool:
-    return date is None or not isinstance(part, Pair) or part.name.date in (None, date)
+    return date is None or (part.name.date if isinstance(part, Pair) else part.date) in (None, date)
 
 
 class _Meter:
@@ -120,12 +120,12 @@ class _Meter:
                 raise
 
 
-def _run(tasks: list[_Task], cluster: str | None, meter: _Meter) -> list[_Outcome]:
+def _run(tasks: list[_Task], cluster: str | None, home: Path, meter: _Meter) -> list[_Outcome]:
     if len(tasks) == 1 and cluster is None:
         # In this thread, Ctrl-C stops even a very long file at once.
         finished: Iterable[tuple[int, _Outcome | Exception]] = [(0, _ingest_part(tasks[0]))]
     else:
-        finished = run_parts(_ingest_part, tasks, cluster)
+        finished = run_parts(_ingest_part, tasks, cluster, home)
     outcomes = {}
     try:
         for number, outcome in finished:

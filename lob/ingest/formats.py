@@ -1,5 +1,6 @@
 """The formats that come as one file, told apart by content."""
 
+import datetime as dt
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,10 +28,11 @@ _OTHER_FORMATS = {
 
 @dataclass(frozen=True)
 class Feed:
-    """A file, and the function that stores its days."""
+    """A file, the function that stores its days, and its date if its name fixes one."""
 
     source: Source
     ingest: Callable[[Source, Intake], None]
+    date: dt.date | None = None
 
 
 def recognise(source: Source, head: bytes) -> Feed | None:
@@ -45,9 +47,10 @@ def recognise(source: Source, head: bytes) -> Feed | None:
         return Feed(source, ingest_databento)
     if b"\0" in head:
         from lob.itch.ingest import ingest_itch, recognises
+        from lob.itch.names import date_in
 
         if recognises(head):
-            return Feed(source, ingest_itch)
+            return Feed(source, ingest_itch, date_in(source.filename))
     return None
 
 

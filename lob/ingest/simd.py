@@ -8,7 +8,7 @@ from numba import extending, types
 from numba.core import cgutils
 
 from lob.base.arrays import Bytes
-from lob.base.jit import kernel
+from lob.base.jit import lean_kernel
 
 # Zero bytes on both sides of a text, so that wide loads stay inside the array.
 MARGIN = 64
@@ -64,7 +64,7 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
     return types.int64(types.int64), generate
 
 
-@kernel
+@lean_kernel
 def count_lines(padded: Bytes) -> int:
     lines = 0
     for at in range(MARGIN, len(padded) - MARGIN, 64):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
-from lob.base.jit import kernel
+from lob.base.jit import lean_kernel
 from lob.day import ADD, CROSS, HALT, NO_ASK, NO_BID
 from lob.hours import END_OF_DAY
 
@@ -59,7 +59,7 @@ def check_books(books: Ints, where: Where, ceiling: int = NO_ASK) -> int:
     )
 
 
-@kernel
+@lean_kernel
 def _first_bad_message(messages: Ints) -> tuple[int, int]:
     for row in range(len(messages)):
         kind, price = messages[row, 1], messages[row, 4]
@@ -78,7 +78,7 @@ def _first_bad_message(messages: Ints) -> tuple[int, int]:
     return -1, 0
 
 
-@kernel
+@lean_kernel
 def _first_bad_book(books: Ints, ceiling: int) -> tuple[int, int, int]:
     crossed = 0
     for row in range(len(books)):

@@ -6,7 +6,7 @@ It gives up on anything unusual, and the tolerant parser then reads the block or
 import numpy as np
 
 from lob.base.arrays import Bytes, Ints
-from lob.base.jit import kernel
+from lob.base.jit import lean_kernel
 from lob.day import SECOND
 from lob.ingest.simd import MARGIN, count_bits, load_word, lowest_bit, match_bytes
 
@@ -23,7 +23,7 @@ def parse_clean(padded: Bytes, delimiter: int, is_message: bool, out: Ints) -> b
     return _parse_books(padded, delimiter, out.shape[1], out.reshape(-1), ends, words)
 
 
-@kernel
+@lean_kernel
 def _digits(word: int, count: int) -> int:
     """The number in a word's last `count` bytes, 1 to 8; negative if one of them is not a digit."""
     word = (word ^ _ZEROS) & (-1 << (64 - 8 * count & 63))
@@ -33,7 +33,7 @@ def _digits(word: int, count: int) -> int:
     return -1 if bad else (word & 0xFFFF) * 10_000 + (word >> 32)
 
 
-@kernel
+@lean_kernel
 def _long_digits(high: int, low: int, count: int) -> int:
     """As `_digits`, for the last `count` bytes of two words; negative unless that is 1 to 16."""
     if count < 1 or count > 16:
@@ -42,7 +42,7 @@ def _long_digits(high: int, low: int, count: int) -> int:
     return -1 if first < 0 or last < 0 else first * 100_000_000 + last
 
 
-@kernel
+@lean_kernel
 def _parse_books(padded: Bytes, delimiter: int, columns: int, out: Ints, ends: Ints, words: Ints) -> bool:
     """A tile at a time: note each field's end and last eight bytes, then convert them in one vector loop."""
     stop, filled, row_end = len(padded) - MARGIN, 0, columns - 1
@@ -87,7 +87,7 @@ def _parse_books(padded: Bytes, delimiter: int, columns: int, out: Ints, ends: I
     return filled == len(out)
 
 
-@kernel
+@lean_kernel
 def _parse_messages(padded: Bytes, delimiter: int, out: Ints) -> bool:
     start = MARGIN
     for row in range(len(out)):

@@ -1,7 +1,7 @@
 """The tolerant parser, for text that a spreadsheet or a data frame has been through. It also finds faults."""
 
 from lob.base.arrays import Bytes, Ints
-from lob.base.jit import inline_kernel, kernel
+from lob.base.jit import inline_kernel, lean_kernel
 
 FINE, NOT_A_NUMBER, NOT_WHOLE, TOO_LARGE, WRONG_WIDTH, ROUNDED = range(6)
 
@@ -14,7 +14,7 @@ def _is_padding(byte: int) -> bool:
     return (byte == _SPACE) | (byte == _RETURN) | (byte == _TAB)
 
 
-@kernel
+@lean_kernel
 def _number(text: Bytes, start: int, end: int, decimals: int, mark: int) -> tuple[int, int]:
     """The field's value × 10^decimals, and a fault. Only a field with decimals may need rounding."""
     negative = text[start] == _MINUS
@@ -68,7 +68,7 @@ def _number(text: Bytes, start: int, end: int, decimals: int, mark: int) -> tupl
     return -value if negative else value, FINE
 
 
-@kernel
+@lean_kernel
 def parse_loose(
     text: Bytes, delimiter: int, mark: int, skip: int, fields: int, timed: bool, out: Ints, lines: Ints
 ) -> tuple[int, int, int, int]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lob.base.arrays import Bytes, Ints
 from lob.base.files import atomic_path
-from lob.base.jit import kernel
+from lob.base.jit import lean_kernel
 from lob.day import Events
 from lob.lobster.names import MESSAGE, ORDERBOOK, format_name
 from lob.store.rows import COLUMNS
@@ -42,7 +42,7 @@ def write_pair(
     return message, orderbook
 
 
-@kernel
+@lean_kernel
 def _format(values: Ints, decimals: int, text: Bytes) -> int:
     """Write CSV and return its length. The first column has `decimals` places, less its trailing zeros."""
     at, ten = 0, np.uint64(10)

@@ -54,17 +54,26 @@ class Store:
         return ingest_paths(self._root, [Path(path) for path in paths], request, cluster, progress)
 
     def days(
-        self, symbol: str | None = None, from_: dt.date | str | None = None, to: dt.date | str | None = None
+        self,
+        symbol: str | None = None,
+        from_: dt.date | str | None = None,
+        to: dt.date | str | None = None,
+        levels: int | None = None,
     ) -> list[Day]:
-        """The stored days from `from_` to `to` inclusive, by symbol and date."""
+        """The stored days from `from_` to `to` inclusive, by symbol and date.
+
+        Of a date kept at several depths, one with at least `levels` levels is chosen, if there is one.
+        """
         first = str(parse_date(from_) if from_ else dt.date.min)
         last = str(parse_date(to) if to else dt.date.max)
         if symbol is None:
-            days = [day for folder in symbol_folders(self._root) for day in _days_in(folder, first, last)]
+            days = [
+                day for folder in symbol_folders(self._root) for day in _days_in(folder, first, last, levels)
+            ]
             return sorted(days, key=lambda day: (day.symbol, day.date))
         symbol = parse_symbol(symbol)
         folder = folder_of(self._root, symbol)
-        if days := _days_in(folder, first, last):
+        if days := _days_in(folder, first, last, levels):
             return days
         dates = list(files_by_date(folder))
         if not dates:
@@ -123,11 +132,11 @@ def list_symbols(known: Iterable[str], near: str) -> str:
     return f"{', '.join(shown)} and {len(symbols) - len(shown):,} more"
 
 
-def _days_in(folder: Path, first: str, last: str) -> list[Day]:
+def _days_in(folder: Path, first: str, last: str, levels: int | None = None) -> list[Day]:
     days = []
     for date, paths in files_by_date(folder).items():
         if first <= date <= last and (depths := [day for path in paths if (day := read_day(path))]):
-            days.append(preferred(depths))
+            days.append(preferred([day for day in depths if day.levels >= (levels or 0)] or depths))
     return days
 
 

@@ -9,7 +9,7 @@ This rule is part of the stored format, and must never change within a format ve
 import numpy as np
 
 from lob.base.arrays import Ints
-from lob.base.jit import inline_kernel, kernel
+from lob.base.jit import inline_kernel, lean_kernel
 from lob.day import ADD, ASK_PRICE, BID_PRICE, EXECUTION, NO_ASK, NO_BID, Events
 
 COLUMNS = ("time", "kind", "order_id", "size", "price", "direction")
@@ -82,7 +82,7 @@ def _apply(book: Ints, kind: int, size: int, price: int, direction: int) -> None
         book[last + 1] = 0
 
 
-@kernel
+@lean_kernel
 def _replay(columns: Ints, book: Ints, messages: Ints, books: Ints) -> None:
     count = columns.shape[1]
     event = -1
@@ -98,7 +98,7 @@ def _replay(columns: Ints, book: Ints, messages: Ints, books: Ints) -> None:
                 books[event, cell] = book[cell]
 
 
-@kernel
+@lean_kernel
 def _encode(messages: Ints, books: Ints, book: Ints, rows: Ints) -> tuple[int, int]:
     """Returns the events taken before `rows` filled up, and the rows written, or -1 at a disordered book."""
     width = len(book)

@@ -106,6 +106,7 @@ def test_a_deep_excerpt_does_not_hide_a_whole_day(tmp_path):
     store.ingest(write_day(tmp_path, random_day(levels=1)))
     result = store.ingest(write_day(tmp_path, random_day(levels=9, end=34_500)))
     assert (result.days[0].levels, store.days()[0].levels) == (9, 1)
+    assert store.days(levels=2) == result.days
     assert "kept at several depths" in result.warnings[-1]
 
 

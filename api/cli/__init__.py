@@ -1,6 +1,7 @@
 """The `bookwalk` command. Heavy libraries are imported inside the commands, so that help is instant."""
 
 import gc
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -54,6 +55,8 @@ for _command in (
 
 
 def main() -> None:
+    # Our matrices are tiny and our threads are our own; BLAS's idle threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     announce_compiling()
     try:
         app()

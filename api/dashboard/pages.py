@@ -1,0 +1,117 @@
+"""The dashboard's routes."""
+
+import functools
+from importlib import resources
+from typing import Annotated, Any
+from urllib.parse import parse_qs
+
+import jinja2
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+from markupsafe import Markup
+
+from api.dashboard import rows
+from api.dashboard.forms import FORMS
+from api.http.access import COOKIE, SESSION_SECONDS, SIGN_IN
+from api.http.answers import Job
+from api.http.bodies import read_body
+from api.http.context import Parts, Service
+from lob.base.version import VERSION
+
+router = APIRouter(include_in_schema=False)
+
+JOBS_PER_PAGE = 15
+_MOST_SYMBOLS_LISTED = 100
+_MOST_FORM_BYTES = 8192
+
+PageNumber = Annotated[int, Query(ge=1, le=10**7)]
+
+
+@router.get("/")
+def dashboard(service: Service, page: PageNumber = 1) -> HTMLResponse:
+    # Jobs first: a job that ends between the two reads then changes the stamp, and the page is fetched again.
+    jobs = _jobs(service, page)
+    holdings = rows.holdings(service.store.days())
+    return _render(
+        "dashboard.html",
+        **jobs,
+        holdings=holdings,
+        listed=_MOST_SYMBOLS_LISTED,
+        forms=FORMS,
+        max_upload=service.settings.max_upload,
+        has_token=service.access.has_token,
+    )
+
+
+@router.get("/dashboard/jobs")
+def jobs_section(service: Service, page: PageNumber = 1) -> HTMLResponse:
+    return _render("jobs.html", **_jobs(service, page))
+
+
+@router.get("/dashboard/script.js")
+def script() -> Response:
+    return Response(_text("api.dashboard", "script.js"), media_type="text/javascript")
+
+
+@router.get(SIGN_IN)
+def show_sign_in(service: Service) -> Response:
+    return _render("sign_in.html", wrong=False) if service.access.has_token else RedirectResponse("/", 303)
+
+
+@router.post(SIGN_IN)
+async def sign_in(request: Request, service: Service) -> Response:
+    form = parse_qs((await read_body(request, _MOST_FORM_BYTES)).decode(errors="replace"))
+    response = RedirectResponse("/", 303)
+    if service.access.has_token:
+        if not service.access.is_token(form.get("token", [""])[0]):
+            return sign_in_page(wrong=True)
+        secure = request.headers.get("origin", str(request.url)).startswith("https:")
+        response.set_cookie(
+            COOKIE, service.access.new_session(), SESSION_SECONDS, secure=secure, httponly=True
+        )
+    return response
+
+
+@router.post("/sign-out")
+def sign_out() -> Response:
+    response = RedirectResponse(SIGN_IN, 303)
+    response.delete_cookie(COOKIE)
+    return response
+
+
+def sign_in_page(wrong: bool = False) -> Response:
+    """What a browser gets in place of a page that needs the token."""
+    response = _render("sign_in.html", wrong=wrong)
+    response.status_code, response.headers["WWW-Authenticate"] = 401, "Bearer"
+    return response
+
+
+def _jobs(service: Parts, page: int) -> dict[str, Any]:
+    counts = service.ledger.counts()
+    pages = max(1, -(-sum(counts.values()) // JOBS_PER_PAGE))
+    page = min(page, pages)
+    jobs, _ = service.ledger.page(JOBS_PER_PAGE, (page - 1) * JOBS_PER_PAGE)
+    return {"jobs": [Job.of(job) for job in jobs], "counts": counts, "page": page, "pages": pages}
+
+
+def _render(template: str, **values: Any) -> HTMLResponse:
+    return HTMLResponse(_templates().get_template(template).render(values))
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("api.dashboard"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        auto_reload=False,
+    )
+    style = _text("backtest.reports", "page.css") + _text("api.dashboard", "style.css")
+    templates.globals.update(style=Markup(style), version=VERSION, timing=rows.timing)
+    return templates
+
+
+@functools.cache
+def _text(package: str, name: str) -> str:
+    return resources.files(package).joinpath(name).read_text(encoding="utf-8")

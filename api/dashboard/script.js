@@ -1,0 +1,167 @@
+// Sends the forms to the REST interface, and keeps the page up to date with HTML from the server.
+"use strict";
+
+const UNREACHABLE = "The server does not answer. Jobs that it accepted are safe, and this page keeps trying.";
+const byId = (id) => document.getElementById(id);
+
+function show(box, message) {
+  box.textContent = message;
+  box.hidden = !message;
+}
+
+// Not fetch, which cannot report an upload's progress.
+function send(method, url, body = null, onProgress = null) {
+  return new Promise((resolve, reject) => {
+    const request = new XMLHttpRequest();
+    request.open(method, url);
+    request.responseType = "json";
+    request.upload.onprogress = onProgress;
+    request.onerror = () => reject(new Error("The server does not answer. Try again."));
+    request.onload = () => {
+      if (request.status < 400) resolve(request.response);
+      else reject(new Error(request.response?.error?.message ?? `The server answered ${request.status}.`));
+    };
+    request.send(body);
+  });
+}
+
+// Change only what differs, so that a button under the pointer, the focus and open details stay as they are.
+function patch(old, fresh) {
+  if (old.nodeType !== Node.ELEMENT_NODE) {
+    if (old.data !== fresh.data) old.data = fresh.data;
+    return;
+  }
+  for (const name of old.getAttributeNames()) {
+    if (!fresh.hasAttribute(name) && name !== "open") old.removeAttribute(name);
+  }
+  for (const { name, value } of fresh.attributes) {
+    if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+  }
+  const unused = new Set(old.childNodes);
+  const children = [...fresh.childNodes].map((child) => {
+    for (const own of unused) {
+      if (own.nodeName === child.nodeName && own.id === child.id) {
+        unused.delete(own);
+        patch(own, child);
+        return own;
+      }
+    }
+    return child;
+  });
+  for (const gone of unused) gone.remove();
+  children.forEach((child, place) => {
+    if (old.childNodes[place] !== child) old.insertBefore(child, old.childNodes[place] ?? null);
+  });
+}
+
+async function fetchPage(path) {
+  const response = await fetch(path + location.search);
+  if (response.status === 401) location.assign("/sign-in");
+  if (!response.ok) throw new Error(UNREACHABLE);
+  return new DOMParser().parseFromString(await response.text(), "text/html");
+}
+
+function useSymbol(symbol, overwrite) {
+  for (const input of document.querySelectorAll("input[list=symbols]")) {
+    if (overwrite || !input.value) input.value = symbol;
+  }
+}
+
+async function update(everything) {
+  let page = await fetchPage(everything ? "/" : "/dashboard/jobs");
+  // Listing the datasets can be slow, so they are asked for only when a job has ended.
+  if (!everything && page.getElementById("jobs").dataset.finished !== byId("jobs").dataset.finished) {
+    page = await fetchPage("/");
+  }
+  patch(byId("jobs"), page.getElementById("jobs"));
+  const start = page.getElementById("start");
+  if (start) {
+    patch(byId("datasets"), page.getElementById("datasets"));
+    if (byId("start").hidden) useSymbol(start.dataset.first, true);
+    byId("start").hidden = start.hidden;
+  }
+}
+
+// One at a time, so that an old answer never lands on top of a newer one.
+let updating = Promise.resolve();
+function refresh(everything = false) {
+  const notice = byId("notice");
+  updating = updating.then(() => update(everything)).then(
+    () => notice.textContent === UNREACHABLE && show(notice, ""),
+    () => show(notice, UNREACHABLE),
+  );
+  return updating;
+}
+
+async function poll() {
+  if (!document.hidden) await refresh();
+  setTimeout(poll, 1000);
+}
+
+async function act(button, problemBox, action) {
+  button.disabled = true;
+  show(problemBox, "");
+  try {
+    const job = await action();
+    await refresh(true);
+    byId(`job-${job.id}`)?.scrollIntoView({ block: "nearest" });
+  } catch (error) {
+    show(problemBox, error.message);
+  } finally {
+    button.disabled = false;
+  }
+}
+
+function filledIn(form) {
+  const texts = [...new FormData(form)].filter(([, value]) => typeof value === "string" && value.trim());
+  return Object.fromEntries(texts.map(([name, value]) => [name, value.trim()]));
+}
+
+// Values go as typed: the server reads numbers from text, and explains the ones that it cannot.
+function startJob(form) {
+  const spec = filledIn(form);
+  if (spec.symbols) spec.symbols = spec.symbols.split(",").filter((symbol) => symbol.trim());
+  if (form.elements.strategies) spec.strategies = new FormData(form).getAll("strategies");
+  return send("POST", form.getAttribute("action"), JSON.stringify(spec));
+}
+
+async function upload(form) {
+  const files = [...form.elements.files.files];
+  const large = files.find((file) => file.size > Number(form.dataset.mostBytes));
+  if (large) throw new Error(`${large.name} is over the limit. Compress it, or use \`bookwalk ingest\`.`);
+  const bar = form.querySelector("progress");
+  Object.assign(bar, { max: files.reduce((sum, file) => sum + file.size, 1), value: 0, hidden: false });
+  try {
+    let sent = 0, answer = null;
+    for (const file of files) {
+      const last = file === files.at(-1);
+      const query = new URLSearchParams({ filename: file.name, ...(last && filledIn(form)) });
+      if (answer) query.set("upload", answer.id);
+      const onProgress = (event) => (bar.value = sent + event.loaded);
+      answer = await send("POST", `/v1/${last ? "datasets" : "uploads"}?${query}`, file, onProgress);
+      sent += file.size;
+    }
+    form.reset();
+    return answer;
+  } finally {
+    bar.hidden = true;
+  }
+}
+
+document.addEventListener("submit", (event) => {
+  const form = event.target;
+  const action = form.id === "upload" ? upload : "job" in form.dataset ? startJob : null;
+  if (!action) return;
+  event.preventDefault();
+  act(form.querySelector(".primary"), form.querySelector(".problem"), () => action(form));
+});
+
+document.addEventListener("click", (event) => {
+  const button = event.target.closest("button");
+  const { method, url, confirm: question, symbol } = button?.dataset ?? {};
+  if (symbol) useSymbol(symbol, true);
+  if (url && (!question || confirm(question))) act(button, byId("notice"), () => send(method, url));
+});
+
+useSymbol(byId("start").dataset.first, false);
+setTimeout(poll, 1000);

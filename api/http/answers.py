@@ -1,0 +1,93 @@
+"""The shapes of answers."""
+
+import datetime as dt
+from typing import Self
+
+from pydantic import BaseModel, Field
+
+from api.jobs import job as ledger
+from api.jobs.folders import EPISODES, REPORT, RESULT
+from policy.spec import Order
+
+_ROUTES = {RESULT: "result", REPORT: "report", EPISODES: "episodes"}
+
+
+class Page(BaseModel):
+    total: int = Field(description="Items in all pages.")
+    next: str | None = Field(description="The path of the next page.")
+
+
+class Job(BaseModel):
+    id: str = Field(examples=["3f9c1b7e5a2d4c6f8e0b1a27"])
+    kind: ledger.Kind
+    title: str = Field(examples=["Backtest SYNTHDEMO: sell 2,000"])
+    status: ledger.Status
+    progress: float = Field(description="The share that is done, 0 to 1.")
+    stage: str | None = Field(description="What a running job is doing.")
+    error: str | None = Field(description="Why it failed, and what to do.")
+    summary: str | None = Field(None, description="What it found, in a sentence or two.")
+    failures: list[str] = Field([], description="Parts that failed in a job that succeeded: the first ten.")
+    warnings: list[str] = Field([], description="The result's first ten warnings.")
+    attempts: int = Field(description="How many times it was begun.")
+    created_at: dt.datetime
+    started_at: dt.datetime | None
+    finished_at: dt.datetime | None
+    links: dict[str, str] = Field(
+        description="`self`, then `result`, `report` and `episodes` if it has them."
+    )
+
+    @classmethod
+    def of(cls, job: ledger.Job) -> Self:
+        outline, path = job.outline or {}, f"/v1/jobs/{job.id}"
+        links = {_ROUTES[name]: f"{path}/{_ROUTES[name]}" for name in outline.get("files", ())}
+        return cls.model_validate(vars(job) | outline | {"links": {"self": path} | links})
+
+
+class Jobs(Page):
+    jobs: list[Job]
+
+
+class StoredDay(BaseModel):
+    symbol: str
+    date: dt.date
+    levels: int
+    events: int
+    open: int = Field(description="Nanoseconds after New York midnight, as are `close` and `halts`.")
+    close: int
+    halts: list[tuple[int, int]]
+    price_scale: int = Field(description="Prices are whole multiples of 1 / price_scale dollars.")
+    digest: str = Field(description="Identifies the content.")
+    synthetic: bool
+
+
+class Datasets(Page):
+    days: list[StoredDay]
+    warnings: list[str]
+
+
+class Upload(BaseModel):
+    id: str = Field(description="Pass it as `upload` with the next file.")
+    files: list[str]
+
+
+class StoredPolicy(BaseModel):
+    id: str
+    kind: str
+    symbol: str
+    trained_from: dt.date
+    trained_to: dt.date
+    levels: int
+    order: Order
+
+
+class Policies(Page):
+    policies: list[StoredPolicy]
+    warnings: list[str] = Field(description="One for each policy of this page that cannot be read.")
+
+
+class Deleted(BaseModel):
+    deleted: int
+
+
+class Health(BaseModel):
+    status: str = "ok"

@@ -1,0 +1,39 @@
+"""A request of each kind, for the interactive docs. They all run on the demo data."""
+
+from typing import Any
+
+from api.demo import DEMO_SYMBOL
+from api.jobs.ingest import ImportSpec
+from backtest.spec import BacktestSpec, EvaluationSpec
+from impact.spec import CalibrationSpec
+from lob.base.options import Options
+from lob.spec import FillSpec
+from policy.lqr.spec import LqrSpec
+from policy.spec import DecisionSpec, TrainingSpec
+
+_BOOK = {"bids": [[99.99, 300], [99.98, 500]], "asks": [[100.01, 200], [100.02, 400]]}
+
+EXAMPLES: dict[type[Options], dict[str, dict[str, Any]]] = {
+    ImportSpec: {"A folder": {"path": "lobster/2012", "levels": 5}},
+    CalibrationSpec: {"One-minute bins": {"symbol": DEMO_SYMBOL, "bin": 60}},
+    TrainingSpec: {
+        "On the first days": {"symbol": DEMO_SYMBOL, "policy": "reservation", "to": "2024-01-19"},
+    },
+    EvaluationSpec: {
+        "A strategy": {"symbol": DEMO_SYMBOL, "strategy": "twap", "shares": 2000},
+        "Your own schedule": {"symbol": DEMO_SYMBOL, "schedule": [5, 3, 1, 1], "against": "twap"},
+    },
+    BacktestSpec: {
+        "Every strategy": {"symbols": [DEMO_SYMBOL], "side": "sell", "shares": 2000},
+        "A grid": {"symbols": [DEMO_SYMBOL], "strategies": ["twap"], "grid": {"shares": [500, 2000]}},
+    },
+    LqrSpec: {
+        "Matrices": {"A": 1, "B": 0.2, "Q": 0.2, "R": 0.1, "x0_cov": 0.1, "steps": 5, "method": "natural"},
+        "A liquidation": {"liquidation": {"stock": "AAPL", "shares": 500}},
+    },
+    FillSpec: {
+        "A posted book": {**_BOOK, "side": "sell", "shares": 400},
+        "A stored book": {"symbol": DEMO_SYMBOL, "at": "2024-01-08T10:00:00", "shares": 300},
+    },
+    DecisionSpec: {"The first decision": {"step": 0, "inventory": 2000, **_BOOK}},
+}

@@ -1,0 +1,108 @@
+"""Routes that follow jobs, fetch what they made, and end them."""
+
+import datetime as dt
+import re
+from pathlib import Path
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi.responses import FileResponse, HTMLResponse, StreamingResponse
+
+from api.http import answers
+from api.http.context import Paging, Parts, Service
+from api.http.results import AnyResult
+from api.jobs.folders import EPISODES, REPORT, RESULT, delete_jobs, output_folder, tidy
+from api.jobs.job import ID, Job, Kind, Status
+from backtest.episode_table import stored_csv
+
+router = APIRouter(prefix="/v1/jobs", tags=["Jobs"])
+
+_PARQUET = "application/vnd.apache.parquet"
+
+
+@router.get("")
+def list_jobs(
+    service: Service, paging: Paging, status: Status | None = None, kind: Kind | None = None
+) -> answers.Jobs:
+    """Newest first."""
+    jobs, total = service.ledger.page(paging.limit, paging.offset, status, kind)
+    return answers.Jobs(jobs=[answers.Job.of(job) for job in jobs], **paging.place(total))
+
+
+@router.delete("")
+def delete_old_jobs(
+    service: Service, before: Annotated[dt.date, Query(description="A date, in UTC.")]
+) -> answers.Deleted:
+    """Delete the jobs that finished before a date, and their files."""
+    midnight = dt.datetime.combine(before, dt.time(), dt.UTC).timestamp()
+    return answers.Deleted(deleted=delete_jobs(service.settings.home, service.ledger, before=midnight))
+
+
+@router.get("/{id}")
+def get_job(id: str, service: Service) -> answers.Job:
+    return answers.Job.of(_find(service, id))
+
+
+@router.delete("/{id}")
+def cancel_job(
+    id: str,
+    service: Service,
+    purge: Annotated[bool, Query(description="Also delete the job and its files, finished or not.")] = False,
+) -> answers.Job:
+    """Cancel a queued or a running job. Without `purge`, a cancel that comes too late destroys nothing."""
+    service.ledger.cancel(_find(service, id).id)
+    job = _find(service, id)
+    tidy(service.settings.home, id, job)
+    if purge:
+        delete_jobs(service.settings.home, service.ledger, id)
+    elif job.status != "cancelled":
+        raise HTTPException(409, f"The job has already {job.status}. To delete it, add ?purge=true.")
+    return answers.Job.of(job)
+
+
+@router.get("/{id}/result", response_model=AnyResult)
+def get_result(id: str, service: Service) -> Response:
+    """The JSON that the command line prints for the same options."""
+    return FileResponse(_published(service, id, RESULT), media_type="application/json")
+
+
+@router.get("/{id}/report", response_class=Response, responses={200: {"content": {"text/html": {}}}})
+def get_report(id: str, service: Service) -> Response:
+    """One HTML page that needs nothing else."""
+    return FileResponse(_published(service, id, REPORT), media_type=HTMLResponse.media_type)
+
+
+@router.get(
+    "/{id}/episodes", response_class=Response, responses={200: {"content": {_PARQUET: {}, "text/csv": {}}}}
+)
+def get_episodes(id: str, service: Service, format: Literal["parquet", "csv"] = "parquet") -> Response:
+    """A row for each strategy and episode of an evaluation or a backtest."""
+    path = _published(service, id, EPISODES)
+    headers = {"Content-Disposition": f'attachment; filename="episodes-{id}.{format}"'}
+    if format == "csv":
+        return StreamingResponse(stored_csv(path), headers=headers, media_type="text/csv")
+    return FileResponse(path, headers=headers, media_type=_PARQUET)
+
+
+def _find(service: Parts, job_id: str) -> Job:
+    job = service.ledger.find(job_id) if re.fullmatch(ID, job_id) else None
+    if job is None:
+        raise HTTPException(404, f"There is no job {job_id!r:.80}. GET /v1/jobs lists them.")
+    return job
+
+
+def _published(service: Parts, job_id: str, name: str) -> Path:
+    job = _find(service, job_id)
+    if job.status != "succeeded" or not job.outline:
+        cause = job.error or ("Submit it again." if job.finished else "Ask again when it has succeeded.")
+        raise HTTPException(409, f"The job has no result: its status is {job.status}. {cause}")
+    if name not in job.outline["files"]:
+        raise HTTPException(404, f"A job of the kind {job.kind!r} makes no {name}. Ask for its result.")
+    path = output_folder(service.settings.home, job) / name
+    if not path.is_file():
+        raise HTTPException(
+            404,
+            f"The job's {name} is not in this server's workspace. Submit the job again, and check that the "
+            "server and its workers share one workspace.",
+        )
+    return path

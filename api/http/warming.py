@@ -1,0 +1,52 @@
+"""Load or compile the kernels behind /decide and /v1/fills, so that no request waits for them."""
+
+import datetime as dt
+import logging
+import time
+
+import numpy as np
+
+from api.http.examples import EXAMPLES
+from api.jobs.logs import log
+from lob.day import ADD, PRICE_SCALE, SECOND, Day
+from lob.fills import fill
+from lob.sampling import sample_books, seconds_until
+from lob.spec import FillSpec
+from lob.store.rows import empty_book, rebuild
+from lob.walker import build_ladder
+from policy.learned import COLUMNS, Policy
+from policy.policy_file import FORMAT, FORMAT_VERSION
+from policy.signals import SIGNALS
+from policy.spec import DecisionSpec, Order
+
+_DAY = Day("SYNTH", dt.date(2024, 1, 8), 1, 2, 0, 2 * SECOND, (), PRICE_SCALE, "")
+
+
+def warm_kernels() -> None:
+    began = time.perf_counter()
+    try:
+        _any_policy().next_order(DecisionSpec.parse(EXAMPLES[DecisionSpec]["The first decision"]))
+        fill(FillSpec.parse(EXAMPLES[FillSpec]["A posted book"]))
+        quotes = np.array([[0, ADD, 1, 100, 999_900, 1], [0, ADD, 2, 100, 1_000_100, -1]], np.int64)
+        build_ladder(sample_books(_DAY, [rebuild(quotes, empty_book(1))], seconds_until(_DAY, 2)), "sell")
+    except Exception as error:
+        log("warming failed", logging.ERROR, error)
+    else:
+        log("kernels ready", seconds=round(time.perf_counter() - began, 2))
+
+
+def _any_policy() -> Policy:
+    seen = {"symbol": _DAY.symbol, "date": _DAY.date, "window": "10:00-15:30", "levels": 2, "digest": ""}
+    return Policy(
+        {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "product_version": "",
+            "kind": "reservation",
+            "order": {},
+            "learning": {},
+            "coefficients": dict.fromkeys(COLUMNS["reservation"], [1.0] * Order().steps),
+            "typical_signals": dict.fromkeys(SIGNALS, 0.01),
+            "trained_on": [seen],
+        }
+    )

@@ -1,0 +1,119 @@
+"""Refuse at submission what is bound to fail, and what is too large for one job."""
+
+import math
+
+from api.jobs.settings import Settings, variable
+from api.tasks import Spec
+from backtest.evaluation import _completed, _for_policy
+from backtest.spec import STRATEGIES, BacktestSpec, Comparison, EvaluationSpec
+from backtest.splits import walk_forward
+from impact.spec import CalibrationSpec
+from lob.base.errors import InputError
+from lob.periods import Period, select_periods
+from lob.store import Store
+from policy.baselines import schedule
+from policy.learned import Policy
+from policy.library import policy_path
+from policy.lqr import Liquidation, Problem, first_order, zeroth_order
+from policy.lqr.spec import LqrSpec
+from policy.spec import LEARNED, Setup, TrainingSpec
+
+
+class TooLarge(InputError):
+    pass
+
+
+def admit(spec: Spec, store: Store, settings: Settings) -> None:
+    """Raise an InputError unless the job can be queued. It reads no market data, only the days' footers."""
+    if isinstance(spec, LqrSpec):
+        _admit_lqr(spec, settings)
+    elif isinstance(spec, CalibrationSpec):
+        start, end = spec.seconds
+        bins = len(select_periods(store, spec.symbol, spec)) * ((end - start) // spec.bin)
+        _limit(settings, "max_episodes", bins, "bins", "Use fewer days or a longer bin")
+    elif isinstance(spec, TrainingSpec):
+        select_periods(store, spec.symbol, spec)
+        _limit_training(spec, settings)
+    elif isinstance(spec, EvaluationSpec):
+        whole = _resolved(spec, store)
+        days = len(select_periods(store, whole.symbol, whole))
+        _limit_replay([whole], days, {whole.strategy or "schedule", whole.against}, settings)
+    else:
+        _admit_backtest(spec, store, settings)
+
+
+def _resolved(spec: EvaluationSpec, store: Store) -> EvaluationSpec:
+    if spec.schedule:
+        whole = _completed(spec, {"steps": len(spec.schedule) - 1})
+        schedule(spec.schedule, whole)
+        return whole
+    if spec.strategy is None:
+        raise InputError("Give exactly one thing to evaluate: a strategy or a schedule.")
+    if spec.strategy in STRATEGIES:
+        return spec
+    return _for_policy(spec, Policy.load(policy_path(store.home, spec.strategy)), store)
+
+
+def _admit_backtest(spec: BacktestSpec, store: Store, settings: Settings) -> None:
+    parts = len(spec.symbols) * math.prod(map(len, spec.grid.axes.values())) * spec.folds
+    _limit(settings, "max_parts", parts, "parts (symbols × grid points × folds)", "Split the study")
+    points = spec.points()
+    shortest = min(point.horizon for point in points)
+    test_days, errors = 0.0, []
+    for symbol in spec.symbols:
+        store.days(symbol)
+        try:
+            periods = select_periods(store, symbol, spec)
+            splits = walk_forward(periods, spec.train_fraction, spec.folds, shortest)
+            test_days += sum(_share_of_window(period, spec) for split in splits for period in split.test)
+        except InputError as error:
+            errors.append(error)
+    # A study goes on without some of its symbols, and lists them in its failures.
+    if len(errors) == len(spec.symbols):
+        raise errors[0]
+    _limit_replay(points, test_days, {*spec.strategies, spec.against}, settings)
+
+
+def _share_of_window(period: Period, spec: Setup) -> float:
+    start, end = spec.seconds
+    return (period.end - period.start) / (end - start)
+
+
+def _limit_replay(points: list[Comparison], days: float, strategies: set[str], settings: Settings) -> None:
+    start, end = points[0].seconds
+    episodes = [days * len(strategies) * ((end - start - each.horizon) // each.stride + 1) for each in points]
+    trades = sum(count * (each.steps + 1) for count, each in zip(episodes, points, strict=True))
+    advice = "Use a longer stride, or fewer days, strategies or grid points"
+    _limit(settings, "max_episodes", sum(episodes), "episodes over all strategies", advice)
+    _limit(settings, "max_trades", trades, "trades (episodes × steps)", advice)
+    if strategies & set(LEARNED):
+        _limit_training(max(points, key=lambda each: each.steps), settings)
+
+
+def _limit_training(spec: Setup, settings: Settings) -> None:
+    size = spec.iterations * spec.samples * spec.steps
+    _limit(settings, "max_training", size, "for iterations × samples × steps", "Lower one of them")
+
+
+def _admit_lqr(spec: LqrSpec, settings: Settings) -> None:
+    if spec.liquidation:
+        problem = Liquidation(spec.liquidation).problem(spec.noise)
+    else:
+        matrices = {"A", "B", "Q", "R", "Q_final", "W", "x0_mean", "x0_cov", "steps", "noise"}
+        problem = Problem(**spec.model_dump(include=matrices))
+    if spec.method == "riccati":
+        return
+    problem.gains(spec.start, "start")
+    sampled = spec.method == "zeroth-order"
+    iterations = spec.iterations or (zeroth_order if sampled else first_order).ITERATIONS
+    size = iterations * problem.steps * (problem.states + problem.controls) ** 2
+    what = f"for iterations{' × samples' * sampled} × steps × (states + controls)²"
+    _limit(settings, "max_lqr", size * (spec.samples if sampled else 1), what, "Lower one of them")
+
+
+def _limit(settings: Settings, name: str, size: float, what: str, advice: str) -> None:
+    if size > (most := getattr(settings, name)):
+        raise TooLarge(
+            f"The job is too large: it comes to {size:,.0f} {what}, and the limit is {most:,} "
+            f"({variable(name)}). {advice}, or run it from the command line."
+        )

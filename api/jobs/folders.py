@@ -1,0 +1,78 @@
+"""Where jobs keep their files in the workspace, and how those are cleared away."""
+
+import os
+import re
+import shutil
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from api.jobs.job import ID, Attempt, Job
+from lob.base.files import atomic_path
+
+if TYPE_CHECKING:
+    from api.jobs.ledger import Ledger
+
+RESULT, REPORT, EPISODES = "result.json", "report.html", "episodes.parquet"
+UPLOAD_LIFE_SECONDS = 24 * 3600
+
+
+def output_folder(home: Path, holder: Job | Attempt) -> Path:
+    """Each attempt writes to its own, so one that has lost its job cannot touch the published files."""
+    return home / "jobs" / holder.id / str(holder.claim)
+
+
+def upload_folder(home: Path, name: str) -> Path:
+    """`name` is the id of the job that will read the files, or of an upload that waits for more."""
+    return home / "uploads" / name
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    """A hard link costs no space, but not every file system has them."""
+    with atomic_path(target) as draft:
+        try:
+            os.link(source, draft)
+        except OSError:
+            shutil.copyfile(source, draft)
+
+
+def remove(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def tidy(home: Path, job_id: str, job: Job | None) -> None:
+    """Of a job that has ended or is gone, keep only the published result."""
+    if job and not job.finished:
+        return
+    remove(upload_folder(home, job_id))
+    if job and job.status == "succeeded":
+        for folder in (home / "jobs" / job_id).glob("*"):
+            if folder.name != job.claim:
+                remove(folder)
+    else:
+        remove(home / "jobs" / job_id)
+
+
+def delete_jobs(home: Path, ledger: "Ledger", job_id: str | None = None, before: float | None = None) -> int:
+    """Delete a finished job, or all that finished before a time, with the files that no other job shares."""
+    gone = ledger.forget(job_id, before)
+    for job in gone:
+        tidy(home, job.id, None)
+        if job.shared_folder and not ledger.shares(job.shared_folder):
+            remove(home / "results" / job.shared_folder)
+    return len(gone)
+
+
+def sweep_uploads(home: Path, ledger: "Ledger") -> None:
+    """Remove uploads that were never submitted, or that a killed process left behind."""
+    for folder in (home / "uploads").glob("*"):
+        if not re.fullmatch(ID, folder.name):
+            continue
+        if job := ledger.find(folder.name):
+            tidy(home, job.id, job)
+            continue
+        with suppress(FileNotFoundError):
+            touched = max(path.stat().st_mtime for path in (folder, *folder.iterdir()))
+            if time.time() - touched > UPLOAD_LIFE_SECONDS:
+                remove(folder)

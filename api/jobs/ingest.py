@@ -1,0 +1,86 @@
+"""Ingest as a job: of uploaded files, or of a path in the import folder."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from api.jobs.folders import upload_folder
+from api.jobs.job import Attempt
+from api.jobs.settings import Settings
+from lob.base.errors import InputError
+from lob.base.options import Options
+from lob.base.progress import Progress
+from lob.spec import Date, Levels, Symbol
+
+
+class IngestOptions(Options):
+    symbols: list[Symbol] | None = Field(None, description="Keep only these. Default: all.")
+    levels: Levels | None = Field(None, description="Book levels to keep, at most.")
+    date: Date | None = Field(None, description="For files whose names have none.")
+
+
+class ImportSpec(IngestOptions):
+    """Ingest files that are already on the server."""
+
+    path: str = Field(max_length=1000, description="A file or a folder, relative to BOOKWALK_IMPORT_DIR.")
+
+
+class OutsideImportFolder(InputError):
+    pass
+
+
+def import_path(settings: Settings, given: str) -> Path:
+    """The path that a request names. Any outside the folder gets one answer, whether it exists or not."""
+    root = _import_folder(settings)
+    try:
+        path = root / given
+        if not path.resolve().is_relative_to(root):
+            raise OutsideImportFolder(f"{given!r:.200} is outside the import folder. Name a path inside it.")
+        if path.exists():
+            return path
+    except OutsideImportFolder:
+        raise
+    except (OSError, ValueError, RuntimeError):
+        pass
+    raise InputError(f"The import folder has no {given!r:.200}. Check the path.")
+
+
+def run_ingest(attempt: Attempt, settings: Settings, progress: Progress) -> dict[str, Any]:
+    from lob.store import Store
+
+    if "path" in attempt.spec:
+        paths = [import_path(settings, attempt.spec["path"])]
+        root = _import_folder(settings)
+        for path in _files_read(paths[0]):
+            if not path.resolve().is_relative_to(root):
+                raise InputError(f"{path.name} is a link that leads out of the import folder. Copy it in.")
+    else:
+        paths = sorted(upload_folder(settings.home, attempt.id).glob("*"))
+        if not paths:
+            raise InputError(
+                "The worker cannot find the uploaded files. Give the server and its workers one workspace."
+            )
+    options = {name: attempt.spec.get(name) for name in IngestOptions.model_fields}
+    return (
+        Store(settings.home).ingest(*paths, **options, cluster=settings.cluster, progress=progress).to_dict()
+    )
+
+
+def _import_folder(settings: Settings) -> Path:
+    if not settings.import_dir:
+        raise OutsideImportFolder("There is no import folder. Upload the file, or set BOOKWALK_IMPORT_DIR.")
+    return settings.import_dir.expanduser().resolve()
+
+
+def _files_read(path: Path) -> Iterator[Path]:
+    """Ingest follows links, and looks beside a LOBSTER file for its partner."""
+    from lob.ingest.archives import files_under
+    from lob.lobster.names import parse_name
+    from lob.lobster.pairs import partners_of
+
+    if path.is_dir():
+        yield from (source.path for source in files_under(path, lambda error: None))
+    elif name := parse_name(path.name):
+        yield from (source.path for source in partners_of(path, name))

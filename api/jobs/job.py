@@ -1,0 +1,72 @@
+"""What is asked for, and what the ledger knows of it."""
+
+import hashlib
+import json
+import secrets
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Kind = Literal["ingest", "demo", "calibration", "training", "evaluation", "backtest", "lqr"]
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+ID = "[0-9a-f]{24}"
+UNFINISHED = ("queued", "running")
+
+
+def new_id() -> str:
+    return secrets.token_hex(12)
+
+
+@dataclass(frozen=True)
+class Submission:
+    """`spec` holds only the options that were given. `content` identifies an uploaded file."""
+
+    kind: Kind
+    title: str
+    spec: dict[str, Any]
+    idempotency_key: str | None = None
+    content: str = ""
+    id: str = field(default_factory=new_id)
+
+    @property
+    def fingerprint(self) -> str:
+        asked = json.dumps([self.kind, self.spec, self.content], sort_keys=True)
+        return hashlib.sha256(asked.encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Job:
+    """Times are in seconds since 1970.
+
+    `claim` names the attempt that holds the job, or that published its result. `shared_folder` is the folder
+    under results/ that equal runs share. `outline` is the result in brief, for lists.
+    """
+
+    id: str
+    kind: Kind
+    title: str
+    status: Status
+    progress: float
+    stage: str | None
+    error: str | None
+    attempts: int
+    claim: str | None
+    created_at: float
+    started_at: float | None
+    finished_at: float | None
+    shared_folder: str | None
+    outline: dict[str, Any] | None
+
+    @property
+    def finished(self) -> bool:
+        return self.status not in UNFINISHED
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One worker's hold on a job. Once the job's claim is another, nothing that it reports counts."""
+
+    id: str
+    claim: str
+    kind: Kind
+    spec: dict[str, Any]

@@ -1,0 +1,65 @@
+"""A job and its result in a few words, for lists."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from api.jobs.job import Kind
+from api.tasks import Spec
+from backtest.spec import BacktestSpec, EvaluationSpec
+from impact.spec import CalibrationSpec
+from policy.spec import TrainingSpec
+
+_MOST_NOTES = 10
+_LONGEST_NOTE = 1000
+
+
+def title_of(spec: Spec) -> str:
+    if isinstance(spec, CalibrationSpec):
+        return f"Calibrate {spec.symbol}"
+    if isinstance(spec, TrainingSpec):
+        return f"Train a {spec.policy} policy on {spec.symbol}"
+    if isinstance(spec, EvaluationSpec):
+        return f"Evaluate {spec.strategy or 'a schedule'} on {spec.symbol}"
+    if isinstance(spec, BacktestSpec):
+        order = "a grid of orders" if spec.grid.axes else f"{spec.side} {spec.shares:,}"
+        return f"Backtest {name_some(spec.symbols)}: {order}"
+    return f"Solve an LQR problem ({spec.method})"
+
+
+def name_some(names: Sequence[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
+
+
+def outline(kind: Kind, result: dict[str, Any]) -> dict[str, Any]:
+    cases = result.get("results", [result])
+    warnings = list(dict.fromkeys(warning for case in cases for warning in case["warnings"]))
+    synthetic = any(part.get("synthetic") for part in result.get("days", cases))
+    return {
+        "summary": "Synthetic data. " * synthetic + _summary(kind, result),
+        "warnings": _first(warnings),
+        "failures": _first(result.get("failures", [])),
+    }
+
+
+def _summary(kind: Kind, result: dict[str, Any]) -> str:
+    if kind in ("ingest", "demo"):
+        days = result["days"]
+        symbols = name_some(sorted({day["symbol"] for day in days}))
+        events = sum(day["events"] for day in days)
+        return f"Stored {len(days):,} day{'s' * (len(days) != 1)} of {symbols}: {events:,} events."
+    if kind == "calibration":
+        from impact.estimate import Estimate
+
+        estimates = (f"{name} {Estimate(**result[name]):.3g}" for name in ("gamma", "sigma", "beta"))
+        return f"{', '.join(estimates)}."
+    if kind == "training":
+        return f"Stored as policy {result['policy_id']}."
+    if kind == "lqr":
+        return f"Cost {result['cost']:.8g}; the optimum is {result['optimal_cost']:.8g}."
+    cases = result["results"]
+    return " ".join(cases[0]["verdict"]) if len(cases) == 1 else f"{len(cases):,} cases: see the report."
+
+
+def _first(notes: Sequence[str]) -> list[str]:
+    rest = [f"And {len(notes) - _MOST_NOTES:,} more, in the result."] if len(notes) > _MOST_NOTES else []
+    return [note[:_LONGEST_NOTE].encode(errors="replace").decode() for note in notes[:_MOST_NOTES]] + rest

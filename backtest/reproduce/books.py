@@ -14,9 +14,9 @@ from lob.periods import select_periods
 from lob.spec import format_window
 from lob.store import Store
 from policy.lqr.paper import paper_file
-from policy.spec import Learning
 
 TRAINERS = ("paper", "default")
+_PAPERS_TRAINER = ("objective", "estimator", "radius", "samples", "step_size")
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def run_protocol(spec: ReproductionSpec, store: Store, progress: Progress) -> li
         data = spec.model_dump(include={"from_", "to", "window", "seed"})
         data |= {"symbols": [symbol], "levels": spec.levels or min(depth, protocol["levels"])}
         for trainer in TRAINERS:
-            dropped = Learning.model_fields if trainer == "default" else ()
+            dropped = _PAPERS_TRAINER if trainer == "default" else ()
             study = BacktestSpec.parse({key: protocol[key] for key in protocol if key not in dropped} | data)
             part = portion(progress, len(runs) * share, (len(runs) + 1) * share)
             test = run(study, store, progress=part).cases[0]

@@ -101,7 +101,8 @@ def _newton_steps(here: Expansion) -> Floats:
     """One over each gain's curvature, held back at steps where the state has all but died out."""
     curvature = here.curvature
     curvature = np.maximum(curvature, 1e-6 * curvature.max(axis=0))
-    return 1 / np.maximum(curvature, 1e-30 * curvature.max() or 1.0)
+    steps: Floats = 1 / np.maximum(curvature, 1e-30 * curvature.max() or 1.0)
+    return steps
 
 
 def _finite(here: Expansion) -> bool:

@@ -49,8 +49,8 @@ def describe_shape(shape: tuple[int, ...]) -> str:
 
 def symmetric(name: str, stack: Floats, warnings: list[str]) -> Floats:
     """The symmetric part of each matrix. Adds a warning if that changes one."""
-    gaps = np.abs(stack - stack.mT)
-    shares = gaps / np.maximum(np.abs(stack).max(axis=(1, 2), keepdims=True), np.finfo(float).tiny)
+    unit = stack / np.maximum(np.abs(stack).max(axis=(1, 2), keepdims=True), np.finfo(float).tiny)
+    shares = np.abs(unit - unit.mT)
     if shares.max() > _ROUNDING:
         step, row, column = np.unravel_index(shares.argmax(), shares.shape)
         label = _label(name, stack, int(step))

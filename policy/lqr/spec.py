@@ -130,7 +130,9 @@ class LiquidationSpec(Options):
 class Constraint(Options):
     """A convex set for the gains: the paper's liquidation set, or a box."""
 
-    gamma_bar: float | None = Field(None, gt=0, description="The liquidation set's bound on gamma: 5e-5.")
+    gamma_bar: float | None = Field(
+        None, gt=0, le=1e9, description="The liquidation set's bound on gamma: 5e-5."
+    )
     zeta: float = Field(1e-12, ge=0, lt=1, description="The liquidation set's margin.")
     lower: Numbers | None = Field(None, description="The box's least gains.")
     upper: Numbers | None = Field(None, description="The box's greatest gains.")

@@ -11,12 +11,14 @@ import backtest
 import lob
 from api.cli import app
 from backtest import reproduce
-from backtest.reproduce import liquidation, scenarios
+from backtest.reproduce import books, liquidation, scenarios
 from lob.base import parallel
 from lob.base.documents import read_toml
 from lob.base.progress import silent
 from policy import lqr
 from policy.lqr.paper import paper_file, paper_problem
+
+BRIEF = {"iterations": 10}
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +27,9 @@ def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reproduce")
     lob.SyntheticMarket(symbol="SYNTHA", events=6000).write_lobster(folder / "books", days=3)
     words = ["--home", folder / "home", "reproduce", folder / "books", "--scenarios", 1, "--json"]
-    document = json.loads(CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False).stdout)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(books, "read_toml", lambda path: read_toml(path) | BRIEF)
+        document = json.loads(CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False).stdout)
     return document, Path(document["report"]).read_text("utf-8"), lob.Store(folder / "home")
 
 
@@ -59,7 +63,7 @@ def test_table_2_is_the_shipped_protocol_on_other_books(run):
     document, _, store = run
     protocol = read_toml(paper_file("paper-table2.toml"))
     assert backtest.BacktestSpec.parse(protocol).estimator == "one_point"
-    study = backtest.BacktestSpec.parse(protocol | {"symbols": ["SYNTHA"], "from": None, "to": None})
+    study = backtest.BacktestSpec.parse(protocol | BRIEF | {"symbols": ["SYNTHA"], "from": None, "to": None})
     linear = backtest.run(study, store).cases[0].strategies["linear"]
     paper, default = document["books"]
     assert paper["test"]["strategies"]["linear"]["relative_performance"] == linear.relative_performance

@@ -55,7 +55,7 @@ def execute_each(
     if len(specs) == 1 and not cluster:
         return [execute(specs[0], store, progress=progress)], []
     outcomes = {}
-    for number, outcome in run_parts(functools.partial(execute, store=store), specs, cluster):
+    for number, outcome in run_parts(functools.partial(execute, store=store), specs, cluster, store.home):
         outcomes[number] = outcome
         progress(f"Calibrated {len(outcomes)} of {len(specs)}", len(outcomes) / len(specs))
     ordered = [(spec.symbol, outcomes[number]) for number, spec in enumerate(specs)]

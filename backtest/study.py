@@ -85,7 +85,9 @@ def _run_parts(parts: Sequence[Part], cluster: str | None, progress: Progress) -
     resumed = f" ({len(outcomes)} resumed)" if outcomes else ""
     if waiting:
         progress(f"Running {len(parts)} parts{resumed}", len(outcomes) / len(parts))
-        for place, outcome in run_parts(run_and_keep, [parts[number] for number in waiting], cluster):
+        for place, outcome in run_parts(
+            run_and_keep, [parts[number] for number in waiting], cluster, parts[0].store.home
+        ):
             outcomes[waiting[place]] = outcome
             progress(f"Finished {len(outcomes)} of {len(parts)} parts{resumed}", len(outcomes) / len(parts))
     return [outcomes[number] for number in range(len(parts))]

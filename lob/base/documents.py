@@ -32,17 +32,21 @@ def detect_encoding(head: bytes) -> str:
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    return parse_json(read_text(path), str(path))
+
+
+def parse_json(text: str, origin: str) -> dict[str, Any]:
     try:
-        document = json.loads(read_text(path), object_pairs_hook=lambda pairs: _unique(pairs, path))
+        document = json.loads(text, object_pairs_hook=lambda pairs: _unique(pairs, origin))
     except json.JSONDecodeError as error:
         raise InputError(
-            f"{path}, line {error.lineno}, column {error.colno}: this is not JSON ({error.msg}). "
-            "Correct the file there."
+            f"{origin}, line {error.lineno}, column {error.colno}: this is not JSON ({error.msg}). "
+            "Correct it there."
         ) from None
     except RecursionError:
-        raise InputError(f"{path} is nested too deeply to be one of Bookwalk's files.") from None
+        raise InputError(f"{origin} is nested too deeply. Check that it is the right one.") from None
     if not isinstance(document, dict):
-        raise InputError(f"{path} must hold one JSON object, in braces.")
+        raise InputError(f"{origin} must hold one JSON object, in braces.")
     return document
 
 
@@ -53,11 +57,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: this is not TOML: {error}. Correct the file there.") from None
 
 
-def _unique(pairs: list[tuple[str, Any]], path: Path) -> dict[str, Any]:
+def _unique(pairs: list[tuple[str, Any]], origin: str) -> dict[str, Any]:
     document: dict[str, Any] = {}
     for key, value in pairs:
         if key in document:
-            raise InputError(f"{path} gives {key!r} twice. Keep one of them.")
+            raise InputError(f"{origin} gives {key!r} twice. Keep one of them.")
         document[key] = value
     return document
 

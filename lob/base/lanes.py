@@ -75,7 +75,8 @@ def _rounding(name: str) -> Callable[[Lanes], Lanes]:
 
         return value(value), emit
 
-    return _as_function(typed)
+    rounded: Callable[[Lanes], Lanes] = _as_function(typed)
+    return rounded
 
 
 def _as_function(typed: Callable[..., Any]) -> Any:

@@ -1,8 +1,9 @@
-"""The one seam through which independent parts of a job run side by side."""
+"""The one seam through which independent parts of a job run side by side: on threads, or on a cluster."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
 from typing import TypeVar
 
 Part = TypeVar("Part")
@@ -14,12 +15,21 @@ def cores() -> int:
 
 
 def run_parts(
-    work: Callable[[Part], Outcome], parts: Sequence[Part], cluster: str | None = None
+    work: Callable[[Part], Outcome],
+    parts: Sequence[Part],
+    cluster: str | None = None,
+    shared: Path | None = None,
 ) -> Iterator[tuple[int, Outcome | Exception]]:
     """Yield each part's index with its outcome, or with the exception it raised, as the parts finish.
 
-    `work` is a module-level function and the parts can be pickled, so that both can travel to a cluster.
+    `cluster` is a Dask scheduler's address. To travel there, `work` must be a module-level function and
+    the parts must pickle. Its workers must see the folder `shared` at the same path.
     """
+    if cluster:
+        from lob.base.cluster import run_on_cluster
+
+        yield from run_on_cluster(work, parts, cluster, shared)
+        return
     pool = ThreadPoolExecutor(cores())
     try:
         futures = {pool.submit(work, part): index for index, part in enumerate(parts)}

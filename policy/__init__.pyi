@@ -1,3 +1,4 @@
+from .environment import ExecutionEnv as ExecutionEnv
 from .learned import Policy as Policy
 from .observation import ChildOrder as ChildOrder
 from .observation import Observation as Observation

@@ -42,15 +42,7 @@ def evaluate(
     There is no split: whatever needs fitting, the benchmark included, is fitted on the evaluated data.
     """
     store = store or Store()
-    if (strategy is None) == (spec.strategy is None and spec.schedule is None):
-        raise InputError("Give exactly one thing to evaluate: a strategy or a schedule.")
-    if spec.schedule:
-        spec = _completed(spec, {"steps": len(spec.schedule) - 1})
-        strategy = schedule(spec.schedule or [], spec)
-    elif spec.strategy and spec.strategy not in STRATEGIES:
-        strategy = Policy.load(policy_path(store.home, spec.strategy))
-    if isinstance(strategy, Policy):
-        spec = _for_policy(spec, strategy, store)
+    spec, strategy = resolve(spec, store, strategy)
     periods = tuple(select_periods(store, spec.symbol, spec))
 
     name = _name(spec, strategy)
@@ -62,6 +54,22 @@ def evaluate(
     part = Part(store, spec, Split(periods, periods), tuple(dict.fromkeys((name, spec.against))))
     outcome = run_part(part, {} if strategy is None else {name: strategy}, progress)
     return Result(spec, (summarise([part], [outcome], warnings),))
+
+
+def resolve(
+    spec: EvaluationSpec, store: Store, strategy: Strategy | None = None
+) -> tuple[EvaluationSpec, Strategy | None]:
+    """The spec, completed from its schedule or policy, and the strategy if it needs no fitting."""
+    if (strategy is None) == (spec.strategy is None and spec.schedule is None):
+        raise InputError("Give exactly one thing to evaluate: a strategy or a schedule.")
+    if spec.schedule:
+        spec = _completed(spec, {"steps": len(spec.schedule) - 1})
+        strategy = schedule(spec.schedule or [], spec)
+    elif spec.strategy and spec.strategy not in STRATEGIES:
+        strategy = Policy.load(policy_path(store.home, spec.strategy))
+    if isinstance(strategy, Policy):
+        spec = _for_policy(spec, strategy, store)
+    return spec, strategy
 
 
 def compare_schedules(

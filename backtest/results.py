@@ -146,11 +146,13 @@ class Case:
     @property
     def verdict(self) -> list[str]:
         """The finding in plain words, a sentence or two for each featured strategy."""
-        savings = {
-            name: (self.strategies[name].saving, self.strategies[name].neutral_saving)
-            for name in self.featured
-        }
-        return give_verdict(savings, self.benchmark, self.out_of_sample, self.synthetic)
+        return give_verdict(self)
+
+    @property
+    def least_favourable(self) -> Scenario | None:
+        """Of the assumptions tried, those under which the first featured strategy saved least."""
+        own = [scenario for scenario in self.sensitivity if scenario.strategy == self.featured[0]]
+        return min(own, key=lambda scenario: scenario.saving.value, default=None)
 
     def to_dict(self) -> dict[str, Any]:
         last = self.folds[-1].split

@@ -47,6 +47,8 @@ def ratio_of_means(top: Floats, bottom: Floats, blocks: Blocks) -> Estimate:
     """mean(top) / mean(bottom), with a Student interval from the blocks' linearised errors."""
     from scipy.special import stdtrit
 
+    # Rounding error between equal costs has no spread, and would pass for a sure difference.
+    top = np.round(top, 9)
     value = float(top.sum() / bottom.sum())
     count = len(blocks)
     if count < 2:

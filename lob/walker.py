@@ -65,7 +65,7 @@ def beyond_depth_warnings(shares: Mapping[str, float]) -> list[str]:
 @inline_kernel
 def walk(ladder: Floats, row: int, shares: Lanes) -> Lanes:
     """The dollars conceded from the mid by the first `shares` of a book."""
-    cost = 0.0 * shares
+    cost: Lanes = 0.0 * shares
     concession = 0.0
     for column in range(FIRST_LEVEL, ladder.shape[1], 2):
         concession = ladder[row, column]
@@ -91,12 +91,13 @@ def visible_depth(ladder: Floats, row: int) -> float:
 def depth_within(ladder: Floats, row: int, limit: Lanes) -> Lanes:
     """The shares on offer at a concession of at most `limit`, which is finite."""
     limit += _PRICE_SLACK
-    depth = 0.0 * limit
+    depth: Lanes = 0.0 * limit
     concession = 0.0
     for column in range(FIRST_LEVEL, ladder.shape[1], 2):
         concession = ladder[row, column]
         depth += positive(limit - concession) * ladder[row, column + 1]
-    return depth + floor(max(limit - concession, 0.0) / ladder[row, GAP]) * ladder[row, QUEUE]
+    offered: Lanes = depth + floor(max(limit - concession, 0.0) / ladder[row, GAP]) * ladder[row, QUEUE]
+    return offered
 
 
 @lean_kernel

@@ -143,4 +143,6 @@ def pov(order: Order, episodes: Episodes) -> Participation:
 
 
 def _traded_rows(episodes: Episodes, order: Order) -> Ints:
-    return np.union1d(episodes.starts, episodes.starts + order.steps)
+    used = np.zeros(len(episodes.books), bool)
+    used[episodes.starts] = used[episodes.starts + order.steps] = True
+    return np.flatnonzero(used)

@@ -29,7 +29,7 @@ _SHARE_SLACK = 1e-6
 def choose(
     rule: int, numbers: Floats, inventory: float, books: Floats, signals: Floats, missing: float
 ) -> tuple[float, float]:
-    """The shares and the largest concession that one step's numbers, WIDTH wide, ask for in the first book."""
+    """The shares and the largest concession that a step's numbers, WIDTH wide, ask for in book 0."""
     shares, limit = _choose(
         rule, numbers, 0, spread(inventory), books, signals, 0, spread(missing), spread(0.0)
     )
@@ -125,7 +125,7 @@ def replay_episodes(
 def _execute(
     fills: Floats, row: int, shares: Lanes, limited: bool, limit: Lanes, missing: Lanes
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The shares filled, their cost in the historical book, what missing depth adds, and the shares unseen."""
+    """The shares filled, their cost in the historical book, what missing depth adds, and shares unseen."""
     if limited:
         shares = min(shares, max(floor(depth_within(fills, row, limit) - missing + _SHARE_SLACK), 0.0))
     cost = walk(fills, row, shares)

@@ -22,3 +22,26 @@ def samples():
 @pytest.fixture(autouse=True)
 def _private_workspace(tmp_path, monkeypatch):
     monkeypatch.setenv("BOOKWALK_HOME", str(tmp_path / "home"))
+
+
+@pytest.fixture(scope="session")
+def synthetic_store(tmp_path_factory):
+    """Five synthetic days of SYNTH. Tests must leave its days as they are."""
+    import lob
+
+    folder = tmp_path_factory.mktemp("synthetic")
+    lob.SyntheticMarket(events=6000, levels=5).write_lobster(folder / "files", days=5)
+    store = lob.Store(folder / "home")
+    store.ingest(folder / "files")
+    return store
+
+
+@pytest.fixture(scope="session")
+def real_store(samples, tmp_path_factory):
+    """AMZN at 5 levels, AAPL at 1, YHOO and INTC."""
+    import lob
+
+    store = lob.Store(tmp_path_factory.mktemp("real"))
+    zips = (f"lobster/LOBSTER_SampleFile_{name}.zip" for name in ("AMZN_2012-06-21_5", "AAPL_2012-06-21_1"))
+    store.ingest(samples / "lobster-2003", *(samples / name for name in zips))
+    return store

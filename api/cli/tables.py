@@ -32,7 +32,7 @@ def print_training(training: Document) -> None:
     curve = training["learning_curve"]
     say(
         f"\nIn sample, on {training['episodes']:,} episodes: neutral cost ${curve['costs'][-1]:,.2f},\n"
-        f"against ${curve['benchmark_cost']:,.2f} for almgren_chriss_tuned. Backtest it before you rely on it."
+        f"against ${curve['benchmark_cost']:,.2f} for almgren_chriss_tuned. Only a backtest can judge it."
     )
 
 

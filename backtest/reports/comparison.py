@@ -22,7 +22,7 @@ from backtest.reports.record import record_tables
 from backtest.reports.trading import describe_order, replay_assumptions
 from backtest.results import Case, Result
 from backtest.spec import BacktestSpec
-from backtest.verdict import _finding as finding
+from backtest.verdict import finding
 from policy.spec import BENCHMARK
 
 # A study's page must stay quick to make and to open, so it says less about each case as they grow many.
@@ -86,8 +86,7 @@ def _headlines(case: Case) -> list[tuple[str, Cell]]:
         ("Neutral saving", saving_cell(own.neutral_saving)),
     ]
     # A headline that rests on one model of own impact should not stand alone.
-    if others := [scenario for scenario in case.sensitivity if scenario.strategy == name]:
-        worst = min(others, key=lambda scenario: scenario.saving.value)
+    if worst := case.least_favourable:
         cell = saving_cell(worst.saving)
         note = f"{cell.note} with own impact {worst.own_impact}, {worst.latency_ms:g} ms"
         savings.append(("Lowest saving tried", replace(cell, note=note)))

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+from lob import InputError
+from lob.periods import select_periods
+from policy import TrainingSpec, baselines
+from policy.episodes import Episodes
+from policy.fitting import Fitting
+from policy.replay import neutral_cost
+from policy.signals import SIGNALS, VOLUME
+from policy.spec import Order
+from policy.strategy import replay
+
+
+def slices(schedule, order):
+    return -np.diff([order.shares, *schedule.remaining, 0])
+
+
+def least(quadratic, shares):
+    """The slices that minimise u'Mu and add up to `shares`."""
+    direction = np.linalg.solve(quadratic, np.ones(len(quadratic)))
+    return shares * direction / direction.sum()
+
+
+def test_twap_is_one_more_slice_than_there_are_steps():
+    order = Order(shares=110)
+    assert slices(baselines.twap(order), order).tolist() == [10] * 11
+
+
+@pytest.mark.parametrize(("risk", "delta"), [(5e-6, 4e-5), (0, 1e-5), (1e-3, 1e-6), (1000, 1e-12)])
+def test_almgren_chriss_minimises_its_quadratic_cost(risk, delta):
+    order = Order(shares=10**6, risk=risk)
+    held = np.triu(np.ones((11, 11)), 1)
+    best = least(delta * np.eye(11) + risk * held.T @ held, order.shares)
+    assert slices(baselines.almgren_chriss(order, delta), order) == pytest.approx(best, abs=1)
+
+
+@pytest.mark.parametrize("persistence", [0, 0.3, 0.95])
+def test_obizhaeva_wang_minimises_the_cost_in_a_flat_book_that_refills(persistence):
+    order = Order(shares=10**6)
+    apart = np.abs(np.subtract.outer(np.arange(11), np.arange(11)))
+    best = least(np.power(persistence, apart, dtype=float), order.shares)
+    assert slices(baselines.obizhaeva_wang(order, persistence), order) == pytest.approx(best, abs=1)
+
+
+def test_vwap_follows_the_training_profile_and_pov_its_mean():
+    order = Order(shares=400, steps=1, interval=3600)
+    seconds = np.array([36_000, 39_600])
+    signals = np.zeros((2, len(SIGNALS)))
+    signals[:, VOLUME] = [1000, 3000]
+    books = np.zeros((2, 5))
+    episodes = Episodes(books, books, signals, seconds, seconds * 0, np.array([0]), 0)
+    # Each volume belongs to the middle of the hour before its row.
+    assert baselines.vwap(order, episodes)._tables(np.array([34_350]))[0, 0, 0] == 300
+    assert baselines.pov(order, episodes).rate == 200 / 2000
+
+
+@pytest.mark.parametrize("own_impact", ["none", "transient"])
+def test_no_almgren_chriss_schedule_beats_the_tuned_one_on_its_training_data(synthetic_store, own_impact):
+    spec = TrainingSpec(symbol="SYNTH", to="2024-01-08", own_impact=own_impact)
+    fitting = Fitting(synthetic_store, select_periods(synthetic_store, "SYNTH", spec), spec)
+
+    def cost(strategy):
+        return neutral_cost(replay(strategy, fitting.episodes, fitting.terms()).totals).mean()
+
+    others = [cost(baselines.almgren_chriss(fitting.order, delta)) for delta in np.geomspace(1e-7, 1e-2, 40)]
+    assert cost(fitting.baseline("almgren_chriss_tuned")) <= min(others) * 1.0002
+
+
+@pytest.mark.parametrize("weights", [[1, 2], [1, -1, 1], [0, 0, 0], [1, np.nan, 1]])
+def test_a_bad_schedule_is_refused(weights):
+    with pytest.raises(InputError, match="slices"):
+        baselines.schedule(weights, Order(steps=2))

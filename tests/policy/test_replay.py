@@ -1,0 +1,231 @@
+"""The compiled replay against one that handles a share at a time."""
+
+import itertools
+import math
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import policy
+from lob import InputError
+from lob.periods import Period
+from lob.walker import GAP, QUEUE
+from policy import baselines
+from policy.episodes import Tape
+from policy.hindsight import hindsight_costs
+from policy.kernels import BEYOND_DEPTH, LINEAR, LIQUIDITY, OWN_IMPACT, RESERVATION, SCHEDULE
+from policy.replay import Terms, mean_totals, neutral_cost, replay_tables
+from policy.signals import VOLUME
+from policy.spec import Order
+from policy.strategy import replay
+from tests.books import TEN, random_books, share_prices, store_books
+
+STEPS = 4
+BOOKS = random_books(random.Random(0), [TEN + half / 2 for half in range(60)])
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    return store_books(tmp_path_factory.mktemp("books"), BOOKS)
+
+
+def cut(store, order, end=TEN + 29):
+    (day,) = store.days()
+    return Tape(store, Period(day, TEN, end, day.levels), order).cut(np.arange(TEN, end, 5), order.latency_ms)
+
+
+def concessions(second, side, ladder, mid):
+    """Each share's concession from `mid`, in the book at `second`."""
+    sign = 1 if side == "sell" else -1
+    prices = share_prices(BOOKS[second][side == "buy"], -sign * ladder[GAP], ladder[QUEUE])
+    return [sign * (mid - price) for price in itertools.islice(prices, 1200)]
+
+
+def cost_of_first(costs, shares):
+    return sum(costs[: int(shares)]) + shares % 1 * costs[int(shares)]
+
+
+def plain_decision(rule, numbers, inventory, mid, costs, signals, missing):
+    if rule == SCHEDULE:
+        return min(max(round(inventory - numbers[0]), 0), inventory), math.inf
+    if rule == LINEAR:
+        return min(max(round(-numbers[0] * mid - numbers[1] * inventory), 0), inventory), math.inf
+    level, shares = numbers[1] + numbers[2:] @ signals[:VOLUME], 0
+    while shares < inventory and (
+        costs[math.ceil(missing + shares - 1e-6)] <= level + numbers[0] * (inventory - shares - 1)
+    ):
+        shares += 1
+    return shares, level + numbers[0] * (inventory - shares)
+
+
+def plain_episode(rule, table, episodes, start, terms):
+    order, sign = terms.order, 1 if terms.order.side == "sell" else -1
+    inventory, missing, totals, trades, mids = order.shares, 0.0, np.zeros(5), [], []
+    for step in range(order.steps + 1):
+        row = start + step
+        second = int(episodes.seconds[row])
+        mid = (BOOKS[second][0][0][0] + BOOKS[second][1][0][0]) / 2
+        mids.append(mid)
+        shift = terms.gamma * (order.shares - inventory)
+        shares, limit = inventory, math.inf
+        if step < order.steps:
+            seen = concessions(second, order.side, episodes.books[row], mid)
+            shares, limit = plain_decision(
+                rule, table[step], inventory, mid - sign * shift, seen, episodes.signals[row], missing
+            )
+        arrival = second + order.latency_ms / 1000
+        costs = concessions(arrival, order.side, episodes.fills[row], mid)
+        while shares and costs[math.ceil(missing + shares - 1 - 1e-6)] > limit:
+            shares -= 1
+        paid = cost_of_first(costs, missing + shares) - cost_of_first(costs, missing)
+        depth = sum(size for _, size in BOOKS[arrival][order.side == "buy"])
+        inventory -= shares
+        totals += [
+            sum(costs[:shares]),
+            paid - sum(costs[:shares]) + shift * shares,
+            sign * shares * (mids[0] - mid),
+            order.risk * inventory**2,
+            min(shares, max(missing + shares - depth, 0)),
+        ]
+        trades.append(shares)
+        missing = terms.persistence * (missing + shares)
+    return totals, trades
+
+
+def random_tables(rule, shares, seed, count=1):
+    draw = np.random.default_rng(seed).uniform
+    if rule == SCHEDULE:
+        return np.rint(draw(0, shares, (count, STEPS, 1)))
+    if rule == LINEAR:
+        return draw(-1, 0.2, (count, STEPS, 2))
+    return draw([1e-5, -0.02, *[-0.2] * VOLUME], [1e-3, 0.1, *[0.2] * VOLUME], (count, STEPS, 2 + VOLUME))
+
+
+ORDERS = st.builds(
+    Order,
+    side=st.sampled_from(["sell", "buy"]),
+    shares=st.integers(1, 500),
+    steps=st.just(STEPS),
+    interval=st.integers(1, 3),
+    risk=st.sampled_from([0, 1e-5, 1e-3]),
+    latency_ms=st.sampled_from([0, 500]),
+)
+TERMS = st.builds(Terms, ORDERS, st.sampled_from([0.0, 0.3, 1.0]), st.sampled_from([0.0, 1e-4]))
+RULES = st.sampled_from([SCHEDULE, LINEAR, RESERVATION, RESERVATION])
+
+
+@given(TERMS, RULES, st.integers(0, 1000))
+def test_the_kernel_agrees_with_a_plain_replay_and_no_one_beats_hindsight(store, terms, rule, seed):
+    episodes = cut(store, terms.order)
+    tables = random_tables(rule, terms.order.shares, seed)
+    run = replay_tables(rule, tables, episodes, terms)
+    for number, start in enumerate(episodes.starts):
+        totals, trades = plain_episode(rule, tables[0], episodes, start, terms)
+        assert run.trades[number].tolist() == trades
+        assert run.totals[number] == pytest.approx(totals, abs=1e-7)
+    assert (run.trades.sum(axis=1) == terms.order.shares).all()
+    assert (hindsight_costs(episodes, terms.order) <= neutral_cost(run.totals) + 1e-9).all()
+
+
+@given(TERMS, RULES, st.integers(1, 20))
+def test_candidates_that_share_a_pass_do_not_affect_each_other(store, terms, rule, count):
+    episodes = cut(store, terms.order)
+    tables = random_tables(rule, terms.order.shares, count, count)
+    alone = [mean_totals(rule, table[None], episodes, terms)[0] for table in tables]
+    assert np.array_equal(mean_totals(rule, tables, episodes, terms), alone)
+
+
+@given(ORDERS)
+def test_hindsight_is_the_best_of_all_whole_share_schedules(store, order):
+    episodes = cut(store, order).thinned(2)
+    held = np.arange(order.shares + 1)
+    traded = held[:, None] - held
+    for bound, start in zip(hindsight_costs(episodes, order), episodes.starts, strict=True):
+        best = np.where(held == 0, 0.0, np.inf)
+        for row in range(start + STEPS, start - 1, -1):
+            arrival = episodes.seconds[row] + order.latency_ms / 1000
+            costs = np.cumsum(
+                [0, *concessions(arrival, order.side, episodes.fills[row], episodes.books[row, 0])]
+            )
+            best = np.where(traded >= 0, costs[traded] + order.risk * held**2 + best, np.inf).min(axis=1)
+        # The bound may split a share, which is worth at most a quarter of a squared share at each step.
+        assert best[-1] - STEPS * order.risk / 4 - 1e-9 <= bound <= best[-1] + 1e-9
+
+
+def test_buying_mirrors_selling(store, tmp_path):
+    mirrored = {
+        second: tuple([(100 - price, size) for price, size in side] for side in reversed(book))
+        for second, book in BOOKS.items()
+    }
+    runs = []
+    for side, each in (("sell", store), ("buy", store_books(tmp_path, mirrored))):
+        order = Order(side=side, shares=300, steps=STEPS, interval=2, latency_ms=500)
+        runs.append(
+            replay_tables(
+                RESERVATION, random_tables(RESERVATION, 300, 1), cut(each, order), Terms(order, 0.5, 1e-4)
+            )
+        )
+    assert np.array_equal(runs[0].trades, runs[1].trades)
+    assert runs[0].totals == pytest.approx(runs[1].totals, abs=1e-9)
+
+
+def test_depth_that_has_not_come_back_is_not_filled_twice(tmp_path):
+    store = store_books(tmp_path, {TEN: ([(10.00, 100), (9.99, 100)], [(10.02, 100), (10.03, 100)])})
+    order = Order(shares=300, steps=2, interval=1)
+    episodes = cut(store, order).thinned(1)
+    refilled, emptied = (
+        replay(baselines.twap(order), episodes, Terms(order, left)).totals[0] for left in (0.0, 1.0)
+    )
+    assert refilled[[LIQUIDITY, OWN_IMPACT, BEYOND_DEPTH]] == pytest.approx([3, 0, 0])
+    assert emptied[[LIQUIDITY, OWN_IMPACT, BEYOND_DEPTH]] == pytest.approx([3, 1 + 2, 100])
+
+
+class Answering(policy.Strategy):
+    def __init__(self, answer):
+        self.answer = answer
+
+    def decide(self, observation):
+        return self.answer
+
+
+def test_a_limit_order_that_arrives_late_keeps_its_price(tmp_path):
+    asks = [(10.02, 500), (10.03, 500)]
+    books = {TEN: ([(10.00, 100), (9.99, 100)], asks), TEN + 0.02: ([(10.00, 30), (9.98, 500)], asks)}
+    store = store_books(tmp_path, books)
+    for latency, first in ((0, 100), (10, 100), (50, 30)):
+        order = Order(shares=100, steps=1, interval=1, latency_ms=latency)
+        run = replay(Answering(policy.ChildOrder(100, 10.00)), cut(store, order).thinned(1), Terms(order))
+        assert run.trades[0].tolist() == [first, 100 - first]
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        policy.ChildOrder(-1),
+        policy.ChildOrder(101),
+        policy.ChildOrder(0.5),
+        policy.ChildOrder(1, math.nan),
+        5,
+    ],
+)
+def test_an_impossible_order_from_a_strategy_is_refused(store, answer):
+    order = Order(shares=100, steps=2, interval=1)
+    with pytest.raises(InputError):
+        replay(Answering(answer), cut(store, order), Terms(order))
+
+
+def test_a_strategy_cannot_remember_an_overlapping_episode(store):
+    class Counting(policy.Strategy):
+        calls = 0
+
+        def decide(self, observation):
+            self.calls += 1
+            return policy.ChildOrder(self.calls)
+
+    order = Order(shares=100, steps=2, interval=1)
+    trades = replay(Counting(), cut(store, order), Terms(order)).trades
+    assert len(trades) > 1
+    assert (trades == [1, 2, 97]).all()

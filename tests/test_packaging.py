@@ -1,0 +1,44 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+def pip(*words):
+    subprocess.run(
+        [sys.executable, "-m", "pip", *words, "--quiet", "--no-deps", "--no-build-isolation"], check=True
+    )
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
+def test_a_wheel_and_a_git_url_each_run_the_demo_outside_the_checkout(tmp_path):
+    pip("wheel", "--wheel-dir", tmp_path, ROOT)
+    installed = tmp_path / "installed"
+    environment = os.environ | {"PYTHONPATH": str(installed), "PYTHONDONTWRITEBYTECODE": "1"}
+    environment |= {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_BOUNDSCHECK": "0"}
+
+    def run(*words):
+        return subprocess.run(
+            words, env=environment, cwd=tmp_path, text=True, capture_output=True, check=True
+        )
+
+    notes = []
+    for source in (*tmp_path.glob("*.whl"), f"git+{ROOT.as_uri()}"):
+        pip("install", "--target", installed, source)
+        files = set(installed.rglob("*"))
+        where = "from policy import lqr; from api.cli import research; print(lqr.__file__, research.__file__)"
+        assert run(sys.executable, "-c", where).stdout.count(str(installed)) == 2
+        demo = run(installed / "bin" / "bookwalk", "demo", "--json")
+        (result,) = json.loads(demo.stdout)["results"]
+        assert result["synthetic"]
+        assert result["strategies"]["reservation"]["neutral_saving"]["low"] > 0
+        assert set(installed.rglob("*")) == files, "nothing may be written in the install folder"
+        notes.append(demo.stderr)
+        shutil.rmtree(installed)
+    assert "Compiling kernels" in notes[0]

@@ -11,6 +11,7 @@ from lob.builder import MessageBook
 from lob.day import CROSS
 from lob.ingest.intake import DEFAULT_LEVELS, Intake
 from lob.itch.decoding import CLOSING_CROSS, OPENING_CROSS, Batch
+from lob.itch.names import MARKET_CODES, SYMBOL_SUFFIXES
 from lob.itch.parser import Parser
 from lob.itch.status import Status
 from lob.store.rows import KIND, ORDER_ID
@@ -34,8 +35,9 @@ class Listing:
 
 
 class Listings:
-    def __init__(self, parser: Parser, intake: Intake, date: dt.date, market: int) -> None:
-        self._parser, self._intake, self._date, self._market = parser, intake, date, market
+    def __init__(self, parser: Parser, intake: Intake, date: dt.date, venue: str) -> None:
+        self._parser, self._intake, self._date = parser, intake, date
+        self._market, self._suffix = MARKET_CODES[venue], SYMBOL_SUFFIXES[venue]
         self.by_locate: dict[int, Listing] = {}
         self._symbols: set[str] = set()
 
@@ -77,6 +79,6 @@ class Listings:
                 raise self._parser.damage(f"{symbol} has two stock locates")
             self._symbols.add(symbol)
             levels = self._intake.levels or DEFAULT_LEVELS
-            writer = self._intake.writer(symbol, self._date, levels)
+            writer = self._intake.writer(symbol + self._suffix, self._date, levels)
             self.by_locate[locate] = Listing(MessageBook(levels), writer)
         return self.by_locate[locate]

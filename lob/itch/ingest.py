@@ -6,7 +6,7 @@ from lob.base.errors import InputError
 from lob.ingest.intake import Intake
 from lob.ingest.sources import Source
 from lob.itch.messages import detect_framing, name_lookalike
-from lob.itch.names import date_in, venue_in
+from lob.itch.names import SYMBOL_SUFFIXES, date_in, venue_in
 
 
 def recognises(head: bytes) -> bool:
@@ -24,8 +24,8 @@ def ingest_itch(source: Source, intake: Intake) -> None:
     venue = venue_in(source.filename)
     if venue != "Nasdaq":
         intake.warn(
-            f"{source.name} holds the books of {venue}, not of Nasdaq's main market. Days are stored by "
-            "symbol and date alone, so give each venue a workspace of its own."
+            f"{source.name} holds the books of {venue}, not of Nasdaq's main market, so they are stored "
+            f"as SYMBOL{SYMBOL_SUFFIXES[venue]}."
         )
     replay_day(source, framing, _choose_date(source, intake), venue, intake)
 

@@ -11,6 +11,8 @@ _DATE_FORMS = (
 
 # As operational halts name the markets.
 MARKET_CODES = {"Nasdaq": ord("Q"), "BX": ord("B"), "PSX": ord("X")}
+# Another venue's book must not replace Nasdaq's in the store.
+SYMBOL_SUFFIXES = {"Nasdaq": "", "BX": "@XBOS", "PSX": "@XPSX"}
 
 
 def date_in(filename: str) -> dt.date | None:

@@ -16,7 +16,6 @@ from lob.ingest.intake import Intake
 from lob.ingest.sources import Source
 from lob.itch import decoding
 from lob.itch.books import Listing, Listings
-from lob.itch.names import MARKET_CODES
 from lob.itch.parser import Parser
 from lob.spec import format_clock
 from lob.store.catalog import list_symbols
@@ -36,7 +35,7 @@ _WARNINGS = {
 
 def replay_day(source: Source, framing: int, date: dt.date, venue: str, intake: Intake) -> None:
     parser = Parser(source, framing, intake.symbols)
-    listings = Listings(parser, intake, date, MARKET_CODES[venue])
+    listings = Listings(parser, intake, date, venue)
     threads = min(cores(), _MOST_THREADS)
     pool = ThreadPoolExecutor(threads)
     try:

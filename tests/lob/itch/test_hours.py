@@ -71,6 +71,7 @@ def test_an_operational_halt_is_a_separate_state_of_one_market(tmp_path, name, h
     _, result = r.ingest(tmp_path, day, name)
     assert result.days[0].halts == tuple((at(start), at(end)) for start, end in halts)
     assert any("books of BX" in warning for warning in result.warnings) == ("BX" in name)
+    assert result.days[0].symbol.endswith("@XBOS") == ("BX" in name)
 
 
 @pytest.mark.parametrize("symbols", [None, "AAA"])

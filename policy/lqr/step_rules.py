@@ -12,7 +12,7 @@ from policy.lqr.estimators import BlackBox, Estimate, draw_scenarios
 from policy.lqr.projection import Projection
 
 _FIRST_RATE = 0.1
-_LAST_RATE = 0.01
+_LAST_RATE = 0.04
 _MOMENTUM = 0.8
 # Below this share of its scale, a coordinate's curvature is more likely a kink or rounding than a bowl.
 _LEAST_SIZE = 0.05

@@ -54,7 +54,7 @@ def _inputs(spec: type[Options], names: str) -> list[Input]:
     inputs = []
     for name in names.split():
         field = spec.model_fields[name]
-        default = "" if field.default is None else str(field.default)
+        default = "" if field.default is None else str(field.default).removesuffix(".0")
         choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
         inputs.append(
             Input(
@@ -89,7 +89,7 @@ FORMS = (
     Form(
         "calibration",
         "Calibration",
-        "Measure how far trades move the price, and how fast the book comes back.",
+        "Measure how far trades move the price.",
         "/v1/calibrations",
         "Calibrate",
         many_symbols=False,

@@ -4,7 +4,6 @@ FastAPI would validate a body on the loop, where a large grid or matrix would ho
 """
 
 import json
-from collections import Counter
 from collections.abc import AsyncIterator
 from typing import Any
 
@@ -13,6 +12,7 @@ from fastapi import Depends, HTTPException, Request
 from pydantic.json_schema import models_json_schema
 
 from api.http.examples import EXAMPLES
+from lob.base.documents import detect_encoding, parse_json
 from lob.base.errors import InputError
 from lob.base.options import Options
 
@@ -56,28 +56,15 @@ def body(model: type[Options]) -> Any:
 def _parse_json(raw: bytes) -> dict[str, Any]:
     """Whatever the Content-Type, since `curl -d` names a wrong one."""
     try:
-        document = json.loads(raw, object_pairs_hook=_once_each)
+        document = parse_json(raw.decode(detect_encoding(raw)), "The body")
         # JSON can spell half of a surrogate pair, which is not text.
         json.dumps(document, ensure_ascii=False).encode()
-    except json.JSONDecodeError as error:
-        where = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"The body is not JSON, at {where}: {error.msg}. Send one JSON object.") from None
     except UnicodeError:
         raise InputError("The body is not Unicode text. Send JSON in UTF-8.") from None
     except InputError:
         raise
     except (RecursionError, ValueError):
         raise InputError("The body is nested too deeply, or has an endless number. Check it.") from None
-    if not isinstance(document, dict):
-        raise InputError("The body must be one JSON object, in braces.")
-    return document
-
-
-def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    document = dict(pairs)
-    if len(document) < len(pairs):
-        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
-        raise InputError(f"The body gives {key!r:.60} twice. Keep one of them.")
     return document
 
 

@@ -54,7 +54,8 @@ async def upload_dataset(
         uploads.require_whole(name)
     await run_sync(service.ledger.require_room, key)
     async with uploads.received(request, service.settings, name) as (path, digest):
-        submission = Submission("ingest", f"Ingest {name}", spec, key, digest, path.parent.name)
+        title = f"Ingest {name}{' and what came with it' * bool(upload)}"
+        submission = Submission("ingest", title, spec, key, digest, path.parent.name)
         return await run_sync(_queue_upload, service, response, submission, path)
 
 

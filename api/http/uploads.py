@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from anyio.to_thread import run_sync
 from fastapi import HTTPException, Request
+from sqlalchemy.exc import SQLAlchemyError
 
 from api.http.bodies import chunks
 from api.jobs.folders import remove, upload_folder
@@ -45,9 +46,9 @@ def require_whole(name: str) -> None:
     parsed = parse_name(name)
     if parsed and parsed.date and parsed.levels:
         raise InputError(
-            f"{name} is one file of a LOBSTER pair, and the book needs both its message and its orderbook "
-            "file. Send a zip of the two, or choose both at once in the dashboard. Or POST one to "
-            "/v1/uploads?filename=NAME, and the other to /v1/datasets with upload=ID, the id that came back."
+            f"{name} is one file of a LOBSTER pair, and a book needs both. Zip the two, or choose both at "
+            "once in the dashboard. In the API, POST one to /v1/uploads?filename=NAME, and then the other to "
+            "/v1/datasets with upload=ID, the id that came back."
         )
 
 
@@ -76,7 +77,9 @@ async def received(request: Request, settings: Settings, name: str) -> AsyncIter
     folder = upload_folder(settings.home, new_id())
     try:
         yield folder / name, await _receive(request, settings, folder / name)
-    except BaseException:
+    except SQLAlchemyError:
+        raise  # the job may have been stored all the same, so its files are left to the sweep
+    except Exception:
         await run_sync(remove, folder)
         raise
 

@@ -4,16 +4,13 @@ import math
 
 from api.jobs.settings import Settings, variable
 from api.tasks import Spec
-from backtest.evaluation import _completed, _for_policy
-from backtest.spec import STRATEGIES, BacktestSpec, Comparison, EvaluationSpec
+from backtest.evaluation import resolve
+from backtest.spec import BacktestSpec, Comparison, EvaluationSpec
 from backtest.splits import walk_forward
 from impact.spec import CalibrationSpec
 from lob.base.errors import InputError
 from lob.periods import Period, select_periods
 from lob.store import Store
-from policy.baselines import schedule
-from policy.learned import Policy
-from policy.library import policy_path
 from policy.lqr import Liquidation, Problem, first_order, zeroth_order
 from policy.lqr.spec import LqrSpec
 from policy.spec import LEARNED, Setup, TrainingSpec
@@ -35,23 +32,11 @@ def admit(spec: Spec, store: Store, settings: Settings) -> None:
         select_periods(store, spec.symbol, spec)
         _limit_training(spec, settings)
     elif isinstance(spec, EvaluationSpec):
-        whole = _resolved(spec, store)
+        whole, _ = resolve(spec, store)
         days = len(select_periods(store, whole.symbol, whole))
         _limit_replay([whole], days, {whole.strategy or "schedule", whole.against}, settings)
     else:
         _admit_backtest(spec, store, settings)
-
-
-def _resolved(spec: EvaluationSpec, store: Store) -> EvaluationSpec:
-    if spec.schedule:
-        whole = _completed(spec, {"steps": len(spec.schedule) - 1})
-        schedule(spec.schedule, whole)
-        return whole
-    if spec.strategy is None:
-        raise InputError("Give exactly one thing to evaluate: a strategy or a schedule.")
-    if spec.strategy in STRATEGIES:
-        return spec
-    return _for_policy(spec, Policy.load(policy_path(store.home, spec.strategy)), store)
 
 
 def _admit_backtest(spec: BacktestSpec, store: Store, settings: Settings) -> None:

@@ -75,21 +75,28 @@ class Child:
             return  # `receive` reports the death
 
 
-class _Reporter:
+class _Reporter(logging.Handler):
     """Work reports from many threads, and far more often than anyone looks."""
 
     def __init__(self, pipe: Connection) -> None:
+        super().__init__()
         self._pipe, self._lock = pipe, threading.Lock()
-        self._stage, self._due = "", 0.0
+        self._stage, self._done, self._due = "", 0.0, 0.0
 
     def __call__(self, stage: str, done: float) -> None:
         with self._lock:
+            self._done = min(1.0, max(0.0, float(done)))
             if stage != self._stage or time.monotonic() >= self._due:
                 self._stage, self._due = stage, time.monotonic() + _SECONDS_BETWEEN_REPORTS
-                self._pipe.send(Reached(stage, min(1.0, max(0.0, float(done)))))
+                self._pipe.send(Reached(stage, self._done))
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """The compiler's notice explains why a first job stands still."""
+        self(record.getMessage(), self._done)
 
     def end(self, ended: Ended) -> None:
         with self._lock:
+            self._stage, self._done = "", 0.0
             self._pipe.send(ended)
 
 
@@ -99,6 +106,7 @@ def _serve(pipe: Connection, settings: Settings) -> None:
     threading.Thread(target=_die_with_parent, daemon=True).start()
     start_logging(settings)
     reporter = _Reporter(pipe)
+    logging.getLogger("bookwalk.kernels").addHandler(reporter)
     try:
         while True:
             reporter.end(_attempt(pipe.recv(), settings, reporter))

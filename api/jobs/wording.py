@@ -34,8 +34,9 @@ def outline(kind: Kind, result: dict[str, Any]) -> dict[str, Any]:
     cases = result.get("results", [result])
     warnings = list(dict.fromkeys(warning for case in cases for warning in case["warnings"]))
     synthetic = any(part.get("synthetic") for part in result.get("days", cases))
+    summary = _summary(kind, result)
     return {
-        "summary": "Synthetic data. " * synthetic + _summary(kind, result),
+        "summary": summary + " The data is synthetic." * (synthetic and "synthetic" not in summary),
         "warnings": _first(warnings),
         "failures": _first(result.get("failures", [])),
     }

@@ -1,0 +1,85 @@
+"""Generated requests, valid and not, against a server with a little of everything in it."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from api.http.examples import EXAMPLES
+from api.jobs.job import Submission
+from api.jobs.ledger import Ledger
+from api.jobs.settings import Settings
+from api.jobs.work import perform
+from lob import Store, SyntheticMarket
+from lob.base.progress import silent
+from tests.api.processes import PATIENCE, Server
+
+pytestmark = pytest.mark.xdist_group("schema")
+
+# Random ids would only ever find 404s. Deletes get the random ones, so that these last.
+CONFIG = """
+[[operations]]
+include-path-regex = "^/v1/jobs/.id"
+include-method = "GET"
+parameters = {{ "path.id" = "{job}" }}
+
+[[operations]]
+include-path-regex = "^/v1/policies/.id"
+exclude-method = "DELETE"
+parameters = {{ "path.id" = "{policy}" }}
+"""
+
+
+@pytest.fixture(scope="module")
+def stocked(tmp_path_factory):
+    """The server runs no job, so that the generated ones cost nothing. One backtest is done for it here."""
+    home = tmp_path_factory.mktemp("schema")
+    SyntheticMarket(symbol="SYNTHDEMO", events=2000, levels=3).write_lobster(
+        home / "lobster" / "2012", days=2
+    )
+    Store(home).ingest(home / "lobster")
+    settings = Settings(home=home)
+    ledger = Ledger(settings)
+    spec = {"symbols": ["SYNTHDEMO"], "strategies": ["reservation"], "iterations": 3, "samples": 4}
+    job = ledger.submit(Submission("backtest", "Backtest", spec))
+    attempt = ledger.claim()
+    ledger.succeed(attempt, **vars(perform(attempt, settings, silent)))
+    ledger.engine.dispose()
+    with Server(home, slots=0, import_dir=home, max_queue=100_000) as server:
+        yield server, job.id, server.get("/v1/policies")["policies"][0]["id"]
+
+
+def test_every_example_in_the_docs_is_accepted(stocked):
+    server, _, policy = stocked
+    tried = 0
+    for path, methods in server.get("/openapi.json")["paths"].items():
+        content = methods.get("post", {}).get("requestBody", {}).get("content", {})
+        for example in content.get("application/json", {}).get("examples", {}).values():
+            response = server.http.post(path.format(id=policy), json=example["value"])
+            assert response.status_code in (200, 202), response.text
+            tried += 1
+    assert tried == sum(map(len, EXAMPLES.values()))
+
+
+def test_schemathesis_finds_no_server_error_and_no_answer_off_the_schema(stocked, tmp_path):
+    server, job, policy = stocked
+    (tmp_path / "schemathesis.toml").write_text(CONFIG.format(job=job, policy=policy))
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    command = [
+        sys.executable,
+        "-m",
+        "schemathesis.cli",
+        "run",
+        f"{server.url}/openapi.json",
+        "--checks",
+        checks,
+    ]
+    command += ["--phases", "examples,fuzzing", "--max-examples", os.environ.get("FUZZ_EXAMPLES", "15")]
+    command += ["--seed", "1", "--generation-database", "none", "--suppress-health-check", "all"]
+    command += ["--request-timeout", str(PATIENCE), "--exclude-name", "DELETE /v1/jobs"]
+    environment = os.environ | {"NO_PROXY": "127.0.0.1"}
+    run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout + run.stderr
+    assert server.events("request", path=f"/v1/jobs/{job}/episodes", status=200)
+    assert not [entry for entry in server.events("request") if entry["status"] >= 500]

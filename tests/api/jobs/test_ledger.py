@@ -1,0 +1,145 @@
+"""The ledger's promises, on both databases."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from api.jobs.database import JOBS
+from api.jobs.job import Submission
+from api.jobs.ledger import KeyReused, Ledger, QueueFull
+from api.jobs.settings import Settings
+from lob.base.errors import InputError
+from tests.api.processes import database
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def open_ledger(request, tmp_path):
+    opened = []
+    with database(request.param) as url:
+
+        def open_one(**settings):
+            opened.append(
+                Ledger(Settings(home=tmp_path / "a 100% odd? folder", database_url=url, **settings))
+            )
+            return opened[-1]
+
+        yield open_one
+        for ledger in opened:
+            ledger.engine.dispose()
+
+
+def lqr(key=None, **spec):
+    return Submission("lqr", "Solve", spec, key)
+
+
+def at_once(count, action):
+    barrier = threading.Barrier(count)
+
+    def one(number):
+        barrier.wait()
+        try:
+            return action(number)
+        except InputError as error:
+            return error
+
+    with ThreadPoolExecutor(count) as pool:
+        return list(pool.map(one, range(count)))
+
+
+def lapse(ledger):
+    with ledger.engine.begin() as connection:
+        connection.execute(JOBS.update().values(lease_ends=JOBS.c.lease_ends - 3600))
+
+
+def test_the_migrations_make_the_table_that_the_code_uses(open_ledger):
+    with open_ledger().engine.connect() as connection:
+        context = MigrationContext.configure(connection, opts={"version_table": "bookwalk_version"})
+        assert compare_metadata(context, JOBS.metadata) == []
+
+
+def test_jobs_outlive_a_restart_and_a_newer_table_is_refused(open_ledger):
+    job = open_ledger().submit(lqr(steps=3))
+    ledger = open_ledger()
+    assert ledger.find(job.id) == job
+    assert ledger.claim().spec == {"steps": 3}
+    with ledger.engine.begin() as connection:
+        connection.exec_driver_sql("UPDATE bookwalk_version SET version_num = '9999'")
+    with pytest.raises(InputError, match="newer Bookwalk"):
+        open_ledger()
+
+
+def test_racing_workers_take_each_job_once(open_ledger):
+    ledgers = [open_ledger() for _ in range(4)]
+    for jobs in (1, 1, 1, 40):
+        ids = [ledgers[0].submit(lqr()).id for _ in range(jobs)]
+        taken = at_once(4, lambda number: [attempt.id for attempt in iter(ledgers[number].claim, None)])
+        assert sorted(job for own in taken for job in own) == sorted(ids)
+        assert all(own == sorted(own, key=ids.index) for own in taken), "the oldest goes first"
+
+
+def test_racing_submissions_with_one_key_make_one_job(open_ledger):
+    ledger = open_ledger()
+    assert len({job.id for job in at_once(8, lambda _: ledger.submit(lqr("key", steps=1)))}) == 1
+    with pytest.raises(KeyReused):
+        ledger.submit(lqr("key", steps=2))
+    assert ledger.counts()["queued"] == 1
+
+
+def test_racing_submissions_cannot_overfill_the_queue(open_ledger):
+    ledger = open_ledger(max_queue=3)
+    answers = at_once(8, lambda _: ledger.submit(lqr()))
+    assert sum(isinstance(answer, QueueFull) for answer in answers) == 5
+
+
+def test_a_worker_that_lost_its_lease_can_change_nothing(open_ledger):
+    ledger = open_ledger(lease_seconds=600)
+    job = ledger.submit(lqr())
+    stale = ledger.claim()
+    assert ledger.recover() == 0
+    lapse(ledger)
+    assert ledger.recover() == 1
+    fresh = ledger.claim()
+    assert not ledger.renew(stale, "Late", 0.5)
+    assert not ledger.succeed(stale, {"summary": "stale"}, None)
+    assert not ledger.fail(stale, "stale")
+    assert ledger.succeed(fresh, {"summary": "fresh"}, None)
+    assert not ledger.succeed(fresh, {"summary": "twice"}, None)
+    found = ledger.find(job.id)
+    assert (found.claim, found.outline, found.attempts) == (fresh.claim, {"summary": "fresh"}, 2)
+
+
+def test_attempts_are_bounded_but_an_orderly_stop_is_not_one(open_ledger):
+    ledger = open_ledger(attempts=2)
+    job = ledger.submit(lqr())
+    for _ in range(3):
+        ledger.hand_back(ledger.claim())
+    for status in ("queued", "failed"):
+        ledger.claim()
+        lapse(ledger)
+        ledger.recover()
+        assert ledger.find(job.id).status == status
+    assert "stopped answering" in ledger.find(job.id).error
+    assert ledger.claim() is None
+
+
+def test_cancelling_beats_a_result_that_comes_later_but_not_one_that_came(open_ledger):
+    ledger = open_ledger()
+    first, second = ledger.submit(lqr()), ledger.submit(lqr())
+    late, early = ledger.claim(), ledger.claim()
+    assert ledger.succeed(early, {}, None)
+    for job in (first, second):
+        ledger.cancel(job.id)
+    assert not ledger.succeed(late, {}, None)
+    assert [ledger.find(job.id).status for job in (first, second)] == ["cancelled", "succeeded"]
+
+
+def test_only_finished_jobs_are_forgotten_and_any_error_can_be_stored(open_ledger):
+    ledger = open_ledger()
+    failed, waiting = ledger.submit(lqr()), ledger.submit(lqr())
+    ledger.fail(ledger.claim(), "a\0b\udc80'; --")
+    assert ledger.find(failed.id).error == "a?b?'; --"
+    assert ledger.forget(waiting.id) == ledger.forget(before=failed.created_at - 60) == []
+    assert [job.id for job in ledger.forget(before=4e9)] == [failed.id]

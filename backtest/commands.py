@@ -3,19 +3,22 @@
 import shlex
 from collections.abc import Sequence
 
+from backtest.reproduce.spec import ReproductionSpec
 from backtest.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from policy.spec import TrainingSpec
 
+Spec = CalibrationSpec | TrainingSpec | EvaluationSpec | BacktestSpec | ReproductionSpec
+
 _ARGUMENTS = ("symbol", "symbols", "strategy")
 
 
-def command_for(spec: CalibrationSpec | TrainingSpec | EvaluationSpec | BacktestSpec, own: str = "") -> str:
+def command_for(spec: Spec, own: str = "") -> str:
     """It names the options that differ from their defaults. `own` names a strategy that no spec can hold."""
     words: Sequence[str]
     changed = spec.model_dump(mode="json", exclude_defaults=True)
-    if isinstance(spec, BacktestSpec):
-        verb, words = "backtest", spec.symbols
+    if isinstance(spec, BacktestSpec | ReproductionSpec):
+        verb, words = "backtest" if isinstance(spec, BacktestSpec) else "reproduce", spec.symbols
     elif isinstance(spec, EvaluationSpec):
         verb, words = "evaluate", [own or spec.strategy or "schedule", spec.symbol]
         # A policy brings its own defaults, so whatever was set must be said.

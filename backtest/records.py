@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from backtest import reports
 from backtest.commands import command_for
@@ -15,9 +15,12 @@ from lob.base.version import VERSION
 from policy.library import keep_policy
 from policy.training import Training
 
+if TYPE_CHECKING:
+    from backtest.reproduce.reproduction import Reproduction
+
 FORMAT_VERSION = 1
 
-Found = Calibration | Training | Result
+Found: TypeAlias = "Calibration | Training | Result | Reproduction"
 
 
 def write_report(found: Found, path: str | os.PathLike[str]) -> None:
@@ -52,4 +55,8 @@ def _report(found: Found, own: str = "") -> str:
         return reports.calibration_report(found, command)
     if isinstance(found, Training):
         return reports.training_report(found, command)
-    return reports.backtest_report(found, command)
+    if isinstance(found, Result):
+        return reports.backtest_report(found, command)
+    from backtest.reproduce.page import reproduction_report
+
+    return reproduction_report(found, command)

@@ -13,14 +13,12 @@ from impact.resilience import HORIZONS, fit_resilience
 from impact.spec import CalibrationSpec
 from lob.base.errors import InputError
 from lob.base.progress import Progress, portion, silent
-from lob.base.version import VERSION
 from lob.periods import Period, select_periods
 from lob.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
 
 _PROFILES = ("queues", "costs", "by_time_of_day", "by_day")
 
@@ -59,8 +57,6 @@ class Calibration(ImpactModel):
     def to_dict(self) -> dict[str, Any]:
         parts = {"ofi": self.ofi, "square_root": self.square_root, "diagnostics": self.diagnostics}
         return {
-            "format_version": FORMAT_VERSION,
-            "version": VERSION,
             "symbol": self.symbol,
             "synthetic": self.synthetic,
             **super().to_dict(),

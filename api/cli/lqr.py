@@ -97,8 +97,8 @@ def reproduce(
     options: dict[str, Any],
 ) -> None:
     """Run the paper's experiments, and set each of its claims beside what is measured."""
+    from backtest.records import keep
     from backtest.reproduce import run
-    from backtest.reproduce.records import keep
 
     ReproductionSpec.parse(options)
     store = open_store(context)

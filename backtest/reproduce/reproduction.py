@@ -12,13 +12,10 @@ from backtest.reproduce.q_learning import q_learning
 from backtest.reproduce.scenarios import Scenarios
 from backtest.reproduce.spec import ReproductionSpec
 from lob.base.progress import Progress, portion, silent
-from lob.base.version import VERSION
 from lob.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
-
-FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,8 +47,6 @@ class Reproduction:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "format_version": FORMAT_VERSION,
-            "version": VERSION,
             "findings": self._rows(),
             "books": [run.to_dict() for run in self.books],
             "warnings": self.warnings,

@@ -9,6 +9,10 @@ from lob.base.errors import InputError
 from policy.learned import Policy
 from policy.strategy import Strategy
 
+# A digit, or what spreadsheets put in place of a number.
+_NOT_A_HEADING = r"\d|^\W*(#.*|n/?a|nan|null|none|inf|infinity)\W*$"
+_ADVICE = "Give the slices as one column or one row, with decimal points and no thousands separators."
+
 
 def read_strategy(path: Path) -> Strategy | list[float]:
     """A strategy, or a schedule's slices. A Python file is run, so it must be the user's own."""
@@ -25,23 +29,28 @@ def read_strategy(path: Path) -> Strategy | list[float]:
 
 
 def _slices(path: Path) -> list[float]:
-    """One column or one row of numbers, after any lines of heading."""
-    rows: list[list[float]] = []
-    for number, line in enumerate(read_text(path).splitlines(), 1):
-        cells = [cell for cell in re.split(r"[\s,;\"']+", line) if cell]
+    """One column or one row of numbers, after any lines of heading. A lost slice would shift the rest."""
+    lines = read_text(path).rstrip().splitlines()
+    headings = [number for number, line in enumerate(lines, 1) if _is_heading(line)]
+    skipped = max(headings, default=0)
+    if any(re.search(r"\d", line) for line in lines[:skipped]):
+        skipped = 0
+    rows = []
+    for number, line in enumerate(lines[skipped:], skipped + 1):
+        separator = next((mark for mark in ";\t," if mark in line), None)
         try:
-            rows += [[float(cell) for cell in cells]] if cells else []
+            rows.append(
+                [float(cell.strip(" \"'")) for cell in line.rstrip(separator).split(separator) or [""]]
+            )
         except ValueError:
-            if rows:
-                raise InputError(
-                    f"{path}, line {number}: {line!r:.60} is not a number. Correct it."
-                ) from None
+            raise InputError(f"{path}, line {number}: {line!r:.60} is not a number. {_ADVICE}") from None
     if not rows or (len(rows) > 1 and max(map(len, rows)) > 1):
-        raise InputError(
-            f"{path} must hold the slices as one column, or one row, of numbers. Remove any other "
-            "column, and write decimals with a point and no thousands separator."
-        )
+        raise InputError(f"{path} holds {'more than one column' if rows else 'no numbers'}. {_ADVICE}")
     return [value for row in rows for value in row]
+
+
+def _is_heading(line: str) -> bool:
+    return bool(re.search(r"[^\W\d]", line)) and not re.search(_NOT_A_HEADING, line, re.IGNORECASE)
 
 
 def _python_strategy(path: Path) -> Strategy:

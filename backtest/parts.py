@@ -9,9 +9,8 @@ import numpy as np
 
 from backtest.spec import Comparison
 from backtest.splits import Split
-from impact.model import ImpactModel
+from impact.resilience import CAUTIOUS_HALF_LIFE
 from lob.base.arrays import Floats
-from lob.base.errors import InputError
 from lob.base.progress import Progress, portion, silent
 from lob.periods import Period
 from lob.store import Store
@@ -55,8 +54,7 @@ def run_part(part: Part, own: Mapping[str, Strategy] | None = None, progress: Pr
     """`own` holds the strategies that are given ready-made instead of being fitted."""
     fitting = Fitting(part.store, part.split.train, part.options)
     strategies, facts = _fit(fitting, part, own or {}, portion(progress, 0.0, 0.85))
-    impact = ImpactModel.from_dict(facts["calibration"]) if facts["calibration"] else None
-    tester = _Tester(part, fitting, strategies, impact)
+    tester = _Tester(part, fitting, strategies)
     for done, period in enumerate(part.split.test):
         progress("Replaying", 0.85 + 0.15 * done / len(part.split.test))
         tester.replay_period(period)
@@ -76,14 +74,16 @@ def _fit(
 ) -> tuple[dict[str, Strategy], dict[str, Any]]:
     progress("Calibrating", 0.0)
     strategies, learned = dict(own), {}
-    warnings: list[str] = []
-    try:
-        calibration = fitting.impact.to_dict()
-        warnings += fitting.impact.warnings
-    except InputError as error:
-        # Whatever cannot do without a calibration raises this again below.
-        calibration = None
-        warnings.append(f"There is no calibration, so no relative_performance or predicted cost. {error}")
+    if fitting.uncalibrated:
+        calibration, warnings = (
+            None,
+            [
+                "There is no calibration, so no relative_performance or predicted cost, and a half-life that "
+                f"is not given is taken as {CAUTIOUS_HALF_LIFE:g} s. {fitting.uncalibrated}"
+            ],
+        )
+    else:
+        calibration, warnings = fitting.impact.to_dict(), list(fitting.impact.warnings)
     progress("Fitting the baselines", 0.1)
     # The paper's measures compare with these two, whether or not they were asked for.
     references = ("immediate", "almgren_chriss") if calibration else ("immediate",)
@@ -103,20 +103,20 @@ def _fit(
 class _Tester:
     """Gathers the columns of an Outcome."""
 
-    def __init__(
-        self, part: Part, fitting: Fitting, strategies: Mapping[str, Strategy], impact: ImpactModel | None
-    ) -> None:
-        self.part, self.fitting, self.strategies, self.impact = part, fitting, strategies, impact
+    def __init__(self, part: Part, fitting: Fitting, strategies: Mapping[str, Strategy]) -> None:
+        self.part, self.fitting, self.strategies = part, fitting, strategies
+        self.impact = None if fitting.uncalibrated else fitting.impact
         self.order = order = fitting.order
         self.columns: dict[str, list[Floats]] = defaultdict(list)
         self.inventory = {name: np.zeros(order.steps + 1) for name in strategies}
         self.left_out = 0
         # Python strategies are too slow to replay five more times.
         self.probed = [
-            name for name in featured(part.strategies, part.options.against)
+            name
+            for name in featured(part.strategies, part.options.against)
             if isinstance(strategies[name], CompiledStrategy)
-        ]  # fmt: skip
-        impacts = ("none", "transient", "full") if impact else (order.own_impact,)
+        ]
+        impacts = ("none", "transient", "full") if self.impact else ("none", "transient")
         scenarios = [(own_impact, order.latency_ms) for own_impact in impacts]
         scenarios += [(order.own_impact, latency) for latency in _OTHER_LATENCIES]
         self.scenarios = list(dict.fromkeys(scenarios)) if self.probed else []

@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from impact.model import ImpactModel, fit_impact
+from impact.resilience import CAUTIOUS_HALF_LIFE
 from lob.base.arrays import Floats, Ints
+from lob.base.errors import InputError
 from lob.base.progress import Progress, silent
 from lob.base.version import VERSION
 from lob.periods import Period
@@ -72,8 +74,19 @@ class Fitting:
         return dense_episodes(self.store, self.periods, self.order)
 
     @cached_property
+    def uncalibrated(self) -> str | None:
+        """Why the data cannot be calibrated, if it cannot. What needs `impact` then raises that error."""
+        try:
+            self.impact  # noqa: B018
+        except InputError as error:
+            return str(error)
+        return None
+
+    @cached_property
     def persistence(self) -> float:
-        half_life = self.order.half_life or self.impact.half_life.value
+        half_life = self.order.half_life or (
+            CAUTIOUS_HALF_LIFE if self.uncalibrated else self.impact.half_life.value
+        )
         return float(0.5 ** (self.order.interval / half_life))
 
     def terms(self, own_impact: str | None = None) -> Terms:

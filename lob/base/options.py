@@ -42,8 +42,9 @@ def describe_fault(fault: Mapping[str, Any], known: list[str]) -> str:
     if fault["type"] == "missing":
         return f"{key} is missing: add it."
     message = str(fault["msg"]).removeprefix("Value error, ").rstrip(".")
+    sentence = message if message.endswith("?") else f"{message}."
     if not key:
-        return f"{message}."
+        return sentence
     if fault["type"] == "value_error":
-        return f"{key}: {message}."
+        return f"{key}: {sentence}"
     return f"{key}: {message[0].lower()}{message[1:]}, not {fault['input']!r:.60}."

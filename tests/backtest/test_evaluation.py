@@ -67,6 +67,17 @@ def test_every_cost_field_by_hand(two_books):
     assert "too little data" in case.verdict[0]
 
 
+def test_data_too_thin_to_calibrate_gets_a_cautious_half_life(two_books):
+    options = BY_HAND | {"window": "10:00-10:01"}
+    (stood_in,), (given,) = (
+        evaluate(two_books(), **options | {"half_life": each}).cases for each in (None, 120)
+    )
+    assert stood_in.strategies["twap"].means == given.strategies["twap"].means
+    assert any("taken as 120 s" in warning for warning in stood_in.warnings)
+    with pytest.raises(lob.InputError, match="bins"):
+        evaluate(two_books(), **options, own_impact="full")
+
+
 def test_episodes_that_need_a_halted_book_are_left_out_and_counted(two_books):
     store = two_books(halts=[(TEN + 150, TEN + 250)])
     (case,) = evaluate(store, **BY_HAND, window="10:00-10:10").cases

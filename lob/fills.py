@@ -95,7 +95,7 @@ def posted_ladder(book: Ints, side: str) -> Floats:
 
 def _stored_ladder(store: Store, symbol: str, at: str, side: str, levels: int | None) -> tuple[Floats, bool]:
     date, time = parse_moment(at)
-    (day,) = store.days(symbol, date, date)
+    (day,) = store.days(symbol, date, date, levels)
     times = np.union1d(seconds_until(day, time // SECOND), [time])
     books = sample_books(day, store.read(day, levels), times)
     if not books.tradable[-1]:

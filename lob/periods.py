@@ -31,7 +31,7 @@ class Period:
 
 def select_periods(store: Store, symbol: str, selection: Selection) -> list[Period]:
     """One period, the whole window, for each selected day that has data in it. All have the same depth."""
-    days = store.days(symbol, selection.from_, selection.to)
+    days = store.days(symbol, selection.from_, selection.to, selection.levels)
     start, end = selection.seconds
     covering = [day for day in days if day.open < end * SECOND and day.close > start * SECOND]
     if not covering:

@@ -83,6 +83,6 @@ def _narrowing(given: Sequence["Day"], store: "Store") -> dict[str, Any]:
         selection |= {"from": min(day.date for day in given), "to": max(day.date for day in given)}
         stored = [day for day in stored if selection["from"] <= day.date <= selection["to"]]
     depths = {(day.symbol, day.date): day.levels for day in stored}
-    if any(depths[day.symbol, day.date] > day.levels for day in given):
+    if any(depths[day.symbol, day.date] != day.levels for day in given):
         selection["levels"] = min(day.levels for day in given)
     return selection

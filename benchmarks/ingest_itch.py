@@ -17,6 +17,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.processes import Command, bookwalk, measure
 from benchmarks.timing import best_times, report
 from lob import Store, SyntheticMarket
 
@@ -33,14 +34,6 @@ with igzip.open(sys.argv[1]) as file:
     while file.readinto(buffer):
         pass
 """
-# A child inherits its parent's peak, so a small process stands in between.
-_PEAK = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, capture_output=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
-"""
-
-Command = list[str | Path]
 
 
 class DayFile(NamedTuple):
@@ -95,7 +88,7 @@ def _compare(
 
 
 def _ours(day: Path, out: Path, choice: list[str]) -> Command:
-    return [Path(sys.executable).with_name("bookwalk"), "--home", out, "ingest", day, *choice]
+    return bookwalk(out, "ingest", day, *choice)
 
 
 def _peer(day: Path, out: Path, choice: list[str]) -> Command:
@@ -120,11 +113,9 @@ def _set_aside(out: Path) -> None:
         out.rename(Path(tempfile.mkdtemp(dir=out.parent)) / out.name)
 
 
-def _peak_bytes(command: Command, out: Path) -> int:
+def _peak_bytes(command: Command, out: Path) -> float:
     _set_aside(out)
-    return int(
-        subprocess.run([sys.executable, "-c", _PEAK, *command], check=True, capture_output=True).stdout
-    )
+    return measure(command).peak_bytes
 
 
 if __name__ == "__main__":

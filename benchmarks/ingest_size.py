@@ -1,29 +1,19 @@
 """The memory that ingesting a large day takes, and the size of stored days beside their CSV.
 
-The large day is synthetic: 5 million events at 10 levels. A fresh process ingests it and reports its own peak
+The large day is synthetic: 5 million events at 10 levels. The figure is the ingesting process's peak
 resident memory, which includes the interpreter and the libraries. With BOOKWALK_SAMPLES set, the size of the
 real AMZN sample is measured too.
 """
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 import zipfile
 from pathlib import Path
 
 import lob
-from benchmarks.timing import report
+from benchmarks.processes import bookwalk, measure
+from benchmarks.timing import AMZN, report, samples_folder
 
 EVENTS, LEVELS = 5_000_000, 10
-SAMPLE = "lobster/LOBSTER_SampleFile_AMZN_2012-06-21_5.zip"
-# VmHWM, unlike ru_maxrss, does not inherit the parent's peak.
-INGEST = """
-import re, sys, lob
-lob.Store(sys.argv[1]).ingest(sys.argv[2])
-print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-"""
 
 
 def bytes_under(folder: Path) -> int:
@@ -33,12 +23,10 @@ def bytes_under(folder: Path) -> int:
 def measure_large_day(folder: Path) -> None:
     home, text = folder / "large", folder / "text"
     lob.SyntheticMarket(events=EVENTS, levels=LEVELS).write_lobster(text)
-    began = time.perf_counter()
-    peak_kib = int(subprocess.check_output([sys.executable, "-c", INGEST, home, text]))
-    seconds = time.perf_counter() - began
+    seconds, _, peak_bytes = measure(bookwalk(home, "ingest", text))
     (day,) = lob.Store(home).days()
     detail = f"{day.events:,} events, {bytes_under(text) / 1e6:,.0f} MB of CSV, in {seconds:.1f} s"
-    report("Peak memory to ingest one large day, GB", peak_kib * 1024 / 1e9, "under 1", detail)
+    report("Peak memory to ingest one large day, GB", peak_bytes / 1e9, "under 1", detail)
     report("Stored bytes per event, synthetic day", bytes_under(home) / day.events, "", f"{LEVELS} levels")
 
 
@@ -54,8 +42,8 @@ def measure_sample(archive: Path, home: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         measure_large_day(Path(folder))
-        if samples := os.environ.get("BOOKWALK_SAMPLES"):
-            measure_sample(Path(samples, SAMPLE), Path(folder, "sample"))
+        if samples := samples_folder("the stored size of AMZN"):
+            measure_sample(samples / AMZN, Path(folder, "sample"))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,13 @@
 """Time rivals in one run, so that their ratio means something on a busy machine."""
 
+import os
+import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
+
+AMZN = "lobster/LOBSTER_SampleFile_AMZN_2012-06-21_5.zip"
+YHOO = "lobster-2003/YHOO"
 
 
 def best_times(rivals: dict[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
@@ -19,3 +25,11 @@ def best_times(rivals: dict[str, Callable[[], object]], rounds: int = 5) -> dict
 def report(what: str, value: float, target: str, detail: str = "") -> None:
     """Print one figure as a row of the table in docs/performance.md."""
     print(f"| {what} | {value:.3g} | {target} | {detail} |", flush=True)
+
+
+def samples_folder(what: str) -> Path | None:
+    """The folder of real sample data, or None after saying that `what` is skipped."""
+    if folder := os.environ.get("BOOKWALK_SAMPLES"):
+        return Path(folder)
+    print(f"Skipped {what}: set BOOKWALK_SAMPLES to the folder of real sample data.", file=sys.stderr)
+    return None

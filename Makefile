@@ -1,0 +1,47 @@
+PYTHON ?= $(shell python3.11 -c "print('python3.11')" 2>/dev/null || echo python3)
+BIN := .venv/bin
+BENCHMARKS := read_lobster ingest_size ingest_itch training_episodes candidate_schedules study_growth \
+	commands lqr_samples service_load
+
+.PHONY: install demo test lint bench pins
+
+install: .venv/installed
+
+demo: .venv/installed
+	$(BIN)/bookwalk demo
+
+test: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed-dev .venv-hftbacktest/installed
+	@for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
+
+# Resolve the newest versions in a scratch environment, and pin them.
+pins:
+	$(PYTHON) -m venv --clear .venv-pins
+	.venv-pins/bin/pip install --quiet --editable ".[dev]"
+	.venv-pins/bin/pip freeze --exclude-editable > constraints.txt
+	rm -r .venv-pins
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@ .venv/installed
+
+# hftbacktest pins its own NumPy and Numba.
+.venv-hftbacktest/installed:
+	$(PYTHON) -m venv .venv-hftbacktest
+	.venv-hftbacktest/bin/pip install --quiet hftbacktest==2.4.4
+	touch $@

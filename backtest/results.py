@@ -1,11 +1,10 @@
 """What an evaluation or a backtest found."""
 
 import os
-from dataclasses import asdict, dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from backtest.episode_table import case_columns, episode_frame, save_episodes
 from backtest.spec import BacktestSpec, EvaluationSpec
@@ -26,30 +25,24 @@ if TYPE_CHECKING:
 class StrategyResult:
     """One strategy on one case. Costs are dollars lost; savings are shares of the benchmark's neutral cost.
 
-    `per_episode` maps each cost field to its value in every episode, with NaN where `relative_performance`
-    would divide by zero. `inventory` is the mean shares held before each trade, and `tail_cost` the mean
-    cost of the dearest 5% of episodes.
+    `means` maps each cost field to its mean. `relative_performance` has the mean, median and std of the
+    paper's ratio against almgren_chriss. `inventory` is the mean shares held before each trade, and
+    `tail_cost` the mean cost of the dearest 5% of episodes.
     """
 
-    per_episode: dict[str, Floats]
+    means: dict[str, float]
     saving: Estimate
     neutral_saving: Estimate
+    relative_performance: dict[str, float] | None
     tail_cost: float
     inventory: tuple[float, ...]
+    # Most fields are sums of a few, and a large study could not hold them all.
+    _expand: Callable[[], dict[str, Floats]] = field(compare=False)
 
     @property
-    def means(self) -> dict[str, float]:
-        fields = self.per_episode.items()
-        return {name: float(values.mean()) for name, values in fields if name != "relative_performance"}
-
-    @property
-    def relative_performance(self) -> dict[str, float] | None:
-        """The mean, median and std of the paper's ratio against almgren_chriss."""
-        ratios = self.per_episode["relative_performance"]
-        ratios = ratios[~np.isnan(ratios)]
-        if not len(ratios):
-            return None
-        return {"mean": float(ratios.mean()), "median": float(np.median(ratios)), "std": float(ratios.std())}
+    def per_episode(self) -> dict[str, Floats]:
+        """Each field in every episode, with NaN where `relative_performance` would divide by zero."""
+        return self._expand()
 
     def to_dict(self) -> dict[str, Any]:
         return self.means | {

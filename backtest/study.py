@@ -1,10 +1,11 @@
 """Run a backtest: every symbol, grid point and fold, side by side."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 
 from backtest.checkpoints import checkpoint_path, resume, run_and_keep
 from backtest.parts import Outcome, Part, run_part
-from backtest.results import Result
+from backtest.results import Case, Result
 from backtest.spec import BacktestSpec
 from backtest.splits import walk_forward
 from backtest.summary import summarise
@@ -22,32 +23,26 @@ def run(
 
     A case that fails is listed in the result's `failures`. If every case fails, the first error is raised.
     """
-    store = store or Store()
-    plans, errors = _plan(spec, store)
-    parts = [part for folds in plans.values() for part in folds]
-    outcomes = iter(_run_parts(parts, cluster, progress))
-    cases = []
-    for label, folds in plans.items():
-        results = [next(outcomes) for _ in folds]
-        done = [
-            (part, result) for part, result in zip(folds, results, strict=True) if isinstance(result, Outcome)
-        ]
-        for number, result in enumerate(results, 1):
-            if isinstance(result, Exception):
-                errors[f"{label}, fold {number}" if len(folds) > 1 else label] = result
-        if done:
-            lost = len(folds) - len(done)
-            warnings = [f"{lost} of {len(folds)} folds failed and are not in these results."] if lost else []
-            try:
-                cases.append(summarise([part for part, _ in done], [result for _, result in done], warnings))
-            except InputError as error:
-                errors[label] = error
+    plans, errors = _plan(spec, store or Store())
+    places = [(label, fold) for label, folds in plans.items() for fold in range(len(folds))]
+    parts = [plans[label][fold] for label, fold in places]
+    finished: dict[str, dict[int, Outcome | Exception]] = defaultdict(dict)
+    summaries = {}
+    for number, outcome in _outcomes(parts, cluster, progress):
+        label, fold = places[number]
+        finished[label][fold] = outcome
+        # A case is summed up as soon as it can be, because outcomes take more memory than it does.
+        if len(finished[label]) == len(plans[label]):
+            summaries[label] = _sum_up(label, plans[label], finished.pop(label))
+    cases = tuple(case for label in plans if (case := summaries[label][0]))
+    for label in plans:
+        errors |= summaries[label][1]
     if not cases:
         raise next(iter(errors.values()))
     if not errors:
         for part in parts:
             checkpoint_path(part).unlink(missing_ok=True)
-    return Result(spec, tuple(cases), tuple(f"{label}: {explain(error)}" for label, error in errors.items()))
+    return Result(spec, cases, tuple(f"{label}: {explain(error)}" for label, error in errors.items()))
 
 
 def _plan(spec: BacktestSpec, store: Store) -> tuple[dict[str, list[Part]], dict[str, Exception]]:
@@ -75,19 +70,45 @@ def _plan(spec: BacktestSpec, store: Store) -> tuple[dict[str, list[Part]], dict
     return plans, errors
 
 
-def _run_parts(parts: Sequence[Part], cluster: str | None, progress: Progress) -> list[Outcome | Exception]:
+def _outcomes(
+    parts: Sequence[Part], cluster: str | None, progress: Progress
+) -> Iterator[tuple[int, Outcome | Exception]]:
+    """Each part's number and outcome: first those kept by an earlier run, then the rest as they finish."""
     if len(parts) == 1 and not cluster:
-        return [run_part(parts[0], progress=progress)]
-    outcomes: dict[int, Outcome | Exception] = {
-        number: kept for number, part in enumerate(parts) if (kept := resume(part))
-    }
-    waiting = [number for number in range(len(parts)) if number not in outcomes]
-    resumed = f" ({len(outcomes)} resumed)" if outcomes else ""
-    if waiting:
-        progress(f"Running {len(parts)} parts{resumed}", len(outcomes) / len(parts))
-        for place, outcome in run_parts(
-            run_and_keep, [parts[number] for number in waiting], cluster, parts[0].store.home
-        ):
-            outcomes[waiting[place]] = outcome
-            progress(f"Finished {len(outcomes)} of {len(parts)} parts{resumed}", len(outcomes) / len(parts))
-    return [outcomes[number] for number in range(len(parts))]
+        yield 0, run_part(parts[0], progress=progress)
+        return
+    waiting = []
+    for number, part in enumerate(parts):
+        if kept := resume(part):
+            yield number, kept
+        else:
+            waiting.append(number)
+    if not waiting:
+        return
+    done = len(parts) - len(waiting)
+    resumed = f" ({done} resumed)" if done else ""
+    progress(f"Running {len(parts)} parts{resumed}", done / len(parts))
+    for place, outcome in run_parts(
+        run_and_keep, [parts[number] for number in waiting], cluster, parts[0].store.home
+    ):
+        yield waiting[place], outcome
+        done += 1
+        progress(f"Finished {done} of {len(parts)} parts{resumed}", done / len(parts))
+
+
+def _sum_up(
+    label: str, folds: Sequence[Part], outcomes: Mapping[int, Outcome | Exception]
+) -> tuple[Case | None, dict[str, Exception]]:
+    """The case from the folds that worked, and what went wrong."""
+    parts, good, errors = [], [], {}
+    for number, part in enumerate(folds):
+        if isinstance(outcome := outcomes[number], Outcome):
+            parts.append(part)
+            good.append(outcome)
+        else:
+            errors[f"{label}, fold {number + 1}" if len(folds) > 1 else label] = outcome
+    warnings = [f"{len(errors)} of {len(folds)} folds failed and are not in these results."] if errors else []
+    try:
+        return summarise(parts, good, warnings) if good else None, errors
+    except InputError as error:
+        return None, errors | {label: error}

@@ -1,6 +1,7 @@
 """Turn the outcomes of a case's folds into costs, savings and warnings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -28,26 +29,20 @@ def summarise(parts: Sequence[Part], outcomes: Sequence[Outcome], warnings: Sequ
     blocks = find_blocks(days, starts, order.horizon)
     folds = tuple(_fold(each, outcome) for each, outcome in zip(parts, outcomes, strict=True))
 
-    costs = {name: _episode_costs(columns, name, order) for name in part.strategies}
-    base = costs[benchmark]
+    kept = {name: values for name, values in columns.items() if not name.startswith(("neutral@", "timing@"))}
+    base = _costs(columns, benchmark, order)
     if base["neutral_cost"].mean() <= 0:
         raise InputError(
             f"{benchmark} has a mean neutral cost of ${base['neutral_cost'].mean():,.2f}, and a saving is a "
             "share of that, so it must be above 0. Use a smaller rebate (fee), or more episodes."
         )
     weights = [fold.episodes for fold in folds]
-    strategies = {
-        name: StrategyResult(
-            own,
-            ratio_of_means(base["cost"] - own["cost"], base["neutral_cost"], blocks),
-            ratio_of_means(base["neutral_cost"] - own["neutral_cost"], base["neutral_cost"], blocks),
-            tail_mean(own["cost"]),
-            tuple(
-                np.average([outcome.facts["inventory"][name] for outcome in outcomes], 0, weights).tolist()
-            ),
+    strategies = {}
+    for name in part.strategies:
+        inventory = np.average([outcome.facts["inventory"][name] for outcome in outcomes], 0, weights)
+        strategies[name] = _strategy_result(
+            partial(_episode_costs, kept, name, order), base, blocks, inventory
         )
-        for name, own in costs.items()
-    }
     bound = columns["hindsight"] + order.fee * order.shares
     left_out = sum(outcome.facts["left_out"] for outcome in outcomes)
     found = [
@@ -75,6 +70,30 @@ def summarise(parts: Sequence[Part], outcomes: Sequence[Outcome], warnings: Sequ
         unit=blocks.unit,
         units=len(blocks),
         warnings=tuple(dict.fromkeys(found)),
+    )
+
+
+def _strategy_result(
+    expand: Callable[[], dict[str, Floats]], base: Mapping[str, Floats], blocks: Blocks, inventory: Floats
+) -> StrategyResult:
+    own = expand()
+    ratios = own.pop("relative_performance")
+    ratios = ratios[~np.isnan(ratios)]
+    relative = None
+    if len(ratios):
+        relative = {
+            "mean": float(ratios.mean()),
+            "median": float(np.median(ratios)),
+            "std": float(ratios.std()),
+        }
+    return StrategyResult(
+        {field: float(values.mean()) for field, values in own.items()},
+        ratio_of_means(base["cost"] - own["cost"], base["neutral_cost"], blocks),
+        ratio_of_means(base["neutral_cost"] - own["neutral_cost"], base["neutral_cost"], blocks),
+        relative,
+        tail_mean(own["cost"]),
+        tuple(inventory.tolist()),
+        expand,
     )
 
 

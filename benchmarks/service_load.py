@@ -93,10 +93,10 @@ def latency(http: httpx.Client) -> None:
         # This is refused unless the backtest was still running.
         http.delete(job["links"]["self"]).raise_for_status()
         time.sleep(2)
-    p99s = zip(*(1000 * np.percentile(spells, 99, axis=0) for spells in (idle, busy)), strict=True)
-    for name, (quiet, loaded) in zip(("status", "/decide"), p99s, strict=True):
-        detail = f"{loaded:.1f} ms against {quiet:.1f} ms, {len(busy):,} requests each"
-        report(f"p99 of {name} during a backtest ÷ idle", loaded / quiet, "≤ 5", detail)
+    for column, name in enumerate(("status", "/decide")):
+        quiet, loaded = (1000 * np.percentile(np.array(each)[:, column], [50, 99]) for each in (idle, busy))
+        detail = f"{loaded[1]:.1f} against {quiet[1]:.1f} ms; medians {loaded[0]:.1f} and {quiet[0]:.1f} ms"
+        report(f"p99 of {name} during a backtest ÷ idle", loaded[1] / quiet[1], "≤ 5", detail)
 
 
 def small_job(number: int) -> tuple[str, dict[str, Any], list[str]]:

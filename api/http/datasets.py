@@ -135,9 +135,9 @@ def delete_dataset(service: Service, symbol: str, from_: First = None, to: Last 
 
 
 def _days(service: Parts, symbol: str | None, first: str | None, last: str | None) -> list[Day]:
-    dates = [None if text is None else parse_date(text) for text in (first, last)]
+    since, until = (None if text is None else parse_date(text) for text in (first, last))
     try:
-        return service.store.days(symbol, *dates)
+        return service.store.days(symbol, since, until)
     except InputError as error:
         if symbol is None:
             raise

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Annotated, Literal
 
+from anyio.to_thread import run_sync
 from fastapi import APIRouter, HTTPException, Query, Response
 from fastapi.responses import FileResponse, HTMLResponse, StreamingResponse
 
@@ -39,8 +40,9 @@ def delete_old_jobs(
 
 
 @router.get("/{id}")
-def get_job(id: str, service: Service) -> answers.Job:
-    return answers.Job.of(_find(service, id))
+async def get_job(id: str, service: Service) -> answers.Job:
+    # Clients poll this. As a plain function it would go to a thread twice: to run, and to be validated.
+    return answers.Job.of(await run_sync(_find, service, id))
 
 
 @router.delete("/{id}")

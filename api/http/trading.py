@@ -47,9 +47,9 @@ def delete_policy(id: str, service: Service) -> Deleted:
 
 
 @router.post("/policies/{id}/decide", openapi_extra=documented(DecisionSpec))
-def decide(id: str, spec: Annotated[DecisionSpec, body(DecisionSpec)], service: Service) -> ChildOrder:
+async def decide(id: str, spec: Annotated[DecisionSpec, body(DecisionSpec)], service: Service) -> ChildOrder:
     """The next order: `shares`, immediate or cancel, at `limit_price` or better if there is one."""
-    return _load(_path(service, id)).next_order(spec)
+    return await anyio.to_thread.run_sync(lambda: _load(_path(service, id)).next_order(spec))
 
 
 @router.post("/fills", openapi_extra=documented(FillSpec))

@@ -101,8 +101,9 @@ class _Reporter(logging.Handler):
 
 
 def _serve(pipe: Connection, settings: Settings) -> None:
-    # Ctrl-C reaches the whole process group, and the worker decides what becomes of the job.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Ctrl-C and service managers signal the whole group, and the worker decides what becomes of the job.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
     start_logging(settings)
     reporter = _Reporter(pipe)

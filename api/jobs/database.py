@@ -97,4 +97,5 @@ def _engine(settings: Settings) -> sa.Engine:
     try:
         return sa.create_engine(url, pool_pre_ping=True, hide_parameters=True)
     except ImportError:
-        raise InputError("PostgreSQL needs its driver: pip install 'bookwalk[postgres]'.") from None
+        advice = 'In Bookwalk\'s folder, run: pip install ".[postgres]"'
+        raise InputError(f"PostgreSQL needs its driver. {advice}") from None

@@ -1,4 +1,4 @@
-"""Generated requests, valid and not, against a server with a little of everything in it."""
+"""Generated requests, valid and not, against a stocked server. Raise FUZZ_EXAMPLES for a longer search."""
 
 import os
 import subprocess
@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from api.http.examples import EXAMPLES
+from api.jobs.database import JOBS
 from api.jobs.job import Submission
 from api.jobs.ledger import Ledger
 from api.jobs.settings import Settings
@@ -45,6 +46,9 @@ def stocked(tmp_path_factory):
     job = ledger.submit(Submission("backtest", "Backtest", spec))
     attempt = ledger.claim()
     ledger.succeed(attempt, **vars(perform(attempt, settings, silent)))
+    with ledger.engine.begin() as connection:
+        # On the last day of 9999, where no request to delete old jobs reaches it.
+        connection.execute(JOBS.update().values(finished_at=253_402_250_000))
     ledger.engine.dispose()
     with Server(home, slots=0, import_dir=home, max_queue=100_000) as server:
         yield server, job.id, server.get("/v1/policies")["policies"][0]["id"]
@@ -75,9 +79,9 @@ def test_schemathesis_finds_no_server_error_and_no_answer_off_the_schema(stocked
         "--checks",
         checks,
     ]
-    command += ["--phases", "examples,fuzzing", "--max-examples", os.environ.get("FUZZ_EXAMPLES", "15")]
+    command += ["--phases", "examples,fuzzing", "--max-examples", os.environ.get("FUZZ_EXAMPLES", "10")]
     command += ["--seed", "1", "--generation-database", "none", "--suppress-health-check", "all"]
-    command += ["--request-timeout", str(PATIENCE), "--exclude-name", "DELETE /v1/jobs"]
+    command += ["--request-timeout", str(PATIENCE)]
     environment = os.environ | {"NO_PROXY": "127.0.0.1"}
     run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr

@@ -79,6 +79,8 @@ async def answer_error(request: Request, error: Exception) -> Response:
     if isinstance(error, InputError):
         code = "job_too_large" if isinstance(error, TooLarge) else ""
         return failure(_STATUSES.get(type(error), 422), str(error), code)
+    if isinstance(error, OverflowError):
+        return failure(422, "A number is too large or too small to work with. Check the options.")
     if isinstance(error, ClientDisconnect):
         return failure(400, "The connection closed before the body had arrived. Send it again.")
     log("request failed", logging.ERROR, error)

@@ -45,6 +45,7 @@ def pair(tmp_path):
         ("evaluations", ONE | {"schedule": [1, 1], "steps": 5}, "2 slices"),
         ("backtests", {"symbols": ["SYNTH", "NOPE"]}, "NOPE is not stored"),
         ("backtests", MANY | {"folds": 3}, "Too little data"),
+        ("backtests", MANY | {"to": "2024-01-08", "train_fraction": 1e-320}, "."),
         ("backtests", MANY | {"cluster": "elsewhere"}, "Unknown key 'cluster'"),
         ("backtests", MANY | {"folds": 1000, "grid": {"shares": list(range(1, 12))}}, "11,000 parts"),
         ("backtests", MANY | {"stride": 1, "grid": {"shares": list(range(1, 200))}}, "BOOKWALK_MAX_EPISODES"),

@@ -40,7 +40,7 @@ def _within_day(period: Period, train_fraction: float, folds: int, horizon: int)
         raise InputError(
             f"Too little data to split: {period.day.symbol} has {end - start:,} s in "
             f"{describe_periods([period])}, and training and each test must hold an episode of "
-            f"{horizon:,} s, which takes {math.ceil(needed):,} s. Add days, widen the window, or shorten "
+            f"{horizon:,} s, which takes {needed:,.0f} s. Add days, widen the window, or shorten "
             "the order."
         )
     return [

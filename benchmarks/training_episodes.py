@@ -107,7 +107,16 @@ def measure(store, kind, own_impact):
 
     def ours():
         return [
-            replay_jobs(RULES[kind], tables.reshape(-1, *table.shape), groups, starts, episodes, terms, marks)
+            replay_jobs(
+                RULES[kind],
+                tables.reshape(-1, *table.shape),
+                groups,
+                starts,
+                episodes,
+                terms,
+                marks,
+                itemised=False,
+            )
             for tables, groups, starts in batches
         ]
 

@@ -63,28 +63,40 @@ def beyond_depth_warnings(shares: Mapping[str, float]) -> list[str]:
 
 
 @inline_kernel
-def walk(ladder: Floats, row: int, shares: Lanes) -> Lanes:
-    """The dollars conceded from the mid by the first `shares` of a book."""
+def walk(ladder: Floats, row: int, gone: Lanes, shares: Lanes) -> tuple[Lanes, Lanes]:
+    """Take `shares` from a book whose first `gone` are not there.
+
+    Returns the dollars conceded from the mid, and the shares that lay past the visible levels.
+    """
     cost: Lanes = 0.0 * shares
     concession = 0.0
-    for column in range(FIRST_LEVEL, ladder.shape[1], 2):
-        concession = ladder[row, column]
-        taken = min(shares, ladder[row, column + 1])
+    column = FIRST_LEVEL
+    while column < ladder.shape[1] and any_positive(shares):
+        concession, size = ladder[row, column], ladder[row, column + 1]
+        taken = min(shares, max(size - gone, 0.0))
+        gone = max(gone - size, 0.0)
         cost += taken * concession
         shares -= taken
+        column += 2
     if any_positive(shares):
         queue = ladder[row, QUEUE]
-        whole = floor(shares / queue)
-        cost += shares * concession + ladder[row, GAP] * (whole + 1.0) * (shares - 0.5 * queue * whole)
-    return cost
+        gaps = _gaps_crossed(gone + shares, queue) - _gaps_crossed(gone, queue)
+        cost += shares * concession + ladder[row, GAP] * gaps
+    return cost, shares
 
 
-@inline_kernel
-def visible_depth(ladder: Floats, row: int) -> float:
-    depth = 0.0
-    for column in range(FIRST_LEVEL + 1, ladder.shape[1], 2):
-        depth += ladder[row, column]
-    return depth
+@lean_kernel
+def _gaps_crossed(shares: Lanes, queue: float) -> Lanes:
+    """Summed over the first `shares` of the unseen levels: one for each in the first, two in the second…"""
+    whole = floor(shares / queue)
+    crossed: Lanes = (whole + 1.0) * (shares - 0.5 * queue * whole)
+    return crossed
+
+
+@lean_kernel
+def walk_one(ladder: Floats, row: int, shares: float) -> float:
+    """The dollars conceded from the mid by the first `shares` of a book."""
+    return walk(ladder, row, 0.0, shares)[0]
 
 
 @inline_kernel
@@ -103,7 +115,8 @@ def depth_within(ladder: Floats, row: int, limit: Lanes) -> Lanes:
 @lean_kernel
 def _walk_all(ladder: Floats, shares: float, costs: Floats) -> None:
     for row in range(len(ladder)):
-        costs[row] = walk(ladder, row, shares)
+        # An untradable book has no cost, even for no shares.
+        costs[row] = walk_one(ladder, row, shares) + 0.0 * ladder[row, MID]
 
 
 @lean_kernel

@@ -140,7 +140,9 @@ class Fitting:
 
         def costs(candidates: Floats, scenarios: Ints) -> Floats:
             groups, starts = draw_episodes(episodes, scenarios)
-            totals = replay_jobs(rule, form.tables(candidates), groups, starts, episodes, terms, marks)
+            totals = replay_jobs(
+                rule, form.tables(candidates), groups, starts, episodes, terms, marks, itemised=False
+            )
             return np.asarray(totals[:, :BEYOND_DEPTH].sum(axis=1) / starts.shape[1])
 
         def mean_costs(candidates: Floats) -> list[float]:

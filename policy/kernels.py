@@ -9,7 +9,7 @@ import math
 from lob.base.arrays import Floats, Ints
 from lob.base.jit import inline_kernel, lean_kernel
 from lob.base.lanes import WIDTH, Lanes, any_positive, floor, load, nearest, pick, spread
-from lob.walker import FIRST_LEVEL, GAP, MID, QUEUE, depth_within, visible_depth, walk
+from lob.walker import FIRST_LEVEL, GAP, MID, QUEUE, depth_within, walk
 from policy.signals import VOLUME
 
 # Rules, and what one step's row of their table holds.
@@ -41,7 +41,7 @@ def execute(
     fills: Floats, row: int, shares: float, limit: float, missing: float
 ) -> tuple[float, float, float, float]:
     """Fill one immediate-or-cancel order. A market order's limit is infinite."""
-    return _execute(fills, row, shares, limit < math.inf, limit, missing)
+    return _execute(fills, row, shares, limit < math.inf, limit, missing, True)
 
 
 @lean_kernel
@@ -60,6 +60,7 @@ def replay_episodes(
     persistence: float,
     gamma: float,
     sign: float,
+    itemised: bool,
     numbers: Floats,
     totals: Floats,
     trades: Floats,
@@ -69,7 +70,8 @@ def replay_episodes(
     Neighbouring jobs of one group run in lanes, with their tables laid side by side in the scratch array
     `numbers`. `marks` is the price that timing is counted in, signed so that a rise is a gain.
     `persistence` is the share of missing depth that outlasts an interval. Unless it is empty, `trades`
-    takes the shares at each step of each job's last episode.
+    takes the shares at each step of each job's last episode. Unless `itemised`, the cost of missing depth
+    is counted as liquidity, which spares a second walk.
     """
     steps, per_step = tables.shape[1], tables.shape[2]
     # Without latency an order is sized to the very book that it meets, so its limit cannot bind.
@@ -100,7 +102,7 @@ def replay_episodes(
                         rule, numbers, first, inventory, books, signals, row, missing, sign * shift
                     )
                 filled, cost, extra, past = _execute(
-                    fills, row, wanted, limited and step < steps, limit, missing
+                    fills, row, wanted, limited and step < steps, limit, missing, itemised
                 )
                 inventory -= filled
                 missing = persistence * (missing + filled)
@@ -123,16 +125,16 @@ def replay_episodes(
 
 @inline_kernel
 def _execute(
-    fills: Floats, row: int, shares: Lanes, limited: bool, limit: Lanes, missing: Lanes
+    fills: Floats, row: int, shares: Lanes, limited: bool, limit: Lanes, missing: Lanes, itemised: bool
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The shares filled, their cost in the historical book, what missing depth adds, and shares unseen."""
     if limited:
         shares = min(shares, max(floor(depth_within(fills, row, limit) - missing + _SHARE_SLACK), 0.0))
-    cost = walk(fills, row, shares)
-    extra = 0.0 * cost
-    if any_positive(missing):
-        extra = max(walk(fills, row, missing + shares) - walk(fills, row, missing) - cost, 0.0)
-    return shares, cost, extra, min(shares, max(missing + shares - visible_depth(fills, row), 0.0))
+    paid, unseen = walk(fills, row, missing, shares)
+    cost = paid
+    if itemised and any_positive(missing):
+        cost = min(walk(fills, row, 0.0 * missing, shares)[0], paid)
+    return shares, cost, paid - cost, unseen
 
 
 @inline_kernel
@@ -175,6 +177,8 @@ def _worth_trading(
         willing = inventory - (books[row, column] - level) * per_dollar
         offered += books[row, column + 1]
         best = max(best, min(willing, offered))
+        if not any_positive(willing - offered):
+            break
     if any_positive(willing - offered):
         queue, deterred = books[row, QUEUE], books[row, GAP] * per_dollar
         further = floor(max(willing - offered + queue, 0.0) / (queue + deterred))

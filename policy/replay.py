@@ -1,17 +1,14 @@
 """Replay episodes under a set of terms, many at once or one step at a time."""
 
-import functools
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
 from lob.base.lanes import WIDTH
-from lob.base.parallel import cores
+from lob.base.parallel import run_in_shares
 from lob.walker import MID, direction
 from policy.episodes import Episodes
 from policy.kernels import BEYOND_DEPTH, LIQUIDITY, OWN_IMPACT, RISK, TIMING, TOTALS, execute, replay_episodes
@@ -82,6 +79,7 @@ def replay_jobs(
     terms: Terms,
     marks: Floats,
     trades: Floats | None = None,
+    itemised: bool = True,
 ) -> Floats:
     """Each job's totals, summed over its group's row of `starts`. The number of threads changes nothing."""
     order = terms.order
@@ -90,7 +88,7 @@ def replay_jobs(
     kept = np.empty((0, 1)) if trades is None else trades
     market = (episodes.books, episodes.fills, episodes.signals, marks, episodes.delayed)
     sign = float(direction(order.side))
-    shared = (*market, float(order.shares), float(order.risk), terms.persistence, terms.gamma, sign)
+    shared = (*market, float(order.shares), float(order.risk), terms.persistence, terms.gamma, sign, itemised)
 
     def run(first: int, last: int) -> None:
         jobs = slice(first, last)
@@ -99,21 +97,8 @@ def replay_jobs(
         replay_episodes(rule, own_tables, groups[jobs], starts, *shared, scratch, totals[jobs], kept[jobs])
 
     steps = len(groups) * starts.shape[1] * order.steps
-    threads = max(1, min(cores(), len(groups) // WIDTH, steps // _STEPS_WORTH_A_THREAD))
-    own_share, *others = pairwise(len(groups) * thread // threads for thread in range(threads + 1))
-    helping = [_threads().submit(run, *share) for share in others]
-    run(*own_share)
-    for helper, share in zip(helping, others, strict=True):
-        if helper.cancel():
-            run(*share)
-        else:
-            helper.result()
+    run_in_shares(run, len(groups), min(len(groups) // WIDTH, steps // _STEPS_WORTH_A_THREAD))
     return totals
-
-
-@functools.cache
-def _threads() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(cores() - 1, 1), thread_name_prefix="replay")
 
 
 class Walkthrough:

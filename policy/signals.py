@@ -10,7 +10,7 @@ import numpy as np
 from lob.base.arrays import Floats
 from lob.base.jit import lean_kernel
 from lob.flows import Flows
-from lob.walker import FIRST_LEVEL, MID, QUEUE, direction, walk
+from lob.walker import FIRST_LEVEL, MID, QUEUE, direction, walk_one
 
 LIQUIDITY_SIGNALS = ("half_spread", "half_spread_2min", "half_spread_10min", "thinness_2min")
 """Dollars per share. They say what trading is likely to cost at the next steps."""
@@ -86,7 +86,7 @@ def _fill_signals(
         queue = (bids[row, QUEUE] + asks[row, QUEUE]) / 2
         spread_fast += _pull(120.0, seen) * (half_spread - spread_fast)
         spread_slow += _pull(600.0, seen) * (half_spread - spread_slow)
-        thinness += _pull(120.0, seen) * (walk(own, row, queue) / queue - half_spread - thinness)
+        thinness += _pull(120.0, seen) * (walk_one(own, row, queue) / queue - half_spread - thinness)
         mid_fast += _pull(10.0, seen) * (mid - mid_fast)
         mid_slow += _pull(60.0, seen) * (mid - mid_slow)
 
@@ -100,7 +100,7 @@ def _fill_signals(
         last_mid, last_half_spread = mid, half_spread
 
         bid_size, ask_size = bids[row, FIRST_LEVEL + 1], asks[row, FIRST_LEVEL + 1]
-        tilt = (walk(asks, row, 2 * queue) - walk(bids, row, 2 * queue)) / (4 * queue)
+        tilt = (walk_one(asks, row, 2 * queue) - walk_one(bids, row, 2 * queue)) / (4 * queue)
         unit = given_unit if given_unit > 0 else spread_slow
         signals[row, 0] = half_spread
         signals[row, 1] = spread_fast

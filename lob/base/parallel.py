@@ -1,8 +1,11 @@
 """The one seam through which independent parts of a job run side by side: on threads, or on a cluster."""
 
+import functools
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
 
@@ -41,3 +44,29 @@ def run_parts(
                 yield index, error
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def run_in_shares(work: Callable[[int, int], None], count: int, most_threads: int) -> None:
+    """Spread a short burst of kernel work over the cores, as calls work(first, last) that cover range(count).
+
+    Only the main thread gets helpers: any other is running one of several parts, which fill the cores.
+    """
+    threads = min(cores(), most_threads)
+    if threads < 2 or threading.current_thread() is not threading.main_thread():
+        work(0, count)
+        return
+    own, *others = pairwise(count * thread // threads for thread in range(threads + 1))
+    helping = [_helpers(os.getpid()).submit(work, *share) for share in others]
+    work(*own)
+    for helper, share in zip(helping, others, strict=True):
+        # A helper that has not woken by now would only be waited for.
+        if helper.cancel():
+            work(*share)
+        else:
+            helper.result()
+
+
+@functools.cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(max(cores() - 1, 1))

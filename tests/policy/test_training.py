@@ -6,8 +6,8 @@ import pytest
 
 import lob
 import policy
+from lob.base import parallel
 from lob.periods import select_periods
-from policy import replay as replay_module
 from policy.fitting import Fitting
 from policy.forecast import fit_forecast
 from policy.signals import FIRST_PRICE_SIGNAL
@@ -74,7 +74,7 @@ def test_the_papers_estimator_and_objective_are_options(synthetic_store):
 
 def test_a_seed_gives_the_same_policy_on_any_number_of_threads(synthetic_store, reservation, monkeypatch):
     for threads in (1, 5):
-        monkeypatch.setattr(replay_module, "cores", lambda threads=threads: threads)
+        monkeypatch.setattr(parallel, "cores", lambda threads=threads: threads)
         assert train(synthetic_store).policy.id == reservation.id
     assert train(synthetic_store, seed=1).policy.to_frame().ne(reservation.to_frame()).any(axis=None)
 

@@ -1,0 +1,79 @@
+"""Run the examples in the docs: Python blocks, and the `bookwalk` lines of shell blocks.
+
+Synthetic data stands in for the real files that they name. The service's pages have tests of their own.
+"""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import lob
+from api.demo import load_demo_data
+from tests.api.cli.running import command_line
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+STAND_INS = {
+    "LOBSTER_SampleFile_AMZN_2012-06-21_5.zip": "downloads",
+    "--symbols AAPL,MSFT": "--symbols SYNTH000,SYNTH001",
+    "backtest AAPL": "backtest SYNTH000 --iterations 10",
+    "export AAPL": "export SYNTH000",
+    "AMZN": "SYNTH",
+}
+# They run for ever or for minutes, and are tested elsewhere.
+LONG = ("bookwalk serve", "bookwalk worker", "bookwalk reproduce")
+
+
+def examples(page):
+    text = page.read_text(encoding="utf-8")
+    for real, stand_in in STAND_INS.items():
+        text = text.replace(real, stand_in)
+    for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "python":
+            yield language, code
+        else:
+            commands = (command.strip() for command in re.split(r"\n|&&", code))
+            yield from (
+                ("sh", each) for each in commands if each.startswith("bookwalk") and not each.startswith(LONG)
+            )
+
+
+@pytest.fixture(scope="module")
+def prepared(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("docs")
+    shutil.copytree(ROOT / "data", folder / "data")
+    lob.SyntheticMarket(events=5000).write_lobster(folder / "downloads")
+    lob.SyntheticMarket(events=3000, start="2019-12-30").write_itch(folder / "12302019.NASDAQ_ITCH50.gz", 2)
+    store = lob.Store(folder / "home")
+    store.ingest(folder / "downloads")
+    load_demo_data(store)
+    return folder
+
+
+@pytest.mark.xdist_group("docs")
+@pytest.mark.parametrize("page", [page for page in PAGES if list(examples(page))], ids=lambda page: page.name)
+def test_the_examples_run(page, prepared, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(shutil.copytree(prepared, tmp_path, dirs_exist_ok=True))
+    names = {}
+    for language, code in examples(page):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), names)
+            continue
+        command, _, into = code.partition(" > ")
+        ran = command_line(capsys)(*shlex.split(command, comments=True)[1:])
+        assert ran.status == 0, f"{code}: {ran.err}"
+        if into:
+            Path(into).write_text(ran.out)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]

@@ -55,7 +55,7 @@ def test_the_page_stands_alone_and_shows_every_finding(run):
         assert finding["measured"] in unescape(page)
     assert page.count("<svg") == 18
     assert not re.search(r"""(src|href)=["'](?!data:|#)""", page)
-    for words in ("Where we disagree", "other data", "Synthetic data", "reproduce --scenarios 1 SYNTHA"):
+    for words in ("Where we disagree", "other data", "Synthetic data", "reproduce SYNTHA --scenarios 1"):
         assert words in page
 
 

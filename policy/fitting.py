@@ -30,6 +30,7 @@ from policy.strategy import Strategy, replay
 _CURVE_POINTS = 25
 _CURVE_EPISODES = 10_000
 _SETTLED = 0.005
+_STUCK = 0.02
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,17 @@ class Learned:
 
     @property
     def warnings(self) -> list[str]:
-        if self.curve.converged:
+        excess = self.curve.costs[-1] - self.curve.benchmark_cost
+        if not self.curve.converged:
+            fault = "was still changing when training stopped"
+        elif excess > _STUCK * abs(self.curve.benchmark_cost):
+            # A plateau, such as trading everything at once, passes for convergence.
+            fault = f"ended ${excess:,.2f} above the benchmark's neutral cost on its own training data"
+        else:
             return []
         return [
-            f"The {self.policy.kind} policy was still changing when training stopped. Raise iterations"
-            " or samples, or go back to the default estimator and step size."
+            f"The {self.policy.kind} policy {fault}. Raise iterations or samples, or go back to the "
+            "default objective, estimator and step size."
         ]
 
 

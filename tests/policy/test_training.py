@@ -72,6 +72,15 @@ def test_the_papers_estimator_and_objective_are_options(synthetic_store):
     assert len({each.tobytes() for each in gains}) == 3
 
 
+def test_a_run_that_ends_badly_says_so(synthetic_store):
+    def warnings(**options):
+        return [warning for warning in train(synthetic_store, **options).warnings if " policy " in warning]
+
+    assert warnings(iterations=400) == []
+    assert "still changing" in warnings(policy="linear", iterations=2)[0]
+    assert "above the benchmark" in warnings(step_size=10)[0]
+
+
 def test_a_seed_gives_the_same_policy_on_any_number_of_threads(synthetic_store, reservation, monkeypatch):
     for threads in (1, 5):
         monkeypatch.setattr(parallel, "cores", lambda threads=threads: threads)

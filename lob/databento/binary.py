@@ -19,7 +19,9 @@ def read_dbn(name: str, stream: Stream) -> Iterator[Records]:
     try:
         import databento_dbn
     except ImportError:
-        raise InputError(f'{name} is a DBN file. To read it: pip install "bookwalk[databento]"') from None
+        raise InputError(
+            f'{name} is a DBN file. To read it, run in Bookwalk\'s folder: pip install ".[databento]"'
+        ) from None
     reader = _Reader(name, stream, databento_dbn)
     data, start = b"", stream.position
     while more := stream.read(BLOCK_BYTES):

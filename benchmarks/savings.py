@@ -36,7 +36,7 @@ def real_savings(store):
 
 def null_coverage(folder):
     """Equal books, a martingale mid and no risk: nothing beats equal slices, except by luck."""
-    for days, seeds in ((1, NULL_SEEDS), (20, NULL_SEEDS // 4)):
+    for days in (1, 20):
         options = BASE | {
             "symbols": ["SYNTH"],
             "risk": 0,
@@ -45,7 +45,7 @@ def null_coverage(folder):
             "iterations": 50,
         }
         findings = []
-        for seed in range(seeds):
+        for seed in range(NULL_SEEDS):
             with tempfile.TemporaryDirectory(dir=folder) as scratch:
                 market = lob.SyntheticMarket(steady=True, events=2000, levels=5, seed=seed)
                 store = lob.Store(Path(scratch, "home"))
@@ -58,9 +58,8 @@ def null_coverage(folder):
                 )
             findings.append((saving.low <= 0 <= saving.high, saving.low > 0, saving.low == saving.high))
         covered, flattered, unmoved = map(sum, zip(*findings, strict=True))
-        print(
-            f"| {days} | {seeds} | {covered / seeds:.1%} | {flattered / seeds:.1%} | {unmoved} |", flush=True
-        )
+        shares = f"{covered / NULL_SEEDS:.1%} | {flattered / NULL_SEEDS:.1%}"
+        print(f"| {days} | {NULL_SEEDS} | {shares} | {unmoved} |", flush=True)
 
 
 def main():

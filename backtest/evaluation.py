@@ -21,7 +21,7 @@ from policy.kernels import SCHEDULE
 from policy.learned import Policy, sample_warnings
 from policy.library import policy_path
 from policy.replay import mean_totals
-from policy.spec import LEARNED, Order
+from policy.spec import LEARNED
 from policy.strategy import Strategy
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ def _completed(spec: EvaluationSpec, defaults: dict[str, object]) -> EvaluationS
 
 def _for_policy(spec: EvaluationSpec, policy: Policy, store: Store) -> EvaluationSpec:
     stored = min(day.levels for day in store.days(spec.symbol, spec.from_, spec.to))
-    trained = {name: getattr(policy.order, name) for name in Order.model_fields}
+    trained = policy.order.model_dump()
     spec = _completed(spec, trained | {"levels": min(policy.levels, stored)})
     for name in _BUILT_INTO_A_POLICY:
         if getattr(spec, name) != trained[name]:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from impact.estimate import CONFIDENCE, Estimate
+from impact.estimate import Estimate
+from impact.intervals import critical_value
 from lob.base.arrays import Bools, Floats, Ints
 
 # With fewer days than this, an interval over days says almost nothing.
@@ -45,8 +46,6 @@ def find_blocks(days: Ints, starts: Ints, horizon: int) -> Blocks:
 
 def ratio_of_means(top: Floats, bottom: Floats, blocks: Blocks) -> Estimate:
     """mean(top) / mean(bottom), with a Student interval from the blocks' linearised errors."""
-    from scipy.special import stdtrit
-
     # Rounding error between equal costs has no spread, and would pass for a sure difference.
     top = np.round(top, 9)
     value = float(top.sum() / bottom.sum())
@@ -57,7 +56,7 @@ def ratio_of_means(top: Floats, bottom: Floats, blocks: Blocks) -> Estimate:
     # Neighbouring blocks share the episodes at their border. That may widen the interval, never narrow it.
     shared = max(float((errors[1:] * errors[:-1])[blocks.touching].sum()), 0.0)
     variance = ((errors**2).sum() + 2 * shared) * count / (count - 1)
-    margin = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * np.sqrt(variance))
+    margin = critical_value(count - 1) * float(np.sqrt(variance))
     return Estimate(value, value - margin, value + margin)
 
 

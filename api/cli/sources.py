@@ -48,7 +48,6 @@ def resolve_sources(
     sources: Sequence[str], store: "Store", cluster: str | None = None
 ) -> tuple[list[str], dict[str, Any]]:
     """The symbols, and the options that keep a run to the given files when the store holds more of them."""
-    symbols: list[str] = []
     given: list[Day] = []
     paths = [source for source in sources if _is_path(source, store)]
     if paths:

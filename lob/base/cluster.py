@@ -4,6 +4,7 @@ import queue
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from lob.base.errors import InputError
 from lob.base.version import VERSION
 
 CONNECT_SECONDS = 5
+# For one answer from the scheduler or a worker, such as a part's outcome.
+ANSWER_SECONDS = 120
 # Long enough for a worker that died to be restarted.
 WORKERLESS_SECONDS = 60
 
@@ -31,27 +34,41 @@ def run_on_cluster(
             future.add_done_callback(finished.put)
         last_seen = time.monotonic()
         while waiting:
-            try:
+            with suppress(queue.Empty, _Withdrawn):
                 future = finished.get(timeout=1)
-            except queue.Empty:
-                if _count_workers(client, address):
-                    last_seen = time.monotonic()
-                elif time.monotonic() - last_seen > WORKERLESS_SECONDS:
-                    raise InputError(
-                        f"The cluster at {address} has lost all its workers. {_RESUME}"
-                    ) from None
+                outcome = _fetch(future, finished.put, address)
+                last_seen = time.monotonic()
+                yield waiting.pop(future.key), outcome
+                future.release()
                 continue
-            if future.cancelled():
-                raise _lost(address)
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = error
-            yield waiting.pop(future.key), outcome
-            future.release()
+            if _count_workers(client, address):
+                last_seen = time.monotonic()
+            elif time.monotonic() - last_seen > WORKERLESS_SECONDS:
+                raise InputError(f"The cluster at {address} has lost all its workers. {_RESUME}")
 
 
-def _connect(address: str) -> Any:
+class _Withdrawn(Exception):
+    """A part finished, but its worker went before the outcome was fetched. Dask will run it again."""
+
+
+def _fetch(future: Any, when_done: Callable[[Any], None], address: str) -> Any:
+    """A finished part's outcome, or the exception that it raised."""
+    if future.status in ("finished", "error"):
+        try:
+            return future.result(timeout=ANSWER_SECONDS)
+        except Exception as error:
+            if future.status == "error":
+                return error
+            if future.status == "finished":
+                raise _lost(address) from None
+    if future.cancelled():
+        raise _lost(address)
+    future.add_done_callback(when_done)
+    raise _Withdrawn
+
+
+@contextmanager
+def _connect(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
@@ -59,19 +76,25 @@ def _connect(address: str) -> Any:
             'A cluster needs Dask. In Bookwalk\'s folder, run: pip install ".[cluster]"'
         ) from None
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
         raise InputError(
             f"No Dask scheduler answers at {address!r:.100}. Start one with `dask scheduler` and give its "
             "address, as tcp://host:8786; or leave the cluster out to use this machine's cores."
         ) from None
+    try:
+        yield client
+    finally:
+        with suppress(OSError):
+            client.close(timeout=CONNECT_SECONDS)
 
 
 def _check_workers(client: Any, address: str, shared: Path | None) -> None:
-    try:
-        client.wait_for_workers(1, timeout=CONNECT_SECONDS)
-    except TimeoutError:
-        raise InputError(f"The cluster has no workers. Start some with `dask worker {address}`.") from None
+    deadline = time.monotonic() + CONNECT_SECONDS
+    while not _count_workers(client, address):
+        if time.monotonic() > deadline:
+            raise InputError(f"The cluster has no workers. Start some with `dask worker {address}`.")
+        time.sleep(0.1)
     if shared:
         shared.mkdir(parents=True, exist_ok=True)
     with tempfile.NamedTemporaryFile(dir=shared, prefix=".cluster-") as marker:
@@ -84,7 +107,11 @@ def _check_workers(client: Any, address: str, shared: Path | None) -> None:
                 path
             ).exists()
 
-        answers = client.run(inspect, marker.name, on_error="ignore")
+        try:
+            asking = {"on_error": "ignore", "callback_timeout": ANSWER_SECONDS}
+            answers = client.run(inspect, marker.name, **asking)
+        except OSError:
+            raise _lost(address) from None
     for worker, (version, sees_marker) in answers.items():
         if version != VERSION:
             raise InputError(
@@ -98,7 +125,7 @@ def _count_workers(client: Any, address: str) -> int:
     if client.status != "running":
         raise _lost(address)
     try:
-        return len(client.nthreads(callback_timeout=WORKERLESS_SECONDS))
+        return len(client.nthreads(callback_timeout=ANSWER_SECONDS))
     except OSError:
         raise _lost(address) from None
 

@@ -93,6 +93,7 @@ def test_a_cluster_that_is_missing_or_empty_is_a_clear_error(monkeypatch):
         list(run_parts(abs, [1], empty.scheduler_address))
 
 
+@pytest.mark.timeout(90)
 @pytest.mark.parametrize(
     ("lose", "message"), [(lambda c: c.scale(0), "lost all its workers"), (lambda c: c.close(), "was lost")]
 )
@@ -101,6 +102,9 @@ def test_a_cluster_that_goes_away_does_not_hang_the_run(monkeypatch, lose, messa
     with LocalCluster(n_workers=1, processes=False, protocol="tcp://", **ON_LOOPBACK) as small:
         outcomes = run_parts(time.sleep, [0.2] * 500, small.scheduler_address)
         next(outcomes)
+        # More parts finish meanwhile. Once their worker goes, Dask makes them pending again.
+        time.sleep(1)
         lose(small)
+        time.sleep(3)
         with pytest.raises(lob.InputError, match=message):
             list(outcomes)

@@ -1,0 +1,89 @@
+"""The two promises: what was written against a release, and what it stored, still work.
+
+Each folder is named after a release's commit. It holds a workspace that the release made from synthetic
+data, a program, and what the program printed under that release. None of them may ever be edited.
+"""
+
+import io
+import json
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+
+from tests.api.cli.running import command_line
+from tests.api.processes import Server
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda release: release.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def workspace(release, tmp_path):
+    with tarfile.open(release / "workspace.tar.xz") as archive:
+        archive.extractall(tmp_path / "moved", filter="data")
+    return tmp_path / "moved"
+
+
+def assert_kept(old, new, where=""):
+    """Keys may be added. Every old one keeps its type and its value."""
+    assert type(new) is type(old), where
+    if isinstance(old, dict):
+        for key, value in old.items():
+            assert key in new, f"{where}.{key}"
+            assert_kept(value, new[key], f"{where}.{key}")
+    elif isinstance(old, list) and old and all(isinstance(name, str) for name in old):
+        assert [name for name in new if name in old] == old, where
+    elif isinstance(old, list):
+        assert len(new) == len(old), where
+        for number, pair in enumerate(zip(old, new, strict=True)):
+            assert_kept(*pair, f"{where}[{number}]")
+    else:
+        assert new == (pytest.approx(old, rel=1e-6, abs=1e-9) if isinstance(old, float) else old), where
+
+
+def test_a_program_gives_the_answers_that_it_gave(release, workspace):
+    ran = subprocess.run([sys.executable, release / "program.py", workspace], capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stderr
+    assert_kept(json.loads((release / "answers.json").read_text()), json.loads(ran.stdout))
+
+
+def test_commands_print_the_keys_and_values_that_they_stored(workspace, capsys):
+    stored = [json.loads(path.read_text()) for path in workspace.glob("results/*/result.json")]
+    (old,) = [document for document in stored if "results" in document]
+    words = "--shares 300 --steps 4 --interval 30 --window 10:00-12:00 --iterations 20 --stride 600 --json"
+    new = command_line(capsys)(
+        "--home", workspace, "backtest", "SYNTH", "--strategies", "twap,reservation", *words.split()
+    ).json
+    assert set(old) <= set(new)
+    assert_kept(old["spec"], new["spec"])
+    for key in ("order", "episodes", "strategies", "hindsight_bound", "inputs"):
+        assert_kept(old["results"][0][key], new["results"][0][key], key)
+
+
+def test_a_server_takes_over_the_job_table(workspace):
+    stored = {path.parts[-3]: path for path in workspace.glob("jobs/*/*/result.json")}
+    with Server(workspace) as server:
+        jobs = {job["kind"]: job for job in server.get("/v1/jobs")["jobs"]}
+        assert set(jobs) == {"ingest", "training", "backtest", "calibration", "lqr", "evaluation"}
+        for job_id, path in stored.items():
+            old = json.loads(path.read_text())
+            for file in ("report", "episodes_file", "policy"):
+                old.pop(file, None)
+            assert_kept(old, server.get(f"/v1/jobs/{job_id}/result"))
+        folder = stored[jobs["backtest"]["id"]].parent
+        links = jobs["backtest"]["links"]
+        assert server.http.get(links["report"]).content == (folder / "report.html").read_bytes()
+        episodes = pq.read_table(io.BytesIO(server.http.get(links["episodes"]).content))
+        assert episodes.equals(pq.read_table(folder / "episodes.parquet"))
+        assert len(server.get("/v1/policies")["policies"]) == 2
+        assert server.http.get("/").status_code == 200
+        # This job was still queued when the release's server stopped.
+        assert server.result(jobs["evaluation"])["results"][0]["strategies"]["twap"]["liquidity"] > 0

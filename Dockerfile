@@ -6,6 +6,7 @@ COPY data data
 COPY lob lob
 COPY impact impact
 COPY policy policy
+COPY bookwalk bookwalk
 COPY backtest backtest
 COPY api api
 RUN --mount=type=cache,target=/root/.cache/pip /opt/bookwalk/bin/pip install -c constraints.txt ".[all]"

@@ -2,8 +2,8 @@
 
 import tempfile
 
+from lob import Store
 from lob.base.progress import Progress, portion, silent
-from lob.store import Store
 from lob.synthetic.market import SyntheticMarket
 
 DEMO_SYMBOL = "SYNTHDEMO"

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from backtest.spec import BacktestSpec, EvaluationSpec
+from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from lob.base.errors import explain
 from lob.base.progress import Progress, portion, silent
@@ -12,8 +12,8 @@ from policy.lqr.spec import LqrSpec
 from policy.spec import TrainingSpec
 
 if TYPE_CHECKING:
-    from backtest.records import Found
-    from lob.store import Store
+    from bookwalk.stored_results import Found
+    from lob import Store
 
 Spec = CalibrationSpec | TrainingSpec | EvaluationSpec | BacktestSpec | LqrSpec
 
@@ -27,10 +27,10 @@ def execute(
 
         return solve(spec, progress=progress).to_dict()
 
-    import backtest
+    import bookwalk
     import impact
     import policy
-    from backtest.records import keep
+    from bookwalk.stored_results import keep
 
     working = portion(progress, 0.0, 0.9)
     found: Found
@@ -39,9 +39,9 @@ def execute(
     elif isinstance(spec, TrainingSpec):
         found = policy.train(spec, store, progress=working)
     elif isinstance(spec, EvaluationSpec):
-        found = backtest.evaluate(spec, store, progress=working)
+        found = bookwalk.evaluate(spec, store, progress=working)
     else:
-        found = backtest.run(spec, store, cluster=cluster, progress=working)
+        found = bookwalk.run(spec, store, cluster=cluster, progress=working)
     progress("Writing the report", 0.9)
     return keep(found, store.home)
 

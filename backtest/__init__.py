@@ -1,5 +1,17 @@
-"""Splits, shortfall, statistics, studies and reports."""
+"""The former name of `bookwalk`, kept for the programs that import it."""
 
-import lazy_loader
+from typing import Any
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+import bookwalk
+
+__all__ = ["BacktestSpec", "EvaluationSpec", "Result", "compare_schedules", "evaluate", "run", "write_report"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'backtest' has no attribute {name!r}")
+    return getattr(bookwalk, name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,7 +1,7 @@
-from .evaluation import compare_schedules as compare_schedules
-from .evaluation import evaluate as evaluate
-from .records import write_report as write_report
-from .results import Result as Result
-from .spec import BacktestSpec as BacktestSpec
-from .spec import EvaluationSpec as EvaluationSpec
-from .study import run as run
+from bookwalk import BacktestSpec as BacktestSpec
+from bookwalk import EvaluationSpec as EvaluationSpec
+from bookwalk import Result as Result
+from bookwalk import compare_schedules as compare_schedules
+from bookwalk import evaluate as evaluate
+from bookwalk import run as run
+from bookwalk import write_report as write_report

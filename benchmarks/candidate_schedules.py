@@ -13,16 +13,17 @@ from pathlib import Path
 
 import numpy as np
 
-import backtest
+import bookwalk
 import lob
 from benchmarks.timing import AMZN, best_times, report, samples_folder
 from lob.day import ASK_PRICE, BID_PRICE, SECOND
 from lob.sampling import sample_books
+from lob.spellings import parse_window
 from lob.walker import FIRST_LEVEL, MID, build_ladder, walk_all
-from policy.baselines import inventory_path
+from policy.strategies.baselines import inventory_path
 
 SCHEDULES, CHECKED = 1000, 40
-SPEC = backtest.EvaluationSpec(symbol="AMZN", own_impact="none")
+SPEC = bookwalk.EvaluationSpec(symbol="AMZN", own_impact="none")
 
 
 def depth_events(events, last_time):
@@ -59,7 +60,8 @@ def main():
         return
     weights = np.random.default_rng(0).dirichlet(np.full(SPEC.steps + 1, 3.0), SCHEDULES)
     slices = -np.diff(inventory_path(weights, SPEC.shares), prepend=SPEC.shares, append=0)
-    decisions = np.arange(SPEC.seconds[0], SPEC.seconds[1] + 1, SPEC.interval) * SECOND
+    start, end = parse_window(SPEC.window)
+    decisions = np.arange(start, end + 1, SPEC.interval) * SECOND
     with tempfile.TemporaryDirectory() as folder:
         store = lob.Store(folder)
         (day,) = store.ingest(samples / AMZN).days
@@ -69,7 +71,7 @@ def main():
         python = os.environ.get("HFTBACKTEST_PYTHON", ".venv-hftbacktest/bin/python")
         subprocess.run([python, Path(__file__).with_name("hftbacktest_peer.py"), given, answer], check=True)
         theirs = dict(np.load(answer))
-        ours = best_times({"ours": lambda: backtest.compare_schedules(SPEC, weights, store)})["ours"]
+        ours = best_times({"ours": lambda: bookwalk.compare_schedules(SPEC, weights, store)})["ours"]
         orders, difference = check_fills(store, day, decisions, slices, theirs["proceeds"])
     detail = f"{ours:.3f} s against {theirs['seconds']:.1f} s"
     report("1,000 schedules on AMZN: times hftbacktest's speed", theirs["seconds"] / ours, "100", detail)

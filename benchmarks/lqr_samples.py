@@ -9,9 +9,9 @@ chance; a run that has not done so by the last iteration is counted as if it had
 
 import numpy as np
 
-from backtest.reproduce import four_dimensions as paper
-from backtest.reproduce.scenarios import median, samples_to
 from benchmarks.timing import report
+from bookwalk.reproduce import four_dimensions as paper
+from bookwalk.reproduce.scenarios import median, samples_to
 from policy.lqr import minimise, simulator
 from policy.lqr.exact import normalised_errors
 from policy.lqr.paper import paper_problem

@@ -6,7 +6,7 @@ Every row is trained anew under its own assumptions, at the default order with a
 import tempfile
 from pathlib import Path
 
-import backtest
+import bookwalk
 import lob
 from benchmarks.timing import AMZN, YHOO, samples_folder
 
@@ -27,7 +27,7 @@ def real_savings(store):
     for symbol, changes in (("YHOO", [*CHANGES]), ("AMZN", [*CHANGES][:4]), ("INTC", [*CHANGES][:5])):
         for change in changes:
             options = BASE | CHANGES[change] | {"symbols": [symbol], "grid": {"side": ["sell", "buy"]}}
-            for case in backtest.run(backtest.BacktestSpec.parse(options), store).cases:
+            for case in bookwalk.run(bookwalk.BacktestSpec.parse(options), store).cases:
                 own, linear = case.strategies["reservation"], case.strategies["linear"].neutral_saving.value
                 cells = (f"{own.neutral_saving:.1%}", f"{own.saving:.1%}", f"{linear:.1%}")
                 bound = f"{case.hindsight.neutral_saving.value:.1%}"
@@ -51,7 +51,7 @@ def null_coverage(folder):
                 store = lob.Store(Path(scratch, "home"))
                 store.ingest(*market.write_lobster(Path(scratch, "files"), days))
                 saving = (
-                    backtest.run(backtest.BacktestSpec.parse(options), store)
+                    bookwalk.run(bookwalk.BacktestSpec.parse(options), store)
                     .cases[0]
                     .strategies["reservation"]
                     .saving

@@ -3,7 +3,7 @@
 Both cost the batches of real gradient steps at the default settings, on ten synthetic days at 5 levels,
 for each policy, with and without own impact, and must agree. NumPy gets its arrays ready-made, broadcasts
 each book over the candidates that share it, skips unseen levels when no order reaches them, computes only
-the total cost, and is timed both on a whole batch at once and a scenario at a time; its better time counts.
+the total cost, and is timed both on a whole batch at once and a minibatch at a time; the better time counts.
 """
 
 import tempfile
@@ -15,21 +15,24 @@ import lob
 from benchmarks.timing import best_times, report
 from lob.periods import select_periods
 from lob.walker import FIRST_LEVEL, GAP, MID, QUEUE
-from policy.episodes import draw_episodes
-from policy.fitting import Fitting
-from policy.kernels import BEYOND_DEPTH
-from policy.learned import RULES
-from policy.replay import replay_jobs
-from policy.signals import VOLUME
+from policy.learning.policy_gradient import learn
+from policy.replay.accounting import BEYOND_DEPTH
+from policy.replay.batches import sum_totals
+from policy.replay.episodes import draw_minibatches
+from policy.replay.kernels import Candidates
+from policy.replay.signals import VOLUME
+from policy.replay.training_data import TrainingData
 from policy.spec import TrainingSpec
+from policy.strategies.learned_policy import RULES
+from policy.strategies.tuning import Baselines
 
 BATCHES = 20
-# Scenarios, and candidates on each, in one default gradient step.
+# Minibatches, and candidates on each, in one default gradient step.
 SHAPES = {"linear": (10, 41), "reservation": (9, 49)}
 
 
 class NumpyReplay:
-    """Arrays are scenarios × candidates × episodes; the loops are over steps and levels."""
+    """Arrays are minibatches × candidates × episodes; the loops are over steps and levels."""
 
     def __init__(self, episodes, terms):
         books = episodes.books
@@ -91,31 +94,27 @@ def walk(shares, rises, depths, gap, queue):
 
 def measure(store, kind, own_impact):
     spec = TrainingSpec(symbol="SYNTH", levels=5, own_impact=own_impact)
-    fitting = Fitting(store, select_periods(store, "SYNTH", spec), spec)
-    episodes, terms = fitting.episodes, fitting.terms()
-    table = fitting.learn(kind).policy.to_frame().to_numpy()
+    data = TrainingData(store, select_periods(store, "SYNTH", spec), spec)
+    episodes, terms = data.episodes, data.terms()
+    table = learn(kind, Baselines(data)).policy.to_frame().to_numpy()
     random = np.random.default_rng(0)
-    scenarios, candidates = SHAPES[kind]
+    minibatches, candidates = SHAPES[kind]
     batches = [
         (
-            table * random.uniform(0.9, 1.1, (scenarios, candidates, *table.shape)),
-            *draw_episodes(episodes, np.sort(random.integers(1 << 40, size=scenarios)).repeat(candidates)),
+            table * random.uniform(0.9, 1.1, (minibatches, candidates, *table.shape)),
+            *draw_minibatches(
+                episodes, np.sort(random.integers(1 << 40, size=minibatches)).repeat(candidates)
+            ),
         )
         for _ in range(BATCHES)
     ]
-    marks, peer = np.zeros(len(episodes.books)), NumpyReplay(episodes, terms)
+    market, peer = episodes.market._replace(marks=np.zeros(len(episodes.books))), NumpyReplay(episodes, terms)
+    rates = terms.rates._replace(itemised=False)
 
     def ours():
         return [
-            replay_jobs(
-                RULES[kind],
-                tables.reshape(-1, *table.shape),
-                groups,
-                starts,
-                episodes,
-                terms,
-                marks,
-                itemised=False,
+            sum_totals(
+                Candidates(RULES[kind], tables.reshape(-1, *table.shape), groups, starts), market, rates
             )
             for tables, groups, starts in batches
         ]
@@ -123,21 +122,21 @@ def measure(store, kind, own_impact):
     def whole():
         return [peer.costs(kind, tables, starts) for tables, _, starts in batches]
 
-    def by_scenario():
+    def by_minibatch():
         for tables, _, starts in batches:
-            for one in range(scenarios):
+            for one in range(minibatches):
                 peer.costs(kind, tables[one : one + 1], starts[one : one + 1])
 
     np.testing.assert_allclose(np.array(ours())[..., :BEYOND_DEPTH].sum(axis=-1), whole(), rtol=1e-9)
-    times = best_times({"ours": ours, "whole": whole, "by scenario": by_scenario}, rounds=7)
+    times = best_times({"ours": ours, "whole": whole, "by minibatch": by_minibatch}, rounds=7)
     wall, cpu = time.perf_counter(), time.process_time()
     for _ in range(20):
         ours()
     busy = (time.process_time() - cpu) / (time.perf_counter() - wall)
-    count = BATCHES * scenarios * candidates * batches[0][2].shape[1]
+    count = BATCHES * minibatches * candidates * batches[0][2].shape[1]
     report(
         f"Training episodes, {kind}, own impact {own_impact}: times NumPy's speed",
-        min(times["whole"], times["by scenario"]) / times["ours"],
+        min(times["whole"], times["by minibatch"]) / times["ours"],
         "10",
         f"{count / times['ours'] / 1e6:.0f} million a second on {busy:.1f} cores",
     )

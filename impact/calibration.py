@@ -11,10 +11,10 @@ from impact.profiles import OrderCost, Queue, Slice, by_day, by_time_of_day, cos
 from impact.regression import Bins, regress
 from impact.resilience import HORIZONS, fit_resilience
 from impact.spec import CalibrationSpec
+from lob import Store
 from lob.base.errors import InputError
 from lob.base.progress import Progress, portion, silent
 from lob.periods import Period, select_periods
-from lob.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,9 +27,22 @@ _PROFILES = ("queues", "costs", "by_time_of_day", "by_day")
 class Calibration(ImpactModel):
     """An ImpactModel, and the evidence for and against it.
 
-    `ofi` and `square_root` are rivals to the regression behind gamma, and `exponent` is the power of flow
-    that fits best. `recovery` maps seconds after a trade to the share of its rise in cost that is left.
-    `tick` is in dollars. A part that the data is too short for is None, or empty.
+    A part that the data is too short for is None, or empty.
+
+    Attributes:
+        spec: What was asked for.
+        periods: The data.
+        tick: The step of the quoted prices.
+        ofi: gamma's regression, on order-flow imbalance instead.
+        square_root: The same, on the signed square root of the flow.
+        exponent: The power of flow that fits best.
+        diagnostics: Tests of the regression's residuals.
+        recovery: By seconds after a trade, the share of its rise in cost that is left.
+        queues: The mean size at each level.
+        costs: Predicted and replayed costs, by order size.
+        by_time_of_day: The estimates for each half hour.
+        by_day: The estimates for each day.
+        observations: The regression's bins.
     """
 
     spec: CalibrationSpec
@@ -48,13 +61,16 @@ class Calibration(ImpactModel):
 
     @property
     def symbol(self) -> str:
+        """What was calibrated."""
         return self.periods[0].day.symbol
 
     @property
     def synthetic(self) -> bool:
+        """Whether the data is generated."""
         return self.periods[0].day.synthetic
 
     def to_dict(self) -> dict[str, Any]:
+        """What `bookwalk calibrate --json` prints."""
         parts = {"ofi": self.ofi, "square_root": self.square_root, "diagnostics": self.diagnostics}
         return {
             "symbol": self.symbol,
@@ -74,7 +90,11 @@ class Calibration(ImpactModel):
     def to_frame(
         self, table: Literal["estimates", "bins", "queues", "costs", "by_time_of_day", "by_day"] = "estimates"
     ) -> "pd.DataFrame":
-        """The estimates, the regression's bins, or one of the profiles."""
+        """The estimates, the regression's bins, or one of the profiles.
+
+        Args:
+            table: Which of them.
+        """
         import pandas as pd
 
         if table == "estimates":
@@ -100,7 +120,13 @@ class Calibration(ImpactModel):
 def calibrate(
     spec: CalibrationSpec, store: Store | None = None, *, progress: Progress = silent
 ) -> Calibration:
-    """Calibrate one symbol from `store`, which is the workspace's by default."""
+    """Estimate price impact, volatility, the cost of walking the book and its resilience.
+
+    Args:
+        spec: The symbol, the days and the bin.
+        store: The market data. Default: the workspace's.
+        progress: Called with the stage and the share done, from 0 to 1.
+    """
     store = Store() if store is None else store
     periods = select_periods(store, spec.symbol, spec)
     data = measure(store, periods, spec.side, spec.bin, spec.hidden, portion(progress, 0, 0.8))
@@ -110,7 +136,9 @@ def calibrate(
     residuals = regress(bins, bins.mfi).residuals
     calibration = Calibration(
         **vars(model),
-        spec=spec,
+        spec=spec
+        if model.instrument.is_us_stock
+        else spec.model_copy(update={"window": spec.window_for(model.instrument)}),
         periods=tuple(periods),
         tick=data.tick,
         ofi=fit_rival(bins, bins.ofi, residuals),
@@ -118,10 +146,10 @@ def calibrate(
         exponent=best_exponent(bins),
         diagnostics=diagnose(bins, residuals),
         recovery=dict(zip(HORIZONS.tolist(), fit_resilience(data.moments).response, strict=False)),
-        queues=queue_profile(data.minutes),
+        queues=queue_profile(data.minutes, data.size_step),
         costs=cost_curve(data, model),
-        by_time_of_day=by_time_of_day(data, model.largest_order),
-        by_day=by_day(data, model.largest_order),
+        by_time_of_day=by_time_of_day(data, model),
+        by_day=by_day(data, model),
         observations=bins,
     )
     progress("Checking the model", 1.0)

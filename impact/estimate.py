@@ -7,13 +7,20 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its 95% interval. The ends are None where the data is too short to give them."""
+    """A value and its 95% interval.
+
+    Attributes:
+        value: The point estimate.
+        low: The interval's lower end, or None where the data is too short to give one.
+        high: Its upper end, or None.
+    """
 
     value: float
     low: float | None
     high: float | None
 
     def to_dict(self) -> dict[str, float | None]:
+        """The attributes, as plain JSON."""
         return asdict(self)
 
     def __format__(self, style: str) -> str:

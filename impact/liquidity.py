@@ -10,8 +10,8 @@ from impact.tables import Table
 from lob.base.arrays import Floats, Ints
 from lob.walker import FIRST_LEVEL, QUEUE, walk_all
 
-ORDER_SIZES = np.unique(np.floor(np.outer(10.0 ** np.arange(8), (1, 1.5, 2, 3, 5, 7))))
-"""The orders that are walked, in shares. They are fixed so that days can be read once, one at a time."""
+ORDER_SIZES = np.unique(np.floor(np.outer(10.0 ** np.arange(15), (1, 1.5, 2, 3, 5, 7))))
+"""The orders that are walked, in lots. They are fixed so that days can be read once, one at a time."""
 
 NEAR_LEVELS = 5
 """Beta is fitted on orders that reach about this deep, so that it hardly depends on the levels stored."""
@@ -26,9 +26,9 @@ _MEMORY_MINUTES = 90
 class Minutes(Table):
     """Sums over each minute's tradable books, of which there are `books`, one a second.
 
-    `queues` sums shares and `occupied` counts books, by level. `walks` of the books were walked: by order
-    size, `concessions` sums their dollars per share given up from the best price. `near_depth` is the
-    shares in the first NEAR_LEVELS levels of one such book, or NaN.
+    `queues` sums lots and `occupied` counts books, by level. `walks` of the books were walked: by order
+    size, `concessions` sums the price given up from the best price. `near_depth` is the
+    lots in the first NEAR_LEVELS levels of one such book, or NaN.
     """
 
     books: Floats
@@ -70,7 +70,7 @@ def sum_minutes(ladder: Floats, day: int, start: int) -> tuple[Minutes, Floats]:
 
 
 def near_depths(ladder: Floats) -> Floats:
-    """The shares in each book's first NEAR_LEVELS levels. One that is out of sight holds a typical queue."""
+    """The lots in each book's first NEAR_LEVELS levels. One that is out of sight holds a typical queue."""
     sizes = ladder[:, FIRST_LEVEL + 1 :: 2][:, :NEAR_LEVELS]
     return np.asarray(sizes.sum(axis=1) + (NEAR_LEVELS - (sizes > 0).sum(axis=1)) * ladder[:, QUEUE])
 
@@ -86,12 +86,17 @@ def slope_weights(largest: int) -> Floats:
     return np.asarray(sizes / (sizes @ sizes))
 
 
-def fit_beta(minutes: Minutes, largest: int) -> Estimate:
-    return mean_of(minutes.concessions @ slope_weights(largest), minutes.walks, minutes.day)
+def fit_beta(minutes: Minutes, largest: int, size_step: float) -> Estimate:
+    """Per unit, on orders of up to `largest` lots."""
+    return mean_of(minutes.concessions @ slope_weights(largest) / size_step, minutes.walks, minutes.day)
 
 
-def fit_beta_flat(minutes: Minutes, tick: float) -> Estimate:
-    return power(mean_of(minutes.queues.sum(axis=1), minutes.occupied.sum(axis=1), minutes.day), -1, tick / 2)
+def fit_beta_flat(minutes: Minutes, tick: float, size_step: float) -> Estimate:
+    return power(
+        mean_of(minutes.queues.sum(axis=1) * size_step, minutes.occupied.sum(axis=1), minutes.day),
+        -1,
+        tick / 2,
+    )
 
 
 def fit_half_spread(minutes: Minutes) -> Estimate:

@@ -9,19 +9,22 @@ import numpy as np
 from impact.liquidity import Minutes, sum_minutes
 from impact.regression import Bins, cut_bins
 from impact.resilience import Moments, sum_moments
+from lob import Store
 from lob.base.arrays import Floats, Ints
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress
-from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE, SECOND
+from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE
 from lob.periods import Period
-from lob.sampling import sample_books, seconds_until
-from lob.store import Store
+from lob.sampling import sample_period
 from lob.walker import build_ladder
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """`beyond` is as `sum_minutes` gives it. `tick` is the step of the quoted prices, in dollars."""
+    """`beyond` is as `sum_minutes` gives it. `tick` is the step of the quoted prices, as quoted.
+
+    Sizes are in the instrument's units in `bins`, and in lots in `minutes`.
+    """
 
     periods: Sequence[Period]
     side: str
@@ -32,6 +35,10 @@ class Measurements:
     moments: Moments
     beyond: Floats
     tick: float
+
+    @property
+    def size_step(self) -> float:
+        return self.periods[0].instrument.size_step
 
 
 def measure(
@@ -63,12 +70,13 @@ def _measure_period(
 ) -> Measurements:
     period = periods[index]
     day = period.day
-    times = seconds_until(day, period.end)
-    if times[0] > period.start * SECOND:
-        times = np.arange(period.start, period.end + 1) * SECOND
-    books = sample_books(day, store.read(day, period.levels), times)
-    first = len(times) - 1 - (period.end - period.start)
+    books = sample_period(store, period)
+    first = period.start - books.first_second
     bids, asks = (build_ladder(books, each)[first:] for each in ("sell", "buy"))
+    if period.pause:
+        paused = slice(max(period.pause[0] + 1 - period.start, 0), max(period.pause[1] - period.start, 0))
+        bids[paused] = asks[paused] = np.nan
+    step = period.instrument.size_step
     minutes, beyond = sum_minutes(bids if side == "sell" else asks, index, period.start)
     executed = books.flows.bought[first:] + books.flows.sold[first:]
     return Measurements(
@@ -76,7 +84,7 @@ def _measure_period(
         side,
         bin,
         hidden,
-        cut_bins(books, first, index, bin, hidden),
+        Bins.join([cut_bins(books, span, index, bin, hidden, step) for span in period.spans]),
         minutes,
         sum_moments(bids, asks, executed, index, period.start),
         beyond,

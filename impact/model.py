@@ -1,7 +1,7 @@
 """The linear impact model of the paper's appendix A, with the book's walked cost and its resilience."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from impact.estimate import Estimate
@@ -9,10 +9,11 @@ from impact.liquidity import fit_beta, fit_beta_flat, fit_half_spread, largest_o
 from impact.measurements import Measurements, measure
 from impact.regression import regress
 from impact.resilience import fit_resilience
+from lob import Store
 from lob.base.errors import InputError
 from lob.base.progress import Progress, silent
+from lob.instrument import US_STOCK, Instrument
 from lob.periods import Period, describe_periods
-from lob.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,26 +23,30 @@ _ENOUGH_BINS = 30
 _MUCH_BEYOND_DEPTH = 0.5
 _MANY_LEFT_OUT = 0.05
 
-UNITS = {
-    "gamma": "$ per share of flow",
-    "sigma": "$ per bin",
-    "beta": "$ per share, per share",
-    "beta_flat": "$ per share, per share",
-    "half_spread": "$ per share",
-    "half_life": "seconds",
-}
-"""The model's estimates, in the order to show them."""
-
 
 @dataclass(frozen=True, repr=False)
 class ImpactModel:
-    """An order of u shares pays half_spread + beta × u a share against the mid, and moves it by gamma × u.
+    """An order of u units pays half_spread + beta × u a unit against the mid, and moves it by gamma × u.
 
-    All are in dollars, and positive when they work against the trader. `sigma` is the mid's other movement
-    in one bin of `bin` seconds. `beta` is fitted on orders of up to `largest_order` shares, and
-    `beta_beyond_depth` is the share of it that was paid past the last visible level. Depth that is taken
-    from the book halves its shortage every `half_life` seconds; without an interval, that is a cautious
-    stand-in and `warnings` says why.
+    Prices are as quoted, sizes are in the instrument's units, and each figure is positive when it works
+    against the trader.
+
+    Attributes:
+        gamma: The mid's lasting move, per unit of net market-order flow.
+        sigma: The standard deviation of the mid's other movement in one bin.
+        beta: The rise in the price conceded, per unit of order size, from walking the books.
+        beta_flat: The paper's beta, which assumes an equal queue at every tick.
+        half_spread: The mean distance from the mid to the best quote.
+        half_life: Seconds for half of the depth that a trade took to return. Without an interval it is a
+            cautious stand-in, and `warnings` says why.
+        bin: Seconds in each bin of gamma's regression.
+        bins: How many were used.
+        bins_left_out: How many had no tradable book at one end.
+        r_squared: That regression's, uncentred.
+        largest_order: beta is fitted on orders of up to this size.
+        beta_beyond_depth: The share of beta that was paid past the last visible level.
+        warnings: Reasons to doubt the estimates.
+        instrument: What was traded.
     """
 
     gamma: Estimate
@@ -54,22 +59,44 @@ class ImpactModel:
     bins: int
     bins_left_out: int
     r_squared: float
-    largest_order: int
+    largest_order: int | float
     beta_beyond_depth: float
     warnings: tuple[str, ...]
+    instrument: Instrument = field(default=US_STOCK, kw_only=True)
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each estimate, in the order to show them."""
+        price, one = self.instrument.price_unit, self.instrument.one_unit
+        return {
+            "gamma": f"{price} per {one} of flow",
+            "sigma": f"{price} per bin",
+            "beta": f"{price} per {one}, per {one}",
+            "beta_flat": f"{price} per {one}, per {one}",
+            "half_spread": f"{price} per {one}",
+            "half_life": "seconds",
+        }
 
     @property
     def estimates(self) -> dict[str, Estimate]:
-        return {name: getattr(self, name) for name in UNITS}
+        """Those estimates, by name."""
+        return {name: getattr(self, name) for name in self.units}
 
     def to_dict(self) -> dict[str, Any]:
-        document = {field.name: getattr(self, field.name) for field in fields(ImpactModel)}
+        """The attributes, as plain JSON."""
+        document = {each.name: getattr(self, each.name) for each in fields(ImpactModel)}
         estimates = {name: estimate.to_dict() for name, estimate in self.estimates.items()}
-        return document | estimates | {"warnings": list(self.warnings)}
+        return (
+            document | estimates | {"warnings": list(self.warnings), "instrument": self.instrument.to_dict()}
+        )
 
     @staticmethod
     def from_dict(document: Mapping[str, Any]) -> "ImpactModel":
-        """Read what `to_dict` wrote. Anything else is an InputError."""
+        """Read what `to_dict` wrote. Anything else is an InputError.
+
+        Args:
+            document: The `calibration` of a result's JSON.
+        """
         from pydantic import ConfigDict, TypeAdapter, ValidationError
 
         from lob.base.options import describe_fault
@@ -89,13 +116,14 @@ class ImpactModel:
         import pandas as pd
 
         rows = {
-            name: {**estimate.to_dict(), "unit": UNITS[name]} for name, estimate in self.estimates.items()
+            name: {**estimate.to_dict(), "unit": self.units[name]}
+            for name, estimate in self.estimates.items()
         }
         return pd.DataFrame.from_dict(rows, orient="index").astype({"low": float, "high": float})
 
     def __repr__(self) -> str:
         lines = [f"{type(self).__name__}: {self.bins:,} bins of {self.bin} s, R² {self.r_squared:.3f}"]
-        lines += [f"  {name:<12}{estimate}  {UNITS[name]}" for name, estimate in self.estimates.items()]
+        lines += [f"  {name:<12}{estimate}  {self.units[name]}" for name, estimate in self.estimates.items()]
         return "\n".join([*lines, *(f"  Warning: {warning}" for warning in self.warnings)])
 
 
@@ -114,14 +142,15 @@ def fit_impact(
 
 def fit_measured(data: Measurements) -> ImpactModel:
     _check_enough(data)
-    minutes = data.minutes
+    minutes, instrument = data.minutes, data.periods[0].instrument
     flow = regress(data.bins, data.bins.mfi)
     largest = largest_order(minutes)
-    beta = fit_beta(minutes, largest)
-    paid_beyond = float(data.beyond[0] @ slope_weights(largest) / minutes.walks.sum())
+    beta = fit_beta(minutes, largest, data.size_step)
+    paid_beyond = float(data.beyond[0] @ slope_weights(largest) / minutes.walks.sum()) / data.size_step
     beyond = min(paid_beyond / beta.value, 1.0) if beta.value > 0 else 0.0
     resilience = fit_resilience(data.moments)
-    left_out = sum((period.end - period.start) // data.bin for period in data.periods) - len(data.bins)
+    spans = [span for period in data.periods for span in period.spans]
+    left_out = sum((end - start) // data.bin for start, end in spans) - len(data.bins)
     warnings = _warnings(flow.slope, beta, beyond, len(data.bins), left_out)
     if resilience.doubt:
         warnings.append(
@@ -133,16 +162,17 @@ def fit_measured(data: Measurements) -> ImpactModel:
         gamma=flow.slope,
         sigma=flow.sigma,
         beta=beta,
-        beta_flat=fit_beta_flat(minutes, data.tick),
+        beta_flat=fit_beta_flat(minutes, data.tick, data.size_step),
         half_spread=fit_half_spread(minutes),
         half_life=resilience.half_life,
         bin=data.bin,
         bins=len(data.bins),
         bins_left_out=left_out,
         r_squared=flow.r_squared,
-        largest_order=largest,
+        largest_order=instrument.size(largest),
         beta_beyond_depth=beyond,
         warnings=tuple(warnings),
+        instrument=instrument,
     )
 
 

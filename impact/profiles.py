@@ -9,7 +9,7 @@ from impact.liquidity import ORDER_SIZES, Minutes, fit_beta, fit_half_spread, me
 from impact.measurements import Measurements
 from impact.model import FEWEST_BINS, ImpactModel
 from impact.regression import Bins, regress
-from lob.spec import format_window
+from lob.spellings import format_window
 
 _HALF_HOUR = 1800
 
@@ -25,14 +25,14 @@ class Queue:
 
 @dataclass(frozen=True)
 class OrderCost:
-    """What one market order gives up against the mid, in dollars a share.
+    """What one market order gives up against the mid, per unit, as quoted.
 
     `replayed` is the mean over walked books, with the share `beyond_depth` of the order filled past their
     last visible level. The others are predictions: the half-spread, plus beta × shares (`predicted`), plus
     beta_flat × shares (`flat`), or plus a multiple of √shares fitted on the same orders as beta.
     """
 
-    shares: int
+    shares: int | float
     replayed: Estimate
     predicted: float
     flat: float
@@ -52,10 +52,10 @@ class Slice:
     half_spread: Estimate | None
 
 
-def queue_profile(minutes: Minutes) -> tuple[Queue, ...]:
+def queue_profile(minutes: Minutes, size_step: float) -> tuple[Queue, ...]:
     books = minutes.books.sum()
     return tuple(
-        Queue(level, mean_of(shares, occupied, minutes.day), float(occupied.sum() / books))
+        Queue(level, mean_of(shares * size_step, occupied, minutes.day), float(occupied.sum() / books))
         for level, (shares, occupied) in enumerate(zip(minutes.queues.T, minutes.occupied.T, strict=True), 1)
         if occupied.any()
     )
@@ -64,59 +64,62 @@ def queue_profile(minutes: Minutes) -> tuple[Queue, ...]:
 def cost_curve(data: Measurements, model: ImpactModel) -> tuple[OrderCost, ...]:
     """From small orders to a few times the largest that beta was fitted on, to show where it fails."""
     minutes, half_spread = data.minutes, model.half_spread.value
-    walks = minutes.walks.sum()
-    roots = np.sqrt(ORDER_SIZES) * (slope_weights(model.largest_order) > 0)
+    walks, largest = minutes.walks.sum(), model.instrument.lots(model.largest_order)
+    roots = np.sqrt(ORDER_SIZES) * (slope_weights(largest) > 0)
     root_slope = minutes.concessions.sum(axis=0) @ roots / (roots @ roots) / walks
     spreads = minutes.half_spreads / minutes.books * minutes.walks
     # Fewer books are walked than are sampled: give both the same mean spread.
     spreads *= half_spread * walks / spreads.sum()
     return tuple(
         OrderCost(
-            shares=int(size),
+            shares=model.instrument.size(size),
             replayed=mean_of(spreads + minutes.concessions[:, index], minutes.walks, minutes.day),
-            predicted=float(half_spread + model.beta.value * size),
-            flat=float(half_spread + model.beta_flat.value * size),
+            predicted=float(half_spread + model.beta.value * size * data.size_step),
+            flat=float(half_spread + model.beta_flat.value * size * data.size_step),
             square_root=float(half_spread + root_slope * np.sqrt(size)),
             beyond_depth=float(data.beyond[1, index] / walks),
         )
         for index, size in enumerate(ORDER_SIZES)
-        if model.largest_order / 10 <= size <= 4 * model.largest_order
+        if largest / 10 <= size <= 4 * largest
     )
 
 
-def by_day(data: Measurements, largest: int) -> tuple[Slice, ...]:
+def by_day(data: Measurements, model: ImpactModel) -> tuple[Slice, ...]:
     bins, minutes = data.bins, data.minutes
     return tuple(
         _fit_slice(
-            str(period.day.date), bins.where(bins.day == day), minutes.where(minutes.day == day), largest
+            str(period.day.date), bins.where(bins.day == day), minutes.where(minutes.day == day), model
         )
         for day, period in enumerate(data.periods)
     )
 
 
-def by_time_of_day(data: Measurements, largest: int) -> tuple[Slice, ...]:
+def by_time_of_day(data: Measurements, model: ImpactModel) -> tuple[Slice, ...]:
     """Half hours from the window's start, or longer stretches where it takes them to hold ten bins."""
     bins, minutes = data.bins, data.minutes
-    start, end = data.periods[0].start, data.periods[0].end
+    start, end = min(each.start for each in data.periods), max(each.end for each in data.periods)
+    spans = {span for period in data.periods for span in period.spans}
     step = _HALF_HOUR * -(-2 * FEWEST_BINS * data.bin // (_HALF_HOUR * len(data.periods)))
     return tuple(
         _fit_slice(
             format_window(first, min(first + step, end)),
             bins.where((first <= bins.start) & (bins.start < first + step)),
             minutes.where((first <= minutes.start) & (minutes.start < first + step)),
-            largest,
+            model,
         )
         for first in range(start, end, step)
+        if any(opens < first + step and first < closes for opens, closes in spans)
     )
 
 
-def _fit_slice(label: str, bins: Bins, minutes: Minutes, largest: int) -> Slice:
+def _fit_slice(label: str, bins: Bins, minutes: Minutes, model: ImpactModel) -> Slice:
+    largest, step = model.instrument.lots(model.largest_order), model.instrument.size_step
     fit = regress(bins, bins.mfi) if len(bins) >= FEWEST_BINS and bins.mfi.any() else None
     return Slice(
         label=label,
         bins=len(bins),
         gamma=fit.slope if fit else None,
         sigma=fit.sigma if fit else None,
-        beta=fit_beta(minutes, largest) if minutes.walks.any() else None,
+        beta=fit_beta(minutes, largest, step) if minutes.walks.any() else None,
         half_spread=fit_half_spread(minutes) if len(minutes) else None,
     )

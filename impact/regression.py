@@ -19,8 +19,8 @@ _VOLATILITY_MEMORY = 3600
 class Bins(Table):
     """Bins (start, end] with a tradable book at both edges.
 
-    `change` is the mid's, in dollars. `mfi` is buyer-initiated minus seller-initiated shares, and `ofi` the
-    order-flow imbalance at the best quotes, in shares.
+    `change` is the mid's, as quoted. `mfi` is buyer-initiated minus seller-initiated volume, and `ofi` the
+    order-flow imbalance at the best quotes, both in the instrument's units.
     """
 
     end: Ints
@@ -39,9 +39,11 @@ class Regression:
     residuals: Floats
 
 
-def cut_bins(books: Books, first: int, day: int, seconds: int, hidden: bool) -> Bins:
-    """Whole bins of `seconds` from row `first` of books that are a second apart."""
-    edges = slice(first, None, seconds)
+def cut_bins(
+    books: Books, span: tuple[int, int], day: int, seconds: int, hidden: bool, size_step: float
+) -> Bins:
+    """Whole bins of `seconds` in a span of books that are a second apart."""
+    edges = slice(span[0] - books.first_second, span[1] - books.first_second + 1, seconds)
     flows = books.flows
     bought = flows.bought[edges] - flows.sold[edges] + (flows.hidden[edges] if hidden else 0)
     change = np.diff(books.mid[edges])
@@ -50,8 +52,8 @@ def cut_bins(books: Books, first: int, day: int, seconds: int, hidden: bool) -> 
         start=books.times[edges][:-1] // SECOND,
         end=books.times[edges][1:] // SECOND,
         change=change,
-        mfi=np.diff(bought).astype(np.float64),
-        ofi=np.diff(flows.quoted[edges]).astype(np.float64),
+        mfi=np.diff(bought) * float(size_step),
+        ofi=np.diff(flows.quoted[edges]) * float(size_step),
     )
     return bins.where(np.isfinite(change))
 

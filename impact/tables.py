@@ -11,7 +11,7 @@ from lob.base.arrays import Bools, Ints
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Rows in time order. `day` numbers a row's period; `start` is in seconds after New York midnight."""
+    """Rows in time order. `day` numbers a row's period; `start` is in seconds on its day's clock."""
 
     day: Ints
     start: Ints

@@ -1,10 +1,12 @@
 from .base.errors import InputError as InputError
 from .day import Day as Day
 from .day import Events as Events
-from .fills import Fill as Fill
-from .fills import fill as fill
+from .ingest.in_memory import read_lobster as read_lobster
 from .ingest.result import Ingested as Ingested
-from .lobster.whole import read_lobster as read_lobster
+from .ingest.store import Store as Store
+from .instrument import Instrument as Instrument
+from .single_order import Fill as Fill
+from .single_order import fill as fill
+from .spec import FileOptions as FileOptions
 from .spec import FillSpec as FillSpec
-from .store.catalog import Store as Store
 from .synthetic.market import SyntheticMarket as SyntheticMarket

@@ -1,16 +1,23 @@
 """The one event layout that every reader produces: LOBSTER's, as integer arrays."""
 
 import datetime as dt
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+import json
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+from zoneinfo import ZoneInfo
 
 from lob.base.arrays import Ints
+from lob.instrument import US_STOCK, Instrument
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SECOND = 1_000_000_000
+DAY = 86_400 * SECOND
 PRICE_SCALE = 10_000
+
+Spans = tuple[tuple[int, int], ...]
+Time = TypeVar("Time", int, Ints)
 
 # Event kinds. A HALT's price is a code: -1 halted, 0 quoting only, 1 trading again.
 ADD, CANCEL, DELETE, EXECUTION, HIDDEN_EXECUTION, CROSS, HALT = range(1, 8)
@@ -26,8 +33,14 @@ SYNTHETIC_PREFIX = "SYNTH"
 class Events:
     """Consecutive events of one symbol, each with the book after it.
 
-    `time` is in nanoseconds after New York midnight and never steps back. `direction` is the resting
-    order's side: 1 buy, -1 sell. `book` is events × levels × (ask price, ask size, bid price, bid size).
+    Attributes:
+        time: Nanoseconds on the `Day`'s clock. It never steps back.
+        kind: 1 add, 2 cancel, 3 delete, 4 visible execution, 5 hidden execution, 6 auction, 7 halt.
+        order_id: The resting order's id, or 0 where the data has none.
+        size: In size steps of the instrument.
+        price: In units of 1 / `Day.price_scale`.
+        direction: The resting order's side: 1 buy, -1 sell.
+        book: Events × levels × (ask price, ask size, bid price, bid size). An empty level has size 0.
     """
 
     time: Ints
@@ -46,9 +59,11 @@ class Events:
 
     @property
     def levels(self) -> int:
+        """The levels in each book."""
         return int(self.book.shape[1])
 
     def to_frame(self) -> "pd.DataFrame":
+        """A row for each event, with its book in columns such as `ask_price_1`."""
         import pandas as pd
 
         names = ("time", "kind", "order_id", "size", "price", "direction")
@@ -61,11 +76,25 @@ class Events:
 
 @dataclass(frozen=True)
 class Day:
-    """What the store knows of one symbol on one date.
+    """What the store knows of one symbol on one trading date.
 
-    `open` and `close` bound the continuous trading that the data covers, and each of `halts` is a
-    half-open span [start, end); all in nanoseconds after New York midnight. Prices are whole multiples of
-    1 / `price_scale` dollars. `digest` identifies the content.
+    Times are nanoseconds after that date's midnight in the instrument's zone: negative the evening before.
+
+    Attributes:
+        symbol: The name that it is stored under.
+        date: The trading date.
+        levels: The book levels kept on each side.
+        events: How many events it has.
+        open: When the continuous trading that the data covers begins.
+        close: When it ends.
+        halts: Spans [start, end) in which the book cannot be traded: halts, and gaps in the data.
+        price_scale: Stored prices are whole multiples of 1 / `price_scale`.
+        digest: Identifies the content.
+        instrument: Its zone, size step and money. Default: a US stock.
+        breaks: Scheduled closures (start, end) between `open` and `close`. Both ends can be traded.
+        extended: A US stock's `open` and `close` with its pre-market and after-hours, if the data has those.
+        closure: For a night session before a weekend or a holiday, (end, days): it is stored as if it were
+            the evening before, so times up to `end` really lie that many `days` earlier.
     """
 
     symbol: str
@@ -74,15 +103,61 @@ class Day:
     events: int
     open: int
     close: int
-    halts: tuple[tuple[int, int], ...]
+    halts: Spans
     price_scale: int
     digest: str
+    instrument: Instrument = US_STOCK
+    breaks: Spans = ()
+    extended: tuple[int, int] | None = None
+    closure: tuple[int, int] | None = None
+
+    def __post_init__(self) -> None:
+        if self.instrument.symbol != self.symbol:
+            object.__setattr__(self, "instrument", replace(self.instrument, symbol=self.symbol))
 
     @property
     def synthetic(self) -> bool:
-        """The label travels in the symbol, so that it survives any file format."""
+        """Whether the data is generated. The label is in the symbol, so it survives any file format."""
         return self.symbol.startswith(SYNTHETIC_PREFIX)
 
+    @property
+    def sessions(self) -> Spans:
+        """The (start, end) of each stretch of continuous trading."""
+        edges = [self.open, *(edge for span in self.breaks for edge in span), self.close]
+        return tuple((start, end) for start, end in zip(edges[::2], edges[1::2], strict=True) if start < end)
+
+    def with_extended_hours(self) -> "Day":
+        """The same day, tradable before the open and after the close as far as its data goes."""
+        return replace(self, open=self.extended[0], close=self.extended[1]) if self.extended else self
+
+    def to_utc(self, time: Time) -> Time:
+        """Nanoseconds since 1970.
+
+        Args:
+            time: One of this day's times, or an array of them.
+        """
+        end, days = self.closure or (0, 0)
+        return midnight(self.date, self.instrument.timezone) + time - (time <= end) * days * DAY
+
+    def from_utc(self, instant: int) -> int | None:
+        """The time on this day's clock, or None if the instant belongs to another trading date.
+
+        Args:
+            instant: Nanoseconds since 1970.
+        """
+        time = instant - midnight(self.date, self.instrument.timezone)
+        if self.closure and time <= self.closure[0]:
+            time += self.closure[1] * DAY
+            if time > self.closure[0]:
+                return None
+        return time if 0 <= time - self.instrument.day_start * SECOND < DAY else None
+
     def to_dict(self) -> dict[str, Any]:
-        halts = [list(halt) for halt in self.halts]
-        return {**vars(self), "date": str(self.date), "halts": halts, "synthetic": self.synthetic}
+        """The attributes and `synthetic`, as plain JSON."""
+        plain: dict[str, Any] = json.loads(json.dumps(asdict(self), default=str))
+        return plain | {"synthetic": self.synthetic}
+
+
+def midnight(date: dt.date, timezone: str) -> int:
+    """When a calendar date begins in a zone, in nanoseconds since 1970."""
+    return round(dt.datetime.combine(date, dt.time(), ZoneInfo(timezone)).timestamp()) * SECOND

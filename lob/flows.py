@@ -10,11 +10,11 @@ from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE, EXECUTION, HIDDEN_
 
 
 class Flows(NamedTuple):
-    """Shares since the day's first event. Auctions count in none of them.
+    """Lots since the day's first event. Auctions count in none of them.
 
     `bought` and `sold` are visible executions, by who started them. `hidden` is buyer-initiated minus
     seller-initiated hidden executions. `volume` is every execution. `quoted` is the order-flow imbalance
-    of Cont, Kukanov and Stoikov: shares that joined the best bid or left the best ask, less the reverse.
+    of Cont, Kukanov and Stoikov: lots that joined the best bid or left the best ask, less the reverse.
     """
 
     bought: Ints

@@ -7,7 +7,7 @@ import numpy as np
 
 from lob.base.arrays import Ints
 from lob.day import CROSS, HALT, SECOND
-from lob.spec import format_clock
+from lob.spellings import format_clock
 
 OPEN, EARLY_CLOSE, CLOSE, END_OF_DAY = (seconds * SECOND for seconds in (34_200, 46_800, 57_600, 86_400))
 # A file that is silent for longer than this at either end is taken to be an excerpt.

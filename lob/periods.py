@@ -1,64 +1,132 @@
 """Turn a selection of days and hours into the stretches of stored data that it names."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from lob.base.errors import InputError
-from lob.day import SECOND, Day
-from lob.spec import Selection, format_window
-from lob.store import Store
+from lob.day import SECOND, Day, Spans
+from lob.hours import CLOSE, OPEN
+from lob.instrument import Instrument
+from lob.spec import Selection
+from lob.spellings import ALL_SESSIONS, format_window, parse_window
+from lob.store.catalog import Catalog
 
 
 @dataclass(frozen=True)
 class Period:
-    """Part of one day, seen `levels` deep. Both ends count, in seconds after New York midnight."""
+    """Part of one day, seen `levels` deep. Times are seconds on the day's clock, and both ends count.
+
+    Evaluated episodes start a whole number of strides after `anchor`. `pause` is left out: a window that
+    crosses the turn of the trading date takes in the day's first hours and its last. `size_step` is the
+    finest of all the selected days', so that their sizes are counted alike.
+    """
 
     day: Day
     start: int
     end: int
     levels: int
+    anchor: int = 0
+    pause: tuple[int, int] | None = None
+    size_step: float | None = None
+
+    @property
+    def instrument(self) -> Instrument:
+        stored = self.day.instrument
+        return replace(stored, size_step=self.size_step or stored.size_step)
+
+    @property
+    def spans(self) -> Spans:
+        """What is left between the day's breaks and the pause. No episode reaches across two spans."""
+        closed = [(start // SECOND, end // SECOND) for start, end in self.day.breaks]
+        spans, start = [], self.start
+        for begins, ends in sorted([*closed, *filter(None, [self.pause]), (self.end, self.end)]):
+            if start < min(begins, self.end):
+                spans.append((start, min(begins, self.end)))
+            start = max(start, ends)
+        return tuple(spans)
+
+    @property
+    def seconds(self) -> int:
+        return sum(end - start for start, end in self.spans)
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "symbol": self.day.symbol,
             "date": self.day.date.isoformat(),
-            "window": format_window(self.start, self.end),
+            "window": self.window,
             "levels": self.levels,
             "digest": self.day.digest,
         }
 
+    @property
+    def window(self) -> str:
+        if self.pause and self.start < self.pause[0] < self.pause[1] < self.end:
+            return format_window(self.pause[1], self.pause[0])
+        return format_window(self.start, self.end)
 
-def select_periods(store: Store, symbol: str, selection: Selection) -> list[Period]:
-    """One period, the whole window, for each selected day that has data in it. All have the same depth."""
+
+def select_periods(store: Catalog, symbol: str, selection: Selection) -> list[Period]:
+    """One period for each selected day that has data in the window. All have the same depth and size step."""
     days = store.days(symbol, selection.from_, selection.to, selection.levels)
-    start, end = selection.seconds
-    covering = [day for day in days if day.open < end * SECOND and day.close > start * SECOND]
-    if not covering:
-        spans = "; ".join(f"{day.date} {describe_cover(day)}" for day in days[:3])
+    instrument = days[-1].instrument
+    window = selection.window_for(instrument)
+    if instrument.is_us_stock and window != ALL_SESSIONS and parse_window(window)[1] > 86_400:
+        raise InputError(f"The window {window} must end after it starts. Use the 24-hour clock.")
+    periods = [period for day in days if (period := _in_window(day, window))]
+    if not periods:
+        spans = "; ".join(f"{day.date} {describe_cover(day.with_extended_hours())}" for day in days[:3])
         raise InputError(
-            f"{days[0].symbol} has no trading in the window {selection.window}. Its data covers {spans}"
+            f"{days[0].symbol} has no trading in the window {window}. Its data covers {spans}"
             f"{' and so on' if len(days) > 3 else ''}. Choose a window inside that."
         )
-    shallowest = min(covering, key=lambda day: day.levels)
+    shallowest = min((period.day for period in periods), key=lambda day: day.levels)
     if selection.levels and selection.levels > shallowest.levels:
         raise InputError(
             f"levels is {selection.levels}, but {shallowest.symbol} on {shallowest.date} is stored with "
             f"{shallowest.levels}. Ask for at most {shallowest.levels}, or ingest a deeper file."
         )
-    return [Period(day, start, end, selection.levels or shallowest.levels) for day in covering]
+    levels, step = selection.levels or shallowest.levels, min(each.instrument.size_step for each in periods)
+    return [replace(period, levels=levels, size_step=step) for period in periods]
+
+
+def window_spans(window: str, instrument: Instrument) -> Spans:
+    """Where a window falls on a trading date's clock: in two pieces if it holds the turn of the date."""
+    first, last = instrument.day_start, instrument.day_start + 86_400
+    if window == ALL_SESSIONS:
+        return ((first, last),)
+    start, end = parse_window(window)
+    pieces = ((max(start + shift, first), min(end + shift, last)) for shift in (-172_800, -86_400, 0, 86_400))
+    return tuple((start, end) for start, end in pieces if start < end)
+
+
+def _in_window(day: Day, window: str) -> Period | None:
+    pieces = window_spans(window, day.instrument)
+    start, end = pieces[0][0], pieces[-1][1]
+    fixed_hours = day.instrument.is_us_stock and window != ALL_SESSIONS
+    if fixed_hours and (start * SECOND < OPEN or end * SECOND > CLOSE):
+        day = day.with_extended_hours()
+    pause = (pieces[0][1], pieces[1][0]) if len(pieces) > 1 and pieces[0][1] < pieces[1][0] else None
+    covered = Period(
+        day, max(start, day.open // SECOND), min(end, day.close // SECOND), day.levels, start, pause
+    )
+    if fixed_hours:
+        # Hours that the data lacks stay in the period, so that their episodes are counted as left out.
+        has_data = day.open < end * SECOND and day.close > start * SECOND
+        return replace(covered, start=start, end=end) if has_data else None
+    spans = covered.spans
+    return replace(covered, start=spans[0][0], end=spans[-1][1]) if spans else None
 
 
 def describe_cover(day: Day) -> str:
     """The hours of continuous trading that a day's data covers."""
-    if day.close <= day.open:
-        return "(no continuous trading)"
-    return format_window(day.open // SECOND, -(-day.close // SECOND))
+    hours = (format_window(start // SECOND, -(-end // SECOND)) for start, end in day.sessions)
+    return ", ".join(hours) or "(no continuous trading)"
 
 
 def describe_periods(periods: Sequence[Period]) -> str:
     first, last = periods[0], periods[-1]
-    hours = format_window(first.start, last.end)
     if len(periods) == 1:
-        return f"{first.day.date}, {hours}"
-    return f"{len(periods)} days, {first.day.date} to {last.day.date}, {hours}"
+        return f"{first.day.date}, {first.window}"
+    widest = replace(first, start=min(each.start for each in periods), end=max(each.end for each in periods))
+    return f"{len(periods)} days, {first.day.date} to {last.day.date}, {widest.window}"

@@ -8,6 +8,8 @@ import numpy as np
 from lob.base.arrays import Bools, Floats, Ints
 from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE, SECOND, Day, Events
 from lob.flows import Flows, accumulate_flows
+from lob.periods import Period
+from lob.store.catalog import Catalog
 
 STUB_DISTANCE = 0.2
 """A quote further from the mid than this share of it is a placeholder that nobody means to trade."""
@@ -27,8 +29,12 @@ class Books:
         return len(self.times)
 
     @property
+    def first_second(self) -> int:
+        return int(self.times[0] // SECOND)
+
+    @property
     def mid(self) -> Floats:
-        """In dollars; NaN where the book is not tradable."""
+        """As quoted; NaN where the book is not tradable."""
         doubled = self.book[:, 0, ASK_PRICE].astype(np.float64) + self.book[:, 0, BID_PRICE]
         return np.where(self.tradable, doubled / (2 * self.day.price_scale), np.nan)
 
@@ -53,6 +59,17 @@ def sample_books(day: Day, chunks: Iterable[Events], times: Ints) -> Books:
     return Books(day, times, book, _in_session(day, times) & two_sided(book), accumulate_flows(tops, times))
 
 
+def sample_period(store: Catalog, period: Period, delay: int = 0) -> Books:
+    """The books `delay` nanoseconds after every second up to the period's end, with sizes in its lots."""
+    day = period.day
+    times = np.arange(min(day.open // SECOND, period.start), period.end + 1) * SECOND + delay
+    books = sample_books(day, store.read(day, period.levels), times)
+    if (finer := round(day.instrument.size_step / period.instrument.size_step)) == 1:
+        return books
+    books.book[:, :, ASK_SIZE::2] *= finer
+    return replace(books, flows=Flows(*(finer * total for total in books.flows)))
+
+
 def seconds_until(day: Day, end: int) -> Ints:
     """Every whole second from the open to second `end`, in nanoseconds.
 
@@ -72,4 +89,6 @@ def _in_session(day: Day, times: Ints) -> Bools:
     trading = (day.open <= times) & (times <= day.close)
     for start, end in day.halts:
         trading &= (times < start) | (end <= times)
+    for start, end in day.breaks:
+        trading &= (times <= start) | (end <= times)
     return trading

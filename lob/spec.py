@@ -1,96 +1,60 @@
-"""Which market data a job reads, and the spellings that people use for it."""
+"""Which market data a command reads."""
 
 import datetime as dt
-import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
-from lob.base.errors import InputError
 from lob.base.options import Options
+from lob.instrument import Instrument
+from lob.spellings import (
+    ALL_SESSIONS,
+    fold_name,
+    format_window,
+    parse_date,
+    parse_duration,
+    parse_moment,
+    parse_order_size,
+    parse_size,
+    parse_symbol,
+    parse_window,
+)
 
 MAX_LEVELS = 1000
 
-_DATE_FORMS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d")
-_CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d))?"
+US_WINDOW = "10:00-15:30"
 
 
-def parse_symbol(text: str) -> str:
-    """Symbols are upper case; anything printable goes, because feeds use punctuation freely."""
-    symbol = text.strip().upper()
-    if not 0 < len(symbol) <= 64 or not symbol.isprintable():
-        raise InputError(f"{text!r:.80} is not a symbol. Give 1 to 64 printable characters, such as AMZN.")
-    return symbol
+def _window(text: str) -> str:
+    return ALL_SESSIONS if fold_name(text) == ALL_SESSIONS else format_window(*parse_window(text))
 
 
-def parse_date(value: object) -> dt.date:
-    """A date in any spelling that can mean only one day."""
-    if isinstance(value, dt.date):
-        return dt.date(value.year, value.month, value.day)
-    text = str(value).strip()
-    words = re.sub(r"[-/.,_\s]+", " ", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text))
-    readings = set()
-    for form in (*_DATE_FORMS, "%m %d %Y", "%d %m %Y"):
-        try:
-            readings.add(dt.datetime.strptime(words, form).date())
-        except ValueError:
-            continue
-    if len(readings) > 1:
-        choices = " or ".join(str(reading) for reading in sorted(readings))
-        raise InputError(f"{text!r} could be {choices}. Write it as YYYY-MM-DD.")
-    if not readings:
-        raise InputError(f"{text!r:.80} is not a date. Write it as YYYY-MM-DD.")
-    return readings.pop()
-
-
-def parse_window(text: str) -> tuple[int, int]:
-    """'10:00-15:30' as seconds after New York midnight."""
-    match = re.fullmatch(rf"\s*{_CLOCK}\s*(?:-|–|to)\s*{_CLOCK}\s*", text)
-    parts = [int(part or 0) for part in match.groups()] if match else []
-    if not parts or max(parts[1:3] + parts[4:]) > 59:
-        raise InputError(f"{text!r:.80} is not a window. Write it as 10:00-15:30, in New York time.")
-    start, end = (3600 * hours + 60 * minutes + seconds for hours, minutes, seconds in (parts[:3], parts[3:]))
-    if not start < end <= 86_400:
-        raise InputError(f"{text!r} must end after it starts, and by 24:00. Use the 24-hour clock.")
-    return start, end
-
-
-def parse_moment(text: str) -> tuple[dt.date, int]:
-    """'2012-06-21T10:00:00.25', in New York time, as a date and nanoseconds after its midnight."""
-    match = re.fullmatch(rf"\s*(.+?)(?:[Tt]|\s+){_CLOCK}(?:[.,](\d{{1,9}}))?\s*", text)
-    hours, minutes, seconds = (int(part or 0) for part in match.group(2, 3, 4)) if match else (0, 0, 0)
-    if not match or hours > 23 or max(minutes, seconds) > 59:
-        raise InputError(
-            f"{text!r:.80} is not a moment. Write it as 2012-06-21T10:00:00, in New York time with no zone."
-        )
-    fraction = int((match[5] or "").ljust(9, "0"))
-    return parse_date(match[1]), (3600 * hours + 60 * minutes + seconds) * 10**9 + fraction
-
-
-def format_clock(seconds: int) -> str:
-    clock = f"{seconds // 3600:02}:{seconds // 60 % 60:02}"
-    return f"{clock}:{seconds % 60:02}" if seconds % 60 else clock
-
-
-def format_window(start: int, end: int) -> str:
-    return f"{format_clock(start)}-{format_clock(end)}"
-
-
-def fold_name(value: Any) -> Any:
-    """Let a choice be typed in any case, with hyphens or underscores."""
-    return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
+def number_or_text(*examples: float | str) -> WithJsonSchema:
+    """The JSON schema of an option that takes a number, or text with a unit."""
+    return WithJsonSchema({"anyOf": [{"type": "number"}, {"type": "string"}], "examples": list(examples)})
 
 
 Symbol = Annotated[str, AfterValidator(parse_symbol)]
 Date = Annotated[dt.date, BeforeValidator(parse_date)]
-Window = Annotated[str, AfterValidator(lambda text: format_window(*parse_window(text)))]
+Window = Annotated[str, AfterValidator(_window)]
 Side = Annotated[Literal["sell", "buy"], BeforeValidator(fold_name)]
-Shares = Annotated[int, Field(ge=1, le=10**9)]
+Size = Annotated[int | float, BeforeValidator(parse_size), number_or_text(2000, "5k", 0.25)]
+OrderSize = Annotated[int | float | str, BeforeValidator(parse_order_size), number_or_text(2000, "5k", "1%")]
+Duration = Annotated[int, BeforeValidator(parse_duration), number_or_text(60, "5m")]
 Levels = Annotated[int, Field(ge=1, le=MAX_LEVELS)]
-Quotes = Annotated[
-    list[tuple[Annotated[float, Field(ge=1e-4, le=1e7)], Shares]], Field(min_length=1, max_length=MAX_LEVELS)
-]
-"""One side of a posted book: (price in dollars, shares) for each level."""
+Price = Annotated[float, Field(ge=1e-12, le=1e12)]
+Quotes = Annotated[list[tuple[Price, Size]], Field(min_length=1, max_length=MAX_LEVELS)]
+"""One side of a posted book: (price, size) for each level."""
+
+
+class FileOptions(Options):
+    """What a file does not say about itself. Bookwalk asks for each only where it is needed."""
+
+    timezone: str | None = Field(None, max_length=64, description="The market's time zone, as Asia/Shanghai.")
+    multiplier: float | None = Field(None, gt=0, le=1e12, description="Money per contract and price point.")
+    currency: str | None = Field(None, max_length=16, description="The currency of the prices, as CNY.")
+    calendar: str | None = Field(None, max_length=64, description="The exchange's calendar, as CMES or 24/7.")
+    columns: str | dict[str, Any] | None = Field(None, description="A TOML file that maps a table's columns.")
 
 
 class Selection(Options):
@@ -98,7 +62,10 @@ class Selection(Options):
 
     from_: Date | None = Field(None, alias="from", description="First date. Default: the first stored.")
     to: Date | None = Field(None, description="Last date. Default: the last stored.")
-    window: Window = Field("10:00-15:30", description="Hours of each day, in New York time.")
+    window: Window | None = Field(
+        US_WINDOW,
+        description="Hours, in the market's time. Default: 10:00-15:30 for US stocks, else sessions.",
+    )
     levels: Levels | None = Field(None, description="Book levels. Default: all stored.")
 
     @model_validator(mode="after")
@@ -107,21 +74,29 @@ class Selection(Options):
             raise ValueError(f"from ({self.from_}) is after to ({self.to}). Swap them")
         return self
 
-    @property
-    def seconds(self) -> tuple[int, int]:
-        """The window, in seconds after New York midnight."""
-        return parse_window(self.window)
+    def window_for(self, instrument: Instrument) -> str:
+        """The window that was given, or else the instrument's default.
+
+        Args:
+            instrument: What is traded.
+        """
+        if self.window and "window" in self.model_fields_set:
+            return self.window
+        default = type(self).model_fields["window"].default or US_WINDOW
+        return str(default) if instrument.is_us_stock else ALL_SESSIONS
 
 
 class FillSpec(Options):
     """A market order against a stored book (`symbol` and `at`) or a posted one (`bids` and `asks`)."""
 
     symbol: Symbol | None = Field(None, description="A stored symbol.")
-    at: str | None = Field(None, max_length=80, description="The moment, as 2012-06-21T10:00:00 in New York.")
+    at: str | None = Field(
+        None, max_length=80, description="The moment, as 2012-06-21T10:00:00 in the market's time."
+    )
     bids: Quotes | None = Field(None, description="A posted book's bids, as [price, shares].")
     asks: Quotes | None = Field(None, description="A posted book's asks, as [price, shares].")
     side: Side = Field("sell", description="Whether to sell or to buy.")
-    shares: Shares = Field(description="Size of the order.")
+    shares: Size = Field(description="Size of the order, as 2000, 5k or 0.25.")
     levels: Levels | None = Field(None, description="Book levels. Default: all.")
 
     @model_validator(mode="after")

@@ -4,8 +4,9 @@ A *ladder* is that side as an order meets it, one row a book, so that buying and
 
     mid, gap, queue, concession 1, size 1, concession 2, size 2, ...
 
-A concession is the dollars per share given up against the mid. Past the last visible level the book is
-taken to go on for ever, with `queue` shares every `gap` dollars. An untradable book's row is all NaN.
+A concession is the price given up against the mid. Sizes are in lots, so a cost is price × lots. Past the
+last visible level the book is taken to go on for ever, with `queue` lots every `gap`. An untradable book's
+row is all NaN.
 """
 
 import math
@@ -22,10 +23,10 @@ from lob.sampling import STUB_DISTANCE, Books
 MID, GAP, QUEUE, FIRST_LEVEL = range(4)
 
 _MUCH_BEYOND_DEPTH = 0.05
-# Books are a second apart, so "typical" means about the last ten minutes.
+# The EWMA of gaps and sizes has a half-life of ten minutes, since books are a second apart.
 _MEMORY = 0.5 ** (1 / 600)
 # Prices are decimals in binary floats: a limit equal to a level's price must reach that level.
-_PRICE_SLACK = 1e-10
+_PRICE_SLACK = 1e-12
 
 
 def direction(side: str) -> int:
@@ -45,7 +46,7 @@ def ladder_of(book: Ints, tradable: Bools, price_scale: int, side: str) -> Float
 
 
 def walk_all(ladder: Floats, shares: float) -> Floats:
-    """The dollars conceded from the mid by an order of `shares` in each book."""
+    """What is conceded from the mid by an order of `shares` in each book."""
     costs = np.empty(len(ladder))
     _walk_all(np.ascontiguousarray(ladder), float(shares), costs)
     return costs
@@ -66,7 +67,7 @@ def beyond_depth_warnings(shares: Mapping[str, float]) -> list[str]:
 def walk(ladder: Floats, row: int, gone: Lanes, shares: Lanes) -> tuple[Lanes, Lanes]:
     """Take `shares` from a book whose first `gone` are not there.
 
-    Returns the dollars conceded from the mid, and the shares that lay past the visible levels.
+    Returns what is conceded from the mid, and the shares that lay past the visible levels.
     """
     cost: Lanes = 0.0 * shares
     concession = 0.0
@@ -87,7 +88,7 @@ def walk(ladder: Floats, row: int, gone: Lanes, shares: Lanes) -> tuple[Lanes, L
 
 @lean_kernel
 def _gaps_crossed(shares: Lanes, queue: float) -> Lanes:
-    """Summed over the first `shares` of the unseen levels: one for each in the first, two in the second…"""
+    """Σ k × (lots taken from the k-th level past the visible book), for an order that starts there."""
     whole = floor(shares / queue)
     crossed: Lanes = (whole + 1.0) * (shares - 0.5 * queue * whole)
     return crossed
@@ -95,14 +96,14 @@ def _gaps_crossed(shares: Lanes, queue: float) -> Lanes:
 
 @lean_kernel
 def walk_one(ladder: Floats, row: int, shares: float) -> float:
-    """The dollars conceded from the mid by the first `shares` of a book."""
+    """What is conceded from the mid by the first `shares` of a book."""
     return walk(ladder, row, 0.0, shares)[0]
 
 
 @inline_kernel
 def depth_within(ladder: Floats, row: int, limit: Lanes) -> Lanes:
     """The shares on offer at a concession of at most `limit`, which is finite."""
-    limit += _PRICE_SLACK
+    limit += _PRICE_SLACK * ladder[row, MID]
     depth: Lanes = 0.0 * limit
     concession = 0.0
     for column in range(FIRST_LEVEL, ladder.shape[1], 2):
@@ -150,7 +151,7 @@ def _fill_ladder(book: Ints, tradable: Bools, price_scale: float, sign: int, lad
         spreads = _MEMORY * spreads + 2 * half_spread
         book_count = _MEMORY * book_count + 1
         ladder[row, MID] = mid
-        # One level shows no gap. The spread is the only one in sight, and is seldom the narrower.
+        # With one level there is no gap to measure, so the spread stands in. It is usually the wider.
         ladder[row, GAP] = gaps / gap_count if gaps > 0 else spreads / book_count
-        # A plain mean of sizes is swollen by rare huge orders, and made the unseen book too cheap.
+        # (mean of √size)²: rare huge orders inflate a plain mean, which makes the unseen book too cheap.
         ladder[row, QUEUE] = max(np.rint((sizes / size_count) ** 2), 1.0)

@@ -1,9 +1,9 @@
-from .environment import ExecutionEnv as ExecutionEnv
-from .learned import Policy as Policy
-from .observation import ChildOrder as ChildOrder
-from .observation import Observation as Observation
+from .learning.train import Training as Training
+from .learning.train import train as train
+from .replay.observation import ChildOrder as ChildOrder
+from .replay.observation import Observation as Observation
 from .spec import DecisionSpec as DecisionSpec
 from .spec import TrainingSpec as TrainingSpec
-from .strategy import Strategy as Strategy
-from .training import Training as Training
-from .training import train as train
+from .strategies.environment import ExecutionEnv as ExecutionEnv
+from .strategies.interface import Strategy as Strategy
+from .strategies.learned_policy import Policy as Policy

@@ -1,20 +1,62 @@
 """The order to trade, and how to learn a policy for it."""
 
-from typing import Annotated, Literal, Self
+import re
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from lob.base.errors import InputError
 from lob.base.options import Options
-from lob.spec import Quotes, Selection, Shares, Side, Symbol, fold_name
+from lob.instrument import Instrument
+from lob.spec import Duration, OrderSize, Quotes, Selection, Side, Size, Symbol, number_or_text
+from lob.spellings import ALL_SESSIONS, fold_name, format_duration, parse_duration, parse_window
 
 BENCHMARK = "almgren_chriss_tuned"
 BASELINES = ("immediate", "twap", "vwap", "pov", "obizhaeva_wang", "almgren_chriss", BENCHMARK)
 LEARNED = ("linear", "reservation")
 POLICY_ID = "[0-9a-f]{16}"
+URGENCIES = {"none": 0.0, "low": 0.03, "medium": 0.1, "high": 0.3}
+PAPER_RISK = 5e-6
+MAX_STEPS = 1000
 
-Steps = Annotated[int, Field(ge=1, le=1000)]
-Seconds = Annotated[int, Field(ge=1, le=86_400)]
-Risk = Annotated[float, Field(ge=0, le=1000)]
+Spec = TypeVar("Spec", bound=Selection)
+
+
+def _urgency(value: object) -> float:
+    try:
+        urgency = URGENCIES[name] if (name := fold_name(str(value))) in URGENCIES else float(str(value))
+    except ValueError:
+        urgency = -1.0
+    if not 0 <= urgency <= 100:
+        raise InputError(
+            f"{value!r:.40} is not an urgency. Give {', '.join(URGENCIES)}, or a number from 0 to 100."
+        )
+    return urgency
+
+
+def _fee(value: object) -> float | str:
+    match = re.fullmatch(
+        r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) ?(bps?|%)?", str(value).strip().lower()[:80]
+    )
+    number = float(match[1]) * (100 if match[2] == "%" else 1) if match else None
+    if not match or number is None or abs(number) > 1000:
+        raise InputError(
+            f"{value!r:.40} is not a fee. Give money per unit, as 0.003, or basis points, as 2bps; "
+            "up to 1,000."
+        )
+    return f"{number:.12g}bps" if match[2] else number
+
+
+def split_fee(fee: float | str) -> tuple[float, float]:
+    """A fee as money per unit, and as a share of the notional. One of the two is 0."""
+    return (0.0, float(fee.removesuffix("bps")) / 1e4) if isinstance(fee, str) else (fee, 0.0)
+
+
+Steps = Annotated[int, Field(ge=1, le=MAX_STEPS)]
+Risk = Annotated[float, Field(ge=0, le=1e12)]
+Urgency = Annotated[float, BeforeValidator(_urgency), number_or_text("medium", 0.1)]
+Fee = Annotated[float | str, BeforeValidator(_fee), number_or_text(0.003, "2bps")]
 Latency = Annotated[float, Field(ge=0, le=60_000)]
 OwnImpact = Annotated[Literal["none", "transient", "full"], BeforeValidator(fold_name)]
 PolicyName = Annotated[Literal["linear", "reservation"], BeforeValidator(fold_name)]
@@ -22,21 +64,26 @@ Estimator = Annotated[Literal["antithetic", "one_point"], BeforeValidator(fold_n
 Objective = Annotated[Literal["neutral", "realised"], BeforeValidator(fold_name)]
 
 
-class Order(Options):
-    """The parent order, and the rules of the replay."""
+class OrderOptions(Options):
+    """The parent order and the rules of the replay, as a user states them."""
 
     side: Side = Field("sell", description="Whether to sell or to buy.")
-    shares: Shares = Field(2000, description="Size of the order.")
+    shares: OrderSize = Field(2000, description="Size of the order: 2000, 5k, 0.25, or 1% of a day's volume.")
     steps: Steps = Field(10, description="Decisions; what is left is traded one interval after the last.")
-    interval: Seconds = Field(60, description="Seconds between decisions.")
-    risk: Risk = Field(5e-6, description="Holding cost, in dollars per squared share per step.")
-    stride: Seconds = Field(60, description="Seconds between the starts of evaluated episodes.")
+    interval: Duration = Field(60, description="Time between decisions, as 60, 90s or 5m.")
+    urgency: Urgency | None = Field(
+        None,
+        description="How much to pay for finishing early: none, low, medium, high, or a number (medium is "
+        "0.1). It sets risk. Default: medium, but for US stocks risk's default.",
+    )
+    risk: Risk | None = Field(PAPER_RISK, description="Holding cost, in money per squared unit per step.")
+    stride: Duration = Field(60, description="Time between the starts of evaluated episodes.")
     own_impact: OwnImpact = Field("transient", description="What our earlier trades do to later books.")
     half_life: float | None = Field(
         None, gt=0, le=86_400, description="Seconds for half of the depth we took to return. Default: fitted."
     )
-    latency_ms: Latency = Field(0.0, description="Milliseconds from a decision to its fill.")
-    fee: float = Field(0.0, ge=-1000, le=1000, description="Dollars per share; negative for a rebate.")
+    latency_ms: Latency = Field(0.0, description="Milliseconds from a decision to its order's arrival.")
+    fee: Fee = Field(0.0, description="For taking: money per unit, or as 2bps. Negative for a rebate.")
     seed: int = Field(0, ge=0, lt=2**63, description="Seed for training.")
 
     @model_validator(mode="after")
@@ -53,9 +100,12 @@ class Order(Options):
         """Seconds from the first decision to the last trade."""
         return self.steps * self.interval
 
-    def order(self) -> "Order":
-        """Only the order, out of a spec that holds more."""
-        return Order(**{name: getattr(self, name) for name in Order.model_fields})
+
+class Order(OrderOptions):
+    """An order as it is replayed: its size is a number, and `risk` is the value used."""
+
+    shares: Size = Field(2000, description="Size of the order, in the instrument's units.")
+    risk: Risk = Field(PAPER_RISK, description="Holding cost, in money per squared unit per step.")
 
 
 class Learning(Options):
@@ -74,18 +124,73 @@ class Learning(Options):
     radius: float | None = Field(None, gt=0, description="Size of a perturbation. Default: scaled.")
 
 
-class Setup(Learning, Order, Selection):
+class Setup(Learning, OrderOptions, Selection):
     """All that training and evaluation have in common."""
 
+    horizon_: Duration | None = Field(
+        None, alias="horizon", description="Time to finish in, as 30m or 2h. It sets interval, or else steps."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _steps_from_horizon(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or values.get("horizon") is None:
+            return values
+        try:
+            horizon = parse_duration(values["horizon"])
+            interval = parse_duration(values["interval"]) if "interval" in values else 0
+            steps = int(values.get("steps", 0))
+        except (TypeError, ValueError, OverflowError):
+            return values  # each field names its own fault
+        if interval:
+            return {"steps": max(horizon // interval, 1)} | values
+        steps = steps if steps > 0 else nearest_steps(horizon)
+        return {"steps": steps, "interval": max(horizon // steps, 1)} | values
+
     @model_validator(mode="after")
-    def _episode_fits_window(self) -> Self:
-        start, end = self.seconds
-        if self.horizon > end - start:
+    def _consistent(self) -> Self:
+        if self.horizon_ and self.horizon_ != self.horizon:
             raise ValueError(
-                f"{self.steps} steps of {self.interval} s do not fit in the window {self.window}. "
-                "Use fewer steps, a shorter interval or a longer window"
+                f"A horizon of {format_duration(self.horizon_)} cannot be cut into {self.steps} steps of "
+                f"{self.interval} s. Give it alone, or with steps or an interval that divide its seconds"
             )
+        if self.urgency is not None and self.risk not in (None, PAPER_RISK):
+            raise ValueError("Give urgency or risk, not both: urgency sets risk")
+        if self.window not in (None, ALL_SESSIONS) and "window" in self.model_fields_set:
+            start, end = parse_window(str(self.window))
+            if self.horizon > end - start:
+                raise ValueError(
+                    f"{self.steps} steps of {self.interval} s do not fit in the window {self.window}. "
+                    "Use fewer steps, a shorter interval or a longer window"
+                )
         return self
+
+
+def nearest_steps(horizon: int, wanted: int = 10) -> int:
+    """The number of equal whole-second steps, close to `wanted`, that a horizon can be cut into."""
+    divisors = (steps for steps in range(1, min(horizon, MAX_STEPS) + 1) if horizon % steps == 0)
+    return min(divisors, key=lambda steps: max(steps / wanted, wanted / steps))
+
+
+def urgency_for(options: OrderOptions, instrument: Instrument) -> float | None:
+    """The urgency that sets `risk`, or None if risk is given or keeps the paper's value."""
+    if options.urgency is not None:
+        return options.urgency
+    stated = options.risk is not None and "risk" in options.model_fields_set
+    return None if stated or instrument.is_us_stock else URGENCIES["medium"]
+
+
+def as_recorded(spec: Spec, instruments: Iterable[Instrument]) -> Spec:
+    """The spec with None, "the market's own", for each default that does not hold for all the instruments.
+
+    A result records every option, and running that record again must give the same result.
+    """
+    fields, blank = type(spec).model_fields, set()
+    if not all(instrument.is_us_stock for instrument in instruments):
+        blank = {"window", "risk"} - spec.model_fields_set
+    if getattr(spec, "urgency", None) is not None:
+        blank.add("risk")
+    return spec.model_copy(update={name: None for name in blank if name in fields})
 
 
 class TrainingSpec(Setup):
@@ -99,7 +204,7 @@ class DecisionSpec(Options):
     """Where an order stands and the book now, for a policy to say what to send next."""
 
     step: int = Field(ge=0, description="Decisions made so far.")
-    inventory: int = Field(ge=0, le=10**9, description="Shares still to trade.")
+    inventory: int | float = Field(ge=0, le=1e15, description="The size still to trade.")
     bids: Quotes = Field(description="The bids, as [price, shares].")
     asks: Quotes = Field(description="The asks, as [price, shares].")
     signals: dict[str, Annotated[float, Field(ge=-1e12, le=1e12)]] = Field(

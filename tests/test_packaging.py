@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import lob
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -17,7 +19,9 @@ def pip(*words):
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
-def test_a_wheel_and_a_git_url_each_run_the_demo_outside_the_checkout(tmp_path):
+def test_a_wheel_and_a_git_url_each_run_outside_the_checkout(tmp_path):
+    lob.SyntheticMarket(events=5000).write_lobster(tmp_path / "books")
+    (tmp_path / "backtest.py").write_text('import bookwalk\nprint(bookwalk.backtest("books", iterations=10))')
     pip("wheel", "--wheel-dir", tmp_path, ROOT)
     installed = tmp_path / "installed"
     environment = os.environ | {"PYTHONPATH": str(installed), "PYTHONDONTWRITEBYTECODE": "1"}
@@ -38,7 +42,16 @@ def test_a_wheel_and_a_git_url_each_run_the_demo_outside_the_checkout(tmp_path):
         (result,) = json.loads(demo.stdout)["results"]
         assert result["synthetic"]
         assert result["strategies"]["reservation"]["neutral_saving"]["low"] > 0
+        assert "almgren_chriss_tuned" in run(sys.executable, "backtest.py").stdout
         assert set(installed.rglob("*")) == files, "nothing may be written in the install folder"
         notes.append(demo.stderr)
         shutil.rmtree(installed)
     assert "Compiling kernels" in notes[0]
+
+
+@pytest.mark.parametrize("name", ["lob", "impact", "policy"])
+def test_a_users_file_that_hides_a_package_is_named(tmp_path, name):
+    (tmp_path / f"{name}.py").touch()
+    (tmp_path / "study.py").write_text("import bookwalk")
+    ran = subprocess.run([sys.executable, tmp_path / "study.py"], text=True, capture_output=True)
+    assert f"{name}.py hides Bookwalk's package" in ran.stderr

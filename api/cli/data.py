@@ -9,8 +9,11 @@ import typer
 
 from api.cli.options import Cluster, Json, spec_options, split_commas
 from api.cli.output import exit_on, print_json, print_table, progress_bar, say, warn
-from api.cli.sources import Source, open_store, spec_for_source
-from lob.spec import FillSpec, parse_date
+from api.cli.sources import Source, ingesting, open_store
+from bookwalk.sources import spec_for_source
+from lob.instrument import US_STOCK
+from lob.spec import FillSpec
+from lob.spellings import parse_date
 
 if TYPE_CHECKING:
     from lob.day import Day
@@ -75,22 +78,31 @@ def export(
 
 
 @spec_options(FillSpec, skip=("symbol", "bids", "asks"))
-def fill(context: typer.Context, source: Source, as_json: Json = False, *, options: dict[str, Any]) -> None:
+def fill(
+    context: typer.Context,
+    source: Source,
+    as_json: Json = False,
+    *,
+    options: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
     """Walk the book with one market order."""
     import lob
 
     store = open_store(context)
-    result = lob.fill(spec_for_source(FillSpec, source, options, store), store)
+    result = lob.fill(spec_for_source(FillSpec, source, options, store, ingesting(store, reading)), store)
     if as_json:
         print_json(result.to_dict())
     else:
+        instrument = result.instrument or US_STOCK
         rows = [
-            ("notional", f"${result.notional:,.2f}"),
-            ("average price", f"${result.average_price:,.4f}"),
-            ("best price", f"${result.best_price:,.4f}"),
+            ("notional", instrument.format_money(result.notional)),
+            ("average price", instrument.format_price(result.average_price)),
+            ("best price", instrument.format_price(result.best_price)),
             ("beyond depth", f"{result.beyond_depth:.1%}"),
         ]
-        title = f"{result.side.capitalize()} {result.shares:,} shares{' (synthetic data)' * result.synthetic}"
+        size = instrument.format_size(result.shares)
+        title = f"{result.side.capitalize()} {size}{' (synthetic data)' * result.synthetic}"
         print_table(title, ("", "value"), rows)
     warn(result.warnings)
 

@@ -10,8 +10,9 @@ from pydantic import Field, create_model
 
 from api.cli.options import Json, spec_options
 from api.cli.output import print_json, print_table, progress_bar, say, warn
-from api.cli.sources import open_store, resolve_sources
-from backtest.reproduce.spec import ReproductionSpec
+from api.cli.sources import ingesting, open_store
+from bookwalk.reproduce.spec import ReproductionSpec
+from bookwalk.sources import resolve_sources
 from lob.base.documents import read_json
 from lob.base.errors import InputError
 from lob.base.options import Options
@@ -95,14 +96,15 @@ def reproduce(
     as_json: Json = False,
     *,
     options: dict[str, Any],
+    reading: dict[str, Any],
 ) -> None:
     """Run the paper's experiments, and set each of its claims beside what is measured."""
-    from backtest.records import keep
-    from backtest.reproduce import run
+    from bookwalk.reproduce import run
+    from bookwalk.stored_results import keep
 
     ReproductionSpec.parse(options)
     store = open_store(context)
-    symbols, selection = resolve_sources(sources or [], store)
+    symbols, selection = resolve_sources(sources or [], store, ingesting(store, reading))
     spec = ReproductionSpec.parse(selection | options | {"symbols": symbols})
     with progress_bar() as progress:
         document = keep(run(spec, store, progress=progress), store.home)

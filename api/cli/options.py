@@ -9,8 +9,8 @@ import typer
 from pydantic.fields import FieldInfo
 
 from lob.base.options import Options
-from lob.spec import Selection
-from policy.spec import Learning, Order
+from lob.spec import FileOptions, Selection
+from policy.spec import Learning, OrderOptions
 
 Command = Callable[..., None]
 
@@ -19,21 +19,46 @@ Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers share the workspace.")
 ]
 
-_PANELS: dict[str, type[Options]] = {"Data": Selection, "Order": Order, "Training": Learning}
-_METAVARS = {"from": "DATE", "to": "DATE", "window": "HH:MM-HH:MM", "at": "MOMENT"}
+_PANELS: dict[str, type[Options]] = {
+    "Data": Selection,
+    "Order": OrderOptions,
+    "Training": Learning,
+    "Reading a file": FileOptions,
+}
+_METAVARS = {
+    "from": "DATE",
+    "to": "DATE",
+    "window": "HH:MM-HH:MM",
+    "at": "MOMENT",
+    "timezone": "ZONE",
+    "shares": "SIZE",
+    "urgency": "LEVEL",
+    "fee": "FEE",
+    **dict.fromkeys(("interval", "stride", "horizon"), "DURATION"),
+    "columns": "MAP.toml",
+}
 
 
 def spec_options(spec: type[Options], skip: Collection[str] = ()) -> Callable[[Command], Command]:
-    """Add an option for each field. The command's `options` gets those that were typed, for `spec.parse`."""
-    fields = {name: field for name, field in spec.model_fields.items() if name not in skip}
+    """Add an option for each field. The command's `options` gets those that were typed, for `spec.parse`.
+
+    A command with a parameter `reading` also takes the FileOptions, and gets those there.
+    """
 
     def decorate(command: Command) -> Command:
+        taken = inspect.signature(command).parameters
+        fields = {name: field for name, field in spec.model_fields.items() if name not in skip}
+        of_files = [name for name in FileOptions.model_fields if "reading" in taken and name not in fields]
+        fields |= {name: FileOptions.model_fields[name] for name in of_files}
+
         def run(**arguments: Any) -> None:
             typed = {name: value for name in fields if (value := arguments.pop(name)) not in (None, False)}
             options = {fields[name].alias or name: _value(fields[name], text) for name, text in typed.items()}
+            if "reading" in taken:
+                arguments["reading"] = {name: options.pop(name) for name in of_files if name in options}
             command(**arguments, options=options)
 
-        own = [each for each in inspect.signature(command).parameters.values() if each.name != "options"]
+        own = [each for each in taken.values() if each.name not in ("options", "reading")]
         parameters = [*own, *(_parameter(name, field) for name, field in fields.items())]
         run.__dict__["__signature__"] = inspect.Signature(parameters)
         run.__annotations__ = {each.name: each.annotation for each in parameters}
@@ -54,7 +79,12 @@ def _value(field: FieldInfo, typed: Any) -> Any:
 def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     key = field.alias or name
     is_flag = field.annotation is bool
-    has_default = field.default is not None and not field.is_required() and not field.default_factory
+    has_default = (
+        field.default is not None
+        and not field.is_required()
+        and not field.default_factory
+        and "Default" not in str(field.description)
+    )
     option = typer.Option(
         f"--{key.replace('_', '-')}",
         help=f"{field.description} Default: {field.default}."
@@ -62,11 +92,16 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
         else field.description,
         metavar=None if is_flag else _METAVARS.get(key) or _metavar(field),
         show_default=False,
-        rich_help_panel=next((title for title, base in _PANELS.items() if name in base.model_fields), None),
+        rich_help_panel=_panel(name),
     )
     annotation = Annotated[bool, option] if is_flag else Annotated[str | None, option]
     default = False if is_flag else None
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _panel(name: str) -> str | None:
+    name = "interval" if name == "horizon_" else name
+    return next((title for title, base in _PANELS.items() if name in base.model_fields), None)
 
 
 def _metavar(field: FieldInfo) -> str:

@@ -1,6 +1,5 @@
 """Commands that calibrate, train and compare."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,17 +7,18 @@ import typer
 
 from api.cli.options import Cluster, Json, spec_options, split_commas
 from api.cli.output import exit_on, note, print_json, progress_bar, say, warn
-from api.cli.sources import Source, open_store, resolve_sources, spec_for_source
+from api.cli.sources import Source, ingesting, open_store
 from api.cli.tables import print_calibration, print_results, print_training
 from api.tasks import Spec, execute, execute_each
-from backtest.spec import STRATEGIES, BacktestSpec, EvaluationSpec
+from bookwalk.sources import resolve_sources, spec_for_source, spec_for_sources
+from bookwalk.studies.spec import STRATEGIES, BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from lob.base.errors import InputError
-from lob.spec import fold_name
-from policy.spec import POLICY_ID, TrainingSpec
+from lob.spellings import fold_name
+from policy.spec import TrainingSpec
 
 if TYPE_CHECKING:
-    from lob.store import Store
+    from lob import Store
 
 Episodes = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also write every episode's costs, as .csv or .parquet.")
@@ -44,11 +44,12 @@ def calibrate(
     as_json: Json = False,
     *,
     options: dict[str, Any],
+    reading: dict[str, Any],
 ) -> None:
     """Estimate price impact: gamma, sigma, beta and the book's resilience."""
     store = open_store(context)
     CalibrationSpec.parse(options | {"symbol": "CHECK"})
-    symbols, selection = resolve_sources(sources, store, cluster)
+    symbols, selection = resolve_sources(sources, store, ingesting(store, reading, cluster))
     specs = [CalibrationSpec.parse(selection | options | {"symbol": symbol}) for symbol in symbols]
     with progress_bar() as progress:
         documents, failures = execute_each(specs, store, cluster, progress)
@@ -70,12 +71,13 @@ def train(
     as_json: Json = False,
     *,
     options: dict[str, Any],
+    reading: dict[str, Any],
 ) -> None:
     """Learn a policy by policy gradient on all the selected data."""
-    from policy.learned import Policy
+    from policy.strategies.learned_policy import Policy
 
     store = open_store(context)
-    document = _run(spec_for_source(TrainingSpec, source, options, store), store)
+    document = _run(spec_for_source(TrainingSpec, source, options, store, ingesting(store, reading)), store)
     if out:
         Policy.load(document["policy"]).save(out)
     if as_json:
@@ -102,34 +104,21 @@ def evaluate(
     as_json: Json = False,
     *,
     options: dict[str, Any],
+    reading: dict[str, Any],
 ) -> None:
     """Replay one strategy on all the selected data, beside a benchmark."""
-    import backtest
-    from backtest.records import keep
-    from backtest.strategy_files import read_strategy
-    from policy.learned import Policy
-    from policy.library import keep_policy
-    from policy.strategy import Strategy
+    import bookwalk
+    from bookwalk.stored_results import keep
+    from bookwalk.studies.strategy_files import choose_strategy
 
     _check_episodes_name(episodes)
     store = open_store(context)
-    named = fold_name(strategy) in (*STRATEGIES, "schedule") or re.fullmatch(POLICY_ID, strategy)
-    own = (
-        None
-        if named or not (Path(strategy).suffix or Path(strategy).is_file())
-        else read_strategy(Path(strategy))
-    )
-    if isinstance(own, Policy):
-        options["strategy"] = keep_policy(store.home, own).stem
-    elif own is not None and not isinstance(own, Strategy):
-        options["schedule"] = own
-    elif own is None and fold_name(strategy) != "schedule":
-        options["strategy"] = strategy
-    spec = spec_for_source(EvaluationSpec, source, options, store)
-    if isinstance(own, Strategy) and not isinstance(own, Policy):
+    named, own = choose_strategy(strategy, store.home)
+    spec = spec_for_source(EvaluationSpec, source, options | named, store, ingesting(store, reading))
+    if own:
         with progress_bar() as progress:
             document = keep(
-                backtest.evaluate(spec, store, strategy=own, progress=progress), store.home, strategy
+                bookwalk.evaluate(spec, store, strategy=own, progress=progress), store.home, strategy
             )
     else:
         document = _run(spec, store)
@@ -155,6 +144,7 @@ def backtest(
     as_json: Json = False,
     *,
     options: dict[str, Any],
+    reading: dict[str, Any],
 ) -> None:
     """Train on the earlier data and report out-of-sample costs on the later."""
     _check_episodes_name(episodes)
@@ -168,10 +158,9 @@ def backtest(
     sources = sources or options.get("symbols")
     if not sources:
         raise InputError("Say what to backtest: give a SOURCE, or a --spec that lists its symbols.")
-    BacktestSpec.parse(options | {"symbols": ["CHECK"]})
     store = open_store(context)
-    symbols, selection = resolve_sources(sources, store, cluster)
-    document = _run(BacktestSpec.parse(selection | options | {"symbols": symbols}), store, cluster)
+    study = spec_for_sources(BacktestSpec, sources, options, store, ingesting(store, reading, cluster))
+    document = _run(study, store, cluster)
     _show_results(document, as_json, episodes)
 
 
@@ -194,14 +183,14 @@ def _run(spec: Spec, store: "Store", cluster: str | None = None) -> dict[str, An
 
 def _check_episodes_name(path: Path | None) -> None:
     if path:
-        from backtest.episode_table import require_table_name
+        from bookwalk.studies.episode_table import require_table_name
 
         require_table_name(path)
 
 
 def _show_results(document: dict[str, Any], as_json: bool, episodes: Path | None = None) -> None:
     if episodes:
-        from backtest.episode_table import copy_episodes
+        from bookwalk.studies.episode_table import copy_episodes
 
         copy_episodes(Path(document["episodes_file"]), episodes)
     if as_json:

@@ -24,17 +24,17 @@ def serve(
     as_json: Json = False,
 ) -> None:
     """Start the REST API, the dashboard and a worker."""
-    from api.http import server
     from api.jobs.logs import start_logging
     from api.jobs.settings import Settings
+    from api.server import listening
 
     settings = Settings.read(context.obj)
-    with server.listen(settings, host, port) as listener:
+    with listening.listen(settings, host, port) as listener:
         start_logging(settings)
-        url = server.url_of(listener)
+        url = listening.url_of(listener)
         facts = {"url": url, "home": str(settings.home), "slots": slots}
         words = f"Bookwalk is at {url}, and its API at {url}/docs. Ctrl-C stops it."
-        server.run(settings, host, listener, slots, lambda: _announce("listening", facts, words, as_json))
+        listening.run(settings, host, listener, slots, lambda: _announce("listening", facts, words, as_json))
 
 
 def worker(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from api.cli.output import print_table, say
+from lob.instrument import Instrument
 
 Document = Mapping[str, Any]
 
@@ -14,10 +15,11 @@ _MOST_CASES_IN_FULL = 2
 
 
 def print_calibration(calibration: Document, title: str = "") -> None:
-    from impact.model import UNITS
+    from impact.model import ImpactModel
 
+    units = ImpactModel.from_dict(calibration).units
     title = title or f"Calibration of {_symbol(calibration)}"
-    rows = [(name, *_estimate(calibration[name], ".4g"), unit) for name, unit in UNITS.items()]
+    rows = [(name, *_estimate(calibration[name], ".4g"), unit) for name, unit in units.items()]
     bins = f"{calibration['bins']:,} bins of {calibration['bin']} s"
     print_table(
         f"{title}: {bins}, R² {calibration['r_squared']:.3f}",
@@ -29,10 +31,10 @@ def print_calibration(calibration: Document, title: str = "") -> None:
 def print_training(training: Document) -> None:
     print_calibration(training["calibration"], f"Calibration of {_symbol(training)}")
     _print_policy(training["kind"], training["policy_id"], training["coefficients"])
-    curve = training["learning_curve"]
+    curve, money = training["learning_curve"], Instrument(**training["instrument"]).format_money
     say(
-        f"\nIn sample, on {training['episodes']:,} episodes: neutral cost ${curve['costs'][-1]:,.2f},\n"
-        f"against ${curve['benchmark_cost']:,.2f} for almgren_chriss_tuned. Only a backtest can judge it."
+        f"\nIn sample, on {training['episodes']:,} episodes: neutral cost {money(curve['costs'][-1])},\n"
+        f"against {money(curve['benchmark_cost'])} for almgren_chriss_tuned. Only a backtest can judge it."
     )
 
 
@@ -52,17 +54,19 @@ def print_results(document: Document) -> None:
 
 def _print_case(case: Document) -> None:
     order, strategies, folds = case["order"], case["strategies"], case["folds"]
+    instrument = Instrument(**case["instrument"])
     tested = folds[0]["test"] if len(folds) == 1 else f"{len(folds)} walk-forward folds"
     shown = [name for name in _COSTS if any(costs[name] for costs in strategies.values())]
     print_table(
         f"{'Out-of-sample costs' if case['out_of_sample'] else 'Costs'} of {_symbol(case)} on {tested}\n"
-        f"Mean dollars over {case['episodes']:,} episodes: {order['side']} {order['shares']:,} in "
+        f"Mean {instrument.money_unit} over {case['episodes']:,} episodes: {order['side']} "
+        f"{instrument.format_size(order['shares'])} in "
         f"{order['steps']} steps of {order['interval']} s, own impact {order['own_impact']}",
         ("strategy", *shown, "bps", "unseen"),
         [
             (
                 name,
-                *(f"{costs[field]:,.2f}" for field in shown),
+                *(instrument.format_money(costs[field], unit=False) for field in shown),
                 f"{costs['shortfall_bps']:.2f}",
                 f"{costs['beyond_depth']:.0%}",
             )
@@ -77,7 +81,8 @@ def _print_case(case: Document) -> None:
     bound = case["hindsight_bound"]
     limit = (
         f"With hindsight of every book, the neutral cost could not have gone below "
-        f"${bound['neutral_cost']:,.2f}, a neutral saving of {bound['neutral_saving']['value']:.1%}."
+        f"{instrument.format_money(bound['neutral_cost'])}, a neutral saving of "
+        f"{bound['neutral_saving']['value']:.1%}."
     )
     for paragraph in (*case["verdict"], limit):
         say(f"\n{textwrap.fill(paragraph, 100)}")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, get_args, get_origin
 
-from backtest.spec import STRATEGIES, BacktestSpec
+from bookwalk.studies.spec import STRATEGIES, BacktestSpec
 from impact.spec import CalibrationSpec
 from lob.base.options import Options
 
@@ -37,13 +37,13 @@ class Form:
 _LABELS = {
     "from_": "First date",
     "to": "Last date",
-    "window": "Hours (New York)",
+    "window": "Hours (market time)",
     "interval": "Interval (s)",
     "stride": "Stride (s)",
     "bin": "Bin (s)",
     "half_life": "Half-life (s)",
     "latency_ms": "Latency (ms)",
-    "fee": "Fee ($ a share)",
+    "fee": "Fee (per unit, or 2bps)",
     "against": "Benchmark",
     "hidden": "Count hidden trades",
 }

@@ -107,7 +107,7 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         auto_reload=False,
     )
-    style = _text("backtest.reports", "page.css") + _text("api.dashboard", "style.css")
+    style = _text("bookwalk.reports", "page.css") + _text("api.dashboard", "style.css")
     templates.globals.update(style=Markup(style), version=VERSION, timing=rows.timing)
     return templates
 

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from api.jobs import job as ledger
 from api.jobs.folders import EPISODES, REPORT, RESULT
+from lob.instrument import Instrument
 from policy.spec import Order
 
 _ROUTES = {RESULT: "result", REPORT: "report", EPISODES: "episodes"}
@@ -52,12 +53,18 @@ class StoredDay(BaseModel):
     date: dt.date
     levels: int
     events: int
-    open: int = Field(description="Nanoseconds after New York midnight, as are `close` and `halts`.")
+    open: int = Field(
+        description="Nanoseconds after the date's midnight in its zone, as are the other times."
+    )
     close: int
     halts: list[tuple[int, int]]
-    price_scale: int = Field(description="Prices are whole multiples of 1 / price_scale dollars.")
+    price_scale: int = Field(description="Prices are whole multiples of 1 / price_scale.")
     digest: str = Field(description="Identifies the content.")
     synthetic: bool
+    instrument: Instrument
+    breaks: list[tuple[int, int]] = Field(description="Scheduled closures between `open` and `close`.")
+    extended: tuple[int, int] | None = Field(description="`open` and `close` with a stock's extended hours.")
+    closure: tuple[int, int] | None = Field(description="(end, days): times up to end lie that much earlier.")
 
 
 class Datasets(Page):

@@ -10,7 +10,7 @@ from api.http.access import Access
 from api.http.metrics import Metrics
 from api.jobs.ledger import Ledger
 from api.jobs.settings import Settings
-from lob.store import Store
+from lob import Store
 
 
 @dataclass(frozen=True)

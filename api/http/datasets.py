@@ -17,7 +17,7 @@ from api.jobs.ingest import ImportSpec, IngestOptions, import_path
 from api.jobs.job import Submission, new_id
 from lob.base.errors import InputError
 from lob.day import Day
-from lob.spec import parse_date
+from lob.spellings import parse_date
 
 router = APIRouter(prefix="/v1", tags=["Datasets"])
 

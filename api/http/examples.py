@@ -4,7 +4,7 @@ from typing import Any
 
 from api.demo import DEMO_SYMBOL
 from api.jobs.ingest import ImportSpec
-from backtest.spec import BacktestSpec, EvaluationSpec
+from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from lob.base.options import Options
 from lob.spec import FillSpec

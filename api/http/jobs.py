@@ -14,7 +14,7 @@ from api.http.context import Paging, Parts, Service
 from api.http.results import AnyResult
 from api.jobs.folders import EPISODES, REPORT, RESULT, delete_jobs, output_folder, tidy
 from api.jobs.job import ID, Job, Kind, Status
-from backtest.episode_table import stored_csv
+from bookwalk.studies.episode_table import stored_csv
 
 router = APIRouter(prefix="/v1/jobs", tags=["Jobs"])
 

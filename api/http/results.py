@@ -17,7 +17,7 @@ class IngestResult(_Document):
 
 
 class CalibrationResult(_Document):
-    gamma: Estimate = Field(description="Permanent impact, in dollars per share.")
+    gamma: Estimate = Field(description="Permanent impact, in price per unit traded.")
     sigma: Estimate = Field(description="Dollars per bin.")
     beta: Estimate = Field(description="Temporary impact, from walking the books.")
     beta_flat: Estimate
@@ -34,7 +34,7 @@ class TrainingResult(_Document):
 
 
 class StrategyCosts(_Document):
-    """Means over episodes, in dollars. A positive cost is money lost."""
+    """Means over episodes, in the instrument's money. A positive cost is money lost."""
 
     liquidity: float
     own_impact: float

@@ -11,13 +11,13 @@ from api.http.answers import Deleted, Policies, StoredPolicy
 from api.http.bodies import body, documented
 from api.http.context import Paging, Parts, Service
 from lob.base.errors import InputError
-from lob.fills import Fill, fill
+from lob.single_order import Fill, fill
 from lob.spec import FillSpec
-from policy.learned import Policy
-from policy.library import UnknownPolicy, policy_ids, policy_path
-from policy.observation import ChildOrder
-from policy.policy_file import PolicyFile
+from policy.replay.observation import ChildOrder
 from policy.spec import DecisionSpec
+from policy.strategies.learned_policy import Policy
+from policy.strategies.policy_file import PolicyFile
+from policy.strategies.stored_policies import UnknownPolicy, policy_ids, policy_path
 
 router = APIRouter(prefix="/v1", tags=["Policies and fills"])
 

@@ -18,8 +18,8 @@ from api.jobs.folders import remove, upload_folder
 from api.jobs.job import ID, new_id
 from api.jobs.settings import Settings
 from lob.base.errors import InputError
-from lob.ingest.archives import printable
-from lob.lobster.names import parse_name
+from lob.formats.common.archives import printable
+from lob.formats.lobster.names import parse_name
 
 RAW_BODY = {
     "requestBody": {

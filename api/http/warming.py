@@ -9,15 +9,15 @@ import numpy as np
 from api.http.examples import EXAMPLES
 from api.jobs.logs import log
 from lob.day import ADD, PRICE_SCALE, SECOND, Day
-from lob.fills import fill
 from lob.sampling import sample_books, seconds_until
+from lob.single_order import fill
 from lob.spec import FillSpec
 from lob.store.rows import empty_book, rebuild
 from lob.walker import build_ladder
-from policy.learned import COLUMNS, Policy
-from policy.policy_file import FORMAT, FORMAT_VERSION
-from policy.signals import SIGNALS
+from policy.replay.signals import SIGNALS
 from policy.spec import DecisionSpec, Order
+from policy.strategies.learned_policy import COLUMNS, Policy
+from policy.strategies.policy_file import FORMAT, FORMAT_VERSION
 
 _DAY = Day("SYNTH", dt.date(2024, 1, 8), 1, 2, 0, 2 * SECOND, (), PRICE_SCALE, "")
 

@@ -4,13 +4,13 @@ import math
 
 from api.jobs.settings import Settings, variable
 from api.tasks import Spec
-from backtest.evaluation import resolve
-from backtest.spec import BacktestSpec, Comparison, EvaluationSpec
-from backtest.splits import walk_forward
+from bookwalk.studies.evaluation import resolve
+from bookwalk.studies.spec import BacktestSpec, Comparison, EvaluationSpec
+from bookwalk.studies.splits import walk_forward
 from impact.spec import CalibrationSpec
+from lob import Store
 from lob.base.errors import InputError
-from lob.periods import Period, select_periods
-from lob.store import Store
+from lob.periods import select_periods
 from policy.lqr import Liquidation, Problem, first_order, zeroth_order
 from policy.lqr.spec import LqrSpec
 from policy.spec import LEARNED, Setup, TrainingSpec
@@ -25,16 +25,15 @@ def admit(spec: Spec, store: Store, settings: Settings) -> None:
     if isinstance(spec, LqrSpec):
         _admit_lqr(spec, settings)
     elif isinstance(spec, CalibrationSpec):
-        start, end = spec.seconds
-        bins = len(select_periods(store, spec.symbol, spec)) * ((end - start) // spec.bin)
+        bins = sum(period.seconds // spec.bin for period in select_periods(store, spec.symbol, spec))
         _limit(settings, "max_episodes", bins, "bins", "Use fewer days or a longer bin")
     elif isinstance(spec, TrainingSpec):
         select_periods(store, spec.symbol, spec)
         _limit_training(spec, settings)
     elif isinstance(spec, EvaluationSpec):
         whole, _ = resolve(spec, store)
-        days = len(select_periods(store, whole.symbol, whole))
-        _limit_replay([whole], days, {whole.strategy or "schedule", whole.against}, settings)
+        seconds = [period.seconds for period in select_periods(store, whole.symbol, whole)]
+        _limit_replay([whole], seconds, {whole.strategy or "schedule", whole.against}, settings)
     else:
         _admit_backtest(spec, store, settings)
 
@@ -44,29 +43,30 @@ def _admit_backtest(spec: BacktestSpec, store: Store, settings: Settings) -> Non
     _limit(settings, "max_parts", parts, "parts (symbols × grid points × folds)", "Split the study")
     points = spec.points()
     shortest = min(point.horizon for point in points)
-    test_days, errors = 0.0, []
+    tested: list[int] = []
+    errors = []
     for symbol in spec.symbols:
         store.days(symbol)
         try:
             periods = select_periods(store, symbol, spec)
             splits = walk_forward(periods, spec.train_fraction, spec.folds, shortest)
-            test_days += sum(_share_of_window(period, spec) for split in splits for period in split.test)
+            tested += [period.seconds for split in splits for period in split.test]
         except InputError as error:
             errors.append(error)
     # A study goes on without some of its symbols, and lists them in its failures.
     if len(errors) == len(spec.symbols):
         raise errors[0]
-    _limit_replay(points, test_days, {*spec.strategies, spec.against}, settings)
+    _limit_replay(points, tested, {*spec.strategies, spec.against}, settings)
 
 
-def _share_of_window(period: Period, spec: Setup) -> float:
-    start, end = spec.seconds
-    return (period.end - period.start) / (end - start)
-
-
-def _limit_replay(points: list[Comparison], days: float, strategies: set[str], settings: Settings) -> None:
-    start, end = points[0].seconds
-    episodes = [days * len(strategies) * ((end - start - each.horizon) // each.stride + 1) for each in points]
+def _limit_replay(
+    points: list[Comparison], seconds: list[int], strategies: set[str], settings: Settings
+) -> None:
+    """`seconds` holds the length of each period that is replayed."""
+    episodes = [
+        len(strategies) * (max(sum(seconds) - len(seconds) * each.horizon, 0) // each.stride + len(seconds))
+        for each in points
+    ]
     trades = sum(count * (each.steps + 1) for count, each in zip(episodes, points, strict=True))
     advice = "Use a longer stride, or fewer days, strategies or grid points"
     _limit(settings, "max_episodes", sum(episodes), "episodes over all strategies", advice)

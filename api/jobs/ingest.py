@@ -48,7 +48,7 @@ def import_path(settings: Settings, given: str) -> Path:
 
 
 def run_ingest(attempt: Attempt, settings: Settings, progress: Progress) -> dict[str, Any]:
-    from lob.store import Store
+    from lob import Store
 
     if "path" in attempt.spec:
         paths = [import_path(settings, attempt.spec["path"])]
@@ -76,9 +76,9 @@ def _import_folder(settings: Settings) -> Path:
 
 def _files_read(path: Path) -> Iterator[Path]:
     """Ingest follows links, and looks beside a LOBSTER file for its partner."""
-    from lob.ingest.archives import files_under
-    from lob.lobster.names import parse_name
-    from lob.lobster.pairs import partners_of
+    from lob.formats.common.archives import files_under
+    from lob.formats.lobster.names import parse_name
+    from lob.formats.lobster.pairs import partners_of
 
     if path.is_dir():
         yield from (source.path for source in files_under(path, lambda error: None))

@@ -5,7 +5,7 @@ from typing import Any
 
 from api.jobs.job import Kind
 from api.tasks import Spec
-from backtest.spec import BacktestSpec, EvaluationSpec
+from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from policy.spec import TrainingSpec
 
@@ -21,7 +21,8 @@ def title_of(spec: Spec) -> str:
     if isinstance(spec, EvaluationSpec):
         return f"Evaluate {spec.strategy or 'a schedule'} on {spec.symbol}"
     if isinstance(spec, BacktestSpec):
-        order = "a grid of orders" if spec.grid.axes else f"{spec.side} {spec.shares:,}"
+        size = spec.shares if isinstance(spec.shares, str) else f"{spec.shares:,}"
+        order = "a grid of orders" if spec.grid.axes else f"{spec.side} {size}"
         return f"Backtest {name_some(spec.symbols)}: {order}"
     return f"Solve an LQR problem ({spec.method})"
 

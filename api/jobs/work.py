@@ -11,7 +11,7 @@ from api.jobs.job import Attempt, Kind
 from api.jobs.settings import Settings
 from api.jobs.wording import outline
 from api.tasks import Spec, execute
-from backtest.spec import BacktestSpec, EvaluationSpec
+from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from lob.base.files import write_text
 from lob.base.progress import Progress
@@ -47,7 +47,7 @@ def perform(attempt: Attempt, settings: Settings, progress: Progress) -> Done:
 
 
 def _document(attempt: Attempt, settings: Settings, progress: Progress) -> dict[str, Any]:
-    from lob.store import Store
+    from lob import Store
 
     store = Store(settings.home)
     if attempt.kind == "ingest":

@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import logging
 import os
 import tempfile
 from collections.abc import Callable
@@ -10,15 +9,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
-from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# _QuickCache leans on Numba's insides, so releases that it was not tested with use their own cache.
-_QUICK_CACHE_VERSIONS = {(0, 68)}
+_TESTED_NUMBA = {(0, 68)}
+
+USE_INTERNALS: bool = numba.version_info.short in _TESTED_NUMBA and not numba.config.DISABLE_JIT
+"""Whether Numba's private parts may be used. Without them every kernel has a plainer, slower form."""
 
 _fingerprints: dict[str, str] = {}
 
@@ -41,51 +40,34 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, inline="always")
 
 
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Numba readies its whole compiler, SciPy included, to load machine code that needs only its runtime."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
-
-
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Says, once, why the first run stands still."""
-
-    said = False
-
-    def on_start(self, compiling: event.Event) -> None:
-        if not self.said and compiling.data["dispatcher"].py_func.__module__ in _fingerprints:
-            self.said = True
-            advice = (
-                "Later runs skip this."
-                if _cache_root()
-                else "Set NUMBA_CACHE_DIR to a writable folder to keep them."
-            )
-            logging.getLogger("bookwalk.kernels").info(
-                "Compiling kernels, which takes up to half a minute. %s", advice
-            )
-
-    def on_end(self, compiling: event.Event) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())
-
-
 def _compile(function: Function, **options: object) -> Function:
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
+    if not USE_INTERNALS:
+        options.pop("_nrt", None)
     root, fingerprint = _cache_root(), _fingerprint(function)
-    users_own = numba.config.CACHE_DIR
+    compiled = _cached(function, root / fingerprint, options) if root else None
+    return cast(Function, compiled or numba.njit(nogil=True, error_model="numpy", **options)(function))
+
+
+def _cached(function: Function, folder: Path, options: dict[str, object]) -> Any:
+    """None if this Numba would keep it elsewhere, where a stale kernel could be found."""
+    users_own = getattr(numba.config, "CACHE_DIR", "")
     # Numba reads the folder once, when it wraps the function.
-    numba.config.CACHE_DIR = str(root / fingerprint) if root else ""
+    numba.config.CACHE_DIR = str(folder)
     try:
-        compiled = numba.njit(nogil=True, cache=bool(root), error_model="numpy", **options)(function)
-        if root and numba.version_info.short in _QUICK_CACHE_VERSIONS and not numba.config.DISABLE_JIT:
-            compiled._cache = _QuickCache(function)
-        return cast(Function, compiled)
+        compiled = numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
+        if USE_INTERNALS:
+            compiled._cache = numba_internals.QuickCache(function)
     finally:
         numba.config.CACHE_DIR = users_own
+    kept_in = getattr(getattr(compiled, "stats", None), "cache_path", None)
+    return compiled if str(kept_in).startswith(str(folder)) else None
+
+
+def _interpreted(function: Function) -> Function:
+    """Compiled integers wrap round and floats divide by zero without a word, and kernels rely on both."""
+    return np.errstate(all="ignore")(function)
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:
@@ -97,7 +79,9 @@ def _fingerprint(function: Callable[..., Any]) -> str:
         for name, value in sorted(function.__globals__.items()):
             if isinstance(value, int | float):
                 digest.update(f"{name}={value!r}".encode())
-            elif isinstance(value, numba.core.dispatcher.Dispatcher | numba.core.extending._Intrinsic):
+            elif isinstance(value, type) and hasattr(value, "_fields"):
+                digest.update(f"{name}={value._fields}".encode())
+            elif type(value).__module__.startswith("numba") and hasattr(value, "__wrapped__"):
                 digest.update(_callee_fingerprint(value.__wrapped__, module).encode())
         _fingerprints[module] = digest.hexdigest()[:16]
     return _fingerprints[module]
@@ -117,3 +101,9 @@ def _cache_root() -> Path | None:
     except OSError:
         return None
     return root
+
+
+if USE_INTERNALS:
+    from lob.base import numba_internals
+
+    numba_internals.announce_first_compile(_fingerprints, kept=lambda: _cache_root() is not None)

@@ -23,13 +23,28 @@ class Options(BaseModel):
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], origin: str = "") -> Self:
-        """Validate `values`, or raise an InputError that names each bad key, and `origin` if given."""
+        """Build the spec, or raise an `InputError` that names each bad option.
+
+        Args:
+            values: The options, by name.
+            origin: Where they came from, such as a file's name, for the error.
+        """
         try:
             return cls.model_validate(values)
         except ValidationError as error:
             known = [field.alias or name for name, field in cls.model_fields.items()]
             faults = " ".join(describe_fault(fault, known) for fault in error.errors())
             raise InputError(f"{origin}: {faults}" if origin else faults) from None
+
+
+def given(options: Options, kind: type[Options] | None = None) -> dict[str, Any]:
+    """The options that were set, of those that `kind` has. The others' defaults may depend on the market."""
+    fields = (kind or type(options)).model_fields
+    return {
+        field.alias or name: getattr(options, name)
+        for name, field in fields.items()
+        if name in options.model_fields_set
+    }
 
 
 def describe_fault(fault: Mapping[str, Any], known: list[str]) -> str:

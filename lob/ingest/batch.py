@@ -15,11 +15,11 @@ from lob.base.errors import InputError
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress
 from lob.day import Day
+from lob.formats.common.intake import Intake, Request
+from lob.formats.lobster.pairs import Pair
 from lob.ingest.discovery import discover
-from lob.ingest.formats import Feed
-from lob.ingest.intake import Intake, Request
+from lob.ingest.recognition import Feed
 from lob.ingest.result import Ingested
-from lob.lobster.pairs import Pair
 from lob.store.catalog import list_symbols
 from lob.store.layout import preferred
 from lob.store.staging import depth_warning, is_stored, make_durable, publish, scratch_folder, store_lock
@@ -147,7 +147,7 @@ def _run(tasks: list[_Task], cluster: str | None, home: Path, meter: _Meter) -> 
 
 
 def _ingest_part(task: _Task) -> _Outcome:
-    from lob.lobster.ingest import ingest_pair
+    from lob.formats.lobster.ingest import ingest_pair
 
     folder = task.scratch / secrets.token_hex(8)  # a cluster may run a part twice
     folder.mkdir()

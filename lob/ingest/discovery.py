@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from lob.base.errors import InputError
-from lob.ingest.archives import MAX_NESTING, Unpacker, files_under, is_archive, printable
-from lob.ingest.formats import FORMATS, Feed, looks_like_lobster, recognise, refusal
-from lob.ingest.sources import Source
-from lob.lobster.names import Name, parse_name
-from lob.lobster.pairs import Pair, match_pairs, partners_of
+from lob.formats.common.archives import MAX_NESTING, Unpacker, files_under, is_archive, printable
+from lob.formats.common.sources import Source
+from lob.formats.lobster.names import Name, parse_name
+from lob.formats.lobster.pairs import Pair, match_pairs, partners_of
+from lob.ingest.recognition import FORMATS, Feed, looks_like_lobster, recognise, refusal
 
 # Files that travel with market data, and that nobody expects to be ingested.
 _PAPERS = (".txt", ".md", ".pdf", ".json", ".html", ".png", ".jpg", ".py", ".m", ".r", ".ipynb", ".md5sum")

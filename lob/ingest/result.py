@@ -11,10 +11,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Ingested:
-    """`days` are those of the files given, one per symbol and date, whether new or already stored.
+    """What an ingest stored.
 
-    `failures` has a message for each day or file that could not be stored. `integrity` counts oddities that
-    were kept as they are, such as `crossed_states` and `unknown_orders`.
+    Attributes:
+        days: Those of the files given, one per symbol and date, whether new or already stored.
+        warnings: Reasons to doubt the data.
+        failures: A message for each day or file that could not be stored.
+        integrity: Counts of oddities that were kept as they are, such as `crossed_states`.
     """
 
     days: list[Day]
@@ -29,9 +32,11 @@ class Ingested:
         )
 
     def to_dict(self) -> dict[str, Any]:
+        """What `bookwalk ingest --json` prints."""
         return {**vars(self), "days": [day.to_dict() for day in self.days]}
 
     def to_frame(self) -> "pd.DataFrame":
+        """A row for each day."""
         import pandas as pd
 
         return pd.DataFrame([day.to_dict() for day in self.days])

@@ -1,27 +1,24 @@
-"""The store as its users see it."""
+"""List, read and delete stored days."""
 
 import datetime as dt
 import difflib
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
 
 from lob.base.errors import InputError
 from lob.base.files import workspace
-from lob.base.progress import Progress, silent
-from lob.day import Day, Events
-from lob.spec import parse_date, parse_symbol
+from lob.day import SECOND, Day, Events
+from lob.spellings import parse_date, parse_moment, parse_symbol
 from lob.store.layout import files_by_date, folder_of, path_of, preferred, read_day, symbol_folders
 
-if TYPE_CHECKING:
-    from lob.ingest.result import Ingested
-
 _LISTED_SYMBOLS = 30
+_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
 
-class Store:
-    """Market data by symbol and date. Its only state is its folder, so threads and processes can share it.
+class Catalog:
+    """The days in a workspace. Its only state is its folder, so threads and processes can share it.
 
     Methods import what they need, so that listing days does not load the compiler.
     """
@@ -31,27 +28,7 @@ class Store:
         self._root = self.home / "days"
 
     def __repr__(self) -> str:
-        return f"Store({str(self.home)!r})"
-
-    def ingest(
-        self,
-        *paths: str | os.PathLike[str],
-        symbols: Iterable[str] | str | None = None,
-        levels: int | None = None,
-        date: dt.date | str | None = None,
-        cluster: str | None = None,
-        progress: Progress = silent,
-    ) -> "Ingested":
-        """Store the days in these files, archives and folders, whatever their format.
-
-        `symbols` picks some of those in the files, `levels` is the most to keep, and `date` is for files
-        whose names have none. A bad day is listed in `failures`; no good day at all is an InputError.
-        """
-        from lob.ingest.batch import ingest_paths
-        from lob.ingest.intake import Request
-
-        request = Request.parse(symbols, levels, date)
-        return ingest_paths(self._root, [Path(path) for path in paths], request, cluster, progress)
+        return f"{type(self).__name__}({str(self.home)!r})"
 
     def days(
         self,
@@ -62,7 +39,11 @@ class Store:
     ) -> list[Day]:
         """The stored days from `from_` to `to` inclusive, by symbol and date.
 
-        Of a date kept at several depths, one with at least `levels` levels is chosen, if there is one.
+        Args:
+            symbol: The symbol to list. Default: every symbol.
+            from_: The first trading date. Default: the first stored.
+            to: The last trading date. Default: the last stored.
+            levels: Of a date kept at several depths, prefer one with at least this many levels.
         """
         first = str(parse_date(from_) if from_ else dt.date.min)
         last = str(parse_date(to) if to else dt.date.max)
@@ -79,32 +60,59 @@ class Store:
         if not dates:
             raise InputError(self._unknown(symbol))
         wanted = f"from {first}" * bool(from_) + " " * bool(from_ and to) + f"up to {last}" * bool(to)
-        held = ", ".join(dates) if len(dates) <= 5 else f"{len(dates)} days from {dates[0]} to {dates[-1]}"
+        raise InputError(_no_such_day(symbol, f"on {first}" if first == last else wanted, dates))
+
+    def locate(self, symbol: str, moment: str, levels: int | None = None) -> tuple[Day, int]:
+        """The day that a moment belongs to, and the time on that day's clock, in nanoseconds.
+
+        Args:
+            symbol: A stored symbol.
+            moment: As 2012-06-21T10:00:00 in the instrument's zone, or with Z or an offset.
+            levels: As in `days`.
+        """
+        date, time, offset = parse_moment(moment)
+        days = self.days(symbol, levels=levels)
+        whole, fraction = divmod(time, SECOND)
+        zone = (
+            ZoneInfo(days[-1].instrument.timezone) if offset is None else dt.timezone(dt.timedelta(0, offset))
+        )
+        clock = dt.datetime.combine(date, dt.time(), zone) + dt.timedelta(seconds=whole)
+        instant = round((clock - _EPOCH).total_seconds()) * SECOND + fraction
+        for day in days:
+            if (found := day.from_utc(instant)) is not None:
+                return day, found
         raise InputError(
-            f"{symbol} has no stored day {f'on {first}' if first == last else wanted}. "
-            f"The store holds {held}. Choose from those, or ingest more."
+            _no_such_day(days[0].symbol, f"that holds {moment}", [str(day.date) for day in days])
         )
 
     def read(self, day: Day, levels: int | None = None) -> Iterator[Events]:
-        """The day's events in chunks of bounded size, with the first `levels` levels (default: all)."""
+        """The day's events, in chunks of bounded size.
+
+        Args:
+            day: One of `days()`.
+            levels: How many levels of each book to rebuild. Default: all.
+        """
         from lob.store.reader import read_chunks
 
         return read_chunks(path_of(self._root, day), day, _depth(day, levels))
 
     def load(self, day: Day, levels: int | None = None) -> Events:
-        """The whole day in memory: 48 bytes an event, and 32 more for each level."""
+        """The whole day in memory: 48 bytes an event, and 32 more for each level.
+
+        Args:
+            day: One of `days()`.
+            levels: How many levels of each book to rebuild. Default: all.
+        """
         from lob.store.reader import read_whole
 
         return read_whole(path_of(self._root, day), day, _depth(day, levels))
 
-    def export(self, day: Day, folder: str | os.PathLike[str]) -> tuple[Path, Path]:
-        """Write the day as a LOBSTER pair. Returns the message file and the orderbook file."""
-        from lob.lobster.export import export_day
-
-        return export_day(day, self.read(day), Path(folder).expanduser())
-
     def delete(self, day: Day) -> None:
-        """Remove this symbol's date, at every depth."""
+        """Remove a symbol's date, at every depth.
+
+        Args:
+            day: One of `days()`.
+        """
         from lob.store.staging import store_lock
 
         with store_lock(self._root):
@@ -121,6 +129,11 @@ class Store:
         return (
             f"{symbol} is not stored. The store holds {list_symbols(known, symbol)}. Use one, or ingest it."
         )
+
+
+def _no_such_day(symbol: str, wanted: str, dates: list[str]) -> str:
+    held = ", ".join(dates) if len(dates) <= 5 else f"{len(dates)} days from {dates[0]} to {dates[-1]}"
+    return f"{symbol} has no stored day {wanted}. The store holds {held}. Choose from those, or ingest more."
 
 
 def list_symbols(known: Iterable[str], near: str) -> str:

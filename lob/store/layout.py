@@ -6,6 +6,7 @@ import hashlib
 import json
 import re
 from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
 
 import pyarrow as pa
@@ -13,8 +14,10 @@ import pyarrow.parquet as pq
 
 from lob.base.errors import InputError
 from lob.day import Day
+from lob.instrument import Instrument
 
-FORMAT_VERSION = 1
+# Version 2 added the instrument, breaks, extended hours and the closure. A version 1 day is a US stock's.
+FORMAT_VERSION = 2
 FOOTER_KEY = b"bookwalk"
 
 _FILE_NAME = re.compile(r"(\d{4}-\d\d-\d\d)_\d+\.parquet")
@@ -62,7 +65,7 @@ def preferred(depths: Iterable[Day]) -> Day:
 
 
 def footer_of(day: Day) -> str:
-    return json.dumps({"format_version": FORMAT_VERSION, **vars(day), "date": str(day.date)})
+    return json.dumps({"format_version": FORMAT_VERSION, **asdict(day), "date": str(day.date)})
 
 
 class DamagedDay(InputError):
@@ -93,7 +96,11 @@ def parse_footer(parquet: pq.ParquetFile, path: Path) -> Day:
         version = int(footer.pop("format_version"))
         if version <= FORMAT_VERSION:
             footer["date"] = dt.date.fromisoformat(footer["date"])
-            footer["halts"] = tuple((start, end) for start, end in footer["halts"])
+            footer["instrument"] = Instrument(**footer.get("instrument", {"symbol": footer["symbol"]}))
+            for key in ("halts", "breaks"):
+                footer[key] = tuple((start, end) for start, end in footer.get(key, ()))
+            for key in ("extended", "closure"):
+                footer[key] = tuple(footer[key]) if footer.get(key) else None
             return Day(**footer)
     except (KeyError, TypeError, ValueError):
         raise DamagedDay(path) from None

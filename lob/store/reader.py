@@ -11,7 +11,7 @@ from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.day import Day, Events
 from lob.store.layout import DamagedDay, parse_footer
-from lob.store.rows import COLUMNS, KIND, LEVEL, empty_book, replay
+from lob.store.rows import COLUMNS, KIND, LEVEL, empty_book, rebuild_columns
 
 _CHUNK_BYTES = 16 << 20
 
@@ -33,17 +33,17 @@ def read_chunks(path: Path, day: Day, levels: int) -> Iterator[Events]:
                     end -= 1
                 if end == start:
                     break
-            yield replay(np.ascontiguousarray(columns[:, start:end]), book, levels)
+            yield rebuild_columns(np.ascontiguousarray(columns[:, start:end]), book, levels)
             start = end
         carried = columns[:, start:]
     if carried.size:
-        yield replay(np.ascontiguousarray(carried), book, levels)
+        yield rebuild_columns(np.ascontiguousarray(carried), book, levels)
 
 
 def read_whole(path: Path, day: Day, levels: int) -> Events:
     groups = [columns for columns, _ in _row_groups(path, day)]
     columns = groups.pop() if len(groups) == 1 else np.concatenate(groups, axis=1)
-    return replay(columns, empty_book(day.levels), levels)
+    return rebuild_columns(columns, empty_book(day.levels), levels)
 
 
 def is_intact(path: Path, day: Day) -> bool:

@@ -39,15 +39,15 @@ def to_rows(events: Events, book: Ints) -> Ints:
 
 def rebuild(rows: Ints, book: Ints, levels: int | None = None) -> Events:
     """The events of these rows, with the first `levels` levels of their books."""
-    return replay(np.ascontiguousarray(rows.T), book, levels)
+    return rebuild_columns(np.ascontiguousarray(rows.T), book, levels)
 
 
-def replay(columns: Ints, book: Ints, levels: int | None = None) -> Events:
+def rebuild_columns(columns: Ints, book: Ints, levels: int | None = None) -> Events:
     """As `rebuild`, from 6 × rows."""
     count = int(np.count_nonzero(columns[KIND]))
     messages = np.empty((6, count), np.int64)
     books = np.empty((count, 4 * levels if levels else len(book)), np.int64)
-    _replay(columns, book, messages, books)
+    _rebuild(columns, book, messages, books)
     time, kind, order_id, size, price, direction = messages
     return Events(time, kind, order_id, size, price, direction, books.reshape(count, books.shape[1] // 4, 4))
 
@@ -83,7 +83,7 @@ def _apply(book: Ints, kind: int, size: int, price: int, direction: int) -> None
 
 
 @lean_kernel
-def _replay(columns: Ints, book: Ints, messages: Ints, books: Ints) -> None:
+def _rebuild(columns: Ints, book: Ints, messages: Ints, books: Ints) -> None:
     count = columns.shape[1]
     event = -1
     for row in range(count):

@@ -57,7 +57,7 @@ def publish(root: Path, draft: Draft) -> list[str]:
     day, target = draft.day, path_of(root, draft.day)
     label, warnings = f"{day.symbol} {day.date}", []
     old = _stored(target)
-    if old and old != day:
+    if old and old.digest != day.digest:
         slack = min(LONGEST_SILENCE, (old.close - old.open) // 100)
         if old.open < old.close and (day.open > old.open + slack or day.close < old.close - slack):
             raise InputError(

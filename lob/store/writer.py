@@ -4,16 +4,16 @@ import datetime as dt
 import hashlib
 import io
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lob.base.arrays import Ints
-from lob.day import PRICE_SCALE, Day, Events
-from lob.hours import Halts
+from lob.day import PRICE_SCALE, Day, Events, Spans
 from lob.store.layout import FOOTER_KEY, footer_of
 from lob.store.rows import COLUMNS, KIND, empty_book, to_rows
 
@@ -64,18 +64,30 @@ class DayWriter:
                 self._spooled += spool.write(self._held) + spool.write(np.ascontiguousarray(rows).data)
             self._held.clear()
 
-    def finish(self, open: int, close: int, halts: Halts = ()) -> None:
-        """Close the draft, with what is tradable in it. A day with no events leaves none."""
+    def finish(self, open: int, close: int, halts: Spans = (), **facts: Any) -> None:
+        """Close the draft. `facts` are the Day's optional fields. A day with no events leaves no draft."""
         self._write_group(np.empty((0, len(COLUMNS)), np.int64))
         if self._parquet is None:
             return
         open, close, halts = int(open), int(close), tuple((int(start), int(end)) for start, end in halts)
-        facts = [self.symbol, str(self.date), self.levels, open, close, halts, self.price_scale]
-        self._digest.update(json.dumps(facts).encode())
-        digest = self._digest.hexdigest()
         day = Day(
-            self.symbol, self.date, self.levels, self._events, open, close, halts, self.price_scale, digest
+            self.symbol,
+            self.date,
+            self.levels,
+            self._events,
+            open,
+            close,
+            halts,
+            self.price_scale,
+            "",
+            **facts,
         )
+        identity = [self.symbol, str(self.date), self.levels, open, close, halts, self.price_scale]
+        # A US stock's digest is the one that format 1 gave it, which stored policies and results refer to.
+        if not day.instrument.is_us_stock or day.instrument.size_step != 1 or day.breaks:
+            identity += [day.instrument.to_dict(), day.breaks, day.closure]
+        self._digest.update(json.dumps(identity).encode())
+        day = replace(day, digest=self._digest.hexdigest())
         self._parquet.add_key_value_metadata({FOOTER_KEY: footer_of(day)})
         self._parquet.close()
         self._parquet = None

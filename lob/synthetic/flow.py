@@ -73,41 +73,41 @@ def _lot(state: State) -> int:
 
 
 @kernel
-def _row(state: State, ladder: Ints, side: int, rank: int) -> int:
+def _row(state: State, queues: Ints, side: int, rank: int) -> int:
     """Where the level `rank` places from the best lies: each side is a ring."""
-    ring = len(ladder) // 2
+    ring = len(queues) // 2
     return int(side * ring + ((state.best[side] + rank) & (ring - 1)))
 
 
 @kernel
-def _best_price(state: State, ladder: Ints, side: int) -> int:
-    return int(ladder[_row(state, ladder, side, _BEST), _PRICE])
+def _best_price(state: State, queues: Ints, side: int) -> int:
+    return int(queues[_row(state, queues, side, _BEST), _PRICE])
 
 
 @kernel
 def _change(
-    state: State, ladder: Ints, out: Ints, kind: int, side: int, rank: int, slot: int, size: int
+    state: State, queues: Ints, out: Ints, kind: int, side: int, rank: int, slot: int, size: int
 ) -> None:
     """Apply one event to an order, and write it down with the book after it."""
-    at = _row(state, ladder, side, rank)
+    at = _row(state, queues, side, rank)
     order = _FIRST_ORDER + 2 * slot
-    order_id, price = ladder[at, order], TICK * abs(ladder[at, _PRICE])
+    order_id, price = queues[at, order], TICK * abs(queues[at, _PRICE])
     if kind == HIDDEN_EXECUTION:
         order_id, price, side = 0, price + (2 * side - 1) * TICK // 4, 1
     elif kind == ADD:
         state.orders += 1
-        order_id = ladder[at, order] = state.orders
-        ladder[at, order + 1] = size
-        ladder[at, _SIZE] += size
-        ladder[at, _ORDERS] += 1
+        order_id = queues[at, order] = state.orders
+        queues[at, order + 1] = size
+        queues[at, _SIZE] += size
+        queues[at, _ORDERS] += 1
     else:
-        ladder[at, _SIZE] -= size
-        ladder[at, order + 1] -= size
-        if ladder[at, order + 1] == 0:
+        queues[at, _SIZE] -= size
+        queues[at, order + 1] -= size
+        if queues[at, order + 1] == 0:
             for field in range(order, LEVEL_WIDTH - 2):
-                ladder[at, field] = ladder[at, field + 2]
-            ladder[at, _ORDERS] -= 1
-        if ladder[at, _SIZE] == 0:  # only ever the best level or the last
+                queues[at, field] = queues[at, field + 2]
+            queues[at, _ORDERS] -= 1
+        if queues[at, _SIZE] == 0:  # only ever the best level or the last
             state.depth[side] -= 1
             state.best[side] += rank == 0
     state.shown += rank < state.levels
@@ -118,10 +118,10 @@ def _change(
     out[row, 0], out[row, 1], out[row, 2] = state.time, kind, order_id
     out[row, 3], out[row, 4], out[row, 5] = size, price, 2 * side - 1
     for cell in range((out.shape[1] - 6) // 2):
-        at = _row(state, ladder, cell & 1, cell >> 1)
+        at = _row(state, queues, cell & 1, cell >> 1)
         empty = cell >> 1 >= state.depth[cell & 1]
-        out[row, 6 + 2 * cell] = (NO_BID if cell & 1 else NO_ASK) if empty else TICK * abs(ladder[at, _PRICE])
-        out[row, 7 + 2 * cell] = 0 if empty else ladder[at, _SIZE]
+        out[row, 6 + 2 * cell] = (NO_BID if cell & 1 else NO_ASK) if empty else TICK * abs(queues[at, _PRICE])
+        out[row, 7 + 2 * cell] = 0 if empty else queues[at, _SIZE]
 
 
 @kernel
@@ -130,19 +130,19 @@ def _gap(state: State) -> int:
 
 
 @kernel
-def _requote(state: State, ladder: Ints, out: Ints, side: int, target: int) -> None:
+def _requote(state: State, queues: Ints, out: Ints, side: int, target: int) -> None:
     """Add and delete orders until the side has its full depth and its best price is `target`."""
     full = state.levels + SPARE_LEVELS
     while True:
         depth = state.depth[side]
-        best = _best_price(state, ladder, side)
-        last = ladder[_row(state, ladder, side, depth - 1), _PRICE]
+        best = _best_price(state, queues, side)
+        last = queues[_row(state, queues, side, depth - 1), _PRICE]
         if depth > full or (depth == full and best < target):
             rank = 0 if best < target else depth - 1
-            at = _row(state, ladder, side, rank)
-            for slot in range(ladder[at, _ORDERS] - 1, -1, -1):
-                size = ladder[at, _FIRST_ORDER + 2 * slot + 1]
-                _change(state, ladder, out, _DELETE, side, rank, slot, size)
+            at = _row(state, queues, side, rank)
+            for slot in range(queues[at, _ORDERS] - 1, -1, -1):
+                size = queues[at, _FIRST_ORDER + 2 * slot + 1]
+                _change(state, queues, out, _DELETE, side, rank, slot, size)
             continue
         if depth < full:
             rank, price = depth, max(last + _gap(state), target) if depth else target
@@ -151,53 +151,53 @@ def _requote(state: State, ladder: Ints, out: Ints, side: int, target: int) -> N
             state.best[side] -= 1
         else:
             return
-        at = _row(state, ladder, side, rank)
-        ladder[at, _PRICE], ladder[at, _SIZE], ladder[at, _ORDERS] = price, 0, 0
+        at = _row(state, queues, side, rank)
+        queues[at, _PRICE], queues[at, _SIZE], queues[at, _ORDERS] = price, 0, 0
         state.depth[side] += 1
         # A new best price starts thin; a level from the back has had time to fill.
         for slot in range(1 if state.steady or rank == 0 else min(int(math.exp(state.liquidity) + 1.5), 4)):
             size = _STEADY_SIZE if state.steady else _lot(state)
-            _change(state, ladder, out, _ADD, side, rank, slot, size)
+            _change(state, queues, out, _ADD, side, rank, slot, size)
 
 
 @kernel
-def _trade(state: State, ladder: Ints, out: Ints, side: int) -> int:
+def _trade(state: State, queues: Ints, out: Ints, side: int) -> int:
     """A market order takes `side`. Its size never depends on its sign. Returns the shares traded."""
     shares = min(_lot(state), _STEADY_SIZE - 1 if state.steady else LARGEST_TRADE)
     if _uniform(state) < 0.15:
-        _change(state, ladder, out, _HIDDEN, side, _BEST, _OLDEST, _lot(state))
+        _change(state, queues, out, _HIDDEN, side, _BEST, _OLDEST, _lot(state))
     left = shares
     while left:
-        at = _row(state, ladder, side, _BEST)
-        size = min(left, ladder[at, _FIRST_ORDER + 1])
-        _change(state, ladder, out, _EXECUTION, side, _BEST, _OLDEST, size)
-        _requote(state, ladder, out, side, _best_price(state, ladder, side))
+        at = _row(state, queues, side, _BEST)
+        size = min(left, queues[at, _FIRST_ORDER + 1])
+        _change(state, queues, out, _EXECUTION, side, _BEST, _OLDEST, size)
+        _requote(state, queues, out, side, _best_price(state, queues, side))
         left -= size
     if state.steady:
-        _change(state, ladder, out, _ADD, side, _BEST, _OLDEST + 1, _STEADY_SIZE)
-        _change(state, ladder, out, _DELETE, side, _BEST, _OLDEST, _STEADY_SIZE - shares)
+        _change(state, queues, out, _ADD, side, _BEST, _OLDEST + 1, _STEADY_SIZE)
+        _change(state, queues, out, _DELETE, side, _BEST, _OLDEST, _STEADY_SIZE - shares)
     return shares
 
 
 @kernel
-def _churn(state: State, ladder: Ints, out: Ints, side: int) -> None:
+def _churn(state: State, queues: Ints, out: Ints, side: int) -> None:
     """An order joins or leaves a queue, which draws the queue towards its usual size. The mid stays."""
     rank = int(state.levels * _uniform(state) ** 2)
-    at = _row(state, ladder, side, rank)
-    orders = ladder[at, _ORDERS]
-    fullness = ladder[at, _SIZE] / (_QUEUE_SIZE * math.exp(state.liquidity))
+    at = _row(state, queues, side, rank)
+    orders = queues[at, _ORDERS]
+    fullness = queues[at, _SIZE] / (_QUEUE_SIZE * math.exp(state.liquidity))
     joins = orders < QUEUE_SLOTS and _uniform(state) * (1 + fullness**2) < 1
     if joins or orders == 1:
-        _change(state, ladder, out, _ADD, side, rank, orders, _lot(state))
+        _change(state, queues, out, _ADD, side, rank, orders, _lot(state))
     if state.steady or not joins:
         slot = 1 if state.steady else int(orders * _uniform(state))
-        size = ladder[at, _FIRST_ORDER + 2 * slot + 1]
+        size = queues[at, _FIRST_ORDER + 2 * slot + 1]
         partly = size > 100 and not state.steady and _uniform(state) < 0.08
-        _change(state, ladder, out, CANCEL if partly else DELETE, side, rank, slot, size - 100 * partly)
+        _change(state, queues, out, CANCEL if partly else DELETE, side, rank, slot, size - 100 * partly)
 
 
 @lean_kernel
-def advance(states: Any, ladder: Ints, out: Ints, until: int, reserve: int) -> int:
+def advance(states: Any, queues: Ints, out: Ints, until: int, reserve: int) -> int:
     """Run until the clock reaches `until` or `out` has only `reserve` rows left. Returns the rows written.
 
     A row is LOBSTER's six message columns and then as many book columns as `out` has room for.
@@ -205,8 +205,8 @@ def advance(states: Any, ladder: Ints, out: Ints, until: int, reserve: int) -> i
     state = states[0]
     state.rows = 0
     while state.time < until and state.rows + reserve <= len(out):
-        ask = _best_price(state, ladder, _ASKS)
-        bid = -_best_price(state, ladder, _BIDS)
+        ask = _best_price(state, queues, _ASKS)
+        bid = -_best_price(state, queues, _BIDS)
         side = int(2 * _uniform(state))
         move, spread, choice = 0.0, ask - bid, _uniform(state)
         if state.depth[0] == 0:
@@ -217,13 +217,13 @@ def advance(states: Any, ladder: Ints, out: Ints, until: int, reserve: int) -> i
             state.variance_owed -= variance
             move = math.sqrt(variance) * _normal(state)
         elif choice < state.news_share + state.trade_share:
-            move = state.gamma * _trade(state, ladder, out, side) * (1 - 2 * side)
-            spread = _best_price(state, ladder, _ASKS) + _best_price(state, ladder, _BIDS)
+            move = state.gamma * _trade(state, queues, out, side) * (1 - 2 * side)
+            spread = _best_price(state, queues, _ASKS) + _best_price(state, queues, _BIDS)
         elif choice < state.news_share + state.trade_share + state.spread_share:
             odds_of_narrowing = ((spread - 1) * math.exp(state.liquidity) / (_SPREAD - 1.5)) ** 2
             spread += 1 if _uniform(state) * (1 + odds_of_narrowing) < 1 else -1
         elif state.shown < state.event_rate * (state.time - OPEN):
-            _churn(state, ladder, out, side)
+            _churn(state, queues, out, side)
 
         # Rounding up with the probability of the fraction keeps the mean move exact.
         shift = move - (spread - (ask - bid)) / 2
@@ -231,9 +231,9 @@ def advance(states: Any, ladder: Ints, out: Ints, until: int, reserve: int) -> i
         state.variance_owed -= fraction * (1 - fraction)
         bid += math.floor(shift) + (_uniform(state) < fraction)
         # The side that backs away goes first, so that the book never crosses.
-        first = _ASKS if bid + spread > _best_price(state, ladder, _ASKS) else _BIDS
+        first = _ASKS if bid + spread > _best_price(state, queues, _ASKS) else _BIDS
         for turn in range(2):
-            _requote(state, ladder, out, first ^ turn, -bid if first ^ turn else bid + spread)
+            _requote(state, queues, out, first ^ turn, -bid if first ^ turn else bid + spread)
 
         wait = -math.log(_uniform(state)) / state.step_rate
         state.time += 1 + int(wait * SECOND)

@@ -3,7 +3,6 @@
 import struct
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from isal import igzip
@@ -12,12 +11,10 @@ from lob.base.arrays import Bytes, Ints
 from lob.base.files import atomic_path
 from lob.base.jit import inline_kernel, lean_kernel
 from lob.day import ADD, CANCEL, DELETE, EXECUTION, SECOND
+from lob.formats.itch.messages import LENGTHS
 from lob.hours import CLOSE, OPEN
-from lob.itch.messages import LENGTHS
-from lob.synthetic.session import Session
-
-if TYPE_CHECKING:
-    from lob.synthetic.market import SyntheticMarket
+from lob.synthetic.options import MarketOptions
+from lob.synthetic.trading_day import TradingDay
 
 _A, _F, _D, _U, _X, _E, _C, _P, _BUY, _SELL, _PRINTABLE = b"AFDUXECPBSY"
 _PARTICIPANT = int.from_bytes(b"SYNT")
@@ -26,7 +23,7 @@ _LONGEST_ORDER_RECORD = 2 + LENGTHS["P"]
 _FIRST_MESSAGE, _SYSTEM_OPEN, _SYSTEM_CLOSE = (hours * 3600 * SECOND for hours in (3, 4, 20))
 
 
-def write_day(markets: Sequence["SyntheticMarket"], path: Path) -> None:
+def write_day(markets: Sequence[MarketOptions], path: Path) -> None:
     with atomic_path(path) as draft, draft.open("wb") as file:
         if path.suffix.lower() != ".gz":
             file.writelines(_pieces(markets))
@@ -36,8 +33,8 @@ def write_day(markets: Sequence["SyntheticMarket"], path: Path) -> None:
                 packed.write(piece)
 
 
-def _pieces(markets: Sequence["SyntheticMarket"]) -> Iterator[bytes]:
-    sessions = [Session(market, 0, all_depths=True) for market in markets]
+def _pieces(markets: Sequence[MarketOptions]) -> Iterator[bytes]:
+    trading_days = [TradingDay(market, 0, all_depths=True) for market in markets]
     stocks = dict(enumerate((market.symbol.encode().ljust(8) for market in markets), 1))
     price = round(markets[0].price * 10_000)
 
@@ -45,7 +42,7 @@ def _pieces(markets: Sequence["SyntheticMarket"]) -> Iterator[bytes]:
         return b"".join(_record(letter, at, time, before + stock + after) for at, stock in stocks.items())
 
     def auction(time: int, cross: bytes) -> bytes:
-        """No shares cross, so the auctions mark the session's ends and leave the prices alone."""
+        """No shares cross, so the auctions mark the trading_day's ends and leave the prices alone."""
         imbalance = for_each_stock("I", time, bytes(16) + b"O", bytes(12) + cross + b" ")
         return imbalance + for_each_stock("Q", time, bytes(8), struct.pack(">IQ", price, 0) + cross)
 
@@ -60,7 +57,7 @@ def _pieces(markets: Sequence["SyntheticMarket"]) -> Iterator[bytes]:
     matches = np.zeros(1, np.int64)
     slices = 1 + sum(market.events for market in markets) // _EVENTS_PER_SLICE
     for number in range(1, slices + 1):
-        events, locates = _merge(sessions, OPEN + (CLOSE - OPEN) * number // slices)
+        events, locates = _merge(trading_days, OPEN + (CLOSE - OPEN) * number // slices)
         out = np.empty(len(events) * _LONGEST_ORDER_RECORD, np.uint8)
         yield out[: _encode(events, locates, names, matches, out)].tobytes()
 
@@ -72,12 +69,12 @@ def _record(letter: str, locate: int, time: int, body: bytes) -> bytes:
     return struct.pack(">HcHH", LENGTHS[letter], letter.encode(), locate, 0) + time.to_bytes(6) + body
 
 
-def _merge(sessions: Sequence[Session], until: int) -> tuple[Ints, Ints]:
+def _merge(trading_days: Sequence[TradingDay], until: int) -> tuple[Ints, Ints]:
     """Every symbol's events before `until` in time order, and their stock locates."""
-    scratch = np.empty((sessions[0].reserve + (1 << 14), 6), np.int64)
+    scratch = np.empty((trading_days[0].reserve + (1 << 14), 6), np.int64)
     pieces, owners = [scratch[:0]], [0]
-    for locate, session in enumerate(sessions, 1):
-        while len(rows := session.fill(scratch, until)):
+    for locate, trading_day in enumerate(trading_days, 1):
+        while len(rows := trading_day.fill(scratch, until)):
             pieces.append(rows.copy())
             owners.append(locate)
     events = np.concatenate(pieces)

@@ -1,4 +1,4 @@
-"""The synthetic market's options, and the files that it writes."""
+"""The synthetic market, and the files that it writes."""
 
 import datetime as dt
 import os
@@ -6,11 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pydantic import Field, field_validator
-
 from lob.base.errors import InputError
-from lob.base.options import Options
-from lob.spec import MAX_LEVELS, Date, Symbol
+from lob.synthetic.options import MarketOptions
 
 if TYPE_CHECKING:
     from lob.day import Events
@@ -19,32 +16,18 @@ _CELLS_PER_CHUNK = 1 << 20
 _ITCH_SYMBOL_LENGTH = 8
 
 
-class SyntheticMarket(Options):
+class SyntheticMarket(MarketOptions):
     """A made-up stock whose mid is a martingale with a known gamma and sigma. A seed fixes every event."""
 
-    symbol: Symbol = Field("SYNTH", description="Starts with SYNTH, which labels the data as synthetic.")
-    gamma: float = Field(3e-5, ge=0, description="Permanent impact, in dollars per share.")
-    sigma: float = Field(0.03, ge=0.005, description="Other moves of the mid, in dollars per √(60 s).")
-    price: float = Field(100.0, gt=0, le=100_000, description="Each day's opening price, in dollars.")
-    events: int = Field(20_000, ge=100, description="About so many events a day, within the levels shown.")
-    levels: int = Field(10, ge=1, le=MAX_LEVELS, description="Book levels on each side.")
-    seed: int = Field(0, ge=0)
-    steady: bool = Field(False, description="Keep the spread, gaps and sizes fixed: only the mid moves.")
-    start: Date = Field(dt.date(2024, 1, 8), description="The first day, or the Monday after it.")
-
-    @field_validator("symbol")
-    @classmethod
-    def _labelled_synthetic(cls, symbol: str) -> str:
-        from lob.day import SYNTHETIC_PREFIX
-
-        if not (symbol.startswith(SYNTHETIC_PREFIX) and symbol.isascii() and symbol.isalnum()):
-            raise ValueError(f"start it with {SYNTHETIC_PREFIX} and use letters and digits, as in SYNTHA")
-        return symbol
-
     def write_lobster(self, folder: str | os.PathLike[str], days: int = 1) -> list[Path]:
-        """Write a LOBSTER pair for each of `days` consecutive weekdays. Returns the message files."""
+        """Write a LOBSTER pair for each of `days` consecutive weekdays. Returns the message files.
+
+        Args:
+            folder: Where to write.
+            days: How many weekdays, from `start`.
+        """
+        from lob.formats.lobster.writing import write_pair
         from lob.hours import CLOSE, OPEN
-        from lob.lobster.writing import write_pair
 
         if days < 1:
             raise InputError(f"days must be at least 1, not {days}.")
@@ -57,8 +40,9 @@ class SyntheticMarket(Options):
     def write_itch(self, path: str | os.PathLike[str], symbols: int = 1) -> Path:
         """Write the first day as ITCH 5.0, gzipped if the name ends in .gz. Returns the file.
 
-        Given a folder, it names the file as Nasdaq would. Several symbols are independent markets with
-        these options, named SYNTH000, SYNTH001, … SYNTH00Z, SYNTH010 and so on.
+        Args:
+            path: The file, or a folder in which to name it as Nasdaq would.
+            symbols: How many independent markets: SYNTH000, SYNTH001, … SYNTH00Z, SYNTH010.
         """
         import numpy as np
 
@@ -85,12 +69,12 @@ class SyntheticMarket(Options):
         import numpy as np
 
         from lob.day import Events
-        from lob.synthetic.session import Session
+        from lob.synthetic.trading_day import TradingDay
 
-        session = Session(self, day, all_depths=False)
+        trading_day = TradingDay(self, day, all_depths=False)
         width = 6 + 4 * self.levels
-        out = np.empty((session.reserve + _CELLS_PER_CHUNK // width, width), np.int64)
-        while len(rows := session.fill(out)):
+        out = np.empty((trading_day.reserve + _CELLS_PER_CHUNK // width, width), np.int64)
+        while len(rows := trading_day.fill(out)):
             time, kind, order_id, size, price, direction = rows[:, :6].T.copy()
             book = rows[:, 6:].copy().reshape(-1, self.levels, 4)
             yield Events(time, kind, order_id, size, price, direction, book)

@@ -12,22 +12,27 @@ Observer = Callable[[int, Floats], None]
 
 @dataclass(frozen=True, repr=False)
 class Descent:
-    """A run of an iterative method."""
+    """A run of an iterative method.
+
+    Attributes:
+        path: The start, then the method's answer after each iteration: (iterations + 1, *shape).
+        trajectories: Costs drawn from the black box; 0 for a method that knows the model.
+        converged: Whether the gradient mapping had vanished by the end.
+    """
 
     path: Floats
-    """The start, then the method's answer after each iteration: (iterations + 1, *shape)."""
     trajectories: int
-    """Costs drawn from the black box; 0 for a method that knows the model."""
     converged: bool
-    """Whether the gradient mapping had vanished by the end."""
 
     @property
     def parameters(self) -> Floats:
+        """The last point of the path."""
         last: Floats = self.path[-1]
         return last
 
     @property
     def iterations(self) -> int:
+        """The steps taken."""
         return len(self.path) - 1
 
     def __repr__(self) -> str:
@@ -36,7 +41,12 @@ class Descent:
 
 
 class Diverged(InputError):
-    """A run blew up. `descent`, where known, holds its finite part."""
+    """A run blew up.
+
+    Args:
+        message: What happened, and what to try.
+        descent: The run's finite part, where known.
+    """
 
     def __init__(self, message: str, descent: Descent | None = None) -> None:
         super().__init__(message)

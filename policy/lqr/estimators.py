@@ -45,7 +45,7 @@ def one_point(
         candidates = np.empty((count, steps, steps, dimension))
         candidates[:] = slices
         np.einsum("ittd->itd", candidates)[:] += radius * directions
-        drawn = costs(candidates.reshape(-1, *point.shape), draw_scenarios(random, count * steps))
+        drawn = costs(candidates.reshape(-1, *point.shape), draw_seeds(random, count * steps))
         total += np.einsum("it,itd->td", drawn.reshape(count, steps), directions)
     gradient = total * dimension / (samples * radius)
     return Estimate(gradient.reshape(1, *point.shape), np.zeros_like(point), samples * steps)
@@ -54,32 +54,32 @@ def one_point(
 def antithetic(
     costs: BlackBox, point: Floats, radius: Floats, samples: int, random: np.random.Generator
 ) -> Estimate:
-    """At least `samples` mirrored pairs, each along one coordinate, all coordinates on the same scenarios.
+    """At least `samples` mirrored pairs, each along one coordinate, all coordinates on the same seeds.
 
-    A pair's difference drops the level of the cost and the luck of the scenario. Moving one coordinate at
-    a time keeps a steep coordinate's noise out of a flat one's estimate, and sharing scenarios keeps noise
-    out of the directions in which two coordinates cancel. One more cost a scenario, at the point itself,
+    A pair's difference drops the level of the cost and the luck of the seed. Moving one coordinate at
+    a time keeps a steep coordinate's noise out of a flat one's estimate, and sharing seeds keeps noise
+    out of the directions in which two coordinates cancel. One more cost a seed, at the point itself,
     gives the curvatures.
     """
     size = point.size
-    scenarios = draw_scenarios(random, math.ceil(samples / size))
+    seeds = draw_seeds(random, math.ceil(samples / size))
     moves = np.concatenate([radius.ravel(), -radius.ravel(), [0.0]])
-    drawn = np.empty(len(scenarios) * len(moves))
+    drawn = np.empty(len(seeds) * len(moves))
     done = 0
     for count in _batches(len(drawn), size):
         rows = np.arange(count)
-        scenario, move = np.divmod(done + rows, len(moves))
+        seed, move = np.divmod(done + rows, len(moves))
         candidates = np.empty((count, size))
         candidates[:] = point.ravel()
         candidates[rows, move % size] += moves[move]
-        drawn[done : done + count] = costs(candidates.reshape(-1, *point.shape), scenarios[scenario])
+        drawn[done : done + count] = costs(candidates.reshape(-1, *point.shape), seeds[seed])
         done += count
-    table = drawn.reshape(len(scenarios), -1)
+    table = drawn.reshape(len(seeds), -1)
     above, below = (table[:, :-1] - table[:, -1:]).reshape(-1, 2, *point.shape).swapaxes(0, 1)
     return Estimate((above - below) / (2 * radius), (above + below).mean(axis=0) / radius**2, len(drawn))
 
 
-def draw_scenarios(random: np.random.Generator, count: int) -> Ints:
+def draw_seeds(random: np.random.Generator, count: int) -> Ints:
     return random.integers(1 << 62, size=count)
 
 

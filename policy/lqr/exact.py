@@ -13,7 +13,11 @@ _CHUNK = 1 << 18
 
 
 def riccati(problem: Problem) -> Floats:
-    """The optimal gains."""
+    """The optimal gains, shaped (T, k, d).
+
+    Args:
+        problem: The dynamics and the costs.
+    """
     gains = np.empty(problem.gains_shape)
     P = problem.Q[-1]
     with np.errstate(all="ignore"):
@@ -34,12 +38,22 @@ def riccati(problem: Problem) -> Floats:
 
 
 def covariances(problem: Problem, gains: Floats) -> Floats:
-    """The paper's state covariances Σ_t = E[x_t x_tᵀ], which are not centred: (T + 1, d, d)."""
+    """The paper's state covariances Σ_t = E[x_t x_tᵀ], which are not centred: (T + 1, d, d).
+
+    Args:
+        problem: The dynamics and the costs.
+        gains: K, shaped (T, k, d), for u_t = −K_t x_t.
+    """
     return _covariances(problem, problem.A - problem.B @ problem.gains(gains))
 
 
 def cost(problem: Problem, gains: Floats) -> float:
-    """C(K), the expected cost; inf where it overflows or is lost in rounding."""
+    """C(K), the expected cost; inf where it overflows or is lost in rounding.
+
+    Args:
+        problem: The dynamics and the costs.
+        gains: K, shaped (T, k, d), for u_t = −K_t x_t.
+    """
     return float(costs(problem, problem.gains(gains)[None])[0])
 
 
@@ -84,12 +98,22 @@ def _agreed(forward: Floats, backward: Floats, tolerance: float) -> Floats:
 
 
 def gradient(problem: Problem, gains: Floats) -> Floats:
-    """∇C(K), shaped like the gains."""
+    """∇C(K), shaped like the gains.
+
+    Args:
+        problem: The dynamics and the costs.
+        gains: K, shaped (T, k, d), for u_t = −K_t x_t.
+    """
     return expand(problem, problem.gains(gains)).gradient
 
 
 def normalised_error(problem: Problem, gains: Floats) -> float:
-    """(C(K) − C(K*)) / C(K*)."""
+    """(C(K) − C(K*)) / C(K*).
+
+    Args:
+        problem: The dynamics and the costs.
+        gains: K, shaped (T, k, d), for u_t = −K_t x_t.
+    """
     return float(normalised_errors(problem, problem.gains(gains)[None])[0])
 
 

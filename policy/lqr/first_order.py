@@ -35,6 +35,16 @@ def descend(
     Without `step_size`, the method picks its own steps. The run stops when the gradient mapping, in units
     that make each gain's curvature and the cost 1, is no longer than `tolerance`. A run that blows up
     raises `Diverged`.
+
+    Args:
+        problem: The dynamics and the costs.
+        start: The first gains: one number, one matrix or one for each step.
+        method: Which of the three steps.
+        project: The set that the gains are kept in.
+        step_size: η.
+        iterations: The most to run.
+        tolerance: When to stop.
+        observe: Called after each iteration with its number and the point reached.
     """
     if method not in ("gradient", "natural", "gauss-newton"):
         raise InputError(f"{method!r} is not an exact method. Choose gradient, natural or gauss-newton.")

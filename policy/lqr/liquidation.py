@@ -52,6 +52,9 @@ class Liquidation:
     The state is the prices S and then the inventories q. With δ = β − γ/2 and V the noise's covariance, the
     cost is Σ_{t<T} u_tᵀδu_t + q_Tᵀδq_T + Σ_{t≤T} (φ q_tᵀVq_t + ε S_tᵀS_t). As in the paper's matrices, it
     counts the risk of q_0 and leaves out q_0ᵀγq_0 / 2; no choice of gains changes either.
+
+    Args:
+        spec: The holdings, their prices and the impact parameters, in shares and dollars.
     """
 
     def __init__(self, spec: LiquidationSpec) -> None:
@@ -82,13 +85,27 @@ class Liquidation:
             require_positive("covariance", self.covariance[None], definite=False)
 
     def problem(self, noise: Any = "gaussian") -> Problem:
+        """The liquidation as an LQR problem.
+
+        Args:
+            noise: "gaussian", or "uniform" for bounded price moves.
+        """
         return self._problem(self.spec.phi, self.spec.epsilon, noise)
 
     def schedule(self, gains: Floats) -> Schedule:
+        """The mean inventory under some gains, with its expected cost and deviation in dollars.
+
+        Args:
+            gains: K, shaped (T, k, d), for u_t = −K_t x_t.
+        """
         return self._schedule(gains, self.spec.phi)
 
     def frontier(self, phis: Sequence[float]) -> list[Schedule]:
-        """The efficient frontier: at each phi, the schedule of least expected cost for its variance."""
+        """The efficient frontier: at each phi, the schedule of least expected cost for its variance.
+
+        Args:
+            phis: Risk aversions, per dollar.
+        """
         return [self._schedule(exact.riccati(self._problem(phi, 0.0)), phi) for phi in phis]
 
     def _problem(self, phi: float, epsilon: float, noise: Any = "gaussian") -> Problem:

@@ -19,6 +19,18 @@ class Problem:
     shapes the draws of w_t and x_0, with the same covariances either way; "uniform" is bounded.
 
     The attributes hold one matrix for each step, and Q holds T + 1.
+
+    Args:
+        A: The state's transition, d × d.
+        B: The controls' effect, d × k.
+        Q: The state's cost, d × d and positive semi-definite.
+        R: The controls' cost, k × k and positive definite.
+        steps: T.
+        Q_final: The last state's cost.
+        W: The noise's covariance. Default: 0.
+        x0_mean: The first state's mean. Default: 0.
+        x0_cov: Its covariance. Default: 0.
+        noise: "gaussian" or "uniform".
     """
 
     def __init__(
@@ -65,10 +77,16 @@ class Problem:
 
     @property
     def gains_shape(self) -> tuple[int, int, int]:
+        """(T, k, d)."""
         return self.steps, self.controls, self.states
 
     def gains(self, value: ArrayLike, name: str = "gains") -> Floats:
-        """Gains as (T, k, d), from one number for every entry, one matrix for every step, or all of them."""
+        """Gains as (T, k, d), from one number for every entry, one matrix for every step, or all of them.
+
+        Args:
+            value: The gains in any of those forms.
+            name: What to call them in an error.
+        """
         array = numbers(name, value)
         return per_step(name, array, *self.gains_shape) if array.ndim else np.full(self.gains_shape, array)
 

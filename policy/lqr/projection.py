@@ -18,7 +18,12 @@ to rest away from the constrained optimum. A box can ignore the scale.
 
 @dataclass(frozen=True)
 class LiquidationSet:
-    """The paper's set S of gains (k¹, k²), shaped (T, 1, 2): k¹ ≤ 0, k² ≤ 0 and γ̄k¹ + k² ≥ ζ − 1."""
+    """The paper's set S of gains (k¹, k²), shaped (T, 1, 2): k¹ ≤ 0, k² ≤ 0 and γ̄k¹ + k² ≥ ζ − 1.
+
+    Attributes:
+        gamma_bar: γ̄, an upper bound on the permanent impact.
+        zeta: ζ, the margin from the set's slanted side.
+    """
 
     gamma_bar: float = 5e-5
     zeta: float = 1e-12
@@ -46,7 +51,12 @@ class LiquidationSet:
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """Each entry between its bounds, which are numbers or arrays that broadcast against the point."""
+    """Each entry between its bounds, which are numbers or arrays that broadcast against the point.
+
+    Attributes:
+        lower: The least value of each entry.
+        upper: The greatest.
+    """
 
     lower: Floats | float = -np.inf
     upper: Floats | float = np.inf

@@ -60,6 +60,16 @@ def learn_q_table(
     """States and actions are evenly spaced on [−bound, bound], and the table starts at 0.
 
     Each iteration simulates one step from every (t, state, action), latest t first.
+
+    Args:
+        problem: One with a single state and a single control.
+        states: Points in the grid of states.
+        actions: Points in the grid of actions.
+        bound: The grids' reach.
+        learning_rate: The weight of each new sample, from 0 to 1.
+        iterations: Sweeps over the table.
+        seed: Fixes the noise.
+        observe: Called after each sweep with its number and the table.
     """
     if problem.gains_shape[1:] != (1, 1):
         raise InputError(f"A Q table needs one state and one control. Use a gradient method for {problem}.")

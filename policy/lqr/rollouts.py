@@ -15,19 +15,24 @@ LANES = 128
 
 
 def simulator(problem: Problem) -> BlackBox:
-    """Takes gains (n, T, k, d) and n seeds, and gives the cost of one trajectory under each."""
+    """A function from gains (n, T, k, d) and n seeds to the cost of one trajectory under each.
+
+    Args:
+        problem: The dynamics and the costs.
+    """
     roots = square_root(np.concatenate([problem.x0_cov[None], problem.W]))
     model = (problem.A, problem.B, problem.Q, problem.R, problem.x0_mean, roots, ziggurat_edges())
 
     def sampled_costs(gains: Floats, scenarios: Ints) -> Floats:
-        if scenarios.ndim != 1 or gains.shape != (len(scenarios), *problem.gains_shape):
+        seeds = scenarios  # released under that keyword
+        if seeds.ndim != 1 or gains.shape != (len(seeds), *problem.gains_shape):
             raise InputError(f"Give one seed for each set of gains, and gains shaped {problem.gains_shape}.")
         costs = np.zeros(len(gains))
-        gains, scenarios = (
+        gains, seeds = (
             np.require(gains, np.float64, ["C", "W"]),
-            np.require(scenarios, np.int64, ["C", "W"]),
+            np.require(seeds, np.int64, ["C", "W"]),
         )
-        _roll_out(*model, problem.noise == "uniform", gains, scenarios, costs)
+        _roll_out(*model, problem.noise == "uniform", gains, seeds, costs)
         return costs
 
     return sampled_costs
@@ -44,7 +49,7 @@ def _roll_out(
     edges: Floats,
     bounded: bool,
     gains: Floats,
-    scenarios: Ints,
+    seeds: Ints,
     costs: Floats,
 ) -> None:
     steps, d, k = B.shape
@@ -54,11 +59,11 @@ def _roll_out(
         lanes = min(LANES, len(costs) - first)
         totals, block = costs[first:], gains[first:]
         for lane in range(lanes):
-            if lane and scenarios[first + lane] == scenarios[first + lane - 1]:
+            if lane and seeds[first + lane] == seeds[first + lane - 1]:
                 for row in range(len(draws)):
                     draws[row, lane] = draws[row, lane - 1]
             else:
-                fill_draws(scenarios[first + lane], bounded, edges, draws, lane)
+                fill_draws(seeds[first + lane], bounded, edges, draws, lane)
             for i in range(d):
                 x[i, lane] = x0_mean[i]
         _add_product(roots[0], draws, x, lanes)

@@ -32,10 +32,19 @@ _SAMPLING = ("estimator", "radius", "samples", "seed")
 
 @dataclass(frozen=True, repr=False)
 class Solution:
-    """Gains (T, k, d) for u_t = −K_t x_t, with their exact expected cost.
+    """Gains, with their exact expected cost.
 
-    `optimal_cost` is the Riccati solution's, whatever the constraint. `errors` holds the normalised error
-    at the start and after each iteration.
+    Attributes:
+        spec: What was asked for.
+        gains: K, shaped (T, k, d), for u_t = −K_t x_t.
+        cost: C(K).
+        optimal_cost: The Riccati solution's, whatever the constraint.
+        errors: The normalised error at the start and after each iteration.
+        trajectories: How many were simulated.
+        converged: Whether the gradient mapping had vanished by the end.
+        warnings: Reasons to doubt the answer.
+        schedule: For a liquidation, the mean inventory under the gains.
+        frontier: For a liquidation, the best schedule at each risk aversion asked for.
     """
 
     spec: LqrSpec
@@ -51,9 +60,11 @@ class Solution:
 
     @property
     def iterations(self) -> int:
+        """The steps taken."""
         return len(self.errors) - 1
 
     def to_dict(self) -> dict[str, Any]:
+        """What `bookwalk lqr --json` prints."""
         return {
             "format_version": FORMAT_VERSION,
             "version": VERSION,
@@ -88,7 +99,12 @@ class Solution:
 
 
 def solve(spec: LqrSpec, progress: Progress = silent) -> Solution:
-    """Raises InputError for a bad problem, and `Diverged`, which is one, for a run that blows up."""
+    """Solve an LQR problem. A bad one raises InputError, and a run that blows up `Diverged`, which is one.
+
+    Args:
+        spec: The problem and the method.
+        progress: Called with the stage and the share done, from 0 to 1.
+    """
     progress("Solving the Riccati equation", 0.0)
     liquidation = Liquidation(spec.liquidation) if spec.liquidation else None
     matrices = spec.model_dump(include={"A", "B", "Q", "R", "Q_final", "W", "x0_mean", "x0_cov", "steps"})

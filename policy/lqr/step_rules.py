@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from lob.base.arrays import Floats
-from policy.lqr.estimators import BlackBox, Estimate, draw_scenarios
+from policy.lqr.estimators import BlackBox, Estimate, draw_seeds
 from policy.lqr.projection import Projection
 
 _FIRST_RATE = 0.1
@@ -18,7 +18,7 @@ _MOMENTUM = 0.8
 _LEAST_SIZE = 0.05
 _WIDEST_BLOCK = 64
 _AUDIT_EVERY = 10
-_AUDIT_SCENARIOS = 100
+_AUDIT_SEEDS = 100
 
 
 class FixedStep:
@@ -45,7 +45,7 @@ class AdaptiveStep:
     its typical one. Three things are added:
 
     - The size is the distance over which the coordinate's curvature changes its slope by as much as
-      scenarios do, kept between a twentieth of its scale and the whole of it.
+      seeds do, kept between a twentieth of its scale and the whole of it.
     - Within a block (a slice of axis 0, or all of a flat vector) gradients are decorrelated, so the run
       follows a valley, such as two gains on states that move together, as fast as it descends into it.
     - Early steps are audited, and undone if they clearly raised the cost. An overshoot can otherwise end on
@@ -94,16 +94,16 @@ class AdaptiveStep:
         """The point to go on from, and the trajectories drawn to decide."""
         if iteration > _AUDIT_EVERY and iteration % _AUDIT_EVERY:
             return point, 0
-        rivals = np.empty((_AUDIT_SCENARIOS, 2, *point.shape))
+        rivals = np.empty((_AUDIT_SEEDS, 2, *point.shape))
         rivals[:, 0], rivals[:, 1] = point, self._best
-        drawn = costs(rivals.reshape(-1, *point.shape), draw_scenarios(random, _AUDIT_SCENARIOS).repeat(2))
+        drawn = costs(rivals.reshape(-1, *point.shape), draw_seeds(random, _AUDIT_SEEDS).repeat(2))
         excess = drawn[0::2] - drawn[1::2]
         if excess.mean() <= 0:
             self._best, self._trust = point, min(1.0, 1.2 * self._trust)
             if (level := np.abs(drawn[0::2]).mean()) < self._level / 4:
                 # Slopes from where the cost was several times higher say nothing about here.
                 self._level, self._age = level, 0
-        elif not excess.mean() <= 2 * excess.std() / math.sqrt(_AUDIT_SCENARIOS) < math.inf:
+        elif not excess.mean() <= 2 * excess.std() / math.sqrt(_AUDIT_SEEDS) < math.inf:
             point, self._trust = self._best, max(1e-6, self._trust / 2)
             self._mean = np.zeros_like(point)
         return point, len(drawn)

@@ -9,7 +9,7 @@ from lob.base.arrays import Floats
 from lob.base.errors import InputError
 from policy.lqr.descent import Descent, Observer, divergence, require_settings
 from policy.lqr.estimators import BlackBox as BlackBox
-from policy.lqr.estimators import antithetic, draw_scenarios, one_point
+from policy.lqr.estimators import antithetic, draw_seeds, one_point
 from policy.lqr.projection import Projection
 from policy.lqr.step_rules import AdaptiveStep, FixedStep
 
@@ -38,7 +38,7 @@ def minimise(
     seed: int = 0,
     observe: Observer | None = None,
 ) -> Descent:
-    """Minimise the mean of `costs` over its scenarios, from `start`, which has any shape.
+    """Minimise the mean of `costs` over its seeds, from `start`, which has any shape.
 
     `scale` is each coordinate's typical size (default: the root mean square of `start`, or 1). It sets the
     radius and the step when they are not given; given ones are in the caller's own units.
@@ -51,6 +51,19 @@ def minimise(
 
     The run has converged if no coordinate's gradient mapping, averaged over the second half, stands out
     from its noise. A run that blows up raises `Diverged`.
+
+    Args:
+        costs: Takes n points and n seeds, and gives n costs. Equal seeds mean equal noise.
+        start: The first point.
+        scale: Shaped like `start`.
+        project: The set that the point is kept in.
+        estimator: Pairs of opposite perturbations, or the paper's single ones.
+        step_size: η.
+        radius: The length of a perturbation.
+        samples: Perturbations in each iteration.
+        iterations: The most to run.
+        seed: Fixes the whole run.
+        observe: Called after each iteration with its number and the point reached.
     """
     point = np.array(start, dtype=np.float64, ndmin=1)
     scale = _checked_scale(point, scale)
@@ -100,7 +113,7 @@ def natural_scale(costs: BlackBox, start: Floats, seed: int = 0) -> tuple[Floats
     """
     random = np.random.default_rng([seed, 1])
     with np.errstate(all="ignore"):
-        level = costs(np.repeat(start[None], _PROBES, axis=0), draw_scenarios(random, _PROBES)).mean()
+        level = costs(np.repeat(start[None], _PROBES, axis=0), draw_seeds(random, _PROBES)).mean()
         sampled = antithetic(costs, start, np.ones_like(start), _PROBES * start.size, random)
         widths = np.sqrt(2 * level / sampled.curvature.max(axis=0))
     # A coordinate whose effect is lost in rounding is given the scale of the flattest that shows one.

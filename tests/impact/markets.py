@@ -4,9 +4,9 @@ import datetime as dt
 
 import numpy as np
 
+from lob import Store
 from lob.day import ADD, EXECUTION, SECOND, Events
-from lob.lobster.writing import write_pair
-from lob.store import Store
+from lob.formats.lobster.writing import write_pair
 
 OPEN, CLOSE = 34_200, 57_600
 

@@ -3,8 +3,8 @@ import random
 import numpy as np
 import pytest
 
-from lob.builder import MessageBook
 from lob.day import ADD, CANCEL, DELETE, EXECUTION, HIDDEN_EXECUTION
+from lob.formats.common.order_book import MessageBook
 from lob.store.rows import empty_book, rebuild
 from tests.lob.plain_book import PlainBook
 

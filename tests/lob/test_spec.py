@@ -4,7 +4,8 @@ import pytest
 
 from lob import InputError
 from lob.base.documents import read_json, read_toml
-from lob.spec import Selection, parse_date
+from lob.spec import Selection
+from lob.spellings import parse_date
 
 
 @pytest.mark.parametrize(
@@ -21,7 +22,7 @@ def test_a_date_may_be_spelt_in_any_way_that_has_one_meaning(text):
         ({"from": "01/02/2024"}, "from: .* could be 2024-01-02 or 2024-02-01"),
         ({"to": "2024-02-30"}, "to: .* is not a date"),
         ({"from": "2024-02-02", "to": "2024-02-01"}, "is after"),
-        ({"window": "10:00-9:00"}, "window: .* must end after"),
+        ({"window": "10:00-25:00"}, "window: .* 24-hour clock"),
         ({"window": "10:61-11:00"}, "not a window"),
         ({"levels": 0}, "levels: .* 1, not 0"),
         ({"level": 1}, "Unknown key 'level'. Did you mean 'levels'"),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-import backtest
+import bookwalk
 import policy
 
 ORDER = {"symbol": "SYNTH", "to": "2024-01-08", "shares": 2200, "fee": 0.003, "half_life": 30}
@@ -20,5 +20,5 @@ def test_its_rewards_add_up_to_minus_the_evaluated_cost(synthetic_store, objecti
     env.reset(seed=0)
     steps = [env.step(np.array([1 / (11 - step)], np.float32)) for step in range(10)]
     assert [ended for _, _, ended, _, _ in steps] == [False] * 9 + [True]
-    result = backtest.evaluate(backtest.EvaluationSpec(**one_episode, strategy="twap"), synthetic_store)
+    result = bookwalk.evaluate(bookwalk.EvaluationSpec(**one_episode, strategy="twap"), synthetic_store)
     assert -sum(step[1] for step in steps) == pytest.approx(result.cases[0].strategies["twap"].means[field])

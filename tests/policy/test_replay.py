@@ -13,14 +13,16 @@ import policy
 from lob import InputError
 from lob.periods import Period
 from lob.walker import GAP, QUEUE
-from policy import baselines
-from policy.episodes import Tape
-from policy.hindsight import hindsight_costs
-from policy.kernels import BEYOND_DEPTH, LINEAR, LIQUIDITY, OWN_IMPACT, RESERVATION, SCHEDULE
-from policy.replay import Terms, mean_totals, neutral_cost, replay_tables
-from policy.signals import VOLUME
+from policy.replay.accounting import BEYOND_DEPTH, LIQUIDITY, OWN_IMPACT, TOTALS
+from policy.replay.batches import mean_totals, neutral_cost, replay_tables
+from policy.replay.hindsight import hindsight_costs
+from policy.replay.rules import LINEAR, RESERVATION, SCHEDULE
+from policy.replay.signals import VOLUME
+from policy.replay.tape import Tape
+from policy.replay.terms import Terms
 from policy.spec import Order
-from policy.strategy import replay
+from policy.strategies import baselines
+from policy.strategies.interface import replay
 from tests.books import TEN, random_books, share_prices, store_books
 
 STEPS = 4
@@ -34,7 +36,7 @@ def store(tmp_path_factory):
 
 def cut(store, order, end=TEN + 29):
     (day,) = store.days()
-    return Tape(store, Period(day, TEN, end, day.levels), order).cut(np.arange(TEN, end, 5), order.latency_ms)
+    return Tape(store, Period(day, TEN, end, day.levels)).cut(order, np.arange(TEN, end, 5))
 
 
 def concessions(second, side, ladder, mid):
@@ -63,7 +65,7 @@ def plain_decision(rule, numbers, inventory, mid, costs, signals, missing):
 
 def plain_episode(rule, table, episodes, start, terms):
     order, sign = terms.order, 1 if terms.order.side == "sell" else -1
-    inventory, missing, totals, trades, mids = order.shares, 0.0, np.zeros(5), [], []
+    inventory, missing, totals, trades, mids = order.shares, 0.0, np.zeros(len(TOTALS)), [], []
     for step in range(order.steps + 1):
         row = start + step
         second = int(episodes.seconds[row])
@@ -77,7 +79,7 @@ def plain_episode(rule, table, episodes, start, terms):
                 rule, table[step], inventory, mid - sign * shift, seen, episodes.signals[row], missing
             )
         arrival = second + order.latency_ms / 1000
-        costs = concessions(arrival, order.side, episodes.fills[row], mid)
+        costs = concessions(arrival, order.side, episodes.arrivals[row], mid)
         while shares and costs[math.ceil(missing + shares - 1 - 1e-6)] > limit:
             shares -= 1
         paid = cost_of_first(costs, missing + shares) - cost_of_first(costs, missing)
@@ -88,6 +90,9 @@ def plain_episode(rule, table, episodes, start, terms):
             paid - sum(costs[:shares]) + shift * shares,
             sign * shares * (mids[0] - mid),
             order.risk * inventory**2,
+            2e-4 * (shares * (mid - sign * shift) - sign * paid)
+            if order.fee == "2bps"
+            else order.fee * shares,
             min(shares, max(missing + shares - depth, 0)),
         ]
         trades.append(shares)
@@ -112,6 +117,7 @@ ORDERS = st.builds(
     interval=st.integers(1, 3),
     risk=st.sampled_from([0, 1e-5, 1e-3]),
     latency_ms=st.sampled_from([0, 500]),
+    fee=st.sampled_from([0, 0.003, "2bps"]),
 )
 TERMS = st.builds(Terms, ORDERS, st.sampled_from([0.0, 0.3, 1.0]), st.sampled_from([0.0, 1e-4]))
 RULES = st.sampled_from([SCHEDULE, LINEAR, RESERVATION, RESERVATION])
@@ -127,7 +133,7 @@ def test_the_kernel_agrees_with_a_plain_replay_and_no_one_beats_hindsight(store,
         assert run.trades[number].tolist() == trades
         assert run.totals[number] == pytest.approx(totals, abs=1e-7)
     assert (run.trades.sum(axis=1) == terms.order.shares).all()
-    assert (hindsight_costs(episodes, terms.order) <= neutral_cost(run.totals) + 1e-9).all()
+    assert (hindsight_costs(episodes, terms) <= neutral_cost(run.totals) + 1e-9).all()
 
 
 @given(TERMS, RULES, st.integers(1, 20))
@@ -143,12 +149,12 @@ def test_hindsight_is_the_best_of_all_whole_share_schedules(store, order):
     episodes = cut(store, order).thinned(2)
     held = np.arange(order.shares + 1)
     traded = held[:, None] - held
-    for bound, start in zip(hindsight_costs(episodes, order), episodes.starts, strict=True):
+    for bound, start in zip(hindsight_costs(episodes, Terms(order)), episodes.starts, strict=True):
         best = np.where(held == 0, 0.0, np.inf)
         for row in range(start + STEPS, start - 1, -1):
             arrival = episodes.seconds[row] + order.latency_ms / 1000
             costs = np.cumsum(
-                [0, *concessions(arrival, order.side, episodes.fills[row], episodes.books[row, 0])]
+                [0, *concessions(arrival, order.side, episodes.arrivals[row], episodes.books[row, 0])]
             )
             best = np.where(traded >= 0, costs[traded] + order.risk * held**2 + best, np.inf).min(axis=1)
         # The bound may split a share, which is worth at most a quarter of a squared share at each step.
@@ -177,7 +183,7 @@ def test_depth_that_has_not_come_back_is_not_filled_twice(tmp_path):
     order = Order(shares=300, steps=2, interval=1)
     episodes = cut(store, order).thinned(1)
     refilled, emptied = (
-        replay(baselines.twap(order), episodes, Terms(order, left)).totals[0] for left in (0.0, 1.0)
+        replay(baselines.twap(Terms(order)), episodes, Terms(order, left)).totals[0] for left in (0.0, 1.0)
     )
     assert refilled[[LIQUIDITY, OWN_IMPACT, BEYOND_DEPTH]] == pytest.approx([3, 0, 0])
     assert emptied[[LIQUIDITY, OWN_IMPACT, BEYOND_DEPTH]] == pytest.approx([3, 1 + 2, 100])

@@ -8,11 +8,13 @@ import lob
 import policy
 from lob.base import parallel
 from lob.periods import select_periods
-from policy.fitting import Fitting
-from policy.forecast import fit_forecast
-from policy.signals import FIRST_PRICE_SIGNAL
+from policy.learning.forecast import fit_forecast
+from policy.learning.policy_gradient import learn
+from policy.replay.signals import FIRST_PRICE_SIGNAL
+from policy.replay.training_data import TrainingData
 from policy.spec import BASELINES, LEARNED
-from policy.strategy import replay
+from policy.strategies.interface import replay
+from policy.strategies.tuning import Baselines
 
 QUICK = {"symbol": "SYNTH", "to": "2024-01-09", "iterations": 60}
 BOOK = {"bids": [(99.99, 100), (99.98, 200), (99.9, 5000)], "asks": [(100.01, 100), (100.02, 200)]}
@@ -22,9 +24,9 @@ def train(store, **options):
     return policy.train(policy.TrainingSpec.parse(QUICK | options), store)
 
 
-def fitting_for(store, **options):
+def data_for(store, **options):
     spec = policy.TrainingSpec.parse(QUICK | options)
-    return Fitting(store, select_periods(store, spec.symbol, spec), spec)
+    return TrainingData(store, select_periods(store, spec.symbol, spec), spec)
 
 
 @pytest.fixture(scope="module")
@@ -89,12 +91,12 @@ def test_a_seed_gives_the_same_policy_on_any_number_of_threads(synthetic_store, 
 
 
 def test_a_forecast_is_found_only_where_there_is_one(synthetic_store):
-    fitting = fitting_for(synthetic_store, to=None)
-    episodes = fitting.episodes
-    assert not fit_forecast(episodes, fitting.order).any()
+    data = data_for(synthetic_store, to=None)
+    episodes = data.episodes
+    assert not fit_forecast(episodes, data.order).any()
     episodes.books[1:, 0] += 0.5 * np.cumsum(episodes.signals[:-1, FIRST_PRICE_SIGNAL])
     episodes.books[:, 0] += 0.01 * np.arange(len(episodes.books))
-    assert fit_forecast(episodes, fitting.order)[0] == pytest.approx(0.5, abs=0.2)
+    assert fit_forecast(episodes, data.order)[0] == pytest.approx(0.5, abs=0.2)
 
 
 @pytest.mark.parametrize(
@@ -105,11 +107,11 @@ def test_deciding_step_by_step_gives_what_the_kernel_gives(synthetic_store, opti
         def decide(self, observation):
             return strategy.decide(observation)
 
-    fitting = fitting_for(synthetic_store, **options)
-    episodes = fitting.episodes.thinned(25)
+    data = data_for(synthetic_store, **options)
+    episodes = data.episodes.thinned(25)
     for name in (*BASELINES, *LEARNED):
-        strategy = fitting.baseline(name) if name in BASELINES else fitting.learn(name).policy
-        compiled, stepped = (replay(each, episodes, fitting.terms()) for each in (strategy, Forwarding()))
+        strategy = Baselines(data).fit(name) if name in BASELINES else learn(name, Baselines(data)).policy
+        compiled, stepped = (replay(each, episodes, data.terms()) for each in (strategy, Forwarding()))
         assert np.array_equal(compiled.trades, stepped.trades), name
         assert compiled.totals == pytest.approx(stepped.totals, abs=1e-8)
 
@@ -140,7 +142,7 @@ def test_a_saved_policy_opens_the_same_and_names_its_data(synthetic_store, reser
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda file: file.update(format_version=2), "Upgrade"),
+        (lambda file: file.update(format_version=99), "Upgrade"),
         (lambda file: file.pop("format"), "not a Bookwalk policy"),
         (lambda file: file["coefficients"]["tilt"].pop(), "10 coefficients"),
         (lambda file: file["coefficients"].update(slope=[0] * 10), "above 0"),

@@ -11,9 +11,9 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
 from api.http.access import COOKIE, SESSION_SECONDS, Access
-from api.http.server import listen
 from api.jobs.ledger import Ledger
 from api.jobs.settings import Settings, variable
+from api.server.listening import listen
 from lob.base.errors import InputError
 from tests.api.processes import QUICK_LQR, Server, half_sent, refusal
 

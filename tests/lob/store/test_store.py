@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from lob import InputError, Store
-from lob.lobster.reading import as_events
+from lob.formats.lobster.reading import as_events
 from lob.store import reader, writer
 from lob.store.rows import empty_book, rebuild, to_rows
 from tests.lob.pairs import as_rows, files_in, random_day, top_levels, write_day
@@ -173,11 +173,11 @@ def test_a_damaged_file_is_reported_and_mended_by_ingesting_again(tmp_path, posi
 def test_a_newer_format_is_refused_and_never_overwritten(tmp_path):
     store, source = Store(), write_day(tmp_path, random_day())
     store.ingest(source)
-    newer = pq.read_table(stored_file(store)).replace_schema_metadata({"bookwalk": '{"format_version": 2}'})
+    newer = pq.read_table(stored_file(store)).replace_schema_metadata({"bookwalk": '{"format_version": 99}'})
     pq.write_table(newer, stored_file(store))
     before = files_in(store)
     for action in (store.days, lambda: store.ingest(source)):
-        with pytest.raises(InputError, match="store format 2"):
+        with pytest.raises(InputError, match="store format 99"):
             action()
     assert files_in(store) == before
 

@@ -45,7 +45,7 @@ def test_both_projected_methods_find_an_optimum_on_the_boundary():
 def test_unequal_steps_come_to_rest_at_the_right_point_of_a_slanted_side():
     weights, target, allowed = np.array([100.0, 1.0]), np.array([-0.9, -0.8]), lqr.LiquidationSet(1.0, 0.0)
 
-    def costs(gains, scenarios):
+    def costs(gains, seeds):
         return (weights * (gains[:, 0, 0] - target) ** 2).sum(axis=1)
 
     descent = lqr.minimise(costs, np.full((1, 1, 2), -0.2), project=allowed, samples=2, iterations=400)

@@ -8,8 +8,8 @@ from policy.lqr.draws import TAIL, fill_draws, ziggurat_edges
 from tests.policy.lqr.problems import plain_run, random_gains, random_problem
 
 
-def sample(problem, gains, scenarios):
-    return lqr.simulator(problem)(np.broadcast_to(gains, (len(scenarios), *gains.shape)), scenarios)
+def sample(problem, gains, seeds):
+    return lqr.simulator(problem)(np.broadcast_to(gains, (len(seeds), *gains.shape)), seeds)
 
 
 @pytest.mark.parametrize("noise", ["gaussian", "uniform"])
@@ -26,13 +26,13 @@ def test_sampled_cost_matches_exact_cost(seed, noise):
 def test_a_cost_depends_on_its_gains_and_seed_alone():
     problem = random_problem(1)
     gains = np.array([random_gains(problem, seed) for seed in range(300)])
-    scenarios = np.arange(300) // 7
-    together = lqr.simulator(problem)(gains, scenarios)
+    seeds = np.arange(300) // 7
+    together = lqr.simulator(problem)(gains, seeds)
     order = np.random.default_rng(0).permutation(300)
-    assert np.array_equal(lqr.simulator(problem)(gains[order], scenarios[order]), together[order])
+    assert np.array_equal(lqr.simulator(problem)(gains[order], seeds[order]), together[order])
     assert len(set(together)) == 300
     with pytest.raises(InputError, match="one seed for each"):
-        lqr.simulator(problem)(gains, scenarios[1:])
+        lqr.simulator(problem)(gains, seeds[1:])
 
 
 def test_draws_are_normal_into_the_tails():

@@ -26,8 +26,8 @@ def untuned(problem, start=0.0, **settings):
 def test_one_point_is_algorithm_1_to_the_letter():
     seen = []
 
-    def costs(candidates, scenarios):
-        seen.append((candidates.copy(), scenarios, np.cos(candidates).sum(axis=(1, 2, 3))))
+    def costs(candidates, seeds):
+        seen.append((candidates.copy(), seeds, np.cos(candidates).sum(axis=(1, 2, 3))))
         return seen[-1][2]
 
     start = np.arange(24.0).reshape(4, 2, 3)
@@ -41,11 +41,11 @@ def test_one_point_is_algorithm_1_to_the_letter():
         samples=5,
         iterations=1,
     )
-    ((candidates, scenarios, drawn),) = seen
+    ((candidates, seeds, drawn),) = seen
     nudges = candidates - start
     sizes = np.linalg.norm(nudges, axis=(2, 3))
     assert sizes == pytest.approx(0.6 * np.tile(np.eye(4), (5, 1)))
-    assert len(set(scenarios)) == descent.trajectories == 20
+    assert len(set(seeds)) == descent.trajectories == 20
     estimate = sum(6 / 0.6**2 * cost * nudge for cost, nudge in zip(drawn, nudges, strict=True)) / 5
     assert descent.parameters == pytest.approx(start - 0.01 * estimate)
 
@@ -113,9 +113,9 @@ def test_one_point_can_pick_its_own_step():
     assert lqr.normalised_error(problem, untuned(problem, estimator="one_point").parameters) < 2e-3
 
 
-def skewed(candidates, scenarios):
-    """The mean cost is least at 1 in each coordinate, but most scenarios would have it at 0."""
-    target = np.where(scenarios % 20 == 0, 20.0, 0.0)
+def skewed(candidates, seeds):
+    """The mean cost is least at 1 in each coordinate, but most seeds would have it at 0."""
+    target = np.where(seeds % 20 == 0, 20.0, 0.0)
     return ((candidates - target[:, None]) ** 2 * [1e4, 1, 1e-4]).sum(axis=1)
 
 
@@ -132,7 +132,7 @@ def test_the_path_does_not_depend_on_the_costs_units():
 
 
 def test_an_overshoot_onto_a_plateau_is_undone():
-    def well(candidates, scenarios):
+    def well(candidates, seeds):
         return np.minimum((candidates[:, 0] - 0.03) ** 2, 0.04**2)
 
     assert lqr.minimise(well, np.zeros(1), radius=0.005, samples=1).parameters == pytest.approx(
@@ -141,7 +141,7 @@ def test_an_overshoot_onto_a_plateau_is_undone():
 
 
 def test_a_run_that_is_still_moving_has_not_converged():
-    def slope(candidates, scenarios):
+    def slope(candidates, seeds):
         return (candidates[:, 0] - 100) ** 2
 
     seen = []

@@ -1,0 +1,45 @@
+"""The shell line that repeats a run, for its report."""
+
+import shlex
+from collections.abc import Sequence
+
+from bookwalk.reproduce.spec import ReproductionSpec
+from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
+from impact.spec import CalibrationSpec
+from policy.spec import TrainingSpec
+
+Spec = CalibrationSpec | TrainingSpec | EvaluationSpec | BacktestSpec | ReproductionSpec
+
+_ARGUMENTS = ("symbol", "symbols", "strategy")
+
+
+def command_for(spec: Spec, own: str = "") -> str:
+    """It names the options that differ from their defaults. `own` names a strategy that no spec can hold."""
+    words: Sequence[str]
+    changed = spec.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
+    # A default that was typed may differ from the market's own.
+    changed |= spec.model_dump(
+        mode="json", include={"window", "risk"} & spec.model_fields_set, exclude_none=True
+    )
+    if isinstance(spec, BacktestSpec | ReproductionSpec):
+        verb, words = "backtest" if isinstance(spec, BacktestSpec) else "reproduce", spec.symbols
+    elif isinstance(spec, EvaluationSpec):
+        verb, words = "evaluate", [own or spec.strategy or "schedule", spec.symbol]
+        # A policy brings its own defaults, so whatever was set must be said.
+        changed |= spec.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    else:
+        verb, words = "train" if isinstance(spec, TrainingSpec) else "calibrate", [spec.symbol]
+    options = []
+    for key, value in changed.items():
+        flag = f"--{key.replace('_', '-')}"
+        if key == "grid":
+            options += [word for axis, values in value.items() for word in (flag, f"{axis}={_spell(values)}")]
+        elif key not in _ARGUMENTS:
+            options += [flag] if value is True else [flag, _spell(value)]
+    if any(word.startswith("-") for word in words):
+        return shlex.join(["bookwalk", verb, *options, "--", *words])
+    return shlex.join(["bookwalk", verb, *words, *options])
+
+
+def _spell(value: object) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)

@@ -1,0 +1,57 @@
+"""Section 5.2: the protocol of Table 2, on whatever books the user has."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from bookwalk.reproduce.spec import ReproductionSpec
+from bookwalk.studies.backtest import run
+from bookwalk.studies.cases import Case
+from bookwalk.studies.evaluation import evaluate
+from bookwalk.studies.spec import BacktestSpec, Comparison, EvaluationSpec
+from lob import Store
+from lob.base.documents import read_toml
+from lob.base.options import given
+from lob.base.progress import Progress, portion
+from lob.periods import select_periods
+from policy.lqr.paper import paper_file
+
+TRAINERS = ("paper", "default")
+_PAPERS_TRAINER = ("objective", "estimator", "radius", "samples", "step_size")
+
+
+@dataclass(frozen=True)
+class BookRun:
+    """The linear policy on one symbol, trained with the "paper" settings or Bookwalk's "default" ones."""
+
+    trainer: str
+    train: Case
+    test: Case
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"trainer": self.trainer, "train": self.train.to_dict(), "test": self.test.to_dict()}
+
+
+def run_protocol(spec: ReproductionSpec, store: Store, progress: Progress) -> list[BookRun]:
+    protocol = read_toml(paper_file("paper-table2.toml"))
+    # Every symbol's data is looked for before any work starts.
+    depths = {symbol: select_periods(store, symbol, spec)[0].levels for symbol in spec.symbols}
+    runs: list[BookRun] = []
+    share = 1 / (len(depths) * len(TRAINERS))
+    for symbol, depth in depths.items():
+        data = spec.model_dump(include={"from_", "to", "window", "seed"})
+        data |= {"symbols": [symbol], "levels": spec.levels or min(depth, protocol["levels"])}
+        for trainer in TRAINERS:
+            dropped = _PAPERS_TRAINER if trainer == "default" else ()
+            study = BacktestSpec.parse({key: protocol[key] for key in protocol if key not in dropped} | data)
+            part = portion(progress, len(runs) * share, (len(runs) + 1) * share)
+            test = run(study, store, progress=part).cases[0]
+            runs.append(BookRun(trainer, _in_sample(study, test, store), test))
+    return runs
+
+
+def _in_sample(study: BacktestSpec, test: Case, store: Store) -> Case:
+    fold = test.folds[0]
+    last = fold.split.train[-1]
+    options = given(study, Comparison)
+    options |= {"symbol": test.symbol, "to": last.day.date, "window": last.window}
+    return evaluate(EvaluationSpec.parse(options), store, strategy=fold.learned["linear"].policy).cases[0]

@@ -1,0 +1,170 @@
+"""Each command as one call: a path or a symbol, and the command's options as keywords.
+
+They build the same specs as the command line does, and each also takes a ready spec and a store.
+"""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import impact
+import policy
+from bookwalk.sources import Ingest, Source, Spec, spec_for_source, spec_for_sources
+from bookwalk.studies import backtest as backtesting
+from bookwalk.studies import evaluation
+from bookwalk.studies.results import Result
+from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
+from bookwalk.studies.strategy_files import choose_strategy
+from lob import Ingested, InputError, Store
+from lob.base.progress import Progress, silent
+from lob.spec import FileOptions
+
+_log = logging.getLogger("bookwalk")
+
+
+def ingest(*paths: Any, store: Store | None = None, **options: Any) -> Ingested:
+    """Store market data, whatever its format.
+
+    Args:
+        *paths: Files, archives, folders, or a DataFrame of snapshots.
+        store: Where to store it. Default: the workspace's.
+        **options: The keywords of `Store.ingest`, such as `symbols`, `levels` and `timezone`.
+
+    Example:
+        `bookwalk.ingest("rebar/", timezone="Asia/Shanghai", multiplier=10, currency="CNY")`
+    """
+    return (store or Store()).ingest(*paths, **options)
+
+
+def calibrate(
+    spec: impact.CalibrationSpec | Source,
+    store: Store | None = None,
+    *,
+    progress: Progress = silent,
+    **options: Any,
+) -> impact.Calibration:
+    """Estimate price impact, volatility, the cost of walking the book and its resilience.
+
+    Args:
+        spec: A stored symbol, a path to ingest first, or a `CalibrationSpec`.
+        store: The market data. Default: the workspace's.
+        progress: Called with the stage and the share done, from 0 to 1.
+        **options: The fields of `CalibrationSpec`, and of `FileOptions` for a path.
+
+    Example:
+        `bookwalk.calibrate("AMZN", bin=30).gamma`
+    """
+    store = store or Store()
+    return impact.calibrate(
+        build_spec(impact.CalibrationSpec, spec, options, store), store, progress=progress
+    )
+
+
+def train(
+    spec: policy.TrainingSpec | Source,
+    store: Store | None = None,
+    *,
+    progress: Progress = silent,
+    **options: Any,
+) -> policy.Training:
+    """Learn a policy on all the selected data.
+
+    Args:
+        spec: A stored symbol, a path to ingest first, or a `TrainingSpec`.
+        store: The market data. Default: the workspace's.
+        progress: Called with the stage and the share done, from 0 to 1.
+        **options: The fields of `TrainingSpec`, and of `FileOptions` for a path.
+
+    Example:
+        `bookwalk.train("AMZN", shares="5k", urgency="medium").policy.save("policy.json")`
+    """
+    store = store or Store()
+    return policy.train(build_spec(policy.TrainingSpec, spec, options, store), store, progress=progress)
+
+
+def evaluate(
+    spec: EvaluationSpec | Source,
+    store: Store | None = None,
+    *,
+    strategy: policy.Strategy | Source | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> Result:
+    """Replay one strategy on all the selected data, beside a benchmark.
+
+    Nothing is held out: whatever needs fitting, the benchmark included, is fitted on the evaluated data.
+
+    Args:
+        spec: A stored symbol, a path to ingest first, or an `EvaluationSpec`.
+        store: The market data. Default: the workspace's.
+        strategy: A `Strategy`, a built-in one's name, a stored policy's id, or a file that holds a policy, a
+            schedule or Python.
+        progress: Called with the stage and the share done, from 0 to 1.
+        **options: The fields of `EvaluationSpec`, and of `FileOptions` for a path.
+
+    Example:
+        `bookwalk.evaluate("AMZN", strategy="twap", shares=500)`
+    """
+    store = store or Store()
+    if strategy is not None and not isinstance(strategy, policy.Strategy):
+        named, strategy = choose_strategy(str(strategy), store.home)
+        options |= named
+    whole = build_spec(EvaluationSpec, spec, options, store)
+    return evaluation.evaluate(whole, store, strategy=strategy, progress=progress)
+
+
+def backtest(
+    spec: BacktestSpec | Source | Sequence[Source],
+    store: Store | None = None,
+    *,
+    cluster: str | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> Result:
+    """Fit every strategy on the earlier data, and report its costs on the later.
+
+    Args:
+        spec: Stored symbols or paths to ingest first, one or several; or a `BacktestSpec`.
+        store: The market data. Default: the workspace's.
+        cluster: A Dask scheduler's address, to run the parts there.
+        progress: Called with the stage and the share done, from 0 to 1.
+        **options: The fields of `BacktestSpec`, and of `FileOptions` for a path.
+
+    Example:
+        `print(bookwalk.backtest("LOBSTER_SampleFile_AMZN_2012-06-21_5.zip", side="buy"))`
+    """
+    store = store or Store()
+    whole = build_spec(BacktestSpec, spec, options, store)
+    return backtesting.run(whole, store, cluster=cluster, progress=progress)
+
+
+def build_spec(kind: type[Spec], given: Any, options: dict[str, Any], store: Store) -> Spec:
+    """`given` is a spec of this kind, whose fields `options` replace, or else its source or sources."""
+    options = {"from" if key == "from_" else key: value for key, value in options.items()}
+    if isinstance(given, kind):
+        return kind.parse(given.model_dump(exclude_unset=True) | options) if options else given
+    ingest = ingesting(store, options)
+    sources = list(given) if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(source, str) or hasattr(source, "__fspath__") for source in sources):
+        raise InputError(
+            f"Give a symbol, a path or a {kind.__name__}, not a {type(given).__name__}. "
+            "Store a DataFrame with bookwalk.ingest first."
+        )
+    if "symbols" in kind.model_fields:
+        return spec_for_sources(kind, sources, options, store, ingest)
+    if len(sources) != 1:
+        raise InputError(f"Give one symbol or path, not {len(sources)}.")
+    return spec_for_source(kind, sources[0], options, store, ingest)
+
+
+def ingesting(store: Store, options: dict[str, Any]) -> Ingest:
+    """Takes the `FileOptions` out of `options`. Warnings and failures go to the logger "bookwalk"."""
+    reading = {key: options.pop(key) for key in FileOptions.model_fields if key in options}
+
+    def ingest(paths: list[str]) -> Ingested:
+        ingested = store.ingest(*paths, **reading)
+        for message in (*ingested.warnings, *ingested.failures):
+            _log.warning("%s", message)
+        return ingested
+
+    return ingest

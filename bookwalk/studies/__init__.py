@@ -1,0 +1,1 @@
+"""Evaluations and backtests: splits, costs, savings and their intervals."""

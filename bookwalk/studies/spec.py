@@ -1,0 +1,119 @@
+"""What to evaluate, and what to backtest."""
+
+import itertools
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from lob.base.errors import InputError
+from lob.base.options import Options, given
+from lob.spec import Duration, OrderSize, Side, Symbol
+from lob.spellings import fold_name
+from policy.spec import (
+    BASELINES,
+    BENCHMARK,
+    LEARNED,
+    POLICY_ID,
+    Latency,
+    OwnImpact,
+    Risk,
+    Setup,
+    Steps,
+    Urgency,
+)
+
+STRATEGIES = (*BASELINES, *LEARNED)
+MAX_GRID_POINTS = 10_000
+
+
+def _strategy_name(text: str) -> str:
+    name = str(fold_name(text))
+    if name not in STRATEGIES:
+        raise InputError(f"{text!r:.80} is not a strategy. Choose from {', '.join(STRATEGIES)}.")
+    return name
+
+
+StrategyName = Annotated[
+    str, AfterValidator(_strategy_name), Field(json_schema_extra={"enum": [*STRATEGIES]})
+]
+
+
+class Comparison(Setup):
+    against: StrategyName = Field(BENCHMARK, description="The benchmark for savings.")
+
+
+class EvaluationSpec(Comparison):
+    """Replay one strategy on all the selected data. Options left out are a stored policy's own."""
+
+    symbol: Symbol = Field(description="A stored symbol.")
+    strategy: str | None = Field(None, description="A strategy's name, or a stored policy's id.")
+    schedule: list[Annotated[float, Field(ge=0)]] | None = Field(
+        None, min_length=2, max_length=1001, description="In place of a strategy: steps + 1 relative slices."
+    )
+
+    @field_validator("strategy")
+    @classmethod
+    def _name_or_id(cls, text: str | None) -> str | None:
+        return text if text is None or re.fullmatch(POLICY_ID, text) else _strategy_name(text)
+
+    @model_validator(mode="after")
+    def _one_strategy(self) -> Self:
+        if self.strategy and self.schedule:
+            raise ValueError("Give strategy or schedule, not both")
+        return self
+
+
+class Grid(Options):
+    """Values to try in every combination. Each replaces the option of the same name."""
+
+    shares: list[OrderSize] | None = Field(None, min_length=1)
+    side: list[Side] | None = Field(None, min_length=1)
+    steps: list[Steps] | None = Field(None, min_length=1)
+    interval: list[Duration] | None = Field(None, min_length=1)
+    risk: list[Risk] | None = Field(None, min_length=1)
+    own_impact: list[OwnImpact] | None = Field(None, min_length=1)
+    latency_ms: list[Latency] | None = Field(None, min_length=1)
+    urgency: list[Urgency] | None = Field(None, min_length=1)
+
+    @property
+    def axes(self) -> dict[str, list[Any]]:
+        return {name: list(dict.fromkeys(values)) for name, values in self if values}
+
+
+class BacktestSpec(Comparison):
+    """Train on the earlier data and report on the later."""
+
+    symbols: list[Symbol] = Field(min_length=1, max_length=20_000, description="Stored symbols.")
+    strategies: list[StrategyName] = Field(
+        default_factory=lambda: list(STRATEGIES), min_length=1, description="Strategies to run. Default: all."
+    )
+    train_fraction: float = Field(
+        0.6, gt=0, lt=1, description="Share of the days, or of one day, to train on."
+    )
+    folds: int = Field(1, ge=1, le=1000, description="Walk-forward folds that the test data is cut into.")
+    grid: Grid = Field(default_factory=Grid, description="Options to vary.")
+
+    @field_validator("symbols", "strategies")
+    @classmethod
+    def _once_each(cls, names: list[str]) -> list[str]:
+        return list(dict.fromkeys(names))
+
+    @model_validator(mode="after")
+    def _every_point_possible(self) -> Self:
+        points = 1
+        for values in self.grid.axes.values():
+            points *= len(values)
+        if points > MAX_GRID_POINTS:
+            raise ValueError(f"grid has {points:,} combinations. Keep it to {MAX_GRID_POINTS:,}")
+        self.points()
+        return self
+
+    def points(self) -> list[Comparison]:
+        """The options at each combination of the grid."""
+        shared, axes = given(self, Comparison), self.grid.axes
+        if self.horizon_ and (varied := {"steps", "interval"} & set(axes)):
+            # The horizon stays, so the other of the two follows.
+            shared.pop("interval" if "steps" in varied else "steps", None)
+        points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+        return [Comparison.parse(shared | point, f"grid at {point}") for point in points]

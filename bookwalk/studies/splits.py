@@ -1,0 +1,70 @@
+"""Cut the data in time, so that everything is trained on what came before its test."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from lob.base.errors import InputError
+from lob.day import SECOND, Spans
+from lob.periods import Period, describe_periods
+
+
+@dataclass(frozen=True)
+class Split:
+    train: tuple[Period, ...]
+    test: tuple[Period, ...]
+
+
+def walk_forward(periods: Sequence[Period], train_fraction: float, folds: int, horizon: int) -> list[Split]:
+    """The data after the first `train_fraction` in `folds` tests, each trained on all that precedes it."""
+    if len(periods) == 1:
+        return _within_day(periods[0], train_fraction, folds, horizon)
+    trained = _floor(train_fraction * len(periods))
+    if not 1 <= trained <= len(periods) - folds:
+        raise InputError(
+            f"Too little data to split: {periods[0].day.symbol} has {len(periods)} days, and a "
+            f"train_fraction of {train_fraction:g} gives {trained} to train on and {len(periods) - trained} "
+            f"to test on. It takes at least 1 and {folds}. Add days, or change train_fraction or folds."
+        )
+    edges = _edges(trained, len(periods), folds)
+    return [Split(tuple(periods[:first]), tuple(periods[first:last])) for first, last in edges]
+
+
+def _within_day(period: Period, train_fraction: float, folds: int, horizon: int) -> list[Split]:
+    """Shares are of trading time, so that a break between sessions counts for nothing."""
+    opens, closes = period.day.open // SECOND, period.day.close // SECOND
+    spans = replace(period, start=max(period.start, opens), end=min(period.end, closes)).spans
+    length = sum(end - start for start, end in spans)
+    cut = _floor(train_fraction * length)
+    if min(cut, (length - cut) // folds) < horizon:
+        needed = horizon * max(1 / train_fraction, folds / (1 - train_fraction))
+        raise InputError(
+            f"Too little data to split: {period.day.symbol} has {length:,} s in "
+            f"{describe_periods([period])}, and training and each test must hold an episode of "
+            f"{horizon:,} s, which takes {needed:,.0f} s. Add days, widen the window, or shorten "
+            "the order."
+        )
+    edges = ((_clock(spans, first), _clock(spans, last)) for first, last in _edges(cut, length, folds))
+    return [
+        Split((replace(period, end=first),), (replace(period, start=first, end=last),))
+        for first, last in edges
+    ]
+
+
+def _clock(spans: Spans, elapsed: int) -> int:
+    """The time of day after this many seconds of trading."""
+    for start, end in spans[:-1]:
+        if elapsed <= end - start:
+            return start + elapsed
+        elapsed -= end - start
+    return spans[-1][0] + elapsed
+
+
+def _edges(first: int, last: int, folds: int) -> list[tuple[int, int]]:
+    return list(pairwise(first + (last - first) * fold // folds for fold in range(folds + 1)))
+
+
+def _floor(value: float) -> int:
+    """Rounds down, allowing for binary error: 0.58 × 50 computes as 28.999999999999996."""
+    return math.floor(value + 1e-9)

@@ -1,0 +1,94 @@
+"""Store a LOBSTER pair, or a level-0 message file."""
+
+import dataclasses
+import datetime as dt
+
+from lob.base.errors import InputError
+from lob.formats.common.intake import DEFAULT_LEVELS, Intake
+from lob.formats.common.sources import Source
+from lob.formats.lobster.agreement import check_resolution
+from lob.formats.lobster.export import read_hours_note
+from lob.formats.lobster.names import PATTERN
+from lob.formats.lobster.pairs import Pair
+from lob.formats.lobster.reading import chunks_of, messages_of
+from lob.formats.lobster.table import Table
+from lob.hours import Hours
+from lob.store.writer import DayWriter
+
+
+def ingest_pair(pair: Pair, intake: Intake) -> None:
+    symbol, date = _identify(pair, intake)
+    intake.saw([symbol])
+    if intake.symbols and symbol not in intake.symbols:
+        return
+    hours = Hours(date, pair.name.start, pair.name.end)
+    if pair.orderbook is None:
+        writer = _write_messages(pair.message, symbol, hours, intake)
+    else:
+        writer = _write_pair(pair, pair.orderbook, symbol, hours, intake)
+    if noted := read_hours_note(pair.hours, hours):
+        writer.finish(*noted)
+        return
+    if shortfall := hours.shortfall():
+        intake.warn(f"{pair.message.name}: {shortfall}")
+    writer.finish(*hours.covered, hours.halts)
+
+
+def _identify(pair: Pair, intake: Intake) -> tuple[str, dt.date]:
+    symbol, date = pair.name.symbol, pair.name.date or intake.date
+    if symbol is None and intake.symbols and len(intake.symbols) == 1:
+        (symbol,) = intake.symbols
+    if symbol is None or date is None:
+        raise InputError(
+            f"The name {pair.message.name} does not give its {'date' if symbol else 'symbol and date'}. Name "
+            f"the files like {PATTERN}, or give {'' if symbol else 'one symbol with --symbols and '}--date."
+        )
+    if intake.date and date != intake.date:
+        raise InputError(
+            f"{pair.message.name} is named for {date}, but the date given is {intake.date}. "
+            "Leave the date out, or rename the files."
+        )
+    return symbol, date
+
+
+def _write_pair(pair: Pair, orderbook: Source, symbol: str, hours: Hours, intake: Intake) -> DayWriter:
+    with pair.message.open() as message_stream, orderbook.open() as book_stream:
+        messages = Table(pair.message.name, message_stream, is_message=True)
+        books = Table(orderbook.name, book_stream, is_message=False)
+        held = books.columns // 4
+        if pair.name.levels not in (None, held):
+            intake.warn(f"{orderbook.name} is named for {pair.name.levels} levels, but has {held}.")
+        if intake.levels and intake.levels > held:
+            intake.warn(f"{orderbook.name} has only {held} of the {intake.levels} levels asked for.")
+        writer = intake.writer(symbol, hours.date, min(held, intake.levels or held))
+        for events, crossed in chunks_of(messages, books, intake.warn):
+            hours.watch(events.time, events.kind, events.order_id, events.price)
+            writer.append(dataclasses.replace(events, book=events.book[:, : writer.levels]))
+            intake.count("crossed_states", crossed)
+            intake.progress(book_stream.done)
+    return writer
+
+
+def _write_messages(source: Source, symbol: str, hours: Hours, intake: Intake) -> DayWriter:
+    """A level-0 file has every order, so the book can be rebuilt from empty."""
+    from lob.formats.common.order_book import MessageBook
+
+    levels = intake.levels or DEFAULT_LEVELS
+    builder = MessageBook(levels)
+    writer = intake.writer(symbol, hours.date, levels)
+    with source.open() as stream:
+        for number, messages in enumerate(messages_of(Table(source.name, stream, is_message=True))):
+            if number == 0:
+                check_resolution(messages[:, 0], source.name, intake.warn)
+            hours.watch(*messages.T[[0, 1, 2, 4]])
+            writer.append_rows(builder.apply(messages))
+            intake.progress(stream.done)
+    for name in ("unknown_orders", "crossed_states", "contradictions"):
+        intake.count(name, getattr(builder, name))
+    if builder.unknown_orders:
+        intake.warn(
+            f"{source.name}: {builder.unknown_orders:,} messages name an order that the file never added. "
+            "Orders from before its first row are missing from the rebuilt book, which is thinner than the "
+            "real one. Use a file that starts at 04:00, or a pair with an orderbook file."
+        )
+    return writer

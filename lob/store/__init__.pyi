@@ -1,1 +1,0 @@
-from .catalog import Store as Store

@@ -1,0 +1,93 @@
+"""Each learned policy as the optimiser sees it: a start, a scale, and a map from parameters to tables."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lob.base.arrays import Floats
+from lob.walker import MID, walk_all
+from policy.lqr.projection import LiquidationSet, Projection
+from policy.replay.episodes import Episodes
+from policy.replay.signals import FIRST_PRICE_SIGNAL, VOLUME
+from policy.replay.terms import Terms
+
+PAPER_START = -0.2
+PAPER_GAMMA_BAR = 5e-5
+
+
+@dataclass(frozen=True)
+class Parameterisation:
+    starts: Floats
+    """Training begins at the cheapest of these."""
+    scale: Floats
+    tables: Callable[[Floats], Floats]
+    """From candidates × parameters to candidates × steps × the rule's numbers."""
+    project: Projection | None = None
+
+
+def linear(episodes: Episodes, terms: Terms) -> Parameterisation:
+    """The paper's gains, in its units, on its set S."""
+    mid = float(episodes.books[episodes.starts, MID].mean())
+    # The paper asks only that γ̄ exceed γ. This keeps the mid's part of an order within an even slice.
+    # Past that, a small order in a dear stock is gone at once, and the cost is flat in every later gain.
+    gamma_bar = max(PAPER_GAMMA_BAR, mid * (terms.order.steps + 1) / terms.lots)
+    trades_left = terms.order.steps + 1 - np.arange(terms.order.steps)
+    # The mid is nearly constant, so its gain acts as a fixed slice. Large steps in it sell everything at
+    # once, where the gradient is zero.
+    price_scale = np.full(terms.order.steps, min(-PAPER_START, 0.5 / gamma_bar))
+    scale = np.column_stack([price_scale, np.maximum(1 / trades_left, 0.1)])[:, None, :]
+    return Parameterisation(
+        np.full((1, *scale.shape), PAPER_START),
+        scale,
+        lambda gains: gains[:, :, 0],
+        LiquidationSet(gamma_bar),
+    )
+
+
+def reservation(
+    episodes: Episodes, terms: Terms, delta: float, typical: Floats, forecast: Floats
+) -> Parameterisation:
+    """Keeping one more share costs level + slope × inventory. Both are smooth in the steps left.
+
+    The slope starts as Almgren-Chriss's at the tuned `delta`. The level is counted in the typical cost of
+    a share; it moves with the liquidity signals' distance from `typical`, the imbalance and the forecast.
+    """
+    even_slice = terms.lots / (terms.order.steps + 1)
+    unit = float(walk_all(episodes.books[episodes.thinned(5000).starts], even_slice).mean()) / even_slice
+    # Where one level absorbs our slices, the tuned delta is near 0. The floor keeps a value on waiting.
+    slopes = _marginal_slopes(terms, np.clip(delta, 0.1 * unit / terms.lots, unit / even_slice))
+
+    # Each input is linear in (1, signals): a constant, the liquidity signals, the imbalance, the forecast.
+    inputs = np.zeros((FIRST_PRICE_SIGNAL + 3, 1 + VOLUME))
+    inputs[0, 0] = unit
+    inputs[1:-1, 1 : FIRST_PRICE_SIGNAL + 2] = np.eye(FIRST_PRICE_SIGNAL + 1)
+    inputs[1 : FIRST_PRICE_SIGNAL + 1, 0] = -typical[:FIRST_PRICE_SIGNAL]
+    inputs[-1, 1 + FIRST_PRICE_SIGNAL :] = forecast
+
+    steps_left = terms.order.steps - np.arange(terms.order.steps)
+    shapes = np.stack([np.ones(terms.order.steps), 1 / steps_left, steps_left / terms.order.steps])
+    shapes[1:] -= shapes[1:].mean(axis=1, keepdims=True)
+
+    def tables(candidates: Floats) -> Floats:
+        by_step = np.einsum("cik,kt->cti", candidates, shapes)
+        table = np.empty((len(candidates), terms.order.steps, 2 + VOLUME))
+        table[:, :, 0] = slopes * np.exp(np.clip(2 * by_step[:, :, 0], -20, 20))
+        table[:, :, 1:] = by_step[:, :, 1:] @ inputs
+        return table
+
+    # Own impact can make both trading at once and waiting to the end local minima, so try eager starts too.
+    starts = np.zeros((8, 1 + len(inputs), len(shapes)))
+    starts[:, 1, 0] = 0.7 * 2.0 ** np.arange(len(starts))
+    return Parameterisation(starts, np.full(starts.shape[1:], 0.4), tables)
+
+
+def _marginal_slopes(terms: Terms, delta: float) -> Floats:
+    """Twice the Riccati coefficient of the cost of the inventory left after each decision."""
+    slopes = np.empty(terms.order.steps)
+    cost_to_go = delta
+    for step in reversed(range(terms.order.steps)):
+        held = cost_to_go + terms.rates.risk
+        slopes[step] = 2 * held
+        cost_to_go = held * delta / (held + delta)
+    return slopes

@@ -1,0 +1,138 @@
+"""Learn a policy by zeroth-order policy gradient on the training data's episodes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lob.base.arrays import Floats, Ints
+from lob.base.progress import Progress, silent
+from lob.base.version import VERSION
+from policy.learning import parameterisations
+from policy.learning.forecast import fit_forecast, forecast_marks
+from policy.learning.parameterisations import Parameterisation
+from policy.lqr.zeroth_order import minimise
+from policy.replay.accounting import BEYOND_DEPTH, Market
+from policy.replay.batches import mean_totals, neutral_cost, sum_totals
+from policy.replay.episodes import draw_minibatches
+from policy.replay.kernels import Candidates
+from policy.replay.signals import FIRST_PRICE_SIGNAL, SIGNALS, VOLUME
+from policy.replay.training_data import TrainingData
+from policy.spec import BENCHMARK, Learning
+from policy.strategies.interface import replay
+from policy.strategies.learned_policy import COLUMNS, RULES, Policy, resized
+from policy.strategies.policy_file import FORMAT, FORMAT_VERSION
+from policy.strategies.tuning import Baselines
+
+_CURVE_POINTS = 25
+_CURVE_EPISODES = 10_000
+_SETTLED = 0.005
+_STUCK = 0.02
+
+
+@dataclass(frozen=True)
+class LearningCurve:
+    """Mean neutral cost on training episodes, in money, after each of `iterations`, and the benchmark's."""
+
+    iterations: tuple[int, ...]
+    costs: tuple[float, ...]
+    benchmark_cost: float
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Learned:
+    policy: Policy
+    curve: LearningCurve
+
+    @property
+    def warnings(self) -> list[str]:
+        excess = self.curve.costs[-1] - self.curve.benchmark_cost
+        if not self.curve.converged:
+            fault = "was still changing when training stopped"
+        elif excess > _STUCK * abs(self.curve.benchmark_cost):
+            # A plateau, such as trading everything at once, can look like convergence.
+            money = self.policy.instrument.format_money(excess)
+            fault = f"ended {money} above the benchmark's neutral cost on its own training data"
+        else:
+            return []
+        return [
+            f"The {self.policy.kind} policy {fault}. Raise iterations or samples, or go back to the "
+            "default objective, estimator and step size."
+        ]
+
+
+def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learned:
+    """Train a policy of this kind on the data that `baselines` are fitted on."""
+    data, rule = baselines.data, RULES[kind]
+    setup, episodes, terms = data.setup, data.episodes, data.terms()
+    typical = episodes.signals[episodes.starts].mean(axis=0)
+    # A price signal's mean is the sample's drift.
+    typical[FIRST_PRICE_SIGNAL:VOLUME] = 0
+    form, market = _parameterise(kind, baselines, typical)
+    sample, rates = episodes.thinned(_CURVE_EPISODES), terms.rates._replace(itemised=False)
+
+    def costs(candidates: Floats, seeds: Ints) -> Floats:
+        groups, starts = draw_minibatches(episodes, seeds)
+        totals = sum_totals(Candidates(rule, form.tables(candidates), groups, starts), market, rates)
+        # The optimiser judges progress by the cost's level, which a fee that nobody can avoid would hide.
+        return np.asarray(totals[:, :BEYOND_DEPTH].sum(axis=1) / starts.shape[1] - terms.flat_fee)
+
+    def mean_costs(candidates: Floats) -> list[float]:
+        return list(map(float, neutral_cost(mean_totals(rule, form.tables(candidates), sample, terms))))
+
+    descent = minimise(
+        costs,
+        form.starts[np.argmin(mean_costs(form.starts))],
+        scale=form.scale,
+        project=form.project,
+        estimator=setup.estimator,
+        step_size=setup.step_size,
+        radius=setup.radius,
+        samples=setup.samples,
+        iterations=setup.iterations,
+        seed=setup.seed,
+        observe=lambda done, _: progress(f"Training the {kind} policy", done / setup.iterations),
+    )
+    checked = np.unique(np.rint(np.linspace(0, 1, _CURVE_POINTS) ** 2 * descent.iterations).astype(int))
+    history = mean_costs(descent.path[checked])
+    # At a kink of the cost the gradient never vanishes, so a cost that has settled counts too.
+    late = history[np.searchsorted(checked, descent.iterations / 2) - 1 :]
+    settled = len(late) > 4 and np.ptp(late) < _SETTLED * abs(late[-1] - terms.flat_fee)
+    benchmark = neutral_cost(replay(baselines.fit(BENCHMARK), sample, terms).totals).mean()
+    converged = bool(descent.converged or settled)
+    curve = LearningCurve(tuple(checked.tolist()), tuple(history), float(benchmark), converged)
+    return Learned(_policy(kind, data, form.tables(descent.path[-1:])[0], typical), curve)
+
+
+def _parameterise(kind: str, baselines: Baselines, typical: Floats) -> tuple[Parameterisation, Market]:
+    """The policy's parameters, and the market with the price in which its objective counts timing."""
+    data = baselines.data
+    episodes, terms = data.episodes, data.terms()
+    if kind == "linear":
+        form, marks = parameterisations.linear(episodes, terms), np.zeros(len(episodes.books))
+    else:
+        forecast = fit_forecast(episodes, data.order)
+        form = parameterisations.reservation(episodes, terms, baselines.tuned_delta(terms), typical, forecast)
+        marks = data.setup.forecast_weight * forecast_marks(episodes, forecast)
+    return form, episodes.market if data.setup.objective == "realised" else episodes.market._replace(
+        marks=marks
+    )
+
+
+def _policy(kind: str, data: TrainingData, table: Floats, typical: Floats) -> Policy:
+    step = data.instrument.size_step
+    means = dict(zip(SIGNALS, typical.tolist(), strict=True))
+    return Policy(
+        {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "product_version": VERSION,
+            "kind": kind,
+            "instrument": data.instrument,
+            "order": data.order,
+            "learning": data.setup.model_dump(include=set(Learning.model_fields)),
+            "coefficients": dict(zip(COLUMNS[kind], resized(kind, table, 1 / step).T.tolist(), strict=True)),
+            "typical_signals": means | {"volume": means["volume"] * step},
+            "trained_on": [period.to_dict() for period in data.periods],
+        }
+    )

@@ -1,0 +1,1 @@
+"""Trade an order against stored books: episodes, signals, fills and their accounting."""

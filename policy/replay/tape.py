@@ -1,0 +1,88 @@
+"""One period's books at every second, from which episodes are cut."""
+
+import numpy as np
+
+from lob import Store
+from lob.base.arrays import Floats, Ints
+from lob.day import SECOND
+from lob.periods import Period
+from lob.sampling import Books, sample_period
+from lob.walker import FIRST_LEVEL, MID, build_ladder, direction
+from policy.replay.episodes import Episodes
+from policy.replay.signals import read_signals
+from policy.spec import Order
+
+# An order from the open waits at most this many seconds for the day's first book.
+_LONGEST_WAIT = 60
+
+
+class Tape:
+    """It serves any order, and keeps what it has computed for the next."""
+
+    def __init__(self, store: Store, period: Period) -> None:
+        self._store, self.period = store, period
+        self.books = sample_period(store, period)
+        self._sampled = {0.0: self.books}
+        self._ladders: dict[tuple[str, float], Floats] = {}
+        self._signals: dict[tuple[str, int], Floats] = {}
+
+    def ladder(self, side: str, latency_ms: float = 0.0) -> Floats:
+        """What an order sent at each second meets, with concessions counted from the mid when it was sent."""
+        if (side, latency_ms) not in self._ladders:
+            ladder = build_ladder(self._delayed(latency_ms), side)
+            if latency_ms:
+                moved = self.ladder(side)[:, MID] - ladder[:, MID]
+                ladder[:, FIRST_LEVEL::2] += direction(side) * moved[:, None]
+            self._ladders[side, latency_ms] = ladder
+        return self._ladders[side, latency_ms]
+
+    def strided_starts(self, stride: int) -> Ints:
+        """The seconds at which evaluated episodes start."""
+        return np.arange(self.period.anchor, self.period.end + 1, stride)
+
+    def cut(self, order: Order, start_seconds: Ints) -> Episodes:
+        """The episodes that start at these ascending seconds and end inside the period, in that order."""
+        seconds, starts = self._tracks(order, start_seconds)
+        rows = np.clip(seconds - self.books.first_second, 0, len(self.books) - 1)
+        seen, met = self.ladder(order.side), self.ladder(order.side, order.latency_ms)
+        usable = np.isfinite(seen[:, MID] + met[:, MID])
+        for opening, _ in self.period.day.sessions:
+            # The first book comes a moment after the open, and an order from the open waits for it.
+            row = opening // SECOND - self.books.first_second
+            wait = min(int(order.interval - order.latency_ms / 1000 - 1e-9), _LONGEST_WAIT)
+            if 0 <= row < len(usable):
+                rows[rows == row] += usable[row : row + wait + 1].argmax()
+        unusable_so_far = np.concatenate(([0], np.cumsum(~usable[rows])))
+        whole = starts[unusable_so_far[starts + order.steps + 1] == unusable_so_far[starts]]
+        books = seen[rows]
+        arrivals = met[rows] if order.latency_ms else books
+        signals = self._signals_for(order)[rows]
+        days = np.zeros_like(seconds)
+        return Episodes(order.side, books, arrivals, signals, seconds, days, whole, len(starts) - len(whole))
+
+    def _tracks(self, order: Order, start_seconds: Ints) -> tuple[Ints, Ints]:
+        """The second of each row, and the row of each start whose episode fits in a span of the period."""
+        seconds, starts, rows = [np.empty(0, np.int64)], [np.empty(0, np.int64)], 0
+        ends = start_seconds + order.horizon + order.latency_ms / 1000
+        for first, last in self.period.spans:
+            wanted = start_seconds[(start_seconds >= first) & (ends <= last)]
+            places, phases = np.divmod(wanted - first, order.interval)
+            used, tracks = np.unique(phases, return_inverse=True)
+            length = (last - first) // order.interval + 1
+            seconds.append((first + used[:, None] + order.interval * np.arange(length)).ravel())
+            starts.append(rows + tracks * length + places)
+            rows += len(seconds[-1])
+        return np.concatenate(seconds), np.concatenate(starts)
+
+    def _delayed(self, latency_ms: float) -> Books:
+        if latency_ms not in self._sampled:
+            self._sampled[latency_ms] = sample_period(
+                self._store, self.period, round(latency_ms * SECOND / 1000)
+            )
+        return self._sampled[latency_ms]
+
+    def _signals_for(self, order: Order) -> Floats:
+        key = order.side, order.interval
+        if key not in self._signals:
+            self._signals[key] = read_signals(self.ladder("sell"), self.ladder("buy"), self.books.flows, *key)
+        return self._signals[key]

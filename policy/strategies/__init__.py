@@ -1,0 +1,1 @@
+"""Ways to trade an order: the interface, the baselines, learned policies and Gymnasium."""

@@ -1,0 +1,101 @@
+"""The replay as a Gymnasium environment, for learners of your own."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lob import Store
+from lob.base.errors import InputError
+from lob.periods import select_periods
+from lob.walker import FIRST_LEVEL
+from policy.replay.accounting import FEES, LIQUIDITY, OWN_IMPACT, RISK, TIMING
+from policy.replay.observation import ChildOrder
+from policy.replay.signals import SIGNALS, VOLUME
+from policy.replay.stepping import Walkthrough
+from policy.replay.training_data import TrainingData
+from policy.spec import TrainingSpec
+
+try:
+    import gymnasium
+except ImportError:
+    raise ImportError(
+        'The environment needs Gymnasium. In Bookwalk\'s folder, run: pip install ".[gym]"'
+    ) from None
+
+Vector = NDArray[np.float32]
+
+_BOUND = 1e6
+
+
+class ExecutionEnv(gymnasium.Env[Vector, Vector]):
+    """Each episode trades the spec's order from a random start in its data.
+
+    The action is the share of the inventory to trade now, from 0 to 1, as a market order. The observation
+    is the share of the steps done, the share of the order left, each level's concession, each level's
+    size, and the signals. Prices are in basis points of the mid, and sizes in shares of the order. The
+    reward is minus the step's cost in money: neutral or realised, as the spec's objective says.
+
+    Args:
+        spec: The order and the data.
+        store: The market data. Default: the workspace's.
+    """
+
+    def __init__(self, spec: TrainingSpec, store: Store | None = None) -> None:
+        store = store or Store()
+        data = TrainingData(store, select_periods(store, spec.symbol, spec), spec)
+        self._episodes, self._terms = data.episodes, data.terms()
+        self._counted = [
+            LIQUIDITY,
+            OWN_IMPACT,
+            RISK,
+            FEES,
+            *([TIMING] if spec.objective == "realised" else []),
+        ]
+        self._episode: Walkthrough | None = None
+        size = 2 + self._episodes.books.shape[1] - FIRST_LEVEL + len(SIGNALS)
+        self.observation_space = gymnasium.spaces.Box(-_BOUND, _BOUND, (size,), np.float32)
+        self.action_space = gymnasium.spaces.Box(0.0, 1.0, (1,), np.float32)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Vector, dict[str, Any]]:
+        """Begin an episode, and return its observation and `{"inventory": size}`.
+
+        Args:
+            seed: Fixes the sequence of starts.
+            options: Not used.
+        """
+        super().reset(seed=seed)
+        start = int(self.np_random.choice(self._episodes.starts))
+        self._episode = Walkthrough(self._episodes, start, self._terms)
+        return self._vector(self._episode), {"inventory": self._episode.inventory}
+
+    def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
+        """Trade, and return the observation, the reward, whether the order is done, False, and the inventory.
+
+        Args:
+            action: The share of the inventory to trade now.
+        """
+        episode, instrument = self._episode, self._terms.instrument
+        if episode is None or episode.finished:
+            raise gymnasium.error.ResetNeeded("Call reset() to start an episode.")
+        share = np.asarray(action, np.float64).ravel()
+        if share.shape != (1,) or np.isnan(share[0]):
+            raise InputError(f"An action is one number from 0 to 1, not {action!r:.60}.")
+        before, held = episode.totals.copy(), episode.inventory
+        episode.trade(ChildOrder(instrument.size(float(np.clip(share[0], 0, 1)) * instrument.lots(held))))
+        cost = (episode.totals - before)[self._counted].sum()
+        return self._vector(episode), -float(cost), episode.finished, False, {"inventory": episode.inventory}
+
+    def _vector(self, episode: Walkthrough) -> Vector:
+        seen, order = episode.observe(), self._terms.order
+        signals = np.array(list(seen.signals.values()))
+        parts = (
+            [min(seen.step / order.steps, 1), seen.inventory / order.shares],
+            1e4 * np.abs(seen.prices / seen.mid - 1),
+            seen.sizes / order.shares,
+            1e4 * signals[:VOLUME] / seen.mid,
+            signals[VOLUME:] / order.shares,
+        )
+        return np.asarray(np.clip(np.concatenate(parts), -_BOUND, _BOUND), np.float32)

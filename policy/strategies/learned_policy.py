@@ -1,0 +1,180 @@
+"""A learned policy: what it does, what it was trained on, and its file."""
+
+import hashlib
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from lob.base.arrays import Floats, Ints
+from lob.base.documents import read_json
+from lob.base.errors import InputError
+from lob.base.files import write_text
+from lob.flows import accumulate_flows
+from lob.instrument import Instrument
+from lob.periods import Period, window_spans
+from lob.posted import posted_book
+from policy.replay.observation import ChildOrder, Observation
+from policy.replay.rules import LINEAR, RESERVATION
+from policy.replay.signals import OF_ONE_BOOK, SIGNALS, VOLUME, read_signals
+from policy.spec import DecisionSpec, Order
+from policy.strategies.interface import CompiledStrategy
+from policy.strategies.policy_file import PolicyFile
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RULES = {"linear": LINEAR, "reservation": RESERVATION}
+COLUMNS = {"linear": ("price_gain", "inventory_gain"), "reservation": ("slope", "level", *SIGNALS[:VOLUME])}
+
+
+class Policy(CompiledStrategy):
+    """A learned policy, as `train` returns it and `Policy.load` reads it.
+
+    Args:
+        document: The content of a policy's file, as `to_dict` gives it.
+        origin: Where that came from, for errors.
+    """
+
+    def __init__(self, document: dict[str, Any], origin: str = "policy") -> None:
+        self._file = PolicyFile.open(document, origin)
+        self._rule = RULES[self.kind]
+        columns, steps = COLUMNS[self.kind], self.order.steps
+        found = {name: len(values) for name, values in self._file.coefficients.items()}
+        if found != dict.fromkeys(columns, steps) or set(self._file.typical_signals) != set(SIGNALS):
+            raise InputError(
+                f"{origin}: a {self.kind} policy of {steps} steps needs {steps} coefficients for each of "
+                f"{', '.join(columns)}, and a typical value for each signal. Train it again."
+            )
+        self._table = np.column_stack([self._file.coefficients[name] for name in columns])
+        if self.kind == "reservation" and self._table[:, 0].min() <= 0:
+            raise InputError(f"{origin}: coefficients.slope must be above 0. Train the policy again.")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a policy of any format version.
+
+        Args:
+            path: Its JSON file.
+        """
+        return cls(read_json(Path(path)), str(path))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the policy as JSON.
+
+        Args:
+            path: The file, which is replaced if it exists.
+        """
+        write_text(Path(path), json.dumps(self.to_dict(), indent=1) + "\n")
+
+    @property
+    def kind(self) -> str:
+        """The name of its form, such as `reservation`."""
+        return self._file.kind
+
+    @property
+    def instrument(self) -> Instrument:
+        """What it was trained on."""
+        return replace(self._file.instrument, symbol=self._file.trained_on[0].symbol)
+
+    @property
+    def order(self) -> Order:
+        """The order, and the rules of the replay, that it was trained for."""
+        return self._file.order
+
+    @property
+    def levels(self) -> int:
+        """The depth of the books that it was trained on."""
+        return self._file.trained_on[0].levels
+
+    @property
+    def id(self) -> str:
+        """Identifies the content."""
+        return hashlib.sha256(json.dumps(self.to_dict(), sort_keys=True).encode()).hexdigest()[:16]
+
+    @property
+    def gains(self) -> Floats | None:
+        """A linear policy's K in the paper's units, steps × 1 × 2: it trades −K[step] · (mid, inventory)."""
+        return self._table[:, None, :].copy() if self.kind == "linear" else None
+
+    def next_order(self, spec: DecisionSpec) -> ChildOrder:
+        """The order to send for a posted book. At the step after the last decision, that is all the rest.
+
+        Args:
+            spec: The step, the inventory and the book.
+        """
+        order = self.order
+        if spec.step > order.steps:
+            raise InputError(f"step is {spec.step}, but this policy's last is {order.steps}.")
+        if unknown := sorted(set(spec.signals) - set(SIGNALS)):
+            raise InputError(f"Unknown signal {unknown[0]!r:.60}. The signals are: {', '.join(SIGNALS)}.")
+        instrument = self.instrument
+        book = posted_book(spec.bids, spec.asks, instrument.size_step)
+        bids, asks = book.ladder("sell", self.levels), book.ladder("buy", self.levels)
+        known = self._file.typical_signals | spec.signals
+        no_flows = accumulate_flows([], np.zeros(1, np.int64))
+        seen = read_signals(bids, asks, no_flows, order.side, order.interval, known["half_spread_10min"])[0]
+        known |= {name: seen[SIGNALS.index(name)] for name in OF_ONE_BOOK} | spec.signals
+        signals = np.array([known[name] for name in SIGNALS])
+        signals[VOLUME] /= instrument.size_step
+        ladder = bids[0] if order.side == "sell" else asks[0]
+        return self.decide(Observation(order, spec.step, spec.inventory, 0, ladder, signals, 0.0, instrument))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The file's content."""
+        return self._file.model_dump(mode="json")
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The coefficients, a row for each step."""
+        import pandas as pd
+
+        return pd.DataFrame(self._table, columns=COLUMNS[self.kind]).rename_axis("step")
+
+    def __repr__(self) -> str:
+        order, data = self.order, self._file.trained_on
+        size = self.instrument.format_size(order.shares, unit=False)
+        return (
+            f"Policy({self.kind}: {order.side} {size} in {order.steps} steps of "
+            f"{order.interval} s, trained on {data[0].symbol} {data[0].date} to {data[-1].date})"
+        )
+
+    def _tables(self, start_seconds: Ints, size_step: float) -> Floats:
+        return resized(self.kind, self._table, size_step)[None]
+
+
+def resized(kind: str, table: Floats, size_step: float) -> Floats:
+    """A table for sizes in units, as one for sizes in steps of `size_step`. Only its first column changes."""
+    factors = np.ones(table.shape[-1])
+    factors[0] = 1 / size_step if kind == "linear" else size_step
+    return table * factors
+
+
+def sample_warnings(policy: Policy, periods: Sequence[Period]) -> list[str]:
+    """Say so if results on `periods` would not be out of sample."""
+    trained_on = policy._file.trained_on
+    for period in periods:
+        for seen in trained_on:
+            spans = window_spans(seen.window, policy.instrument)
+            same_day = seen.digest == period.day.digest or (seen.symbol, seen.date) == (
+                period.day.symbol,
+                period.day.date,
+            )
+            if same_day and any(start < period.end and period.start < end for start, end in spans):
+                return [
+                    f"This result is in sample: the policy was trained on {seen.symbol} {seen.date} "
+                    f"{seen.window}, which is part of this data. Evaluate it on later data."
+                ]
+    last = trained_on[-1]
+    if (periods[0].day.date, periods[0].start) < (
+        last.date,
+        window_spans(last.window, policy.instrument)[-1][1],
+    ):
+        return [
+            f"The policy was trained on data up to {last.date} {last.window}, which is later than some of "
+            "this data, so it could not have been used at the time."
+        ]
+    return []

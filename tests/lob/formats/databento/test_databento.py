@@ -1,0 +1,222 @@
+import datetime as dt
+import io
+import random
+from types import SimpleNamespace
+
+import databento_dbn as dbn
+import pytest
+
+from lob import InputError, Store
+from lob.formats.common.sources import zstd
+from lob.formats.databento import binary
+from tests.lob.pairs import NO_ASK, NO_BID, SECOND, as_rows, files_in
+
+CENT = 10**7
+
+
+def record(clock, action="A", side="B", price=9_999 * CENT, depth=3, publisher=2, instrument=7, flags=128):
+    """`clock` is UTC. The book is 99.99 bid at 100.01, with `depth` levels a cent apart."""
+    stamp = int(dt.datetime.fromisoformat(clock + "Z").timestamp()) * SECOND + 123_456_789
+    levels = [
+        dbn.BidAskPair(bid_px=(9_999 - n) * CENT, ask_px=(10_001 + n) * CENT, bid_sz=10 + n, ask_sz=20 + n)
+        if n < depth
+        else dbn.BidAskPair()
+        for n in range(10)
+    ]
+    return dbn.MBP10Msg(
+        publisher_id=publisher,
+        instrument_id=instrument,
+        ts_event=stamp,
+        price=price,
+        size=5,
+        action=dbn.Action(action),
+        side=dbn.Side(side),
+        depth=0,
+        ts_recv=stamp + 1000,
+        flags=flags,
+        levels=levels,
+    )
+
+
+def as_dbn(records, schema=dbn.Schema.MBP_10, symbols=(("AAA", 7), ("BBB", 8))):
+    span = {"start_date": dt.date(2024, 1, 1), "end_date": dt.date(2025, 1, 1)}
+    mappings = [
+        SimpleNamespace(raw_symbol=name, intervals=[SimpleNamespace(**span, symbol=str(number))])
+        for name, number in symbols
+    ]
+    metadata = dbn.Metadata(
+        "XNAS.ITCH", 0, dbn.SType.RAW_SYMBOL, dbn.SType.INSTRUMENT_ID, schema, mappings=mappings
+    )
+    return bytes(metadata) + b"".join(map(bytes, records))
+
+
+def as_csv(content, pretty_px=True, pretty_ts=True, map_symbols=True):
+    """Databento's own encoder."""
+    options = {"pretty_px": pretty_px, "pretty_ts": pretty_ts, "map_symbols": map_symbols}
+    transcoder = dbn.Transcoder(out := io.BytesIO(), dbn.Encoding.CSV, dbn.Compression.NONE, **options)
+    transcoder.write(content)
+    transcoder.flush()
+    return out.getvalue()
+
+
+def ingest(folder, content, **options):
+    (folder / "download").write_bytes(content)
+    return Store().ingest(folder / "download", **options)
+
+
+WINTER_DAY = [
+    record("2024-11-04T14:30:00", "R", "N", dbn.UNDEF_PRICE, depth=0),
+    record("2024-11-04T14:30:01"),
+    record("2024-11-04T20:30:00", "T", "B", 10_001 * CENT),
+    record("2024-11-04T20:30:01", "T", "A"),
+    record("2024-11-04T20:30:02", "T", "N", 10_000 * CENT + CENT // 2),
+    record("2024-11-04T20:59:59", "C", "A", 10_003 * CENT, depth=2),
+]
+
+
+def test_trades_take_the_resting_side_in_new_york_time_and_empty_levels_stay_empty(tmp_path):
+    result = ingest(tmp_path, zstd.compress(as_dbn(WINTER_DAY)))
+    (day,) = result.days
+    assert (day.symbol, day.date, day.price_scale, result.warnings) == (
+        "AAA",
+        dt.date(2024, 11, 4),
+        10_000,
+        [],
+    )
+    assert (day.open, day.close) == (34_200 * SECOND, 57_600 * SECOND)
+    messages, books = as_rows(Store().load(day))
+    assert messages[2:5] == [
+        [55_800_123_456_789, 4, 0, 5, 1_000_100, -1],
+        [55_801_123_456_789, 4, 0, 5, 999_900, 1],
+        [55_802_123_456_789, 5, 0, 5, 1_000_050, 1],
+    ]
+    levels = [1_000_100, 20, 999_900, 10, 1_000_200, 21, 999_800, 11, 1_000_300, 22, 999_700, 12]
+    assert books[:2] == [[NO_ASK, 0, NO_BID, 0] * 10, levels + [NO_ASK, 0, NO_BID, 0] * 7]
+
+
+@pytest.mark.parametrize("pretty_px", [True, False])
+@pytest.mark.parametrize("pretty_ts", [True, False])
+def test_csv_in_every_encoding_is_the_same_day_as_dbn(tmp_path, pretty_px, pretty_ts):
+    expected = ingest(tmp_path, as_dbn(WINTER_DAY)).days
+    clean = as_csv(as_dbn(WINTER_DAY), pretty_px, pretty_ts)
+    resaved = "My export\n\n" + clean.decode().replace(",", ";").replace("\n", "\r\n") + ";;;\r\n"
+    for content in (clean, resaved.encode("utf-16")):
+        assert ingest(tmp_path, content).days == expected
+
+
+def test_small_blocks_and_a_live_sessions_other_records_change_nothing(tmp_path, monkeypatch):
+    expected = ingest(tmp_path, as_dbn(WINTER_DAY)).days
+    monkeypatch.setattr(binary, "BLOCK_BYTES", 500)
+    raw = dbn.SType.RAW_SYMBOL
+    naming, heartbeat = (
+        dbn.SymbolMappingMsg(2, 7, 1, raw, "AAA", raw, "AAA", 1, 2),
+        dbn.SystemMsg(1, "Heartbeat"),
+    )
+    live = as_dbn([naming, *WINTER_DAY[:3], heartbeat, *WINTER_DAY[3:]], schema=None, symbols=())
+    assert ingest(tmp_path, live).days == expected
+
+
+def test_venues_and_symbols_each_keep_their_own_book(tmp_path):
+    records = [
+        record(clock, publisher=publisher, instrument=instrument, depth=depth)
+        for clock in ("2024-07-01T13:30:00", "2024-07-01T19:59:59")
+        for publisher, instrument, depth in ((39, 7, 1), (41, 7, 2), (41, 8, 3))
+    ]
+    result = ingest(tmp_path, as_dbn(records))
+    depths = {day.symbol: int((Store().load(day).book[-1, :, 1] > 0).sum()) for day in result.days}
+    assert depths == {"AAA@XCHI": 1, "AAA@IEXG": 2, "BBB@IEXG": 3}
+    assert "mixes venues" in result.warnings[0]
+    for symbols, names in (("aaa", ["AAA@IEXG", "AAA@XCHI"]), ("aaa@xchi", ["AAA@XCHI"])):
+        result = ingest(tmp_path, as_dbn(records), symbols=symbols)
+        assert ([day.symbol for day in result.days], result.failures) == (names, [])
+    assert "--symbols AAA@XCHI" in ingest(tmp_path, as_dbn(records[::3])).warnings[0]
+
+
+def test_a_file_of_several_days_is_cut_at_new_york_midnight(tmp_path):
+    clocks = ("07-01T00:30:00", "07-01T13:30:00", "07-01T15:00:00", "07-02T13:30:00", "07-02T14:00:00")
+    result = ingest(tmp_path, as_dbn([record(f"2024-{clock}") for clock in clocks]))
+    assert [(day.date.day, day.close // SECOND) for day in result.days] == [(1, 57_600), (2, 36_000)]
+    assert "only 09:30-10:00" in result.warnings[0]
+
+
+def test_finer_prices_get_a_finer_scale(tmp_path):
+    (day,) = ingest(
+        tmp_path, as_dbn([*WINTER_DAY, record("2024-11-04T21:00:00", "T", "N", 10**11 + 50_000)])
+    ).days
+    events = Store().load(day)
+    assert (day.price_scale, events.price[-1], events.book[-1, 0, 0]) == (100_000, 10_000_005, 10_001_000)
+    with pytest.raises(InputError, match="finer than"):
+        Store().export(day, tmp_path)
+
+
+def test_a_gap_in_the_feed_is_not_tradable_and_survives_an_export(tmp_path):
+    gap = [record("2024-11-04T15:00:00", flags=132), record("2024-11-04T15:10:00")]
+    (day,) = ingest(tmp_path, as_dbn(WINTER_DAY[:2] + gap + WINTER_DAY[2:])).days
+    assert day.halts == ((36_000_123_456_789, 36_600_123_456_789),)
+    message, _ = Store().export(day, tmp_path / "out")
+    assert Store(tmp_path / "other").ingest(message).days == [day]
+
+
+def test_a_file_without_symbols_takes_the_one_given_or_else_its_ids(tmp_path):
+    content = as_csv(as_dbn(WINTER_DAY), map_symbols=False)
+    assert ingest(tmp_path, content).days[0].symbol == "7"
+    assert ingest(tmp_path, content, symbols="xyz").days[0].symbol == "XYZ"
+
+
+def test_one_bad_book_does_not_lose_the_others(tmp_path):
+    shuffled = [record(f"2024-11-04T{clock}:00", instrument=8) for clock in ("20:00", "15:00")]
+    result = ingest(tmp_path, as_csv(as_dbn(WINTER_DAY + shuffled)))
+    assert [day.symbol for day in result.days] == ["AAA"]
+    assert result.failures[0].startswith(
+        "BBB 2024-11-04 was not stored. download, line 9: the time steps back"
+    )
+
+
+@pytest.mark.parametrize(
+    ("spoil", "complaint"),
+    [
+        (lambda whole: whole[:-100], "cut short inside the record at unpacked byte"),
+        (lambda whole: zstd.compress(whole)[:-10], "cut short"),
+        (lambda whole: whole[:50], "metadata"),
+        (lambda whole: as_dbn([]), "no MBP-10 records"),
+        (lambda whole: as_dbn([], dbn.Schema.MBO), "mbo schema"),
+        (lambda whole: as_csv(whole)[:-2], "line 7: instrument 7 is 'AA' here"),
+        (lambda whole: as_csv(whole).replace(b"100.005000000", b""), "line 6: the trade has no price"),
+        (lambda whole: as_csv(whole)[:-150], "line 7: Expected 74 columns"),
+        (lambda whole: as_csv(whole).replace(b"100.005", b"1OO.005"), "line 6: price"),
+        (lambda whole: as_csv(whole).replace(b"Z,", b","), "line 2: ts_recv is neither"),
+        (lambda whole: as_csv(whole).replace(b"bid_px_01", b"other"), "no bid_px_01 column"),
+    ],
+)
+def test_a_bad_file_is_refused_with_the_place_and_stores_nothing(tmp_path, spoil, complaint):
+    with pytest.raises(InputError, match=complaint):
+        ingest(tmp_path, spoil(as_dbn(WINTER_DAY)))
+    assert files_in(Store()) == {}
+
+
+@pytest.mark.parametrize("encode", [bytes, as_csv])
+def test_mutated_files_give_a_result_or_a_clear_error(tmp_path, encode):
+    whole, rng, refused = encode(as_dbn(WINTER_DAY)), random.Random(0), 0
+    for _ in range(120):
+        at = rng.randrange(len(whole))
+        try:
+            result = ingest(tmp_path, whole[:at] + rng.randbytes(1) + whole[at + rng.choice([1, 1, 1, 50]) :])
+            assert sum(len(Store().load(day)) for day in result.days) <= len(WINTER_DAY)
+        except InputError as error:
+            assert "download" in str(error)
+            refused += 1
+    assert 20 < refused < 120
+
+
+def test_the_real_samples(samples):
+    result = Store().ingest(*(samples / "databento").glob("*.mbp-10.*"))
+    apple, *others = result.days
+    assert (apple.symbol, apple.events, apple.open == apple.close, result.failures) == (
+        "AAPL",
+        5000,
+        True,
+        [],
+    )
+    assert any("line 22" in warning and "space" in warning for warning in result.warnings)
+    assert (len(others), sum(day.events for day in others)) == (12, 151_894)
+    assert {day.close for day in others} == {46_800 * SECOND}

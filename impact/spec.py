@@ -2,10 +2,11 @@
 
 from pydantic import Field
 
+from lob.base.options import Labelled
 from lob.spec import Selection, Side, Symbol
 
 
-class CalibrationSpec(Selection):
+class CalibrationSpec(Labelled, Selection):
     """Estimate price impact, volatility, the book's cost of trading and its resilience for one symbol."""
 
     symbol: Symbol = Field(description="A stored symbol.")

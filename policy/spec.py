@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, model_validator
 
 from lob.base.errors import InputError
-from lob.base.options import Options
+from lob.base.options import Labelled, Options
 from lob.instrument import Instrument
 from lob.spec import Duration, OrderSize, Quotes, Selection, Side, Size, Symbol, number_or_text
 from lob.spellings import ALL_SESSIONS, fold_name, format_duration, parse_duration, parse_window
@@ -193,7 +193,7 @@ def as_recorded(spec: Spec, instruments: Iterable[Instrument]) -> Spec:
     return spec.model_copy(update={name: None for name in blank if name in fields})
 
 
-class TrainingSpec(Setup):
+class TrainingSpec(Labelled, Setup):
     """Learn a policy on all the selected data."""
 
     symbol: Symbol = Field(description="A stored symbol.")

@@ -34,6 +34,7 @@ _METAVARS = {
     "shares": "SIZE",
     "urgency": "LEVEL",
     "fee": "FEE",
+    "label": "TEXT",
     **dict.fromkeys(("interval", "stride", "horizon"), "DURATION"),
     "columns": "MAP.toml",
 }

@@ -2,10 +2,11 @@
 
 from pydantic import Field
 
+from lob.base.options import Labelled
 from lob.spec import Selection, Symbol, Window
 
 
-class ReproductionSpec(Selection):
+class ReproductionSpec(Labelled, Selection):
     """Run the paper's experiments, and Table 2's protocol on the symbols given (by default at 5 levels)."""
 
     symbols: list[Symbol] = Field(default_factory=list, max_length=100, description="Stored symbols.")

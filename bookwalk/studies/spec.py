@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from lob.base.errors import InputError
-from lob.base.options import Options, given
+from lob.base.options import Labelled, Options, given
 from lob.spec import Duration, OrderSize, Side, Symbol
 from lob.spellings import fold_name
 from policy.spec import (
@@ -43,7 +43,7 @@ class Comparison(Setup):
     against: StrategyName = Field(BENCHMARK, description="The benchmark for savings.")
 
 
-class EvaluationSpec(Comparison):
+class EvaluationSpec(Labelled, Comparison):
     """Replay one strategy on all the selected data. Options left out are a stored policy's own."""
 
     symbol: Symbol = Field(description="A stored symbol.")
@@ -81,7 +81,7 @@ class Grid(Options):
         return {name: list(dict.fromkeys(values)) for name, values in self if values}
 
 
-class BacktestSpec(Comparison):
+class BacktestSpec(Labelled, Comparison):
     """Train on the earlier data and report on the later."""
 
     symbols: list[Symbol] = Field(min_length=1, max_length=20_000, description="Stored symbols.")

@@ -1,12 +1,15 @@
 """The base of every spec: validated once, whichever door it came through."""
 
 import difflib
+import unicodedata
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from lob.base.errors import InputError
+
+MAX_LABEL = 80
 
 
 class Options(BaseModel):
@@ -35,6 +38,28 @@ class Options(BaseModel):
             known = [field.alias or name for name, field in cls.model_fields.items()]
             faults = " ".join(describe_fault(fault, known) for fault in error.errors())
             raise InputError(f"{origin}: {faults}" if origin else faults) from None
+
+
+def parse_label(value: object) -> str | None:
+    """One line of text. A blank one is no label."""
+    if value is None:
+        return None
+    if not isinstance(value, str | int | float) or isinstance(value, bool):
+        raise InputError("Give the label as text.")
+    label = " ".join(str(value).split())
+    if len(label) > MAX_LABEL:
+        raise InputError(f"This label has {len(label):,} characters. Keep it to {MAX_LABEL}.")
+    if any(unicodedata.category(char) in ("Cc", "Cs") for char in label):
+        raise InputError(f"{label!r} holds a control character or bytes that are not text. Take them out.")
+    return label or None
+
+
+class Labelled(Options):
+    """For the spec of a whole job. Keep `label` out of whatever names a policy, a checkpoint or a cache."""
+
+    label: Annotated[str | None, BeforeValidator(parse_label)] = Field(
+        None, description="A name to find the run by. It changes no figure."
+    )
 
 
 def given(options: Options, kind: type[Options] | None = None) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
-from lob.base.options import Options
+from lob.base.options import Labelled, Options
 
 MAX_STEPS = 2000
 MAX_SIDE = 64
@@ -144,7 +144,7 @@ class Constraint(Options):
         return self
 
 
-class LqrSpec(Options):
+class LqrSpec(Labelled):
     """Find the gains of a linear quadratic regulator. Give its matrices and steps, or a liquidation.
 
     Each of A, B, Q, R and W is one matrix, or a list with one for each step.

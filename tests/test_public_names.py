@@ -10,7 +10,7 @@ def members(name):
     """A public name and, for a class, its own public methods and properties."""
     owner = getattr(bookwalk, name)
     yield name, owner
-    for key, value in vars(owner).items() if isinstance(owner, type) else ():
+    for key, value in list(vars(owner).items()) if isinstance(owner, type) else ():
         inner = next(
             (getattr(value, slot) for slot in ("fget", "__func__", "func") if hasattr(value, slot)), value
         )

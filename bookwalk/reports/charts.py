@@ -13,9 +13,9 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter, NullLocator, ScalarFormatter
 
-from bookwalk.reports.numbers import number
+from bookwalk.reports.chart_layout import fit, fit_to_phone, use_plain_numbers
+from bookwalk.reports.chart_layout import shorten as shorten
 from bookwalk.reports.page import Chart
 from impact.estimate import Estimate
 
@@ -48,8 +48,6 @@ _STYLE: dict[Any, Any] = {
     "ytick.major.size": 0,
 }
 _WIDTH, _WIDE_WIDTH = 5.2, 10.75
-_LEGEND_ROW = 0.19
-_LONGEST_LABEL = 48
 
 # Matplotlib's settings belong to the process, and it reads them until the last byte is written.
 _drawing = threading.Lock()
@@ -60,24 +58,23 @@ def draw(
 ) -> Chart:
     """Call `paint` on fresh axes. Labelled artists get a legend, and the margins fit the tick labels.
 
-    `height` is in inches. Text is never read as mathtext, and the user's matplotlibrc has no effect.
+    `height` is in inches. Text is never read as mathtext, and the user's matplotlibrc has no effect. The
+    chart is also laid out for a phone, with fewer ticks and wrapped labels.
     """
     with _drawing, matplotlib.rc_context(), warnings.catch_warnings():
         # The browser draws the text, with its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update(_STYLE | {"svg.hashsalt": title.encode(errors="replace").hex()})
+        matplotlib.rcParams.update(_STYLE)
         figure = Figure((_WIDE_WIDTH if wide else _WIDTH, height))
         axes = figure.add_subplot()
         axes.locator_params(nbins=6)
         paint(axes)
-        _finish(figure, axes)
-        output = io.StringIO()
-        figure.savefig(output, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    svg = output.getvalue()
-    # Group ids would repeat from chart to chart, and nothing refers to them.
-    svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
-    return Chart(title, caption, Markup(re.sub(r"\s*\n\s*", " ", svg)), wide)
+        use_plain_numbers(axes)
+        fit(figure, axes)
+        svg = _svg(figure, title)
+        fit_to_phone(figure, axes)
+        return Chart(title, caption, svg, wide, _svg(figure, f"{title} on a phone"))
 
 
 def plot_estimates(
@@ -106,38 +103,12 @@ def name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.grid(axis="y", visible=False)
 
 
-def shorten(label: str) -> str:
-    """A label cut to fit a chart. Tables give it whole."""
-    half = _LONGEST_LABEL // 2
-    return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[1 - half :]}"
-
-
-def _finish(figure: Figure, axes: Axes) -> None:
-    """Set the margins from the labels' lengths: a layout engine would draw everything twice."""
-    for axis in (axes.xaxis, axes.yaxis):
-        formatter = axis.get_major_formatter()
-        if isinstance(formatter, ScalarFormatter) or "LogFormatter" in type(formatter).__name__:
-            axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 6, trim=True)))
-            axis.set_minor_locator(NullLocator())
-    width, height = figure.get_size_inches()
-    ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
-    # Inches a character, in the widest font that a browser is likely to fall back on.
-    left = 0.13 + 0.08 * max(map(len, ticks), default=0) + (0.25 if axes.get_ylabel() else 0)
-    top = 0.1
-    handles, labels = axes.get_legend_handles_labels()
-    if labels:
-        labels = [shorten(label) for label in labels]
-        widths = [0.45 + 0.06 * len(label) for label in labels]
-        columns = len(labels) if sum(widths) < width else max(int(width / max(widths)), 1)
-        figure.legend(
-            handles,
-            labels,
-            loc="upper left",
-            ncols=columns,
-            borderaxespad=0,
-            handlelength=1.5,
-            columnspacing=1,
-        )
-        top += 0.06 + _LEGEND_ROW * -(-len(labels) // columns)
-    bottom = 0.45 if axes.get_xlabel() else 0.28
-    figure.subplots_adjust(left / width, bottom / height, 1 - 0.22 / width, 1 - min(top / height, 0.5))
+def _svg(figure: Figure, salt: str) -> Markup:
+    """`salt` keeps the ids of clip paths and markers apart from those of the page's other charts."""
+    matplotlib.rcParams["svg.hashsalt"] = salt.encode(errors="replace").hex()
+    output = io.StringIO()
+    figure.savefig(output, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    svg = output.getvalue()
+    # Group ids would repeat from chart to chart, and nothing refers to them.
+    svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
+    return Markup(re.sub(r"\s*\n\s*", " ", svg))

@@ -36,13 +36,14 @@ class Table:
 
 @dataclass(frozen=True)
 class Chart:
-    """Made by `charts.draw`. Two stand side by side unless they are `wide`."""
+    """Made by `charts.draw`. Two stand side by side unless they are `wide`. Phones show `narrow_svg`."""
 
     kind: ClassVar[str] = "chart"
     title: str
     caption: str
     svg: Markup
     wide: bool
+    narrow_svg: Markup | None = None
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib
 import pytest
 
-from bookwalk.reports.charts import draw
+from bookwalk.reports.charts import draw, name_rows
 from bookwalk.reports.numbers import fixed, number, percent, with_interval
 from impact import Estimate
 
@@ -42,6 +43,21 @@ def test_a_label_is_neither_mathtext_nor_markup():
     svg = chart(r"$\oops{$ <b>日本")
     assert r"$\oops{$ &lt;b&gt;日本" in svg
     assert "mathdefault" not in svg
+
+
+def test_a_phone_gets_wrapped_names_and_fewer_ticks():
+    name = "SYNTH, sell 20,000 in 30 min, own impact none"
+
+    def paint(axes):
+        axes.plot([0, 9], [0, 1])
+        axes.set_xticks(range(10), [f"2024-01-1{day}" for day in range(10)])
+        name_rows(axes, [name, "short"])
+
+    drawn = draw("Title", "", paint, wide=True)
+    assert name in drawn.svg and drawn.svg.count(">2024-") == 10
+    assert ">SYNTH, sell 20,000<" in drawn.narrow_svg
+    assert name not in drawn.narrow_svg and drawn.narrow_svg.count(">2024-") == 2
+    assert not set(re.findall(r' id="(.*?)"', drawn.svg)) & set(re.findall(r' id="(.*?)"', drawn.narrow_svg))
 
 
 def test_threads_draw_the_same_bytes():

@@ -14,6 +14,7 @@ from bookwalk.reports import backtest_report, calibration_report, training_repor
 from lob import Store, SyntheticMarket
 from policy.learning.train import train
 from policy.spec import TrainingSpec
+from tests.bookwalk.reports.legibility import chart_faults
 
 ODD = '<img src=x>$\\oops{$&amp;"'
 COMMAND = f"bookwalk backtest '{ODD}.csv'"
@@ -179,7 +180,7 @@ def test_a_huge_study_makes_a_page_of_bounded_size(result):
     cases = tuple(replace(result.cases[0], symbol=f"S{number}") for number in range(2500))
     html = backtest_report(replace(result, cases=cases), "")
     assert "in 2,500 cases" in html and "The first 2,000 cases" in html
-    assert html.count("<svg") == 1
+    assert html.count("<figure") == 1
     assert len(html) < 4_000_000
 
 
@@ -200,12 +201,6 @@ def test_an_evaluation_with_little_in_it_still_has_a_report(store, options, word
     assert "out of sample" not in text
 
 
-_CUT_OFF_LABELS = """() => [...document.querySelectorAll('svg text')].filter(text => {
-    const own = text.getBoundingClientRect(), frame = text.ownerSVGElement.getBoundingClientRect();
-    return own.left < frame.left - 2 || own.right > frame.right + 2 || own.bottom > frame.bottom + 2;
-}).map(text => text.textContent)"""
-
-
 def test_reports_open_offline_in_a_browser_and_fit_its_window(pages, tmp_path):
     with sync_playwright() as playwright:
         try:
@@ -223,8 +218,8 @@ def test_reports_open_offline_in_a_browser_and_fit_its_window(pages, tmp_path):
             for width in (390, 1200):
                 tab.set_viewport_size({"width": width, "height": 800})
                 assert tab.evaluate("document.documentElement.scrollWidth") <= width
+                assert chart_faults(tab) == []
             assert tab.locator("figure svg").first.bounding_box()["height"] > 100
-            assert tab.evaluate(_CUT_OFF_LABELS) == []
         browser.close()
     assert requests == [(tmp_path / f"{name}.html").as_uri() for name in pages]
     assert errors == []

@@ -53,7 +53,7 @@ def test_the_page_stands_alone_and_shows_every_finding(run):
     for finding in document["findings"]:
         assert finding["claim"] in unescape(page)
         assert finding["measured"] in unescape(page)
-    assert page.count("<svg") == 18
+    assert page.count("<figure") == 18
     assert not re.search(r"""(src|href)=["'](?!data:|#)""", page)
     for words in ("Where we disagree", "other data", "Synthetic data", "reproduce SYNTHA --scenarios 1"):
         assert words in page

@@ -62,6 +62,14 @@ class Events:
         """The levels in each book."""
         return int(self.book.shape[1])
 
+    def take(self, rows: Any) -> "Events":
+        """Some of the events.
+
+        Args:
+            rows: A slice, a mask or an array of positions.
+        """
+        return Events(*(column[rows] for column in vars(self).values()))
+
     def to_frame(self) -> "pd.DataFrame":
         """A row for each event, with its book in columns such as `ask_price_1`."""
         import pandas as pd

@@ -13,7 +13,10 @@ OPEN, EARLY_CLOSE, CLOSE, END_OF_DAY = (seconds * SECOND for seconds in (34_200,
 # A file that is silent for longer than this at either end is taken to be an excerpt.
 LONGEST_SILENCE = 60 * SECOND
 
-_OPENING_CROSS, _CLOSING_CROSS = -1, -2
+EXTENDED_OPEN, EXTENDED_CLOSE = 4 * 3600 * SECOND, 20 * 3600 * SECOND
+
+# The order ids of auction rows.
+OPENING_CROSS, CLOSING_CROSS = -1, -2
 _HALTED, _TRADING = -1, 1
 _IRREGULAR_HALF_DAYS = {
     dt.date(1997, 12, 26): True,
@@ -35,6 +38,14 @@ def regular_close(date: dt.date) -> int:
 
 def format_hours(open: int, close: int) -> str:
     return f"{format_clock(open // SECOND)}-{format_clock(close // SECOND)}"
+
+
+def extended_hours(date: dt.date, open: int, close: int, first: int, last: int) -> tuple[int, int] | None:
+    """The open and the close widened to the pre-market and the after-hours that lie in [first, last]."""
+    early, late = first < OPEN - LONGEST_SILENCE, last > regular_close(date) + LONGEST_SILENCE
+    start = max(first, EXTENDED_OPEN) if early or open == close else open
+    end = min(last, EXTENDED_CLOSE) if late or open == close else close
+    return (start, end) if (early or late) and start < end else None
 
 
 @dataclass
@@ -59,9 +70,9 @@ class Hours:
         for row in np.flatnonzero(kind >= CROSS):
             if kind[row] == HALT:
                 self._mark(int(time[row]), int(price[row]))
-            elif order_id[row] == _OPENING_CROSS:
+            elif order_id[row] == OPENING_CROSS:
                 self.start = max(self.start, int(time[row]))
-            elif order_id[row] == _CLOSING_CROSS:
+            elif order_id[row] == CLOSING_CROSS:
                 self.end = min(self.end, int(time[row]))
 
     def _mark(self, time: int, code: int) -> None:
@@ -89,6 +100,10 @@ class Hours:
         return open, max(open, close)
 
     @property
+    def extended(self) -> tuple[int, int] | None:
+        return extended_hours(self.date, *self.covered, self.first or 0, self.last)
+
+    @property
     def halts(self) -> Halts:
         unended = [] if self._halted_since is None else [(self._halted_since, END_OF_DAY)]
         return tuple((start, end) for start, end in self._halts + unended if start < end)
@@ -98,6 +113,8 @@ class Hours:
         open, close = self.covered
         if open == close:
             span = format_hours(self.first or 0, self.last)
+            if self.extended:
+                return f"its events ({span}) span no continuous trading in regular hours. Give that --window."
             return f"its events ({span}) span no continuous trading, so nothing in it is tradable."
         if (open, close) != self.claimed:
             return (

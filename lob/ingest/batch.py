@@ -162,6 +162,9 @@ def _ingest_part(task: _Task) -> _Outcome:
         return _Outcome(task.name, failures=[str(error)], seen=intake.seen)
     outcome = _Outcome(task.name, [], [], intake.warnings, intake.failures, intake.counts, intake.seen)
     for draft in intake.drafts:
+        outcome.warnings += [
+            f"{task.name}, {draft.day.symbol} {draft.day.date}: {note}" for note in draft.notes
+        ]
         if is_stored(task.root, draft.day):
             outcome.known.append(draft.day)
             draft.path.unlink()

@@ -6,15 +6,18 @@ view. A level row belongs to the event before it and sets the size at its price;
 This rule is part of the stored format, and must never change within a format version.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lob.base.arrays import Ints
 from lob.base.jit import inline_kernel, lean_kernel
-from lob.day import ADD, ASK_PRICE, BID_PRICE, EXECUTION, NO_ASK, NO_BID, Events
+from lob.day import ADD, ASK_PRICE, BID_PRICE, CANCEL, EXECUTION, NO_ASK, NO_BID, Events
 
 COLUMNS = ("time", "kind", "order_id", "size", "price", "direction")
 TIME, KIND, ORDER_ID, SIZE, PRICE, DIRECTION = range(6)
 LEVEL = 0
+_PIECE_BYTES = 16 << 20
 
 
 def empty_book(levels: int) -> Ints:
@@ -40,6 +43,19 @@ def to_rows(events: Events, book: Ints) -> Ints:
 def rebuild(rows: Ints, book: Ints, levels: int | None = None) -> Events:
     """The events of these rows, with the first `levels` levels of their books."""
     return rebuild_columns(np.ascontiguousarray(rows.T), book, levels)
+
+
+def rebuild_in_pieces(rows: Ints, book: Ints) -> Iterator[Events]:
+    """As `rebuild`, in pieces whose books take a bounded amount of memory."""
+    starts = np.flatnonzero(rows[:, KIND])[:: max(_PIECE_BYTES // book.nbytes, 1)]
+    return (rebuild(piece, book) for piece in np.split(rows, starts[1:]))
+
+
+def book_rows(time: int, book: Ints) -> Ints:
+    """One event that changes nothing but brings this whole book, to a day that has none yet."""
+    zero = np.zeros(1, np.int64)
+    event = Events(zero + time, zero + CANCEL, zero, zero, zero, zero + 1, book.reshape(1, -1, 4))
+    return to_rows(event, empty_book(len(book) // 4))
 
 
 def rebuild_columns(columns: Ints, book: Ints, levels: int | None = None) -> Events:
@@ -80,6 +96,13 @@ def _apply(book: Ints, kind: int, size: int, price: int, direction: int) -> None
             at += 4
         book[last] = NO_BID if direction == 1 else NO_ASK
         book[last + 1] = 0
+
+
+@lean_kernel
+def advance(rows: Ints, book: Ints) -> None:
+    """Bring `book` to its state after these rows."""
+    for row in range(len(rows)):
+        _apply(book, rows[row, KIND], rows[row, SIZE], rows[row, PRICE], rows[row, DIRECTION])
 
 
 @lean_kernel

@@ -25,10 +25,11 @@ _SCHEMA = pa.schema([pa.field(name, pa.int64(), nullable=False) for name in COLU
 
 @dataclass(frozen=True)
 class Draft:
-    """A finished file that is not yet in the store."""
+    """A finished file that is not yet in the store. `notes` say what its data lacks."""
 
     day: Day
     path: Path
+    notes: tuple[str, ...] = ()
 
 
 class DayWriter:
@@ -39,6 +40,7 @@ class DayWriter:
     ) -> None:
         self.symbol, self.date, self.levels, self.price_scale = symbol, date, levels, price_scale
         self.draft: Draft | None = None
+        self.notes: list[str] = []
         self._path, self._spool = path, f"{path}.rows"
         self._held = bytearray()
         self._spooled = 0
@@ -92,7 +94,7 @@ class DayWriter:
         self._parquet.close()
         self._parquet = None
         self._flush()
-        self.draft = Draft(day, self._path)
+        self.draft = Draft(day, self._path, tuple(self.notes))
 
     def _write_group(self, last: Ints) -> None:
         waiting = [np.frombuffer(bytes(self._held), "<i8")]

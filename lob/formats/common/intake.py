@@ -44,6 +44,8 @@ class Intake:
     ) -> None:
         self.folder, self.progress = folder, progress
         self.symbols, self.levels, self.date = request.symbols, request.levels, request.date
+        self.reading = request.reading
+        self.dates: set[dt.date] = set()
         self.warnings: list[str] = []
         self.failures: list[str] = []
         self.counts: Counter[str] = Counter()

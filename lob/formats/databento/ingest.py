@@ -1,12 +1,15 @@
 """Split an MBP-10 file into books, one for each instrument, venue and New York date, and store them."""
 
 import datetime as dt
+import re
+from collections.abc import Iterable
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from lob.base.arrays import Ints
+from lob.base.documents import detect_encoding
 from lob.base.errors import InputError
 from lob.day import PRICE_SCALE, SECOND
 from lob.formats.common.intake import Intake
@@ -24,6 +27,7 @@ _EPOCH = dt.date(1970, 1, 1)
 _HOUR = 3600 * SECOND
 _YEAR_2000, _YEAR_2100 = 946_684_800 * SECOND, 4_102_444_800 * SECOND
 _SNAPSHOT = 32
+_TITLE_LINES = 10
 _NASDAQ = "XNAS"
 
 
@@ -31,6 +35,23 @@ class _Key(NamedTuple):
     day: int
     publisher: int
     instrument: int
+
+
+def recognises(head: bytes) -> bool:
+    """Whether a file that starts so is Databento's: DBN, CSV or JSON lines, of any schema."""
+    if head[:3] == b"DBN" and b"\0" < head[3:4] < b"\t":
+        return True
+    lines = head.decode(detect_encoding(head), errors="replace").splitlines()[:_TITLE_LINES]
+    return any(
+        recognises_columns(words) and len(words) > 6
+        for words in (re.findall(r"\w+", line[:8000]) for line in lines)
+    )
+
+
+def recognises_columns(titles: Iterable[str]) -> bool:
+    """Whether a table, such as a Parquet file, holds Databento's records and not just their books."""
+    names = {title.strip().lower() for title in titles}
+    return bool(names & {"ts_event", "ts_recv"} and names & {"action", "rtype", "instrument_id"})
 
 
 def ingest_databento(source: Source, intake: Intake) -> None:

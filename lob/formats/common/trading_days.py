@@ -1,0 +1,211 @@
+"""Cut one instrument's stream of events into stored trading dates.
+
+    instrument = replace(unknown_instrument("BTCUSDT", "BINANCE"), calendar="24/7", size_step=0.001)
+    days = TradingDays(intake, with_options(instrument, intake.reading, source.name), levels, price_scale)
+    for events in chunks:  # Events whose `time` is nanoseconds since 1970; or `add_rows`, which is quicker
+        days.add(events)
+    days.gap(start, end)  # at any time before `finish`
+    days.finish()
+
+`unknown_instrument`, `with_options` and `stamp_zone` are in `instruments`. The reader still chooses symbols,
+and calls `intake.saw`. `--date`, warnings of partial days, venues' names and the joining of a day's parts
+from several files are taken care of.
+"""
+
+import datetime as dt
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from lob.base.arrays import Ints
+from lob.base.errors import InputError
+from lob.day import PRICE_SCALE, SECOND, Events, midnight
+from lob.formats.common.coverage import MINUTE, Coverage
+from lob.formats.common.evenings import NIGHT_END, WEEKEND_DAYS, Evenings
+from lob.formats.common.intake import Intake
+from lob.instrument import Instrument
+from lob.store.rows import (
+    KIND,
+    ORDER_ID,
+    PRICE,
+    TIME,
+    advance,
+    book_rows,
+    empty_book,
+    rebuild_in_pieces,
+    to_rows,
+)
+from lob.store.writer import DayWriter
+
+EARLIEST, LATEST = 631_152_000 * SECOND, 4_102_444_800 * SECOND  # 1990 and 2100
+# A feed that is quiet for no longer than this at the turn of the date has run through it.
+_UNBROKEN = 5 * MINUTE
+
+
+@dataclass
+class _Date:
+    """`zero` is its midnight and `end` the next date's start, since 1970. An unwanted date has no writer."""
+
+    zero: int
+    end: int
+    writer: DayWriter | None
+    coverage: Coverage
+
+
+class TradingDays:
+    """A sink for one instrument. Sizes are in its size steps, and prices in 1 / `price_scale`.
+
+    An event stamped before the one ahead of it takes that one's time, and is counted in `late_records`.
+    Without a calendar, events wait on disk until `finish`, since only all of them show when a date begins.
+    """
+
+    def __init__(
+        self, intake: Intake, instrument: Instrument, levels: int, price_scale: int = PRICE_SCALE
+    ) -> None:
+        self.instrument, self.levels, self.price_scale = instrument, levels, price_scale
+        self._intake, self._book = intake, empty_book(levels)
+        self._today: _Date | None = None
+        self._past: list[_Date] = []
+        self._gaps: list[tuple[int, int]] = []
+        self._last = self._late = 0
+        self._mondays: set[dt.date] = set()
+        undecided = not (instrument.calendar or instrument.day_start or instrument.timezone == "UTC")
+        self._spool = intake.folder / f"{secrets.token_hex(8)}.npy" if undecided else None
+        self._minutes: set[int] = set()
+
+    def add(self, events: Events) -> None:
+        """Take the next events, each with its book of `levels` levels."""
+        if not len(events):
+            return
+        events = replace(events, time=self._in_order(events.time, events.kind))
+        if self._spool:
+            self._hold(to_rows(events, self._book))
+        else:
+            self._cut(events)
+
+    def add_rows(self, rows: Ints) -> None:
+        """Take the next events as rows × 6 of `lob.store.rows`, each event with all its level rows."""
+        if not len(rows):
+            return
+        rows = np.array(rows, np.int64, order="C")
+        rows[:, TIME] = self._in_order(rows[:, TIME], rows[:, KIND])
+        if self._spool:
+            advance(rows, self._book)
+            self._hold(rows)
+            return
+        for today, part in self._by_date(rows[:, TIME].copy(), keep_book=True):
+            advance(rows[part], self._book)
+            rows[part, TIME] -= today.zero
+            self._write(today, rows[part])
+
+    def gap(self, start: int, end: int = LATEST) -> None:
+        """Mark [start, end), in nanoseconds since 1970, as a time when the book may be wrong."""
+        self._gaps.append((int(start), int(end)))
+
+    def finish(self, heard_until: int | None = None) -> None:
+        """Complete the drafts. A quiet book counts as covered up to `heard_until`, if its file went on."""
+        if self._spool:
+            self._release()
+        for date in [*self._past, *filter(None, [self._today])]:
+            if date.writer:
+                self._finish(date, date.writer, heard_until)
+        if self._late:
+            self._intake.count("late_records", self._late)
+
+    def _in_order(self, stamps: Ints, kind: Ints) -> Ints:
+        # A late event takes effect late: moving it back would show it before it was known.
+        time = np.maximum.accumulate(np.maximum(stamps, self._last))
+        if not EARLIEST <= time[0] <= time[-1] < LATEST:
+            raise InputError(f"{self.instrument.symbol} has a time outside 1990 to 2099. Check the file.")
+        self._late += int(np.count_nonzero(kind[time != stamps]))
+        self._last = int(time[-1])
+        return time
+
+    def _cut(self, events: Events) -> None:
+        for today, part in self._by_date(events.time, keep_book=False):
+            own = events.take(part)
+            self._write(today, to_rows(replace(own, time=own.time - today.zero), self._book))
+
+    def _by_date(self, time: Ints, keep_book: bool) -> Iterator[tuple[_Date, slice]]:
+        start = 0
+        while start < len(time):
+            if self._today is None or time[start] >= self._today.end:
+                self._today = self._turn(int(time[start]), keep_book)
+            end = int(np.searchsorted(time, self._today.end))
+            yield self._today, slice(start, end)
+            start = end
+
+    def _turn(self, instant: int, keep_book: bool) -> _Date:
+        """Begin the trading date of `instant`, with the standing book if the market stayed open."""
+        instrument, yesterday = self.instrument, self._today
+        date, start = trading_date(instant, instrument), instrument.day_start * SECOND
+        self._intake.dates.add(date)
+        wanted = self._intake.date in (None, date)
+        today = _Date(
+            midnight(date, instrument.timezone),
+            midnight(date + dt.timedelta(1), instrument.timezone) + start,
+            self._intake.writer(instrument.symbol, date, self.levels, self.price_scale) if wanted else None,
+            Coverage(instrument, date),
+        )
+        if yesterday is None:
+            return today
+        self._past.append(yesterday)
+        quiet = instant - yesterday.zero - yesterday.coverage.hours.last
+        unbroken = quiet <= _UNBROKEN and not instrument.is_us_stock
+        if unbroken:
+            yesterday.coverage.hear(np.array([yesterday.end - yesterday.zero]))
+        if not (unbroken or keep_book):
+            self._book = empty_book(self.levels)
+        elif self._book[1::2].any():
+            self._write(today, book_rows(start if unbroken else instant - today.zero, self._book))
+        return today
+
+    def _write(self, today: _Date, rows: Ints) -> None:
+        today.coverage.watch(rows[:, TIME], rows[:, KIND], rows[:, ORDER_ID], rows[:, PRICE])
+        if today.writer:
+            today.writer.append_rows(rows)
+
+    def _finish(self, date: _Date, writer: DayWriter, heard_until: int | None) -> None:
+        start, end = self.instrument.day_start * SECOND, date.end - date.zero
+        gaps = [(max(first - date.zero, start), min(last - date.zero, end)) for first, last in self._gaps]
+        cover = date.coverage.cover(gaps, heard_until and min(heard_until - date.zero, end))
+        writer.symbol, writer.notes = self.instrument.symbol, cover.notes
+        writer.finish(
+            cover.open,
+            cover.close,
+            cover.halts,
+            instrument=self.instrument,
+            breaks=cover.breaks,
+            extended=cover.extended,
+            closure=(NIGHT_END, WEEKEND_DAYS) if writer.date in self._mondays else None,
+        )
+
+    def _hold(self, rows: Ints) -> None:
+        assert self._spool
+        self._minutes.update(np.unique(rows[:, TIME] // MINUTE).tolist())
+        with self._spool.open("ab") as file:
+            np.save(file, rows)
+
+    def _release(self) -> None:
+        spool, self._spool, self._book = self._spool, None, empty_book(self.levels)
+        if not (spool and self._minutes):
+            return
+        evenings, book = Evenings(self._minutes, self.instrument.timezone), empty_book(self.levels)
+        self.instrument = replace(self.instrument, day_start=evenings.day_start)
+        self._mondays = evenings.mondays
+        self._gaps = [tuple(evenings.moved(np.array(gap))[0].tolist()) for gap in self._gaps]
+        with spool.open("rb") as file:
+            while file.peek(1):
+                for events in rebuild_in_pieces(np.load(file), book):
+                    time, kept = evenings.moved(events.time)
+                    self._cut(replace(events, time=time).take(slice(None) if kept.all() else kept))
+        spool.unlink()
+
+
+def trading_date(instant: int, instrument: Instrument) -> dt.date:
+    """The date that an instant, in nanoseconds since 1970, falls in, were every date a trading date."""
+    seconds = instant // SECOND - instrument.day_start
+    return dt.datetime.fromtimestamp(seconds, ZoneInfo(instrument.timezone)).date()

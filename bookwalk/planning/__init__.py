@@ -1,0 +1,1 @@
+"""What will this order cost, and how should I trade it?"""

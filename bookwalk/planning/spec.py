@@ -1,0 +1,53 @@
+"""The order to plan."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from lob.base.options import Labelled
+from lob.spec import OrderSize, Symbol, Window
+from lob.spellings import format_clock, parse_clock
+from policy.spec import URGENCIES, OwnImpact, Risk, Setup, Urgency
+
+Clock = Annotated[str, AfterValidator(lambda text: format_clock(parse_clock(text)))]
+
+
+class PlanSpec(Labelled, Setup):
+    """Price an order out of sample, and recommend a way to trade it."""
+
+    symbol: Symbol = Field(description="A stored symbol.")
+    shares: OrderSize = Field(description="Size of the order: 2000, 5k, 0.25, or 1% of a day's volume.")
+    start: Clock | None = Field(
+        None, description="When the order starts, as 09:30 in the market's time. Default: at any time."
+    )
+    urgency: Urgency | None = Field(
+        URGENCIES["medium"],
+        description="How much to pay for finishing early: none, low, medium, high, or a number (medium is "
+        "0.1). Default: medium.",
+    )
+    risk: Risk | None = Field(None, description="In place of urgency: money per squared unit per step.")
+    own_impact: OwnImpact = Field("transient", description="What our earlier trades do to later books.")
+    take_only: bool = Field(False, description="Consider no strategy that rests orders in the book.")
+    window: Window | None = Field(
+        None,
+        description="Hours, in the market's time. Default: 10:00-15:30 for US stocks if the order fits, "
+        "else sessions.",
+    )
+    train_fraction: float = Field(
+        0.6, gt=0, lt=1, description="Share of the data to fit on. Costs are quoted on the rest."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _risk_replaces_urgency(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or values.get("urgency") is not None:
+            return values
+        return values | {"urgency": None if values.get("risk") is not None else URGENCIES["medium"]}
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        if self.urgency is not None and self.risk is not None:
+            raise ValueError("Give urgency or risk, not both: urgency sets risk")
+        if self.start and self.window:
+            raise ValueError("Give start or window, not both: start chooses the hours")
+        return self

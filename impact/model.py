@@ -99,7 +99,7 @@ class ImpactModel:
         """
         from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-        from lob.base.options import describe_fault
+        from lob.base.faults import describe_fault
 
         adapter = TypeAdapter(list[ImpactModel], config=ConfigDict(allow_inf_nan=False))
         try:

@@ -17,6 +17,7 @@ from lob.base.errors import InputError
 from lob.base.options import Options
 
 MAX_JSON_BYTES = 8 << 20
+MAX_JSON_VALUES = 250_000
 SILENCE_SECONDS = 120
 _SCHEMAS = "#/components/schemas/{model}"
 
@@ -55,16 +56,17 @@ def body(model: type[Options]) -> Any:
 
 def _parse_json(raw: bytes) -> dict[str, Any]:
     """Whatever the Content-Type, since `curl -d` names a wrong one."""
+    # Counted before parsing, which for millions of tiny values takes seconds.
+    if sum(raw.count(mark) for mark in (b",", b"[", b"{")) > MAX_JSON_VALUES:
+        raise InputError(
+            f"The body holds over {MAX_JSON_VALUES:,} values. Send less, or use the command line."
+        )
     try:
         document = parse_json(raw.decode(detect_encoding(raw)), "The body")
         # JSON can spell half of a surrogate pair, which is not text.
         json.dumps(document, ensure_ascii=False).encode()
     except UnicodeError:
         raise InputError("The body is not Unicode text. Send JSON in UTF-8.") from None
-    except InputError:
-        raise
-    except (RecursionError, ValueError):
-        raise InputError("The body is nested too deeply, or has an endless number. Check it.") from None
     return document
 
 

@@ -8,8 +8,9 @@ from typing import Self
 from pydantic import ByteSize, Field, SecretStr, ValidationError, model_validator
 
 from lob.base.errors import InputError
+from lob.base.faults import describe_faults
 from lob.base.files import workspace
-from lob.base.options import Options, describe_fault
+from lob.base.options import Options
 
 
 class Settings(Options):
@@ -56,7 +57,7 @@ class Settings(Options):
             faults = [
                 {**fault, "loc": [variable(str(key)) for key in fault["loc"]]} for fault in error.errors()
             ]
-            raise InputError(" ".join(describe_fault(fault, []) for fault in faults)) from None
+            raise InputError(describe_faults(faults, [])) from None
 
 
 def variable(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,10 @@ from typing import Any
 from lob.base.errors import InputError
 
 MAX_DOCUMENT_BYTES = 64 << 20
+MAX_DEPTH = 32
+# TOML is read at about a megabyte a second, and a dotted key in a time that grows with its depth squared.
+_MAX_TOML_CHARACTERS = 2_000_000
+_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}""")
 
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
 _MARKS = (
@@ -43,25 +48,59 @@ def parse_json(text: str, origin: str) -> dict[str, Any]:
             f"{origin}, line {error.lineno}, column {error.colno}: this is not JSON ({error.msg}). "
             "Correct it there."
         ) from None
-    except RecursionError:
-        raise InputError(f"{origin} is nested too deeply. Check that it is the right one.") from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError) as error:
+        raise _unreadable(error, origin) from None
     if not isinstance(document, dict):
         raise InputError(f"{origin} must hold one JSON object, in braces.")
-    return document
+    return _shallow(document, origin)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    if len(text) > _MAX_TOML_CHARACTERS:
+        raise InputError(
+            f"{path} has over {_MAX_TOML_CHARACTERS:,} characters. Check that it is the right file."
+        )
+    if _DEEP_KEY.search(text):
+        raise _too_deep(str(path))
     try:
-        return tomllib.loads(read_text(path))
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: this is not TOML: {error}. Correct the file there.") from None
+    except (RecursionError, ValueError) as error:
+        raise _unreadable(error, str(path)) from None
+    return _shallow(document, str(path))
+
+
+def _shallow(document: dict[str, Any], origin: str) -> dict[str, Any]:
+    """What the parser can just follow may still be too deep for the code that copies or prints it."""
+    level: list[Any] = [document]
+    for _ in range(MAX_DEPTH):
+        values = (value for each in level for value in (each.values() if isinstance(each, dict) else each))
+        if not (level := [value for value in values if isinstance(value, dict | list)]):
+            return document
+    raise _too_deep(origin)
+
+
+def _unreadable(error: Exception, origin: str) -> InputError:
+    if isinstance(error, RecursionError):
+        return _too_deep(origin)
+    return InputError(f"{origin} holds a number with thousands of digits. Correct it.")
+
+
+def _too_deep(origin: str) -> InputError:
+    return InputError(
+        f"{origin} is nested too deeply: over {MAX_DEPTH} levels. Check that it is the right one."
+    )
 
 
 def _unique(pairs: list[tuple[str, Any]], origin: str) -> dict[str, Any]:
     document: dict[str, Any] = {}
     for key, value in pairs:
         if key in document:
-            raise InputError(f"{origin} gives {key!r} twice. Keep one of them.")
+            raise InputError(f"{origin} gives {key!r:.80} twice. Keep one of them.")
         document[key] = value
     return document
 

@@ -1,15 +1,20 @@
 """The base of every spec: validated once, whichever door it came through."""
 
-import difflib
 import unicodedata
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler, ValidationError
+from pydantic_core import CoreSchema
 
 from lob.base.errors import InputError
+from lob.base.faults import describe_faults
 
+MAX_KEYS = 1000
+MAX_TEXT = 10_000
+MAX_ENTRIES = 20_000
 MAX_LABEL = 80
+_DEEPEST_TABLE = 4
 
 
 class Options(BaseModel):
@@ -25,6 +30,14 @@ class Options(BaseModel):
     )
 
     @classmethod
+    def __get_pydantic_core_schema__(
+        cls, source: type[BaseModel], handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        schema = handler(source)
+        _stop_at_first_fault(schema)
+        return schema
+
+    @classmethod
     def parse(cls, values: Mapping[str, Any], origin: str = "") -> Self:
         """Build the spec, or raise an `InputError` that names each bad option.
 
@@ -33,11 +46,15 @@ class Options(BaseModel):
             origin: Where they came from, such as a file's name, for the error.
         """
         try:
+            _require_modest(values, "The spec")
             return cls.model_validate(values)
         except ValidationError as error:
-            known = [field.alias or name for name, field in cls.model_fields.items()]
-            faults = " ".join(describe_fault(fault, known) for fault in error.errors())
-            raise InputError(f"{origin}: {faults}" if origin else faults) from None
+            found = error.errors(include_url=False)
+            unknown = next((fault["loc"] for fault in found if fault["type"] == "extra_forbidden"), ())
+            faults = describe_faults(found, _keys_beside(cls, unknown))
+        except InputError as error:
+            faults = str(error)
+        raise InputError(f"{origin}: {faults}" if origin else faults)
 
 
 def parse_label(value: object) -> str | None:
@@ -72,19 +89,33 @@ def given(options: Options, kind: type[Options] | None = None) -> dict[str, Any]
     }
 
 
-def describe_fault(fault: Mapping[str, Any], known: list[str]) -> str:
-    """One of pydantic's findings as a sentence. `known` holds the keys to suggest."""
-    key = ".".join(str(part) for part in fault["loc"])
-    if fault["type"] == "extra_forbidden":
-        close = difflib.get_close_matches(str(fault["loc"][-1]).lower(), known, n=1)
-        advice = f"Did you mean {close[0]!r}?" if close else f"The keys are: {', '.join(known)}."
-        return f"Unknown key {key!r}. {advice}"
-    if fault["type"] == "missing":
-        return f"{key} is missing: add it."
-    message = str(fault["msg"]).removeprefix("Value error, ").rstrip(".")
-    sentence = message if message.endswith("?") else f"{message}."
-    if not key:
-        return sentence
-    if fault["type"] == "value_error":
-        return f"{key}: {sentence}"
-    return f"{key}: {message[0].lower()}{message[1:]}, not {fault['input']!r:.60}."
+def _keys_beside(model: type[BaseModel], place: tuple[int | str, ...]) -> list[str]:
+    """The keys that are known where an unknown one stands, which may be in an inner table such as a grid."""
+    for key in place[:-1]:
+        inner = model.model_fields[key].annotation if key in model.model_fields else None
+        kinds = (kind for kind in (inner, *get_args(inner)) if isinstance(kind, type))
+        model = next((kind for kind in kinds if issubclass(kind, BaseModel)), model)
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _require_modest(value: object, name: str, depth: int = 0) -> None:
+    """Refuse at once what would take minutes to find fault with. Lists stop at their first fault anyway."""
+    for kind, most, parts in (
+        (Mapping, MAX_KEYS, "keys"),
+        (list, MAX_ENTRIES, "entries"),
+        (str, MAX_TEXT, "characters"),
+    ):
+        if isinstance(value, kind) and len(value) > most:
+            raise InputError(f"{name} has {len(value):,} {parts}. Give at most {most:,}.")
+    if isinstance(value, Mapping) and depth < _DEEPEST_TABLE:
+        for key, inner in value.items():
+            _require_modest(inner, f"{name}.{key!s:.80}" if depth else f"{key!s:.80}", depth + 1)
+
+
+def _stop_at_first_fault(schema: Any) -> None:
+    """In every list, since one bad entry often means that all are bad."""
+    if isinstance(schema, dict) and schema.get("type") == "list":
+        schema["fail_fast"] = True
+    for inner in schema.values() if isinstance(schema, dict) else schema:
+        if isinstance(inner, dict | list):
+            _stop_at_first_fault(inner)

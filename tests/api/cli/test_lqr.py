@@ -61,7 +61,7 @@ def test_text_shows_the_schedule_and_the_frontier_and_warnings_go_to_stderr():
         ((), "Say what to solve"),
         (("--stock", "FB", "--shares", "2,000"), "shares: it is '2,000'"),
         ((FOUR_D, "--phi", 1), "has its own matrices"),
-        ((FOUR_D, "--method", "newton"), "method: input should be"),
+        ((FOUR_D, "--method", "newton"), "method: 'newton' is not one of the choices"),
         (("missing.json",), "Cannot read"),
     ],
 )

@@ -77,6 +77,7 @@ def test_what_cannot_work_is_refused_before_it_is_queued(server, route, spec, wo
         (b'{"A": NaN}', "finite"),
         pytest.param(b'{"A": %s}' % (b"9" * 5000), "number", id="endless"),
         pytest.param(b"[" * 100_000, "too deeply", id="nested"),
+        pytest.param(b'{"A": [%s]}' % b",".join([b"[]"] * 600_000), "over 250,000 values", id="many"),
     ],
 )
 def test_a_body_that_is_not_one_json_object(server, body, words):

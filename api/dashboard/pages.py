@@ -16,6 +16,7 @@ from api.http.access import COOKIE, SESSION_SECONDS, SIGN_IN
 from api.http.answers import Job
 from api.http.bodies import read_body
 from api.http.context import Parts, Service
+from api.jobs import space
 from lob.base.version import VERSION
 
 router = APIRouter(include_in_schema=False)
@@ -91,7 +92,16 @@ def _jobs(service: Parts, page: int) -> dict[str, Any]:
     pages = max(1, -(-sum(counts.values()) // JOBS_PER_PAGE))
     page = min(page, pages)
     jobs, _ = service.ledger.page(JOBS_PER_PAGE, (page - 1) * JOBS_PER_PAGE)
-    return {"jobs": [Job.of(job) for job in jobs], "counts": counts, "page": page, "pages": pages}
+    listed = {"jobs": [Job.of(job) for job in jobs], "counts": counts, "page": page, "pages": pages}
+    return listed | {"disk_problem": _disk_problem(service)}
+
+
+def _disk_problem(service: Parts) -> str:
+    try:
+        space.require_space(service.settings.home)
+    except OSError as error:
+        return space.describe(error)
+    return ""
 
 
 def _render(template: str, **values: Any) -> HTMLResponse:

@@ -13,12 +13,14 @@ from sqlalchemy.exc import SQLAlchemyError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from api.jobs import space
 from api.jobs.admission import TooLarge
+from api.jobs.database import lacks_space
 from api.jobs.ingest import OutsideImportFolder
 from api.jobs.ledger import KeyReused, QueueFull
 from api.jobs.logs import log
 from lob.base.errors import InputError
-from lob.base.options import describe_fault
+from lob.base.faults import describe_faults
 
 # Spelt out, because Python's own names for the statuses change between releases.
 _CODES = {
@@ -75,7 +77,7 @@ async def answer_error(request: Request, error: Exception) -> Response:
         return failure(error.status_code, message, headers=error.headers)
     if isinstance(error, RequestValidationError):
         faults = [{**fault, "loc": fault["loc"][1:]} for fault in error.errors()]
-        return failure(422, " ".join(describe_fault(fault, []) for fault in faults))
+        return failure(422, describe_faults(faults, []))
     if isinstance(error, InputError):
         code = "job_too_large" if isinstance(error, TooLarge) else ""
         return failure(_STATUSES.get(type(error), 422), str(error), code)
@@ -83,10 +85,12 @@ async def answer_error(request: Request, error: Exception) -> Response:
         return failure(422, "A number is too large or too small to work with. Check the options.")
     if isinstance(error, ClientDisconnect):
         return failure(400, "The connection closed before the body had arrived. Send it again.")
-    log("request failed", logging.ERROR, error)
+    # A monitor asks again and again, and the log may be on the same disk.
+    log("request failed", logging.ERROR, None if space.is_full(error) else error)
     if isinstance(error, SQLAlchemyError):
+        if lacks_space(request.app.state.parts.ledger.engine, error):
+            return failure(507, f"The job database's disk is full. {space.ADVICE}")
         return failure(503, "The job database cannot be reached or written. Try again later.")
     if isinstance(error, OSError):
-        cause = error.strerror or type(error).__name__
-        return failure(507, f"The workspace cannot be read or written: {cause}. Check its space and rights.")
+        return failure(507, space.describe(error))
     return failure(500, "This is a fault in Bookwalk. The server's log has the details.")

@@ -36,7 +36,8 @@ def delete_old_jobs(
 ) -> answers.Deleted:
     """Delete the jobs that finished before a date, and their files."""
     midnight = dt.datetime.combine(before, dt.time(), dt.UTC).timestamp()
-    return answers.Deleted(deleted=delete_jobs(service.settings.home, service.ledger, before=midnight))
+    old = service.ledger.finished(before=midnight)
+    return answers.Deleted(deleted=delete_jobs(service.settings.home, service.ledger, old))
 
 
 @router.get("/{id}")
@@ -52,11 +53,12 @@ def cancel_job(
     purge: Annotated[bool, Query(description="Also delete the job and its files, finished or not.")] = False,
 ) -> answers.Job:
     """Cancel a queued or a running job. Without `purge`, a cancel that comes too late destroys nothing."""
-    service.ledger.cancel(_find(service, id).id)
-    job = _find(service, id)
+    if not (job := _find(service, id)).finished:
+        service.ledger.cancel(job.id)
+        job = _find(service, id)
     tidy(service.settings.home, id, job)
     if purge:
-        delete_jobs(service.settings.home, service.ledger, id)
+        delete_jobs(service.settings.home, service.ledger, [job])
     elif job.status != "cancelled":
         raise HTTPException(409, f"The job has already {job.status}. To delete it, add ?purge=true.")
     return answers.Job.of(job)

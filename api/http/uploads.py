@@ -17,6 +17,7 @@ from api.http.bodies import chunks
 from api.jobs.folders import remove, upload_folder
 from api.jobs.job import ID, new_id
 from api.jobs.settings import Settings
+from api.jobs.space import ADVICE
 from lob.base.errors import InputError
 from lob.formats.common.archives import printable
 from lob.formats.lobster.names import parse_name
@@ -124,5 +125,7 @@ async def _receive(request: Request, settings: Settings, path: Path) -> str:
 def _create(path: Path, size: int) -> BinaryIO:
     path.parent.mkdir(parents=True)
     if size > (free := shutil.disk_usage(path.parent).free):
-        raise HTTPException(413, f"The file has {size:,} bytes, and the workspace has room for {free:,}.")
+        raise HTTPException(
+            507, f"The file has {size:,} bytes, and the workspace has room for {free:,}. {ADVICE}"
+        )
     return path.open("xb")

@@ -17,6 +17,7 @@ from multiprocessing.connection import Connection
 from api.jobs.job import Attempt
 from api.jobs.logs import log, start_logging
 from api.jobs.settings import Settings
+from api.jobs.space import ADVICE, is_full
 from api.jobs.work import Done, perform
 from lob.base.errors import InputError, explain
 
@@ -124,6 +125,8 @@ def _attempt(attempt: Attempt, settings: Settings, reporter: _Reporter) -> Ended
         return Ended("Out of memory. Use fewer levels or days, or a longer stride.", False)
     except Exception as error:
         log("job raised", logging.ERROR, error, job=attempt.id)
+        if is_full(error):
+            return Ended(f"The workspace's disk is full. {ADVICE} Then submit the job again.", False)
         if isinstance(error, OSError):
             advice = "Check the workspace's free space and permissions, and submit the job again."
             return Ended(f"A file could not be read or written: {error.strerror or error}. {advice}", False)

@@ -4,6 +4,8 @@ import os
 import re
 import shutil
 import time
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -54,14 +56,14 @@ def tidy(home: Path, job_id: str, job: Job | None) -> None:
         remove(home / "jobs" / job_id)
 
 
-def delete_jobs(home: Path, ledger: "Ledger", job_id: str | None = None, before: float | None = None) -> int:
-    """Delete a finished job, or all that finished before a time, with the files that no other job shares."""
-    gone = ledger.forget(job_id, before)
-    for job in gone:
+def delete_jobs(home: Path, ledger: "Ledger", jobs: Sequence[Job]) -> int:
+    """Delete finished jobs, with the files that no other job shares. Files go first: the disk may be full."""
+    for folder, own in Counter(job.shared_folder for job in jobs).items():
+        if folder and ledger.sharing(folder) <= own:
+            remove(home / "results" / folder)
+    for job in jobs:
         tidy(home, job.id, None)
-        if job.shared_folder and not ledger.shares(job.shared_folder):
-            remove(home / "results" / job.shared_folder)
-    return len(gone)
+    return ledger.forget(jobs)
 
 
 def sweep_uploads(home: Path, ledger: "Ledger") -> None:

@@ -1,19 +1,22 @@
 """Every change of a job's state, each one conditional statement, so that workers need no other agreement."""
 
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any, get_args
 
 import sqlalchemy as sa
 
-from api.jobs.database import JOBS, clock, exclusive, open_database
+from api.jobs.database import JOBS, clock, despite_full_disk, exclusive, open_database
 from api.jobs.job import UNFINISHED, Attempt, Job, Kind, Status, Submission, new_id
 from api.jobs.settings import Settings
+from api.jobs.space import require_space
 from lob.base.errors import InputError
 
 _JOB = [JOBS.c[field.name] for field in fields(Job)]
 _BY_ID = sa.select(*_JOB).where(JOBS.c.id == sa.bindparam("id"))
 _COUNT = sa.select(sa.func.count()).select_from(JOBS)
 _LONGEST_TEXT = 4000
+_BATCH = 100
 
 
 class QueueFull(InputError):
@@ -64,10 +67,17 @@ class Ledger:
         return Job(*row) if row else None
 
     def page(
-        self, limit: int, offset: int = 0, status: Status | None = None, kind: Kind | None = None
+        self,
+        limit: int,
+        offset: int = 0,
+        status: Status | None = None,
+        kind: Kind | None = None,
+        *,
+        runs: bool = True,
     ) -> tuple[list[Job], int]:
-        """Some jobs, newest first, and how many there are in all."""
+        """Some jobs, newest first, and how many there are. `runs` includes those that stored a run."""
         wanted = [JOBS.c[name] == value for name, value in (("status", status), ("kind", kind)) if value]
+        wanted += [] if runs else [JOBS.c.shared_folder.is_(None)]
         newest = sa.select(*_JOB).where(*wanted).order_by(JOBS.c.number.desc()).limit(limit).offset(offset)
         with self.engine.connect() as connection:
             jobs = [Job(*row) for row in connection.execute(newest)]
@@ -83,19 +93,31 @@ class Ledger:
         unfinished = sa.and_(JOBS.c.id == job_id, JOBS.c.status.in_(UNFINISHED))
         self._change(unfinished, **self._ended("cancelled"))
 
-    def forget(self, job_id: str | None = None, before: float | None = None) -> list[Job]:
-        """Remove a finished job, or all that finished before a time, and return them."""
-        chosen = JOBS.c.id == job_id if job_id else JOBS.c.finished_at < before
-        delete = JOBS.delete().where(chosen, JOBS.c.status.not_in(UNFINISHED)).returning(*_JOB)
-        with self.engine.begin() as connection:
-            return [Job(*row) for row in connection.execute(delete)]
-
-    def shares(self, folder: str) -> bool:
+    def finished(self, job_id: str = "", before: float = 0, shared_folder: str = "") -> list[Job]:
+        """The finished jobs that have this id, ended before this time, or made this stored run."""
+        chosen = (
+            (JOBS.c.id == job_id) | (JOBS.c.finished_at < before) | (JOBS.c.shared_folder == shared_folder)
+        )
         with self.engine.connect() as connection:
-            return bool(connection.scalar(_COUNT.where(JOBS.c.shared_folder == folder)))
+            rows = connection.execute(sa.select(*_JOB).where(chosen, JOBS.c.status.not_in(UNFINISHED)))
+            return [Job(*row) for row in rows]
+
+    def forget(self, jobs: Sequence[Job]) -> int:
+        """Remove finished jobs, a few at a time so that the journal stays small. Returns how many."""
+        batches = (jobs[first : first + _BATCH] for first in range(0, len(jobs), _BATCH))
+        deletes = (JOBS.delete().where(JOBS.c.id.in_([job.id for job in batch])) for batch in batches)
+        return sum(self._write(delete.where(JOBS.c.status.not_in(UNFINISHED))) for delete in deletes)
+
+    def sharing(self, folder: str) -> int:
+        """How many jobs made this stored run."""
+        with self.engine.connect() as connection:
+            return connection.execute(_COUNT.where(JOBS.c.shared_folder == folder)).scalar_one()
 
     def claim(self) -> Attempt | None:
         """Take the oldest queued job."""
+        return despite_full_disk(self.engine, self._claim)
+
+    def _claim(self) -> Attempt | None:
         queued = JOBS.c.status == "queued"
         oldest = sa.select(JOBS.c.number).where(queued).order_by(JOBS.c.number).limit(1)
         with self.engine.begin() as connection:
@@ -112,7 +134,7 @@ class Ledger:
                 lease_ends=self._now + self._settings.lease_seconds,
             )
             row = connection.execute(take.returning(*(JOBS.c[f.name] for f in fields(Attempt)))).first()
-        return Attempt(*row) if row else self.claim()
+        return Attempt(*row) if row else self._claim()
 
     def renew(self, attempt: Attempt, stage: str, done: float) -> bool:
         """Extend the lease. False means that the job was cancelled or given to another."""
@@ -159,10 +181,17 @@ class Ledger:
         return {"status": status, "stage": None, "finished_at": self._now}
 
     def _change(self, which: sa.ColumnElement[bool], **values: Any) -> int:
-        with self.engine.begin() as connection:
-            return connection.execute(JOBS.update().where(which).values(**values)).rowcount
+        return self._write(JOBS.update().where(which).values(**values))
+
+    def _write(self, statement: sa.Update | sa.Delete) -> int:
+        def write() -> int:
+            with self.engine.begin() as connection:
+                return connection.execute(statement).rowcount
+
+        return despite_full_disk(self.engine, write)
 
     def _require_room(self, connection: sa.Connection) -> None:
+        require_space(self._settings.home)
         most = self._settings.max_queue
         if connection.execute(_COUNT.where(JOBS.c.status == "queued")).scalar_one() >= most:
             raise QueueFull(

@@ -10,6 +10,7 @@ from pathlib import Path
 from sqlalchemy.exc import SQLAlchemyError
 
 from api.jobs.child import Child, Ended, Reached
+from api.jobs.database import refill_reserve
 from api.jobs.folders import sweep_uploads, tidy
 from api.jobs.job import Attempt
 from api.jobs.ledger import Ledger
@@ -57,6 +58,7 @@ class Worker:
     def _keep_house(self) -> float:
         if lapsed := self._ledger.recover():
             log("leases lapsed", logging.WARNING, jobs=lapsed)
+        refill_reserve(self._ledger.engine)
         if self._pulse:
             self._pulse.touch()
         if time.monotonic() >= self._next_sweep:

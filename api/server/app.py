@@ -23,6 +23,7 @@ from api.http.metrics import Metrics
 from api.http.warming import warm_kernels
 from api.jobs.ledger import Ledger
 from api.jobs.settings import Settings
+from api.jobs.space import require_space
 from api.jobs.worker import Worker
 from lob import Store
 from lob.base.parallel import cores
@@ -39,8 +40,9 @@ _monitoring = APIRouter(tags=["Monitoring"])
 
 @_monitoring.get("/healthz", openapi_extra={"security": []})
 def health(service: Service) -> Health:
-    """200 while the server and its database answer. It needs no token."""
+    """200 while the server and its database answer, and 507 when the disk is full. It needs no token."""
     service.ledger.find("")
+    require_space(service.settings.home)
     return Health()
 
 

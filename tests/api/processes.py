@@ -62,10 +62,10 @@ def command_line(home, *arguments, **settings):
 
 
 class Process:
-    def __init__(self, home, *arguments, **settings):
+    def __init__(self, home, *arguments, prefix=(), **settings):
         self.home, self.lines = home, []
         self.popen = subprocess.Popen(
-            [sys.executable, "-m", "api", *map(str, arguments), "--json"],
+            [*prefix, sys.executable, "-m", "api", *map(str, arguments), "--json"],
             env=environment(home, **settings),
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,

@@ -1,5 +1,6 @@
 """The ledger's promises, on both databases."""
 
+import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -141,5 +142,21 @@ def test_only_finished_jobs_are_forgotten_and_any_error_can_be_stored(open_ledge
     failed, waiting = ledger.submit(lqr()), ledger.submit(lqr())
     ledger.fail(ledger.claim(), "a\0b\udc80'; --")
     assert ledger.find(failed.id).error == "a?b?'; --"
-    assert ledger.forget(waiting.id) == ledger.forget(before=failed.created_at - 60) == []
-    assert [job.id for job in ledger.forget(before=4e9)] == [failed.id]
+    assert ledger.finished(waiting.id) == ledger.finished(before=failed.created_at - 60) == []
+    assert [job.id for job in ledger.finished(before=4e9)] == [failed.id]
+    assert ledger.forget([failed, waiting]) == 1
+    assert ledger.find(waiting.id) and not ledger.find(failed.id)
+
+
+def test_an_sqlite_that_is_too_old_is_refused_at_the_start(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+    monkeypatch.setattr(sqlite3, "sqlite_version", "3.34.1")
+    with pytest.raises(InputError, match=r"SQLite 3\.35 or later, and this Python has 3\.34\.1.*PostgreSQL"):
+        Ledger(Settings(home=tmp_path))
+
+
+def test_a_database_that_would_take_no_job_is_refused_at_the_start(tmp_path):
+    Ledger(Settings(home=tmp_path)).engine.dispose()
+    read_only = f"sqlite:///file:{tmp_path}/jobs.sqlite?mode=ro&uri=true"
+    with pytest.raises(InputError, match="readonly"):
+        Ledger(Settings(home=tmp_path, database_url=read_only))

@@ -24,7 +24,7 @@ def test_a_date_may_be_spelt_in_any_way_that_has_one_meaning(text):
         ({"from": "2024-02-02", "to": "2024-02-01"}, "is after"),
         ({"window": "10:00-25:00"}, "window: .* 24-hour clock"),
         ({"window": "10:61-11:00"}, "not a window"),
-        ({"levels": 0}, "levels: .* 1, not 0"),
+        ({"levels": 0}, "levels: 0 is too small. Give at least 1"),
         ({"level": 1}, "Unknown key 'level'. Did you mean 'levels'"),
     ],
 )

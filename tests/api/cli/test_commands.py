@@ -195,7 +195,7 @@ def test_a_study_from_a_file(bookwalk, files, tmp_path):
         ("backtest", "give a SOURCE"),
         ("backtest SYNTH --shares -5", "shares"),
         ("backtest SYNTH --risk nan", "risk"),
-        ("backtest SYNTH --side short", "'sell' or 'buy'"),
+        ("backtest SYNTH --side short", "Give sell or buy"),
         ("backtest SYNTH --folds 9", "Too little data"),
         ("backtest SYNTH --episodes out.xlsx", ".csv or .parquet"),
         ("calibrate SYNTH --window 04:00-05:00", "09:30-16:00"),

@@ -86,7 +86,7 @@ def test_from_an_empty_workspace_to_a_report(page, server):
     form.get_by_text("More options").click()
     form.get_by_label("Shares").fill("lots")
     form.get_by_role("button", name="Run the backtest").click()
-    expect(form.get_by_role("alert")).to_contain_text("shares: input should be a valid integer")
+    expect(form.get_by_role("alert")).to_contain_text("shares: 'lots' is not a size")
     picture(page, "options")
     for label, value in {"Shares": "800", "Last date": "2024-01-10", "Iterations": "10"}.items():
         form.get_by_label(label).fill(value)

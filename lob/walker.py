@@ -70,7 +70,6 @@ def walk(ladder: Floats, row: int, gone: Lanes, shares: Lanes) -> tuple[Lanes, L
     Returns what is conceded from the mid, and the shares that lay past the visible levels.
     """
     cost: Lanes = 0.0 * shares
-    concession = 0.0
     column = FIRST_LEVEL
     while column < ladder.shape[1] and any_positive(shares):
         concession, size = ladder[row, column], ladder[row, column + 1]
@@ -80,10 +79,17 @@ def walk(ladder: Floats, row: int, gone: Lanes, shares: Lanes) -> tuple[Lanes, L
         shares -= taken
         column += 2
     if any_positive(shares):
-        queue = ladder[row, QUEUE]
-        gaps = _gaps_crossed(gone + shares, queue) - _gaps_crossed(gone, queue)
-        cost += shares * concession + ladder[row, GAP] * gaps
+        cost += walk_unseen(ladder, row, gone, shares)
     return cost, shares
+
+
+@inline_kernel
+def walk_unseen(ladder: Floats, row: int, gone: Lanes, shares: Lanes) -> Lanes:
+    """What `shares` concede past the visible levels, where the first `gone` are not there."""
+    queue = ladder[row, QUEUE]
+    gaps = _gaps_crossed(gone + shares, queue) - _gaps_crossed(gone, queue)
+    cost: Lanes = shares * ladder[row, ladder.shape[1] - 2] + ladder[row, GAP] * gaps
+    return cost
 
 
 @lean_kernel
@@ -101,15 +107,16 @@ def walk_one(ladder: Floats, row: int, shares: float) -> float:
 
 
 @inline_kernel
-def depth_within(ladder: Floats, row: int, limit: Lanes) -> Lanes:
-    """The shares on offer at a concession of at most `limit`, which is finite."""
-    limit += _PRICE_SLACK * ladder[row, MID]
-    depth: Lanes = 0.0 * limit
-    concession = 0.0
-    for column in range(FIRST_LEVEL, ladder.shape[1], 2):
-        concession = ladder[row, column]
-        depth += positive(limit - concession) * ladder[row, column + 1]
-    offered: Lanes = depth + floor(max(limit - concession, 0.0) / ladder[row, GAP]) * ladder[row, QUEUE]
+def reaches(ladder: Floats, row: int, column: int, limit: Lanes) -> Lanes:
+    """1 if a concession of at most `limit` reaches the level whose concession is in `column`, else 0."""
+    return positive(limit + _PRICE_SLACK * ladder[row, MID] - ladder[row, column])
+
+
+@inline_kernel
+def unseen_within(ladder: Floats, row: int, limit: Lanes) -> Lanes:
+    """The lots past the visible levels at a concession of at most `limit`, which is finite."""
+    further = limit + _PRICE_SLACK * ladder[row, MID] - ladder[row, ladder.shape[1] - 2]
+    offered: Lanes = floor(max(further, 0.0) / ladder[row, GAP]) * ladder[row, QUEUE]
     return offered
 
 

@@ -9,12 +9,15 @@ from pydantic import BeforeValidator, Field, model_validator
 from lob.base.errors import InputError
 from lob.base.options import Labelled, Options
 from lob.instrument import Instrument
-from lob.spec import Duration, OrderSize, Quotes, Selection, Side, Size, Symbol, number_or_text
+from lob.spec import Duration, OrderSize, QueueRule, Quotes, Selection, Side, Size, Symbol, number_or_text
 from lob.spellings import ALL_SESSIONS, fold_name, format_duration, parse_duration, parse_window
 
 BENCHMARK = "almgren_chriss_tuned"
 BASELINES = ("immediate", "twap", "vwap", "pov", "obizhaeva_wang", "almgren_chriss", BENCHMARK)
 LEARNED = ("linear", "reservation")
+# These also rest orders. They run only when they are asked for by name.
+RESTING_BASELINES = ("submit_and_leave", "post_and_cross")
+HYBRID = "hybrid"
 POLICY_ID = "[0-9a-f]{16}"
 URGENCIES = {"none": 0.0, "low": 0.03, "medium": 0.1, "high": 0.3}
 PAPER_RISK = 5e-6
@@ -58,8 +61,8 @@ Risk = Annotated[float, Field(ge=0, le=1e12)]
 Urgency = Annotated[float, BeforeValidator(_urgency), number_or_text("medium", 0.1)]
 Fee = Annotated[float | str, BeforeValidator(_fee), number_or_text(0.003, "2bps")]
 Latency = Annotated[float, Field(ge=0, le=60_000)]
-OwnImpact = Annotated[Literal["none", "transient", "full"], BeforeValidator(fold_name)]
-PolicyName = Annotated[Literal["linear", "reservation"], BeforeValidator(fold_name)]
+OwnImpact = Annotated[Literal["none", "transient", "full", "tracked"], BeforeValidator(fold_name)]
+PolicyName = Annotated[Literal["linear", "reservation", "hybrid"], BeforeValidator(fold_name)]
 Estimator = Annotated[Literal["antithetic", "one_point"], BeforeValidator(fold_name)]
 Objective = Annotated[Literal["neutral", "realised"], BeforeValidator(fold_name)]
 
@@ -84,6 +87,11 @@ class OrderOptions(Options):
     )
     latency_ms: Latency = Field(0.0, description="Milliseconds from a decision to its order's arrival.")
     fee: Fee = Field(0.0, description="For taking: money per unit, or as 2bps. Negative for a rebate.")
+    maker_fee: Fee | None = Field(None, description="For resting, in the same way. Default: the same as fee.")
+    queue: QueueRule = Field("cautious", description="Which trades at a resting order's price can fill it.")
+    max_rest: float = Field(
+        0.25, gt=0, le=1, description="The most that hybrid rests, as a share of the order."
+    )
     seed: int = Field(0, ge=0, lt=2**63, description="Seed for training.")
 
     @model_validator(mode="after")

@@ -12,13 +12,36 @@ import numpy as np
 from lob.base.arrays import Floats
 from lob.base.jit import USE_INTERNALS, inline_kernel
 
-__all__ = ["WIDTH", "Lanes", "any_positive", "floor", "load", "nearest", "pick", "positive", "spread"]
+__all__ = [
+    "WIDTH",
+    "Lanes",
+    "any_positive",
+    "floor",
+    "load",
+    "nearest",
+    "pick",
+    "positive",
+    "spread",
+    "store",
+    "where",
+]
 
 Lanes = float
 """To the type checker lanes are floats, since the same code runs on both."""
 
 if USE_INTERNALS and not TYPE_CHECKING:
-    from lob.base.vector_lanes import WIDTH, any_positive, floor, load, nearest, pick, positive, spread
+    from lob.base.vector_lanes import (
+        WIDTH,
+        any_positive,
+        floor,
+        load,
+        nearest,
+        pick,
+        positive,
+        spread,
+        store,
+        where,
+    )
 else:
     WIDTH = 1
 
@@ -46,8 +69,17 @@ else:
 
     @inline_kernel
     def load(array: Floats, row: int) -> Lanes:
-        """A row of an array that is WIDTH wide. The row number is not checked."""
-        return np.float64(array[row, 0])
+        """A row of an array that is WIDTH wide, or one float of a flat array. The row is not checked."""
+        return np.float64(array.flat[row])
+
+    @inline_kernel
+    def store(array: Floats, row: int, value: Lanes) -> None:
+        array.flat[row] = value
+
+    @inline_kernel
+    def where(test: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
+        """`chosen` where `test` is above 0."""
+        return chosen if test > 0 else otherwise
 
     @inline_kernel
     def pick(lanes: Lanes, lane: int) -> float:

@@ -46,6 +46,17 @@ def run_parts(
         pool.shutdown(cancel_futures=True)
 
 
+def each_in_order(work: Callable[[Part], Outcome], parts: Sequence[Part]) -> list[Outcome]:
+    """Every part's outcome, or the first error. As in `run_in_shares`, only the main thread gets helpers."""
+    if len(parts) < 2 or threading.current_thread() is not threading.main_thread():
+        return [work(part) for part in parts]
+    pool = ThreadPoolExecutor(cores())
+    try:
+        return list(pool.map(work, parts))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def run_in_shares(work: Callable[[int, int], None], count: int, most_threads: int) -> None:
     """Spread a short burst of kernel work over the cores, as calls work(first, last) that cover range(count).
 

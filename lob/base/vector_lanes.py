@@ -99,14 +99,39 @@ def _positive(_: Any, value: Any) -> Any:
     return value(value), emit
 
 
+def _where(_: Any, test: Any, chosen: Any, otherwise: Any) -> Any:
+    kind = _LANES if _LANES in (test, chosen, otherwise) else types.float64
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        test, *options = (_widen(builder, value) if kind == _LANES else value for value in values)
+        return builder.select(builder.fcmp_ordered(">", test, test.type(None)), *options)
+
+    return kind(test, chosen, otherwise), emit
+
+
+def _row_of(array: Any) -> Any:
+    """The type of an array's rows, or None if it is not one that lanes are kept in."""
+    return {types.float64[::1]: types.float64, types.float64[:, ::1]: _LANES}.get(array)
+
+
+def _address(context: Any, builder: Any, array: Any, values: Any) -> Any:
+    data = context.make_array(array)(context, builder, values[0]).data
+    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()) if array.ndim == 2 else data, [values[1]])
+
+
 def _load(_: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, __: Any, values: Any) -> Any:
-        rows = builder.bitcast(
-            context.make_array(array)(context, builder, values[0]).data, _VECTOR.as_pointer()
-        )
-        return builder.load(builder.gep(rows, [values[1]]), align=8)
+        return builder.load(_address(context, builder, array, values), align=8)
 
-    return (_LANES(array, types.int64), emit) if array == types.float64[:, ::1] else None
+    return (kind(array, types.int64), emit) if (kind := _row_of(array)) else None
+
+
+def _store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, __: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, array, values), align=8)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.int64, kind), emit) if (kind := _row_of(array)) else None
 
 
 def _pick(_: Any, lanes: Any, lane: Any) -> Any:
@@ -120,3 +145,5 @@ any_positive: Callable[[Lanes], bool] = _as_function(_any_positive)
 positive: Callable[[Lanes], Lanes] = _as_function(_positive)
 load: Callable[[Floats, int], Lanes] = _as_function(_load)
 pick: Callable[[Lanes, int], float] = _as_function(_pick)
+store: Callable[[Floats, int, Lanes], None] = _as_function(_store)
+where: Callable[[Lanes, Lanes, Lanes], Lanes] = _as_function(_where)

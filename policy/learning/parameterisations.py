@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lob.base.arrays import Floats
-from lob.walker import MID, walk_all
+from lob.walker import FIRST_LEVEL, MID, walk_all
 from policy.lqr.projection import LiquidationSet, Projection
 from policy.replay.episodes import Episodes
-from policy.replay.signals import FIRST_PRICE_SIGNAL, VOLUME
+from policy.replay.resting_rules import HYBRID_NUMBERS
+from policy.replay.signals import FIRST_PRICE_SIGNAL, HALF_SPREAD, VOLUME
 from policy.replay.terms import Terms
 
 PAPER_START = -0.2
@@ -54,7 +55,7 @@ def reservation(
     a share; it moves with the liquidity signals' distance from `typical`, the imbalance and the forecast.
     """
     even_slice = terms.lots / (terms.order.steps + 1)
-    unit = float(walk_all(episodes.books[episodes.thinned(5000).starts], even_slice).mean()) / even_slice
+    unit = _typical_concession(episodes, even_slice)
     # Where one level absorbs our slices, the tuned delta is near 0. The floor keeps a value on waiting.
     slopes = _marginal_slopes(terms, np.clip(delta, 0.1 * unit / terms.lots, unit / even_slice))
 
@@ -65,9 +66,7 @@ def reservation(
     inputs[1 : FIRST_PRICE_SIGNAL + 1, 0] = -typical[:FIRST_PRICE_SIGNAL]
     inputs[-1, 1 + FIRST_PRICE_SIGNAL :] = forecast
 
-    steps_left = terms.order.steps - np.arange(terms.order.steps)
-    shapes = np.stack([np.ones(terms.order.steps), 1 / steps_left, steps_left / terms.order.steps])
-    shapes[1:] -= shapes[1:].mean(axis=1, keepdims=True)
+    shapes = _shapes(terms.order.steps)
 
     def tables(candidates: Floats) -> Floats:
         by_step = np.einsum("cik,kt->cti", candidates, shapes)
@@ -80,6 +79,60 @@ def reservation(
     starts = np.zeros((8, 1 + len(inputs), len(shapes)))
     starts[:, 1, 0] = 0.7 * 2.0 ** np.arange(len(starts))
     return Parameterisation(starts, np.full(starts.shape[1:], 0.4), tables)
+
+
+def hybrid(episodes: Episodes, terms: Terms, taking: Parameterisation, typical: Floats) -> Parameterisation:
+    """`taking` is the reservation policy's. The rest says what a resting fill is worth, and how likely it is.
+
+    A fill is taken to come with an adverse move of the half-spread, so that at first resting earns nothing
+    but the difference in fees. The size is capped at the mean size at the best price, and at `max_rest` of
+    the order.
+    """
+    rates, shapes, starts = terms.rates, _shapes(terms.order.steps), episodes.thinned(50_000).starts
+    mid, own = float(episodes.books[starts, MID].mean()), len(taking.scale)
+    fee_saved = rates.fee - rates.maker_fee + (rates.fee_rate - rates.maker_fee_rate) * mid
+    unit = _typical_concession(episodes, terms.lots / (terms.order.steps + 1))
+    shown = float(episodes.queues[starts, FIRST_LEVEL + 1].mean())
+    most = max(np.floor(min(shown, terms.order.max_rest * terms.lots)), 1.0)
+    flow = max(typical[VOLUME] / 2, 0.01 * shown)
+
+    def tables(candidates: Floats) -> Floats:
+        take = taking.tables(candidates[:, :own])
+        shared, inside, behind, per_spread, per_imbalance, slope, scale, recent = np.einsum(
+            "cik,kt->ict", candidates[:, own:], shapes
+        )
+        adverse = unit * shared - fee_saved - per_spread * typical[HALF_SPREAD]
+        scale, recent = np.exp(np.clip(3 * scale, -20, 20)), 1 / (1 + np.exp(np.clip(-4 * recent, -20, 20)))
+        numbers = {
+            "adverse_inside": adverse + unit * inside,
+            "adverse_at_best": adverse,
+            "adverse_behind": adverse + unit * behind,
+            "adverse_per_half_spread": 1 + per_spread,
+            "adverse_per_imbalance": per_imbalance,
+            "rest_slope": take[:, :, 0] * np.exp(np.clip(2 * slope, -20, 20)),
+            "flow": scale * flow * (1 - 0.99 * recent),
+            "flow_per_volume": scale * recent / 2,
+            "most_rested": np.full(adverse.shape, most),
+        }
+        return np.concatenate([take, np.stack([numbers[name] for name in HYBRID_NUMBERS], axis=2)], axis=2)
+
+    # A policy that can rest may do well to take less than any that cannot.
+    patient = taking.starts[:1] * np.array([0.0, 0.5])[:, None, None]
+    takes = np.concatenate([patient, taking.starts])
+    first = np.concatenate([takes, np.zeros((len(takes), len(HYBRID_NUMBERS) - 1, len(shapes)))], axis=1)
+    return Parameterisation(first, np.full(first.shape[1:], 0.4), tables)
+
+
+def _typical_concession(episodes: Episodes, lots: float) -> float:
+    return float(walk_all(episodes.books[episodes.thinned(5000).starts], lots).mean()) / lots
+
+
+def _shapes(steps: int) -> Floats:
+    """3 × steps: a constant, and two centred curves in the steps left."""
+    steps_left = steps - np.arange(steps)
+    shapes = np.stack([np.ones(steps), 1 / steps_left, steps_left / steps])
+    shapes[1:] -= shapes[1:].mean(axis=1, keepdims=True)
+    return shapes
 
 
 def _marginal_slopes(terms: Terms, delta: float) -> Floats:

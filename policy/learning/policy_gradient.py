@@ -12,12 +12,12 @@ from policy.learning.forecast import fit_forecast, forecast_marks
 from policy.learning.parameterisations import Parameterisation
 from policy.lqr.zeroth_order import minimise
 from policy.replay.accounting import BEYOND_DEPTH, Market
-from policy.replay.batches import mean_totals, neutral_cost, sum_totals
+from policy.replay.batches import mean_totals, neutral_cost, queue_tables, sum_totals
 from policy.replay.episodes import draw_minibatches
 from policy.replay.kernels import Candidates
 from policy.replay.signals import FIRST_PRICE_SIGNAL, SIGNALS, VOLUME
 from policy.replay.training_data import TrainingData
-from policy.spec import BENCHMARK, Learning
+from policy.spec import BENCHMARK, HYBRID, Learning
 from policy.strategies.interface import replay
 from policy.strategies.learned_policy import COLUMNS, RULES, Policy, resized
 from policy.strategies.policy_file import FORMAT, FORMAT_VERSION
@@ -70,10 +70,13 @@ def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learn
     typical[FIRST_PRICE_SIGNAL:VOLUME] = 0
     form, market = _parameterise(kind, baselines, typical)
     sample, rates = episodes.thinned(_CURVE_EPISODES), terms.rates._replace(itemised=False)
+    queues = queue_tables(episodes, terms) if kind == HYBRID else None
 
     def costs(candidates: Floats, seeds: Ints) -> Floats:
         groups, starts = draw_minibatches(episodes, seeds)
-        totals = sum_totals(Candidates(rule, form.tables(candidates), groups, starts), market, rates)
+        totals = sum_totals(
+            Candidates(rule, form.tables(candidates), groups, starts), market, rates, queues=queues
+        )
         # The optimiser judges progress by the cost's level, which a fee that nobody can avoid would hide.
         return np.asarray(totals[:, :BEYOND_DEPTH].sum(axis=1) / starts.shape[1] - terms.flat_fee)
 
@@ -114,9 +117,10 @@ def _parameterise(kind: str, baselines: Baselines, typical: Floats) -> tuple[Par
         forecast = fit_forecast(episodes, data.order)
         form = parameterisations.reservation(episodes, terms, baselines.tuned_delta(terms), typical, forecast)
         marks = data.setup.forecast_weight * forecast_marks(episodes, forecast)
-    return form, episodes.market if data.setup.objective == "realised" else episodes.market._replace(
-        marks=marks
-    )
+        if kind == HYBRID:
+            form = parameterisations.hybrid(episodes, terms, form, typical)
+    market = episodes.market_for(terms)
+    return form, market if data.setup.objective == "realised" else market._replace(marks=marks)
 
 
 def _policy(kind: str, data: TrainingData, table: Floats, typical: Floats) -> Policy:

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 from lob.base.arrays import Floats
 from lob.base.jit import inline_kernel
-from lob.base.lanes import Lanes, any_positive, floor
-from lob.walker import MID, depth_within, walk
+from lob.base.lanes import Lanes, any_positive, floor, load
+from lob.walker import FIRST_LEVEL, MID, reaches, unseen_within, walk
+from policy.replay.holes import SURVIVAL, inherit_holes, walk_around_holes
 from policy.replay.terms import Rates
 
 # The columns of an episode's totals: money, then lots.
-TOTALS = ("liquidity", "own_impact", "timing", "risk", "fees", "beyond_depth")
-LIQUIDITY, OWN_IMPACT, TIMING, RISK, FEES, BEYOND_DEPTH = range(len(TOTALS))
+TOTALS = ("liquidity", "own_impact", "timing", "risk", "fees", "resting", "beyond_depth", "rested")
+LIQUIDITY, OWN_IMPACT, TIMING, RISK, FEES, RESTING, BEYOND_DEPTH, RESTED = range(len(TOTALS))
 
 # A size that is a whole number but for rounding must not be floored to the one below.
 LOT_SLACK = 1e-6
@@ -28,24 +29,48 @@ class Market(NamedTuple):
     signals: Floats
     marks: Floats  # the price that timing is counted in, signed so that a rise is a gain
     delayed: bool
+    seen_links: Floats  # of `books` and `arrivals`, under own impact `tracked`; see policy.replay.holes
+    arrival_links: Floats
+
+
+class Gone(NamedTuple):
+    """The depth that a ladder shows but that we have already taken."""
+
+    lots: Lanes  # from the best price on; if there are holes, from the first invented level on
+    holes: Floats
+    first: int  # the ladder's first entry in `holes`, or -1 if it has none
 
 
 class Account(NamedTuple):
     """Where an order stands, and what it has cost so far, in lots and in price × lots."""
 
     inventory: Lanes
-    missing: Lanes  # depth that we took and that has not come back
+    missing: Lanes  # as Gone.lots
     liquidity: Lanes
     own_impact: Lanes
     timing: Lanes
     held: Lanes  # Σ inventory², which the risk charge is on
     fees: Lanes
+    resting: Lanes
     beyond_depth: Lanes
+    rested: Lanes
+
+
+class Execution(NamedTuple):
+    """One fill. Its costs are price × lots conceded from `mid`."""
+
+    lots: Lanes
+    mid: float
+    drift: float  # the mid's move against us since the order arrived
+    paid: Lanes
+    cost: Lanes  # the part of `paid` that the historical book charges
+    unseen: Lanes  # the lots beyond the visible depth
+    depleted: Lanes  # the lots to add to Account.missing
 
 
 @inline_kernel
 def new_account(zero: Lanes) -> Account:
-    return Account(zero, zero, zero, zero, zero, zero, zero, zero)
+    return Account(zero, zero, zero, zero, zero, zero, zero, zero, zero, zero)
 
 
 @inline_kernel
@@ -61,32 +86,69 @@ def price_shift(account: Account, rates: Rates) -> Lanes:
 
 
 @inline_kernel
-def book_fill(
-    account: Account,
-    rates: Rates,
-    lots: Lanes,
-    mid: float,
-    drift: float,
-    paid: Lanes,
-    cost: Lanes,
-    unseen: Lanes,
-) -> Account:
-    """Book `lots` that conceded `paid` from `mid`, of which `cost` is what the historical book charges.
-
-    `drift` is the mid's move against us since the order arrived, and `unseen` the lots beyond the depth.
-    """
+def book_fill(account: Account, rates: Rates, fill: Execution, rested: bool) -> Account:
+    """Book a fill and its fee: the maker's if it `rested`, else the taker's."""
+    lots, paid, cost = fill.lots, fill.paid, fill.cost
     shifted = price_shift(account, rates) * lots
-    notional = lots * mid - rates.sign * (paid + shifted)
+    notional = lots * fill.mid - rates.sign * (paid + shifted)
+    fee, fee_rate = (rates.maker_fee, rates.maker_fee_rate) if rested else (rates.fee, rates.fee_rate)
     return Account(
         account.inventory - lots,
-        account.missing + lots,
-        account.liquidity + cost,
+        account.missing + fill.depleted,
+        account.liquidity if rested else account.liquidity + cost,
         account.own_impact + (paid - cost + shifted),
-        account.timing + lots * drift,
+        account.timing + lots * fill.drift,
         account.held,
-        account.fees + rates.fee * lots + rates.fee_rate * notional,
-        account.beyond_depth + unseen,
+        account.fees + fee * lots + fee_rate * notional,
+        account.resting + cost if rested else account.resting,
+        account.beyond_depth + fill.unseen,
+        account.rested + lots if rested else account.rested,
     )
+
+
+@inline_kernel
+def book_resting(
+    account: Account, market: Market, rates: Rates, start: int, row: int, lots: Lanes, conceded: Lanes
+) -> Account:
+    """Book a resting fill that concedes `conceded` a lot from the mid of `row`, the decision after it.
+
+    Marked to the decision before it, a fill would earn the half-spread for free, and adverse selection would
+    hide in timing.
+    """
+    drift, paid, zero = market.marks[start] - market.marks[row], lots * conceded, 0.0 * lots
+    return book_fill(
+        account, rates, Execution(lots, market.books[row, MID], drift, paid, paid, zero, zero), True
+    )
+
+
+@inline_kernel
+def reach_step(
+    account: Account, market: Market, rates: Rates, holes: Floats, row: int, step: int, crossed: Lanes
+) -> Account:
+    """Bring our own impact up to a decision. `crossed` lots of its best bids filled our resting order."""
+    missing = account.missing
+    if rates.tracked:
+        levels = market.arrival_links.shape[1] // 2
+        for view in range(2 if market.delayed else 1):
+            ladder, links = (
+                (market.books, market.seen_links) if view else (market.arrivals, market.arrival_links)
+            )
+            inherit_holes(
+                ladder, links, row, step, holes, (rates.steps + 1 if view else step) * levels, crossed
+            )
+        missing = floor(missing * market.seen_links[row, SURVIVAL] + LOT_SLACK)
+    elif rates.persistence > 0:
+        missing = rates.persistence * missing + crossed
+    else:
+        missing = 0.0 * missing
+    return Account(account.inventory, missing, *account[2:])
+
+
+@inline_kernel
+def seen_gone(account: Account, market: Market, rates: Rates, holes: Floats, step: int) -> Gone:
+    """What is gone from the book as it is seen at this step."""
+    slot = rates.steps + 1 if market.delayed else step
+    return Gone(account.missing, holes, slot * (market.seen_links.shape[1] // 2) if rates.tracked else -1)
 
 
 @inline_kernel
@@ -94,38 +156,48 @@ def take(
     account: Account,
     market: Market,
     rates: Rates,
+    holes: Floats,
     start: int,
-    row: int,
+    step: int,
     lots: Lanes,
     limited: bool,
     limit: Lanes,
 ) -> Account:
-    """Fill an immediate-or-cancel order. If `limited`, it concedes at most `limit` from the mid."""
-    ladder, missing = market.arrivals, account.missing
+    """Fill an immediate-or-cancel order, and charge risk on the rest.
+
+    If `limited`, it concedes at most `limit` from the mid.
+    """
+    ladder, row, missing = market.arrivals, start + step, account.missing
+    first = step * (market.arrival_links.shape[1] // 2) if rates.tracked else -1
     if limited:
-        lots = min(lots, max(floor(depth_within(ladder, row, limit) - missing + LOT_SLACK), 0.0))
-    paid, unseen = walk(ladder, row, missing, lots)
+        lots = min(lots, _depth_within(ladder, row, Gone(missing, holes, first), limit))
+    if rates.tracked:
+        paid, unseen = walk_around_holes(ladder, row, holes, first, missing, lots)
+    else:
+        paid, unseen = walk(ladder, row, missing, lots)
     cost = paid
-    if rates.itemised and any_positive(missing):
+    if rates.itemised and (rates.tracked or any_positive(missing)):
         cost = min(walk(ladder, row, 0.0 * missing, lots)[0], paid)
-    drift = market.marks[start] - market.marks[row]
-    return book_fill(account, rates, lots, market.books[row, MID], drift, paid, cost, unseen)
+    drift, depleted = market.marks[start] - market.marks[row], unseen if rates.tracked else lots
+    after = book_fill(
+        account, rates, Execution(lots, market.books[row, MID], drift, paid, cost, unseen, depleted), False
+    )
+    inventory, missing, liquidity, own_impact, timing, held = after[:6]
+    return Account(
+        inventory, missing, liquidity, own_impact, timing, held + inventory * inventory, *after[6:]
+    )
 
 
 @inline_kernel
-def hold(account: Account, rates: Rates) -> Account:
-    """Carry the inventory into the next interval, while the book refills."""
-    inventory = account.inventory
-    return Account(
-        inventory,
-        rates.persistence * account.missing,
-        account.liquidity,
-        account.own_impact,
-        account.timing,
-        account.held + inventory * inventory,
-        account.fees,
-        account.beyond_depth,
-    )
+def _depth_within(ladder: Floats, row: int, gone: Gone, limit: Lanes) -> Lanes:
+    """The whole lots still on offer at a concession of at most `limit`, which is finite."""
+    depth: Lanes = 0.0 * limit
+    for column in range(FIRST_LEVEL, ladder.shape[1], 2):
+        hole = load(gone.holes, gone.first + (column - FIRST_LEVEL) // 2) if gone.first >= 0 else 0.0 * limit
+        depth += reaches(ladder, row, column, limit) * (ladder[row, column + 1] - hole)
+    unseen = unseen_within(ladder, row, limit)
+    lacking = min(gone.lots, unseen) if gone.first >= 0 else gone.lots
+    return max(floor(depth + unseen - lacking + LOT_SLACK), 0.0)
 
 
 @inline_kernel
@@ -138,5 +210,7 @@ def totals_of(account: Account, rates: Rates) -> tuple[Lanes, ...]:
         money * account.timing,
         money * rates.risk * account.held,
         money * account.fees,
+        money * account.resting,
         account.beyond_depth,
+        account.rested,
     )

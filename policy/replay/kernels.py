@@ -6,7 +6,17 @@ from typing import NamedTuple
 from lob.base.arrays import Floats, Ints
 from lob.base.jit import inline_kernel, lean_kernel
 from lob.base.lanes import WIDTH, pick, spread
-from policy.replay.accounting import Market, hold, new_account, open_order, price_shift, take, totals_of
+from policy.replay.accounting import (
+    Account,
+    Market,
+    new_account,
+    open_order,
+    price_shift,
+    reach_step,
+    seen_gone,
+    take,
+    totals_of,
+)
 from policy.replay.rules import RESERVATION, choose
 from policy.replay.terms import Rates
 
@@ -24,6 +34,7 @@ class Outputs(NamedTuple):
     totals: Floats  # candidates × TOTALS, summed over each one's episodes
     trades: Floats  # candidates × (steps + 1): the lots of each one's last episode. It may have no rows
     numbers: Floats  # scratch, (steps × the rule's numbers) × WIDTH
+    holes: Floats  # scratch, cells × WIDTH
 
 
 @lean_kernel
@@ -36,11 +47,7 @@ def replay_episodes(candidates: Candidates, market: Market, rates: Rates, out: O
     limited = market.delayed and rule == RESERVATION
     first = 0
     while first < len(groups):
-        group, lanes = groups[first], 1
-        while lanes < WIDTH and first + lanes < len(groups) and groups[first + lanes] == group:
-            lanes += 1
-        if first == 0 or len(tables) > 1:
-            _lay_side_by_side(tables, first, lanes, numbers)
+        group, lanes = groups[first], fill_lanes(candidates, first, numbers)
         account = new_account(spread(0.0))
         for episode in range(starts.shape[1]):
             start = starts[group, episode]
@@ -48,28 +55,43 @@ def replay_episodes(candidates: Candidates, market: Market, rates: Rates, out: O
             for step in range(steps + 1):
                 row, inventory = start + step, account.inventory
                 wanted, limit = inventory, spread(math.inf)
+                account = reach_step(account, market, rates, out.holes, row, step, spread(0.0))
                 if step < steps:
                     fall = rates.sign * price_shift(account, rates)
+                    gone = seen_gone(account, market, rates, out.holes, step)
                     wanted, limit = choose(
-                        rule, numbers, step * per_step, inventory, books, signals, row, account.missing, fall
+                        rule, numbers, step * per_step, inventory, books, signals, row, gone, fall
                     )
-                account = take(account, market, rates, start, row, wanted, limited and step < steps, limit)
-                account = hold(account, rates)
+                account = take(
+                    account, market, rates, out.holes, start, step, wanted, limited and step < steps, limit
+                )
                 if len(trades):
                     for lane in range(lanes):
                         trades[first + lane, step] = pick(inventory - account.inventory, lane)
-        for column, total in enumerate(totals_of(account, rates)):
-            for lane in range(lanes):
-                out.totals[first + lane, column] = pick(total, lane)
+        write_totals(account, rates, out.totals, first, lanes)
         first += lanes
 
 
-@inline_kernel
-def _lay_side_by_side(tables: Floats, first: int, lanes: int, numbers: Floats) -> None:
-    """Copy `lanes` tables into the columns of `numbers`. Spare columns repeat the last table."""
+@lean_kernel
+def fill_lanes(candidates: Candidates, first: int, numbers: Floats) -> int:
+    """Copy the tables of one group's next candidates into the columns of `numbers`, and count them.
+
+    Spare columns repeat the last table.
+    """
+    tables, groups, lanes = candidates.tables, candidates.groups, 1
+    while lanes < WIDTH and first + lanes < len(groups) and groups[first + lanes] == groups[first]:
+        lanes += 1
     per_step = tables.shape[2]
-    for lane in range(WIDTH):
+    for lane in range(WIDTH if first == 0 or len(tables) > 1 else 0):
         table = min(first + min(lane, lanes - 1), len(tables) - 1)
         for step in range(tables.shape[1]):
             for number in range(per_step):
                 numbers[step * per_step + number, lane] = tables[table, step, number]
+    return lanes
+
+
+@inline_kernel
+def write_totals(account: Account, rates: Rates, totals: Floats, first: int, lanes: int) -> None:
+    for column, total in enumerate(totals_of(account, rates)):
+        for lane in range(lanes):
+            totals[first + lane, column] = pick(total, lane)

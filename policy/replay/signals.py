@@ -34,6 +34,7 @@ SIGNALS = (*LIQUIDITY_SIGNALS, *PRICE_SIGNALS, "volume")
 OF_ONE_BOOK = ("half_spread", "imbalance", "tilt", "gap_tilt")
 """The signals that can be read without a history."""
 
+HALF_SPREAD, IMBALANCE = SIGNALS.index("half_spread"), SIGNALS.index("imbalance")
 FIRST_PRICE_SIGNAL = len(LIQUIDITY_SIGNALS)
 VOLUME = len(SIGNALS) - 1
 

@@ -1,7 +1,7 @@
 """Turn an order as it was stated into numbers: a share of volume into a size, and urgency into risk."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from lob import Store
 from lob.base.errors import InputError
 from lob.day import EXECUTION, HIDDEN_EXECUTION
 from lob.periods import Period
-from lob.sampling import sample_period
+from lob.sampling import Books
 
 # Over ten seconds, the quotes' bounce adds up to 30% to the mid's deviation.
 _DEVIATION_SECONDS = 300
@@ -38,13 +38,13 @@ def _day_volume(store: Store, period: Period) -> float:
     return lots * day.instrument.size_step
 
 
-def mid_deviation(store: Store, periods: Sequence[Period]) -> float:
+def mid_deviation(periods: Sequence[Period], sample: Callable[[Period], Books]) -> float:
     """The standard deviation of the mid's five-minute changes, scaled to one second by the root of time."""
     longest = max(end - start for period in periods for start, end in period.spans or [(0, 0)])
     lag = max(min(_DEVIATION_SECONDS, longest // 3), 1)
     count = total = square = 0.0
     for period in periods:
-        books = sample_period(store, period)
+        books = sample(period)
         for start, end in period.spans:
             mids = books.mid[start - books.first_second : end - books.first_second + 1]
             changes = mids[lag:] - mids[:-lag]

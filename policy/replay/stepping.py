@@ -1,34 +1,33 @@
 """Replay one episode a step at a time, for strategies that are written in Python."""
 
 import math
+from numbers import Real
 
 import numpy as np
 
 from lob.base.arrays import Floats
 from lob.base.errors import InputError
-from lob.base.jit import lean_kernel
-from lob.walker import MID
-from policy.replay.accounting import (
-    Account,
-    Market,
-    hold,
-    new_account,
-    open_order,
-    price_shift,
-    take,
-    totals_of,
-)
+from lob.walker import MID, direction
+from policy.replay.accounting import Gone, price_shift, seen_gone, totals_of
+from policy.replay.batches import setting_for
+from policy.replay.child_orders import JOURNAL_COLUMNS, Child, act, begin
 from policy.replay.episodes import Episodes
-from policy.replay.observation import ChildOrder, Observation
-from policy.replay.terms import Rates, Terms
+from policy.replay.observation import ChildOrder, Observation, Sight
+from policy.replay.offers import TICK
+from policy.replay.resting_rules import Own
+from policy.replay.terms import Terms
 
 
 class Walkthrough:
     """One episode, traded by whoever calls `trade`. `trades` holds the lots of each step."""
 
-    def __init__(self, episodes: Episodes, start: int, terms: Terms) -> None:
+    def __init__(self, episodes: Episodes, start: int, terms: Terms, *, journal: bool = False) -> None:
         self._episodes, self._start, self._terms = episodes, start, terms
-        self._account = _opened(terms.rates)
+        self._day = int(episodes.days[start])
+        self._setting = setting_for(episodes, self._day, terms, rests=False)
+        self._position = begin(self._setting, start, 0)
+        self._seen: Observation | None = None
+        self.journal = [np.empty((0, JOURNAL_COLUMNS))] if journal else None
         self.step = 0
         self.trades = np.zeros(terms.order.steps + 1)
 
@@ -39,74 +38,105 @@ class Walkthrough:
     @property
     def inventory(self) -> float:
         """In the instrument's units."""
-        return self._terms.instrument.size(self._account.inventory)
+        return self._terms.instrument.size(self._position.account.inventory)
 
     @property
     def totals(self) -> Floats:
-        return np.array(totals_of(self._account, self._terms.rates))
+        return np.array(totals_of(self._position.account, self._terms.rates))
 
     def observe(self) -> Observation:
         """What is known at this step. It holds copies, so nothing later can be reached through it."""
-        terms, episodes = self._terms, self._episodes
-        row = self._start + min(self.step, terms.order.steps)
-        ladder = episodes.books[row].copy()
-        ladder[MID] = self._mid(row)
-        time, signals = int(episodes.seconds[row]), episodes.signals[row].copy()
-        return Observation(
-            terms.order,
-            self.step,
-            self.inventory,
-            time,
-            ladder,
-            signals,
-            self._account.missing,
-            terms.instrument,
+        terms, episodes, (account, order, _) = self._terms, self._episodes, self._position
+        step = min(self.step, terms.order.steps)
+        row, rates = self._start + step, terms.rates
+        arrays = (episodes.books, episodes.queues, episodes.offers(terms.instrument), episodes.signals)
+        ladder, queues, offers, signals = (array[row].copy() for array in arrays)
+        if rates.gamma:
+            ladder[MID] -= rates.sign * price_shift(account, rates)
+        gone = Gone(account.missing, np.empty(0), -1)
+        if rates.tracked:
+            _, holes, first = seen_gone(account, self._setting.market, rates, self._setting.holes, step)
+            gone = Gone(account.missing, holes[first : first + len(ladder) // 2 - 1].copy(), 0)
+        sight = Sight(
+            ladder, queues, offers, signals, gone, Own(float(order.key), order.lots, order.place.ahead)
         )
+        self._seen = Observation(
+            terms.order, self.step, self.inventory, int(episodes.seconds[row]), terms.instrument, sight
+        )
+        return self._seen
 
     def trade(self, child: ChildOrder) -> None:
-        """Send this step's order. After the last decision, what is left is traded as well."""
-        if not isinstance(child, ChildOrder):
-            raise InputError(f"A strategy's decide() must return a ChildOrder, not {child!r:.60}.")
-        limit = math.inf
-        if child.limit_price is not None:
-            if not math.isfinite(child.limit_price):
-                raise InputError("A limit price must be a finite number, or None for a market order.")
-            limit = self._terms.rates.sign * (self._mid(self._start + self.step) - child.limit_price)
-        self._take(self._lots(child.shares), limit)
+        """Send this step's orders. After the last decision, what is left is traded as well."""
+        seen = self._seen if self._seen and self._seen.step == self.step else self.observe()
+        checked = check_child(child, seen)
+        if checked.rest_lots and not len(self._setting.venue.offers):
+            self._setting = self._setting._replace(venue=self._episodes.venue(self._day, self._terms))
+        self._act(checked)
         if self.step == self._terms.order.steps:
-            self._take(self._account.inventory, math.inf)
+            self._act(Child(self._position.account.inventory, math.inf, 0.0, 0.0))
 
-    def _mid(self, row: int) -> float:
-        rates = self._terms.rates
-        return float(self._episodes.books[row, MID] - rates.sign * price_shift(self._account, rates))
-
-    def _lots(self, size: float) -> float:
-        step = self._terms.instrument.size_step
-        lots = size / step
-        if not -1e-6 <= lots <= self._account.inventory + 0.5 or not math.isclose(
-            lots, round(lots), rel_tol=1e-13, abs_tol=1e-6
-        ):
-            raise InputError(
-                f"At step {self.step} the strategy asked for {size} {self._terms.instrument.unit}. Ask for "
-                f"{'a whole number' if step == 1 else f'a multiple of {step:g}'} from 0 to the "
-                f"inventory, {self.inventory}."
-            )
-        return float(round(lots))
-
-    def _take(self, lots: float, limit: float) -> None:
-        before, market, rates = self._account, self._episodes.market, self._terms.rates
-        self._account = _trade(before, market, rates, self._start, self.step, lots, limit)
-        self.trades[self.step] = before.inventory - self._account.inventory
+    def _act(self, child: Child) -> None:
+        before, setting = self._position._replace(entries=0), self._setting
+        if self.journal is not None:
+            # A rehearsal on a copy of the holes counts the entries.
+            entries = act(
+                before, setting._replace(holes=setting.holes.copy()), self._start, self.step, child
+            ).entries
+            self.journal.append(np.empty((entries, JOURNAL_COLUMNS)))
+            setting = setting._replace(journal=self.journal[-1])
+        self._position = act(before, setting, self._start, self.step, child)
+        self.trades[self.step] = before.account.inventory - self._position.account.inventory
         self.step += 1
 
 
-@lean_kernel
-def _opened(rates: Rates) -> Account:
-    return open_order(new_account(0.0), rates.lots)
+def check_child(child: object, seen: Observation) -> Child:
+    """A strategy's answer in lots and keys, or an InputError if it is not an order that could be sent."""
+    if not isinstance(child, ChildOrder):
+        raise InputError(f"A strategy's decide() must return a ChildOrder, not {child!r:.60}.")
+    for price in (child.limit_price, child.rest_price):
+        if price is not None and not (isinstance(price, Real) and math.isfinite(price)):
+            raise InputError(
+                f"A limit or a resting price must be a finite number or None, not {price!r:.60}."
+            )
+    limit = (
+        math.inf if child.limit_price is None else direction(seen.order.side) * (seen.mid - child.limit_price)
+    )
+    lots = _lots(child.shares, seen.inventory, seen, "the inventory")
+    if not child.rest_shares:
+        return Child(lots, float(limit), 0.0, 0.0)
+    left = seen.instrument.size(seen.instrument.lots(seen.inventory) - lots)
+    return Child(
+        lots,
+        float(limit),
+        _resting_key(child.rest_price, seen),
+        _lots(child.rest_shares, left, seen, "what it does not take"),
+    )
 
 
-@lean_kernel
-def _trade(
-    account: Account, market: Market, rates: Rates, start: int, step: int, lots: float, limit: float
-) -> Account:
-    return hold(take(account, market, rates, start, start + step, lots, limit < math.inf, limit), rates)
+def _lots(size: float, most: float, seen: Observation, bound: str) -> float:
+    step = seen.instrument.size_step
+    lots = size / step if isinstance(size, Real) else math.nan
+    if not -1e-6 <= lots <= most / step + 0.5 or not math.isclose(
+        lots, round(lots), rel_tol=1e-13, abs_tol=1e-6
+    ):
+        raise InputError(
+            f"At step {seen.step} the strategy asked for {size} {seen.instrument.unit}. Ask for "
+            f"{'a whole number' if step == 1 else f'a multiple of {step:g}'} from 0 to {bound}, {most}."
+        )
+    return float(round(lots))
+
+
+def _resting_key(price: float | None, seen: Observation) -> float:
+    """A price between ticks would jump the queue for nothing, which no venue allows."""
+    shown = seen.queue_prices
+    key = seen._key(shown[0] if price is None else price)
+    if price is not None and not 0 < price < 1000 * abs(seen.mid):
+        raise InputError(
+            f"At step {seen.step} the strategy would rest at {price}, but the mid is {seen.mid:.10g}."
+        )
+    if key % seen._sight.offers[TICK] and key != seen._sight.own.key and key not in map(seen._key, shown):
+        raise InputError(
+            f"At step {seen.step} the strategy would rest at {price:.10g}, which is between ticks of "
+            f"{seen.tick:g}. Move whole ticks from the price of a level, or from a round price."
+        )
+    return key

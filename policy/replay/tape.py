@@ -1,19 +1,30 @@
 """One period's books at every second, from which episodes are cut."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from lob import Store
 from lob.base.arrays import Floats, Ints
 from lob.day import SECOND
+from lob.instrument import Instrument
 from lob.periods import Period
+from lob.queue.changes import Changes, find_changes, require_order_ids
 from lob.sampling import Books, sample_period
 from lob.walker import FIRST_LEVEL, MID, build_ladder, direction
 from policy.replay.episodes import Episodes
+from policy.replay.holes import link_cells
+from policy.replay.offers import find_offers
 from policy.replay.signals import read_signals
+from policy.replay.terms import Terms, nanoseconds
+from policy.replay.venue import Venue
 from policy.spec import Order
 
 # An order from the open waits at most this many seconds for the day's first book.
 _LONGEST_WAIT = 60
+OTHER_SIDE = {"sell": "buy", "buy": "sell"}
 
 
 class Tape:
@@ -29,7 +40,7 @@ class Tape:
     def ladder(self, side: str, latency_ms: float = 0.0) -> Floats:
         """What an order sent at each second meets, with concessions counted from the mid when it was sent."""
         if (side, latency_ms) not in self._ladders:
-            ladder = build_ladder(self._delayed(latency_ms), side)
+            ladder = build_ladder(self.delayed(latency_ms), side)
             if latency_ms:
                 moved = self.ladder(side)[:, MID] - ladder[:, MID]
                 ladder[:, FIRST_LEVEL::2] += direction(side) * moved[:, None]
@@ -40,8 +51,16 @@ class Tape:
         """The seconds at which evaluated episodes start."""
         return np.arange(self.period.anchor, self.period.end + 1, stride)
 
-    def cut(self, order: Order, start_seconds: Ints) -> Episodes:
-        """The episodes that start at these ascending seconds and end inside the period, in that order."""
+    @cached_property
+    def changes(self) -> Changes:
+        day, finer = self.period.day, self.period.day.instrument.size_step / self.period.instrument.size_step
+        return find_changes(self._store.read(day, self.period.levels), self.period.end * SECOND, round(finer))
+
+    def cut(self, order: Order, start_seconds: Ints, reopen: "Callable[[], Tape] | None" = None) -> Episodes:
+        """The episodes that start at these ascending seconds and end inside the period, in that order.
+
+        They keep this tape in memory, unless `reopen` can make it again.
+        """
         seconds, starts = self._tracks(order, start_seconds)
         rows = np.clip(seconds - self.books.first_second, 0, len(self.books) - 1)
         seen, met = self.ladder(order.side), self.ladder(order.side, order.latency_ms)
@@ -58,7 +77,10 @@ class Tape:
         arrivals = met[rows] if order.latency_ms else books
         signals = self._signals_for(order)[rows]
         days = np.zeros_like(seconds)
-        return Episodes(order.side, books, arrivals, signals, seconds, days, whole, len(starts) - len(whole))
+        origin = Cut(reopen or (lambda: self), order, seconds, rows, self.books.times[rows])
+        return Episodes(
+            order.side, books, arrivals, signals, seconds, days, whole, len(starts) - len(whole), (origin,)
+        )
 
     def _tracks(self, order: Order, start_seconds: Ints) -> tuple[Ints, Ints]:
         """The second of each row, and the row of each start whose episode fits in a span of the period."""
@@ -74,11 +96,10 @@ class Tape:
             rows += len(seconds[-1])
         return np.concatenate(seconds), np.concatenate(starts)
 
-    def _delayed(self, latency_ms: float) -> Books:
+    def delayed(self, latency_ms: float) -> Books:
+        """The books that orders sent at each second meet."""
         if latency_ms not in self._sampled:
-            self._sampled[latency_ms] = sample_period(
-                self._store, self.period, round(latency_ms * SECOND / 1000)
-            )
+            self._sampled[latency_ms] = sample_period(self._store, self.period, nanoseconds(latency_ms))
         return self._sampled[latency_ms]
 
     def _signals_for(self, order: Order) -> Floats:
@@ -86,3 +107,47 @@ class Tape:
         if key not in self._signals:
             self._signals[key] = read_signals(self.ladder("sell"), self.ladder("buy"), self.books.flows, *key)
         return self._signals[key]
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """The `rows` of a tape that episodes were cut from, for the decisions at `seconds`."""
+
+    tape: Callable[[], Tape]
+    order: Order
+    seconds: Ints
+    rows: Ints
+    times: Ints
+
+    def links(self) -> tuple[Floats, Floats]:
+        tape, order, places = self.tape(), self.order, np.arange(len(self.rows))
+        begins_track = np.diff(self.seconds, prepend=self.seconds[:1]) != order.interval
+        follows = places - np.maximum.accumulate(np.where(begins_track, places, 0))
+        times, delay = self.times, nanoseconds(order.latency_ms)
+        return link_cells(
+            tape.changes, -direction(order.side), tape.period.levels, times, follows, delay, order.steps
+        )
+
+    def queues(self) -> Floats:
+        return self.tape().ladder(OTHER_SIDE[self.order.side])[self.rows]
+
+    def offers(self, instrument: Instrument) -> Floats:
+        tape = self.tape()
+        queues = tape.ladder(OTHER_SIDE[self.order.side])[self.rows]
+        return find_offers(queues, direction(self.order.side), tape.period.day.price_scale, instrument)
+
+    def venue(self, terms: Terms, first: int, offers: Floats) -> Venue:
+        tape, latency = self.tape(), self.order.latency_ms
+        if terms.order.queue == "fifo":
+            require_order_ids(tape.changes, tape.period.day)
+        books, times = tape.delayed(latency).book, self.times
+        return Venue(
+            tape.changes,
+            books,
+            direction(self.order.side),
+            nanoseconds(latency),
+            first,
+            times,
+            self.rows,
+            offers,
+        )

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from lob.instrument import US_STOCK, Instrument
+from lob.queue.resting import QUEUE_RULES
 from lob.walker import direction
 from policy.spec import Order, split_fee
 
@@ -17,9 +18,13 @@ class Rates(NamedTuple):
     sign: float  # 1 to sell, -1 to buy
     risk: float  # per squared lot and step
     persistence: float
+    tracked: bool
     gamma: float  # per lot
     fee: float  # per lot
     fee_rate: float  # per unit of notional
+    maker_fee: float
+    maker_fee_rate: float
+    queue: int  # the place of its rule in QUEUE_RULES
     money: float
     itemised: bool  # if not, own impact counts as liquidity, which spares a second walk of the book
 
@@ -40,22 +45,31 @@ class Terms:
 
     @property
     def flat_fee(self) -> float:
-        """The money that every strategy pays alike, where fees are per unit."""
+        """The money that every strategy that only takes pays alike, where fees are per unit."""
         return split_fee(self.order.fee)[0] * self.order.shares
 
     @cached_property
     def rates(self) -> Rates:
         order, step, point = self.order, self.instrument.size_step, self.instrument.point_value
         fee, fee_rate = split_fee(order.fee)
+        maker_fee, maker_fee_rate = split_fee(order.fee if order.maker_fee is None else order.maker_fee)
         return Rates(
             steps=order.steps,
             lots=float(self.lots),
             sign=float(direction(order.side)),
             risk=order.risk * step / point,
             persistence=self.persistence,
+            tracked=order.own_impact == "tracked",
             gamma=self.gamma * step,
             fee=fee / point,
             fee_rate=fee_rate,
+            maker_fee=maker_fee / point,
+            maker_fee_rate=maker_fee_rate,
+            queue=QUEUE_RULES.index(order.queue),
             money=self.instrument.lot_value,
             itemised=True,
         )
+
+
+def nanoseconds(milliseconds: float) -> int:
+    return round(milliseconds * 1_000_000)

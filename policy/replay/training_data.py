@@ -3,7 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +13,13 @@ from impact.model import ImpactModel, fit_impact
 from impact.resilience import CAUTIOUS_HALF_LIFE
 from lob import Store
 from lob.base.errors import InputError
+from lob.base.options import given
+from lob.base.parallel import each_in_order
+from lob.day import SECOND
+from lob.instrument import Instrument
 from lob.periods import Period
 from policy.replay.episodes import Episodes, join_episodes, require_episodes
+from policy.replay.offers import quoted_step
 from policy.replay.sizing import mid_deviation, risk_for, size_of
 from policy.replay.tape import Tape
 from policy.replay.terms import Terms
@@ -21,13 +28,74 @@ from policy.spec import PAPER_RISK, Order, OrderOptions, Setup, urgency_for
 TRAINING_BOOKS = 400_000
 """Training holds about this many books at most. Past it, more starts add memory and no information."""
 
+# A tape takes about 150 bytes for each second and level, so these take about a gigabyte.
+_CELLS_KEPT = 7_500_000
+
+
+class Measured:
+    """What some days hold for any order. Tapes that are too many to keep are read again when needed."""
+
+    def __init__(self, store: Store, periods: Sequence[Period]) -> None:
+        self.store, self.periods = store, periods
+        cells = accumulate((period.end - period.day.open // SECOND) * period.levels for period in periods)
+        self._keeps = {period for period, total in zip(periods, cells, strict=True) if total <= _CELLS_KEPT}
+        self._tapes: dict[Period, Tape] = {}
+        self._impacts: dict[str, ImpactModel] = {}
+
+    def tape(self, period: Period) -> Tape:
+        tape = self._tapes.get(period) or Tape(self.store, period)
+        return self._tapes.setdefault(period, tape) if period in self._keeps else tape
+
+    def impact(self, side: str) -> ImpactModel:
+        if side not in self._impacts:
+            self._impacts[side] = fit_impact(self.store, self.periods, side=side)
+        return self._impacts[side]
+
+    @cached_property
+    def deviation(self) -> float:
+        """That of the mid's changes over one second, as urgency counts it."""
+        return mid_deviation(self.periods, lambda period: self.tape(period).books)
+
+    @cached_property
+    def instrument(self) -> Instrument:
+        """With the tick that the quotes show, if the data does not state one."""
+        instrument, last = self.periods[0].instrument, self.periods[-1]
+        if instrument.is_us_stock or instrument.price_step:
+            return instrument
+        books = self.tape(last).books
+        return replace(
+            instrument, price_step=quoted_step(books.book[books.tradable], last.day.price_scale) or None
+        )
+
 
 class TrainingData:
     """Each piece is computed once, when it is first needed."""
 
-    def __init__(self, store: Store, periods: Sequence[Period], setup: Setup) -> None:
+    def __init__(
+        self, store: Store, periods: Sequence[Period], setup: Setup, measured: Measured | None = None
+    ) -> None:
         self.store, self.periods, self.setup = store, periods, setup
-        self.instrument = periods[0].instrument
+        self.measured = measured or Measured(store, periods)
+        self.instrument = self.measured.instrument
+
+    def for_order(self, **changes: Any) -> "TrainingData":
+        """The same days for other options. It shares the books, the calibration and, if it can, episodes."""
+        stated = given(self.setup, Setup) | {
+            "horizon": None,
+            "steps": self.setup.steps,
+            "interval": self.setup.interval,
+        }
+        if "urgency" in changes or "risk" in changes:
+            stated = {key: value for key, value in stated.items() if key not in ("urgency", "risk")}
+        if "horizon" in changes:
+            del stated["steps"], stated["interval"]
+        other = TrainingData(self.store, self.periods, Setup.parse(stated | changes), self.measured)
+        if all(
+            getattr(other.setup, name) == getattr(self.setup, name)
+            for name in ("side", "steps", "interval", "latency_ms")
+        ):
+            other.episodes = self.episodes
+        return other
 
     @cached_property
     def order(self) -> Order:
@@ -36,16 +104,14 @@ class TrainingData:
         shares = size_of(setup.shares, self.store, self.periods)
         risk = PAPER_RISK if setup.risk is None else setup.risk
         if urgency is not None:
-            deviation = (
-                mid_deviation(self.store, self.periods) * self.instrument.point_value if urgency else 0.0
-            )
+            deviation = self.measured.deviation * self.instrument.point_value if urgency else 0.0
             risk = risk_for(urgency, deviation, shares, setup.steps, setup.interval)
         stated = {name: getattr(setup, name) for name in OrderOptions.model_fields}
         return Order.parse(stated | {"shares": shares, "risk": risk, "urgency": urgency})
 
     @cached_property
     def impact(self) -> ImpactModel:
-        return fit_impact(self.store, self.periods, side=self.setup.side)
+        return self.measured.impact(self.setup.side)
 
     @cached_property
     def uncalibrated(self) -> str | None:
@@ -67,12 +133,14 @@ class TrainingData:
             # Still over the limit: keep every k-th day, ending with the latest.
             kept = max(1, int(len(periods) * TRAINING_BOOKS * order.interval / books))
             periods = periods[:: -math.ceil(len(periods) / kept)][::-1]
-        pieces = []
-        for period in periods:
+
+        def cut(period: Period) -> Episodes:
             firsts = [np.arange(start, end + 1, order.interval) for start, end in period.spans or [(0, -1)]]
             seconds = np.unique(np.concatenate(firsts)[:, None] + phases)
-            pieces.append(Tape(self.store, period).cut(order, seconds))
-        episodes = join_episodes(pieces)
+            reopen = partial(self.measured.tape, period)
+            return reopen().cut(order, seconds, reopen)
+
+        episodes = join_episodes(each_in_order(cut, periods))
         require_episodes(len(episodes), episodes.left_out, self.periods, order.horizon)
         return replace(episodes, starts=np.sort(episodes.starts))
 
@@ -87,7 +155,7 @@ class TrainingData:
     def terms(self, **changes: object) -> Terms:
         """The order's terms, or what they would be if these of its options were changed."""
         order = self.order.model_copy(update=changes)
-        if order.own_impact == "none":
+        if order.own_impact in ("none", "tracked"):
             return Terms(order, instrument=self.instrument)
         # A negative gamma is noise, and would pay us for trading.
         gamma = max(self.impact.gamma.value, 0.0) if order.own_impact == "full" else 0.0

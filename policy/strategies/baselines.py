@@ -69,12 +69,18 @@ def almgren_chriss(terms: Terms, delta: float) -> Schedule:
 
 
 def _with_decay(terms: Terms, kappa: float) -> Schedule:
-    """The inventory sinh(κ(n − t)) / sinh(κn) over n trades, written so that it cannot overflow."""
-    if kappa == 0:
-        return twap(terms)
-    trades, done = terms.order.steps + 1, np.arange(1, terms.order.steps + 1)
+    return (
+        Schedule(decaying_inventory(terms, kappa, np.arange(1.0, terms.order.steps + 1)))
+        if kappa
+        else twap(terms)
+    )
+
+
+def decaying_inventory(terms: Terms, kappa: float, done: Floats) -> Floats:
+    """The lots left, sinh(κ(n − t)) / sinh(κn), once t of n trades are `done`. This form cannot overflow."""
+    trades, kappa = terms.order.steps + 1, max(kappa, 1e-12)
     left = np.exp(-kappa * done) * np.expm1(-2 * kappa * (trades - done)) / math.expm1(-2 * kappa * trades)
-    return Schedule(np.rint(terms.lots * left))
+    return np.asarray(np.rint(terms.lots * left))
 
 
 def tune_delta(episodes: Episodes, terms: Terms) -> float:

@@ -7,13 +7,12 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from lob.base.arrays import Floats, Ints
-from lob.base.lanes import WIDTH
 from lob.walker import direction
 from policy.replay.accounting import TOTALS
 from policy.replay.batches import Executions, replay_tables
+from policy.replay.child_orders import JOURNAL_COLUMNS, decide
 from policy.replay.episodes import Episodes
 from policy.replay.observation import ChildOrder, Observation
-from policy.replay.rules import choose_once
 from policy.replay.stepping import Walkthrough
 from policy.replay.terms import Terms
 
@@ -52,27 +51,28 @@ class CompiledStrategy(Strategy):
         if observation.step >= order.steps:
             return ChildOrder(observation.inventory)
         began = np.array([observation.time - observation.step * order.interval])
-        numbers = np.repeat(
-            self._tables(began, instrument.size_step)[0, observation.step, :, None], WIDTH, axis=1
-        )
-        books, signals = observation._ladder[None], observation._signals[None]
-        inventory = float(instrument.lots(observation.inventory))
-        lots, limit = choose_once(self._rule, numbers, inventory, books, signals, observation._missing)
+        numbers = np.array(self._tables(began, instrument.size_step)[0, observation.step], np.float64)
+        sight, inventory = observation._sight, float(instrument.lots(observation.inventory))
+        seen = (sight.ladder[None], sight.signals[None], sight.offers[None])
+        lots, limit, key, rest_lots = decide(self._rule, numbers, inventory, sight.own, sight.gone, seen, 0.0)
         price = observation.mid - direction(order.side) * limit
-        return ChildOrder(instrument.size(lots), price if math.isfinite(price) else None)
+        resting = (instrument.size(rest_lots), observation._price(key)) if rest_lots else (0, None)
+        return ChildOrder(instrument.size(lots), price if math.isfinite(price) else None, *resting)
 
 
-def replay(strategy: Strategy, episodes: Episodes, terms: Terms) -> Executions:
-    """Trade each episode with `strategy`."""
+def replay(strategy: Strategy, episodes: Episodes, terms: Terms, *, journal: bool = False) -> Executions:
+    """Trade each episode with `strategy`. With `journal`, also record every child order and fill."""
     if isinstance(strategy, CompiledStrategy) and type(strategy).decide is CompiledStrategy.decide:
         tables = strategy._tables(episodes.seconds[episodes.starts], terms.instrument.size_step)
-        return replay_tables(strategy._rule, tables, episodes, terms)
+        return replay_tables(strategy._rule, tables, episodes, terms, journal=journal)
     totals, trades = np.empty((len(episodes), len(TOTALS))), np.empty((len(episodes), terms.order.steps + 1))
+    entries = [np.empty((0, JOURNAL_COLUMNS))]
     for number, start in enumerate(episodes.starts.tolist()):
         # Episodes overlap, so a strategy that remembered the last one would know this one's future.
         fresh = copy.deepcopy(strategy)
-        episode = Walkthrough(episodes, start, terms)
+        episode = Walkthrough(episodes, start, terms, journal=journal)
         while not episode.finished:
             episode.trade(fresh.decide(episode.observe()))
         totals[number], trades[number] = episode.totals, episode.trades
-    return Executions(totals, trades)
+        entries += episode.journal or []
+    return Executions(totals, trades, np.concatenate(entries) if journal else None)

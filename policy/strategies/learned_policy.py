@@ -18,8 +18,11 @@ from lob.flows import accumulate_flows
 from lob.instrument import Instrument
 from lob.periods import Period, window_spans
 from lob.posted import posted_book
-from policy.replay.observation import ChildOrder, Observation
-from policy.replay.rules import LINEAR, RESERVATION
+from lob.walker import direction
+from policy.replay.observation import NO_ORDER, NOTHING_GONE, ChildOrder, Observation, Sight
+from policy.replay.offers import find_offers
+from policy.replay.resting_rules import HYBRID_NUMBERS
+from policy.replay.rules import HYBRID, LINEAR, RESERVATION
 from policy.replay.signals import OF_ONE_BOOK, SIGNALS, VOLUME, read_signals
 from policy.spec import DecisionSpec, Order
 from policy.strategies.interface import CompiledStrategy
@@ -28,8 +31,12 @@ from policy.strategies.policy_file import PolicyFile
 if TYPE_CHECKING:
     import pandas as pd
 
-RULES = {"linear": LINEAR, "reservation": RESERVATION}
+RULES = {"linear": LINEAR, "reservation": RESERVATION, "hybrid": HYBRID}
 COLUMNS = {"linear": ("price_gain", "inventory_gain"), "reservation": ("slope", "level", *SIGNALS[:VOLUME])}
+COLUMNS["hybrid"] = (*COLUMNS["reservation"], *HYBRID_NUMBERS)
+# The power of a size in each coefficient that has one, and those that a rule divides by.
+_SIZE_POWERS = {"price_gain": 1, "slope": -1, "rest_slope": -1, "flow": 1, "most_rested": 1}
+_POSITIVE = ("slope", "rest_slope", "flow")
 
 
 class Policy(CompiledStrategy):
@@ -51,8 +58,8 @@ class Policy(CompiledStrategy):
                 f"{', '.join(columns)}, and a typical value for each signal. Train it again."
             )
         self._table = np.column_stack([self._file.coefficients[name] for name in columns])
-        if self.kind == "reservation" and self._table[:, 0].min() <= 0:
-            raise InputError(f"{origin}: coefficients.slope must be above 0. Train the policy again.")
+        for name in (name for name in _POSITIVE if min(self._file.coefficients.get(name, [1])) <= 0):
+            raise InputError(f"{origin}: coefficients.{name} must be above 0. Train the policy again.")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -121,8 +128,10 @@ class Policy(CompiledStrategy):
         known |= {name: seen[SIGNALS.index(name)] for name in OF_ONE_BOOK} | spec.signals
         signals = np.array([known[name] for name in SIGNALS])
         signals[VOLUME] /= instrument.size_step
-        ladder = bids[0] if order.side == "sell" else asks[0]
-        return self.decide(Observation(order, spec.step, spec.inventory, 0, ladder, signals, 0.0, instrument))
+        ladder, queues = (bids, asks) if order.side == "sell" else (asks, bids)
+        offers = find_offers(queues, direction(order.side), book.price_scale, instrument)
+        sight = Sight(ladder[0], queues[0], offers[0], signals, NOTHING_GONE, NO_ORDER)
+        return self.decide(Observation(order, spec.step, spec.inventory, 0, instrument, sight))
 
     def to_dict(self) -> dict[str, Any]:
         """The file's content."""
@@ -147,9 +156,8 @@ class Policy(CompiledStrategy):
 
 
 def resized(kind: str, table: Floats, size_step: float) -> Floats:
-    """A table for sizes in units, as one for sizes in steps of `size_step`. Only its first column changes."""
-    factors = np.ones(table.shape[-1])
-    factors[0] = 1 / size_step if kind == "linear" else size_step
+    """A table for sizes in units, as one for sizes in steps of `size_step`."""
+    factors: Floats = np.array([float(size_step) ** -_SIZE_POWERS.get(name, 0) for name in COLUMNS[kind]])
     return table * factors
 
 

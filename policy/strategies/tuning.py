@@ -2,7 +2,7 @@
 
 from policy.replay.terms import Terms
 from policy.replay.training_data import TrainingData
-from policy.strategies import baselines
+from policy.strategies import baselines, resting_baselines
 from policy.strategies.interface import Strategy
 
 
@@ -12,6 +12,7 @@ class Baselines:
     def __init__(self, data: TrainingData) -> None:
         self.data = data
         self._deltas: dict[Terms, float] = {}
+        self._posting: dict[Terms, Strategy] = {}
 
     def tuned_delta(self, terms: Terms) -> float:
         if terms not in self._deltas:
@@ -36,6 +37,12 @@ class Baselines:
                 return baselines.vwap(terms, data.episodes)
             case "pov":
                 return baselines.pov(terms, data.episodes)
+            case "submit_and_leave":
+                return resting_baselines.SubmitAndLeave(terms)
+            case "post_and_cross":
+                if terms not in self._posting:
+                    self._posting[terms] = resting_baselines.post_and_cross(data.episodes, terms)
+                return self._posting[terms]
         raise KeyError(name)
 
     def _calibrated_delta(self) -> float:

@@ -93,7 +93,9 @@ def plain_episode(rule, table, episodes, start, terms):
             2e-4 * (shares * (mid - sign * shift) - sign * paid)
             if order.fee == "2bps"
             else order.fee * shares,
+            0,
             min(shares, max(missing + shares - depth, 0)),
+            0,
         ]
         trades.append(shares)
         missing = terms.persistence * (missing + shares)

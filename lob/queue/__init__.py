@@ -1,0 +1,1 @@
+"""Where a resting order stands in the queue, and when it fills."""

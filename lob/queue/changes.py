@@ -1,0 +1,153 @@
+"""A day's events as a stream of trades and changes to single price levels, which is all that a queue needs.
+
+A *key* is a stored price for asks and minus that price for bids, so that a larger key is deeper in the book
+on either side. A price is *in view* if it is no deeper than the last level shown, or the side has room for
+more.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from lob.base.arrays import Bools, Ints
+from lob.base.errors import InputError
+from lob.base.jit import inline_kernel, lean_kernel
+from lob.day import ADD, ASK_PRICE, BID_PRICE, EXECUTION, Day, Events
+
+# What a row says.
+TRADE = 0  # `size` was executed at `key`; `other` is when the executed order was added, or NEVER
+SHOWN = 1  # `size` is shown at `key` now; `other` is the change
+LEFT_VIEW = 2  # the level at `key` was pushed out of view; `other` is minus its size
+EMPTY = 3  # the keys strictly between `key` and `other` came into view, and nothing is there
+
+NEVER = -(2**62)
+DEEPEST = 2**62
+
+
+class Changes(NamedTuple):
+    """Rows in time order. A trade comes before the changes of its event."""
+
+    time: Ints
+    kind: Ints
+    side: Ints  # 1 for asks, -1 for bids
+    key: Ints
+    size: Ints
+    other: Ints
+    ends_event: Ints
+
+
+_TIME, _KIND, _SIDE, _KEY, _SIZE, _OTHER, _ENDS_EVENT = range(len(Changes._fields))
+NO_CHANGES = Changes(*np.empty((len(Changes._fields), 0), np.int64))
+
+
+def find_changes(chunks: Iterable[Events], until: int = DEEPEST, size_factor: int = 1) -> Changes:
+    """From the chunks that begin by `until`, starting from an empty book, with sizes × `size_factor`."""
+    pieces, before = [np.empty((len(Changes._fields), 0), np.int64)], None
+    ids, times, added = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0, np.bool_)]
+    for events in chunks:
+        if not len(events):
+            continue
+        if events.time[0] > until:
+            break
+        book = np.ascontiguousarray(events.book)
+        before = np.zeros_like(book[0]) if before is None else before
+        facts = np.stack([events.time, events.kind, events.size, events.price, events.direction])
+        done = 0
+        while done < len(events):
+            rows = np.empty((len(Changes._fields), 2 * (len(events) - done) + 8 * events.levels), np.int64)
+            done, count = _diff_books(facts, book, before, done, rows)
+            pieces.append(rows[:, :count].copy())
+        before = book[-1].copy()
+        named = (events.kind == ADD) | (events.kind == EXECUTION)
+        ids.append(events.order_id[named])
+        times.append(events.time[named])
+        added.append(events.kind[named] == ADD)
+    changes = Changes(*np.concatenate(pieces, axis=1))
+    changes.other[changes.kind == TRADE] = _added_at(
+        np.concatenate(ids), np.concatenate(times), np.concatenate(added)
+    )
+    if size_factor != 1:
+        changes.size[:] *= size_factor
+        changes.other[(changes.kind == SHOWN) | (changes.kind == LEFT_VIEW)] *= size_factor
+    return changes
+
+
+def require_order_ids(changes: Changes, day: Day) -> None:
+    """Refuse the queue rule `fifo` where no execution can be traced to the order that it hit."""
+    arrivals = changes.other[changes.kind == TRADE]
+    if len(arrivals) and (arrivals == NEVER).all():
+        raise InputError(
+            f"The queue rule fifo needs order ids, and {day.symbol} on {day.date} has none. Use cautious."
+        )
+
+
+def _added_at(ids: Ints, times: Ints, added: Bools) -> Ints:
+    """For each execution, the time of the latest add with its id."""
+    if not ids.any():
+        return np.full(np.count_nonzero(~added), NEVER)
+    order = np.argsort(ids, kind="stable")
+    latest = np.empty_like(order)
+    latest[order] = order[np.maximum.accumulate(np.where(added[order], np.arange(len(order)), 0))]
+    known = added[latest] & (ids[latest] == ids) & (ids != 0)
+    return np.where(known, times[latest], NEVER)[~added]
+
+
+@lean_kernel
+def _diff_books(facts: Ints, book: Ints, before_first: Ints, first: int, rows: Ints) -> tuple[int, int]:
+    """Write rows from event `first` on, while there is room. Returns the next event and the rows written."""
+    count, event = 0, first
+    while event < len(book) and count + 6 * book.shape[1] + 3 <= rows.shape[1]:
+        begun, before = count, book[event - 1] if event else before_first
+        if facts[1, event] == EXECUTION:
+            side = -facts[4, event]
+            count = _write(rows, count, TRADE, side, side * facts[3, event], facts[2, event], NEVER)
+        count = _diff_side(before, book[event], 1, rows, count)
+        count = _diff_side(before, book[event], -1, rows, count)
+        for row in range(begun, count):
+            rows[_TIME, row], rows[_ENDS_EVENT, row] = facts[0, event], row == count - 1
+        event += 1
+    return event, count
+
+
+@lean_kernel
+def _diff_side(before: Ints, after: Ints, side: int, rows: Ints, count: int) -> int:
+    price = ASK_PRICE if side > 0 else BID_PRICE
+    size, levels = price + 1, len(after)
+    old = 0
+    while old < levels and before[old, price] == after[old, price] and before[old, size] == after[old, size]:
+        old += 1
+    if old == levels:
+        return count
+    old_edge, new_edge = _key(before, levels - 1, side), _key(after, levels - 1, side)
+    new = old
+    while True:
+        old_key, new_key = _key(before, old, side), _key(after, new, side)
+        if old_key < new_key:
+            kind = SHOWN if old_key <= new_edge else LEFT_VIEW
+            count = _write(rows, count, kind, side, old_key, 0, -before[old, size])
+            old += 1
+            continue
+        if new_key > old_edge and new < levels:
+            nearer = max(_key(after, new - 1, side), old_edge) if new else old_edge
+            count = _write(rows, count, EMPTY, side, nearer, 0, new_key)
+        if new_key == DEEPEST:
+            return count
+        change = after[new, size] - (before[old, size] if old_key == new_key else 0)
+        if change:
+            count = _write(rows, count, SHOWN, side, new_key, after[new, size], change)
+        old += old_key == new_key
+        new += 1
+
+
+@inline_kernel
+def _key(book: Ints, level: int, side: int) -> int:
+    price = ASK_PRICE if side > 0 else BID_PRICE
+    return int(side * book[level, price]) if level < len(book) and book[level, price + 1] > 0 else DEEPEST
+
+
+@inline_kernel
+def _write(rows: Ints, row: int, kind: int, side: int, key: int, size: int, other: int) -> int:
+    rows[_KIND, row], rows[_SIDE, row], rows[_KEY, row] = kind, side, key
+    rows[_SIZE, row], rows[_OTHER, row] = size, other
+    return row + 1

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from bookwalk.reproduce.spec import ReproductionSpec
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
+from lob.base.options import Options
 from policy.spec import TrainingSpec
 
-Spec = CalibrationSpec | TrainingSpec | EvaluationSpec | BacktestSpec | ReproductionSpec
-
+_VERBS: dict[type[Options], str] = {TrainingSpec: "train", CalibrationSpec: "calibrate"}
 _ARGUMENTS = ("symbol", "symbols", "strategy")
 
 
-def command_for(spec: Spec, own: str = "") -> str:
+def command_for(spec: Options, own: str = "") -> str:
     """It names the options that differ from their defaults. `own` names a strategy that no spec can hold."""
     words: Sequence[str]
     changed = spec.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
@@ -28,7 +28,7 @@ def command_for(spec: Spec, own: str = "") -> str:
         # A policy brings its own defaults, so whatever was set must be said.
         changed |= spec.model_dump(mode="json", exclude_unset=True, exclude_none=True)
     else:
-        verb, words = "train" if isinstance(spec, TrainingSpec) else "calibrate", [spec.symbol]
+        verb, words = _VERBS[type(spec)], [changed["symbol"]]
     options = []
     for key, value in changed.items():
         flag = f"--{key.replace('_', '-')}"

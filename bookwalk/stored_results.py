@@ -3,11 +3,13 @@
 import hashlib
 import json
 import os
+import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from bookwalk import reports
 from bookwalk.repeat_command import command_for
+from bookwalk.runs.files import EPISODES, PRINTED_VERSION, REPORT, RESULT, run_folder, write_result
 from bookwalk.studies.results import Result
 from impact.calibration import Calibration
 from lob.base.files import write_text
@@ -17,8 +19,6 @@ from policy.strategies.stored_policies import keep_policy
 
 if TYPE_CHECKING:
     from bookwalk.reproduce.reproduction import Reproduction
-
-FORMAT_VERSION = 1
 
 Found: TypeAlias = "Calibration | Training | Result | Reproduction"
 
@@ -35,23 +35,36 @@ def write_report(found: Found, path: str | os.PathLike[str]) -> None:
 
 def keep(found: Found, home: Path, own: str = "") -> dict[str, Any]:
     """Return the run's JSON. Its folder is named after its content, so every door gives the same JSON."""
-    document = {"format_version": FORMAT_VERSION, "version": VERSION} | found.to_dict()
-    text = json.dumps(document, allow_nan=False)
-    folder = home / "results" / hashlib.sha256(text.encode()).hexdigest()[:16]
-    files = {"report": folder / "report.html"}
+    text = json.dumps(
+        {"format_version": PRINTED_VERSION, "version": VERSION} | found.to_dict(), allow_nan=False
+    )
+    folder = run_folder(home, hashlib.sha256(text.encode()).hexdigest()[:16])
+    try:
+        paths = {key: str(path) for key, path in _write_files(found, home, folder, own).items()}
+        names = {"run_id": folder.name, "label": found.spec.label, "command": command_for(found.spec, own)}
+        document: dict[str, Any] = json.loads(text) | names | paths
+        # Written last: a folder that has it is whole.
+        write_result(folder / RESULT, document)
+    except OSError:
+        # Half a run is never listed, so nothing else would give its space back.
+        if not (folder / RESULT).exists():
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
+    return document
+
+
+def _write_files(found: Found, home: Path, folder: Path, own: str) -> dict[str, Path]:
+    files = {"report": folder / REPORT}
     write_text(files["report"], _report(found, own))
     if isinstance(found, Training):
         files["policy"] = keep_policy(home, found.policy)
     elif isinstance(found, Result):
-        files["episodes_file"] = folder / "episodes.parquet"
+        files["episodes_file"] = folder / EPISODES
         found.save_episodes(files["episodes_file"])
         for fold in (fold for case in found.cases for fold in case.folds):
             for learned in fold.learned.values():
                 keep_policy(home, learned.policy)
-    document = dict(json.loads(text)) | {key: str(path) for key, path in files.items()}
-    # Written last: a folder that has it is whole.
-    write_text(folder / "result.json", json.dumps(document, indent=1) + "\n")
-    return document
+    return files
 
 
 def _report(found: Found, own: str = "") -> str:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from api.cli import data, lqr, research, service
+from api.cli import data, deleting, lqr, research, runs, service
 from api.cli.output import announce_compiling, fail
 from lob.base.errors import InputError
 
@@ -48,6 +48,7 @@ for _command in (
     research.demo,
     *(data.ingest, data.datasets, data.export, data.fill),
     *(research.calibrate, research.train, research.evaluate, research.backtest),
+    *(runs.runs, runs.show, runs.compare, runs.label, deleting.delete),
     *(lqr.lqr, lqr.reproduce),
     *(service.serve, service.worker),
 ):

@@ -1,12 +1,15 @@
 """The shapes of answers."""
 
 import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Self
 
 from pydantic import BaseModel, Field
 
 from api.jobs import job as ledger
-from api.jobs.folders import EPISODES, REPORT, RESULT
+from bookwalk.runs import run as stored
+from bookwalk.runs.files import EPISODES, REPORT, RESULT
 from lob.instrument import Instrument
 from policy.spec import Order
 
@@ -22,6 +25,8 @@ class Job(BaseModel):
     id: str = Field(examples=["3f9c1b7e5a2d4c6f8e0b1a27"])
     kind: ledger.Kind
     title: str = Field(examples=["Backtest SYNTHDEMO: sell 2,000"])
+    label: str | None = Field(description="The name that it was given.")
+    run_id: str | None = Field(description="The stored run that it made, as in /v1/runs.")
     status: ledger.Status
     progress: float = Field(description="The share that is done, 0 to 1.")
     stage: str | None = Field(description="What a running job is doing.")
@@ -39,13 +44,33 @@ class Job(BaseModel):
 
     @classmethod
     def of(cls, job: ledger.Job) -> Self:
-        outline, path = job.outline or {}, f"/v1/jobs/{job.id}"
-        links = {_ROUTES[name]: f"{path}/{_ROUTES[name]}" for name in outline.get("files", ())}
-        return cls.model_validate(vars(job) | outline | {"links": {"self": path} | links})
+        outline = job.outline or {}
+        links = _links(f"/v1/jobs/{job.id}", outline.get("files", ()))
+        return cls.model_validate(vars(job) | outline | {"run_id": job.shared_folder, "links": links})
 
 
 class Jobs(Page):
     jobs: list[Job]
+
+
+@dataclass(frozen=True)
+class Run(stored.Run):
+    """A stored run in brief. `links` has `self`, `result`, `report`, and `episodes` if it has them."""
+
+    links: dict[str, str]
+
+    @classmethod
+    def of(cls, run: stored.Run) -> Self:
+        return cls(**vars(run), links=_links(f"/v1/runs/{run.id}", run.files))
+
+
+class Runs(Page):
+    runs: list[Run]
+    warnings: list[str] = Field(description="One for each run that cannot be read.")
+
+
+def _links(path: str, files: Sequence[str]) -> dict[str, str]:
+    return {"self": path} | {route: f"{path}/{route}" for name, route in _ROUTES.items() if name in files}
 
 
 class StoredDay(BaseModel):

@@ -10,6 +10,7 @@ from api.http.access import Access
 from api.http.metrics import Metrics
 from api.jobs.ledger import Ledger
 from api.jobs.settings import Settings
+from bookwalk.runs.catalog import Runs
 from lob import Store
 
 
@@ -20,6 +21,7 @@ class Parts:
     settings: Settings
     ledger: Ledger
     store: Store
+    runs: Runs
     access: Access
     metrics: Metrics
     slow_lane: CapacityLimiter

@@ -19,6 +19,7 @@ from api.jobs.database import lacks_space
 from api.jobs.ingest import OutsideImportFolder
 from api.jobs.ledger import KeyReused, QueueFull
 from api.jobs.logs import log
+from bookwalk.runs.catalog import UnknownRun
 from lob.base.errors import InputError
 from lob.base.faults import describe_faults
 
@@ -38,7 +39,12 @@ _CODES = {
     503: "unavailable",
     507: "storage",
 }
-_STATUSES: dict[type[Exception], int] = {OutsideImportFolder: 403, KeyReused: 409, QueueFull: 429}
+_STATUSES: dict[type[Exception], int] = {
+    OutsideImportFolder: 403,
+    UnknownRun: 404,
+    KeyReused: 409,
+    QueueFull: 429,
+}
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "10"}, 503: {"Retry-After": "10"}}
 _LONGEST_MESSAGE = 4000
 

@@ -6,7 +6,7 @@ from api.demo import DEMO_SYMBOL
 from api.jobs.ingest import ImportSpec
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
-from lob.base.options import Options
+from lob.base.options import Labelled, Options
 from lob.spec import FillSpec
 from policy.lqr.spec import LqrSpec
 from policy.spec import DecisionSpec, TrainingSpec
@@ -31,6 +31,7 @@ EXAMPLES: dict[type[Options], dict[str, dict[str, Any]]] = {
         "Matrices": {"A": 1, "B": 0.2, "Q": 0.2, "R": 0.1, "x0_cov": 0.1, "steps": 5, "method": "natural"},
         "A liquidation": {"liquidation": {"stock": "AAPL", "shares": 500}},
     },
+    Labelled: {"A label": {"label": "Rebalance, first try"}},
     FillSpec: {
         "A posted book": {**_BOOK, "side": "sell", "shares": 400},
         "A stored book": {"symbol": DEMO_SYMBOL, "at": "2024-01-08T10:00:00", "shares": 300},

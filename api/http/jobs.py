@@ -3,22 +3,19 @@
 import datetime as dt
 import re
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from anyio.to_thread import run_sync
 from fastapi import APIRouter, HTTPException, Query, Response
-from fastapi.responses import FileResponse, HTMLResponse, StreamingResponse
 
-from api.http import answers
+from api.http import answers, downloads
 from api.http.context import Paging, Parts, Service
 from api.http.results import AnyResult
-from api.jobs.folders import EPISODES, REPORT, RESULT, delete_jobs, output_folder, tidy
+from api.jobs.folders import delete_jobs, output_folder, tidy
 from api.jobs.job import ID, Job, Kind, Status
-from bookwalk.studies.episode_table import stored_csv
+from bookwalk.runs.files import EPISODES, REPORT, RESULT, read_result
 
 router = APIRouter(prefix="/v1/jobs", tags=["Jobs"])
-
-_PARQUET = "application/vnd.apache.parquet"
 
 
 @router.get("")
@@ -67,25 +64,19 @@ def cancel_job(
 @router.get("/{id}/result", response_model=AnyResult)
 def get_result(id: str, service: Service) -> Response:
     """The JSON that the command line prints for the same options."""
-    return FileResponse(_published(service, id, RESULT), media_type="application/json")
+    return downloads.result(read_result(_published(service, id, RESULT), service.settings.home))
 
 
-@router.get("/{id}/report", response_class=Response, responses={200: {"content": {"text/html": {}}}})
+@router.get("/{id}/report", **downloads.AS_REPORT)
 def get_report(id: str, service: Service) -> Response:
     """One HTML page that needs nothing else."""
-    return FileResponse(_published(service, id, REPORT), media_type=HTMLResponse.media_type)
+    return downloads.report(_published(service, id, REPORT))
 
 
-@router.get(
-    "/{id}/episodes", response_class=Response, responses={200: {"content": {_PARQUET: {}, "text/csv": {}}}}
-)
-def get_episodes(id: str, service: Service, format: Literal["parquet", "csv"] = "parquet") -> Response:
-    """A row for each strategy and episode of an evaluation or a backtest."""
-    path = _published(service, id, EPISODES)
-    headers = {"Content-Disposition": f'attachment; filename="episodes-{id}.{format}"'}
-    if format == "csv":
-        return StreamingResponse(stored_csv(path), headers=headers, media_type="text/csv")
-    return FileResponse(path, headers=headers, media_type=_PARQUET)
+@router.get("/{id}/episodes", **downloads.AS_TABLE)
+def get_episodes(id: str, service: Service, format: downloads.TableFormat = "parquet") -> Response:
+    """A row for each strategy and episode of a plan, an evaluation or a backtest."""
+    return downloads.table(_published(service, id, EPISODES), id, format)
 
 
 def _find(service: Parts, job_id: str) -> Job:

@@ -32,19 +32,21 @@ def enqueue(
     return answer
 
 
+def queue_spec(service: Parts, response: Response, kind: Kind, spec: Spec, key: str | None) -> Job:
+    # An evaluation takes the options that were left out from its policy, so they must stay out.
+    given = spec.model_dump(mode="json", exclude_unset=True)
+    check = partial(admit, spec, service.store, service.settings)
+    return enqueue(service, response, Submission(kind, title_of(spec), given, key), check)
+
+
 def _add_route(path: str, kind: Kind, summary: str) -> None:
     model = SPECS[kind]
 
     async def submit(
         spec: Annotated[Spec, body(model)], service: Service, response: Response, key: IdempotencyKey = None
     ) -> Job:
-        def check_and_queue() -> Job:
-            # An evaluation takes the options that were left out from its policy, so they must stay out.
-            given = spec.model_dump(mode="json", exclude_unset=True)
-            check = partial(admit, spec, service.store, service.settings)
-            return enqueue(service, response, Submission(kind, title_of(spec), given, key), check)
-
-        return await anyio.to_thread.run_sync(check_and_queue, limiter=service.slow_lane)
+        queue = partial(queue_spec, service, response, kind, spec, key)
+        return await anyio.to_thread.run_sync(queue, limiter=service.slow_lane)
 
     submit.__doc__ = model.__doc__
     router.add_api_route(

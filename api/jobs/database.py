@@ -25,7 +25,7 @@ JOBS = sa.Table(
     sa.Column("id", sa.Text, nullable=False, unique=True),
     sa.Column("idempotency_key", sa.Text, unique=True),
     sa.Column("attempts", sa.Integer, nullable=False),
-    *(sa.Column(name, sa.Text) for name in ("stage", "error", "claim", "shared_folder")),
+    *(sa.Column(name, sa.Text) for name in ("stage", "error", "claim", "shared_folder", "label")),
     *(sa.Column(name, sa.Double, nullable=False) for name in ("progress", "created_at")),
     *(sa.Column(name, sa.Double) for name in ("lease_ends", "started_at", "finished_at")),
     sa.Column("outline", sa.JSON),

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from api.jobs.job import ID, Attempt, Job
+from bookwalk.runs.files import run_folder
 from lob.base.files import atomic_path
 
 if TYPE_CHECKING:
     from api.jobs.ledger import Ledger
 
-RESULT, REPORT, EPISODES = "result.json", "report.html", "episodes.parquet"
 UPLOAD_LIFE_SECONDS = 24 * 3600
 
 
@@ -60,7 +60,7 @@ def delete_jobs(home: Path, ledger: "Ledger", jobs: Sequence[Job]) -> int:
     """Delete finished jobs, with the files that no other job shares. Files go first: the disk may be full."""
     for folder, own in Counter(job.shared_folder for job in jobs).items():
         if folder and ledger.sharing(folder) <= own:
-            remove(home / "results" / folder)
+            remove(run_folder(home, folder))
     for job in jobs:
         tidy(home, job.id, None)
     return ledger.forget(jobs)

@@ -45,6 +45,7 @@ class Job:
     id: str
     kind: Kind
     title: str
+    label: str | None
     status: Status
     progress: float
     stage: str | None

@@ -43,6 +43,7 @@ class Ledger:
             insert = JOBS.insert().values(
                 **given,
                 title=_storable(submission.title),
+                label=submission.spec.get("label"),
                 fingerprint=submission.fingerprint,
                 status="queued",
                 progress=0,

@@ -1,16 +1,14 @@
 """A job and its result in a few words, for lists."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from api.jobs.job import Kind
 from api.tasks import Spec
+from bookwalk.runs.catalog import first_notes
+from bookwalk.runs.run import name_some
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from policy.spec import TrainingSpec
-
-_MOST_NOTES = 10
-_LONGEST_NOTE = 1000
 
 
 def title_of(spec: Spec) -> str:
@@ -27,10 +25,6 @@ def title_of(spec: Spec) -> str:
     return f"Solve an LQR problem ({spec.method})"
 
 
-def name_some(names: Sequence[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
-
-
 def outline(kind: Kind, result: dict[str, Any]) -> dict[str, Any]:
     cases = result.get("results", [result])
     warnings = list(dict.fromkeys(warning for case in cases for warning in case["warnings"]))
@@ -38,8 +32,8 @@ def outline(kind: Kind, result: dict[str, Any]) -> dict[str, Any]:
     summary = _summary(kind, result)
     return {
         "summary": summary + " The data is synthetic." * (synthetic and "synthetic" not in summary),
-        "warnings": _first(warnings),
-        "failures": _first(result.get("failures", [])),
+        "warnings": first_notes(warnings),
+        "failures": first_notes(result.get("failures", [])),
     }
 
 
@@ -60,8 +54,3 @@ def _summary(kind: Kind, result: dict[str, Any]) -> str:
         return f"Cost {result['cost']:.8g}; the optimum is {result['optimal_cost']:.8g}."
     cases = result["results"]
     return " ".join(cases[0]["verdict"]) if len(cases) == 1 else f"{len(cases):,} cases: see the report."
-
-
-def _first(notes: Sequence[str]) -> list[str]:
-    rest = [f"And {len(notes) - _MOST_NOTES:,} more, in the result."] if len(notes) > _MOST_NOTES else []
-    return [note[:_LONGEST_NOTE].encode(errors="replace").decode() for note in notes[:_MOST_NOTES]] + rest

@@ -1,19 +1,18 @@
 """Do one job, and write its files to the attempt's own folder."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from api.jobs.folders import EPISODES, REPORT, RESULT, link_or_copy, output_folder
+from api.jobs.folders import link_or_copy, output_folder
 from api.jobs.ingest import run_ingest
 from api.jobs.job import Attempt, Kind
 from api.jobs.settings import Settings
 from api.jobs.wording import outline
 from api.tasks import Spec, execute
+from bookwalk.runs.files import EPISODES, REPORT, RESULT, write_result
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
-from lob.base.files import write_text
 from lob.base.progress import Progress
 from policy.lqr.spec import LqrSpec
 from policy.spec import TrainingSpec
@@ -41,7 +40,7 @@ def perform(attempt: Attempt, settings: Settings, progress: Progress) -> Done:
     # The job's own names for these outlive whatever is done to the folder that equal runs share.
     for name, path in files.items():
         link_or_copy(path, folder / name)
-    write_text(folder / RESULT, json.dumps(document, indent=1, allow_nan=False) + "\n")
+    write_result(folder / RESULT, document)
     shared_folder = files[REPORT].parent.name if files else None
     return Done(outline(attempt.kind, document) | {"files": [RESULT, *files]}, shared_folder)
 

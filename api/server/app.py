@@ -12,7 +12,7 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from api.dashboard import pages
-from api.http import datasets, jobs, submissions, trading
+from api.http import datasets, jobs, runs, submissions, trading
 from api.http.access import Access
 from api.http.answers import Health
 from api.http.bodies import body_schemas
@@ -25,6 +25,7 @@ from api.jobs.ledger import Ledger
 from api.jobs.settings import Settings
 from api.jobs.space import require_space
 from api.jobs.worker import Worker
+from bookwalk.runs.catalog import Runs
 from lob import Store
 from lob.base.parallel import cores
 from lob.base.version import VERSION
@@ -55,7 +56,9 @@ def metrics(service: Service) -> Response:
 def create_app(settings: Settings, host: str, slots: int) -> FastAPI:
     """`slots` is how many jobs the embedded worker runs at once; with 0 they are left to other workers."""
     access, lane = Access(settings, host), anyio.CapacityLimiter(max(cores(), 4))
-    parts = Parts(settings, Ledger(settings), Store(settings.home), access, Metrics(), lane)
+    parts = Parts(
+        settings, Ledger(settings), Store(settings.home), Runs(settings.home), access, Metrics(), lane
+    )
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -83,6 +86,7 @@ def create_app(settings: Settings, host: str, slots: int) -> FastAPI:
         datasets.router,
         submissions.router,
         jobs.router,
+        runs.router,
         trading.router,
         _monitoring,
         pages.router,

@@ -1,0 +1,151 @@
+"""Commands that find, label and compare stored runs."""
+
+import textwrap
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from api.cli.options import Json
+from api.cli.output import print_json, print_table, say, warn
+from lob.base.errors import InputError
+from lob.base.files import workspace
+
+if TYPE_CHECKING:
+    from bookwalk.runs.catalog import Runs
+    from bookwalk.runs.run import Run
+
+RUN_HELP = "A run's label, or the start of its id."
+_WIDTH = 80
+
+Name = Annotated[str, typer.Argument(metavar="RUN", help=RUN_HELP)]
+
+
+def runs(
+    context: typer.Context,
+    words: Annotated[
+        list[str] | None, typer.Argument(metavar="WORD...", help="Of a label, a symbol, a kind or an option.")
+    ] = None,
+    limit: Annotated[int, typer.Option(metavar="N", help="The most runs to list.")] = 20,
+    as_json: Json = False,
+) -> None:
+    """List the stored runs, newest first."""
+    from bookwalk.runs.comparison import telling_options
+
+    if limit < 1:
+        raise InputError(f"--limit {limit} would list nothing. Give at least 1.")
+    stored = open_runs(context)
+    found, total, warnings = stored.page(limit, search=" ".join(words or ()))
+    if as_json:
+        print_json({"runs": [_plain(run) for run in found], "total": total, "warnings": warnings})
+    elif not found:
+        say("No stored run fits those words." if words else f"No run is stored in {stored.home}.")
+    else:
+        for run in found:
+            _print_run(run, list(telling_options(run, found)))
+            say()
+        more = f"The newest {len(found)} of {total:,}; --limit lists more. " * (total > limit)
+        _wrap(f"{more}Give an id or a label to show, compare, label or delete.")
+    warn(warnings)
+
+
+def show(context: typer.Context, name: Name, as_json: Json = False) -> None:
+    """Show a stored run: its costs, its files and the command that repeats it."""
+    stored = open_runs(context)
+    run = stored.read(stored.find(name))
+    document = stored.document(run.id)
+    if as_json:
+        print_json(document)
+    else:
+        _print_run(run, list(run.changed))
+        if figures := run.finding.figures:
+            print_table(run.data, ("", "value"), [(name, figure.text) for name, figure in figures.items()])
+        say()
+        for title, key in (("Report:", "report"), ("Episodes:", "episodes_file"), ("Policy:", "policy")):
+            if document.get(key):
+                say(f"{title:<10}{document[key]}")
+        say(f"Repeat:   {run.command}")
+    warn([*run.warnings, *run.failures])
+
+
+def compare(
+    context: typer.Context,
+    names: Annotated[list[str], typer.Argument(metavar="RUN...", help=RUN_HELP)],
+    as_json: Json = False,
+) -> None:
+    """Set stored runs side by side: what differs, and what each costs."""
+    from bookwalk.runs import comparison
+
+    stored = open_runs(context)
+    found = comparison.compare([stored.read(stored.find(name)) for name in names])
+    if as_json:
+        print_json(_plain(found))
+        return
+    for run in found.runs:
+        _wrap(f"{run.short_id}  {_title(run)}  {run.subject}", hanging=10)
+    columns = ("", *(run.short_id for run in found.runs))
+    room = max((_WIDTH - 28) // len(found.runs), 16)
+    for title, rows in (("What differs", found.differences), ("Results", found.figures)):
+        width = room if rows is found.differences else 1000
+        if rows:
+            print_table(
+                title,
+                columns,
+                [
+                    (name, *(textwrap.fill(text, width, max_lines=8) for text in texts))
+                    for name, texts in rows.items()
+                ],
+            )
+    for note in ["No option differs."] * (not found.differences) + found.notes:
+        say()
+        _wrap(note)
+
+
+def label(
+    context: typer.Context,
+    name: Name,
+    text: Annotated[str, typer.Argument(metavar="LABEL", help="The new label. An empty one removes it.")],
+    as_json: Json = False,
+) -> None:
+    """Give a stored run a label, or another one."""
+    stored = open_runs(context)
+    stored.relabel(run_id := stored.find(name), text)
+    run = stored.read(run_id)
+    if as_json:
+        print_json(_plain(run))
+    else:
+        _print_run(run, list(run.changed))
+
+
+def open_runs(context: typer.Context) -> "Runs":
+    from bookwalk.runs.catalog import Runs
+
+    return Runs(workspace(context.obj))
+
+
+def _print_run(run: "Run", options: list[str]) -> None:
+    finding = run.finding
+    say(f"{run.short_id}  {run.made_at.astimezone():%Y-%m-%d %H:%M}  {_title(run)}")
+    changed = "; ".join(f"{key}={run.changed[key]}" for key in options)
+    trust = f"; trust {finding.trust}" * bool(finding.trust)
+    trust += "; partly failed" * bool(run.failures)
+    lines = (
+        f"{run.subject}{' (synthetic)' * run.synthetic}{f', on {run.data}' * bool(run.data)}",
+        changed,
+        f"{finding.headline}{f' ({finding.detail})' * bool(finding.detail)}{trust}",
+    )
+    for line in filter(None, lines):
+        _wrap(f"  {line}", hanging=4)
+
+
+def _title(run: "Run") -> str:
+    return f'{run.kind} "{run.label}"' if run.label else run.kind
+
+
+def _wrap(text: str, hanging: int = 0) -> None:
+    say(textwrap.fill(text, _WIDTH, subsequent_indent=" " * hanging, break_on_hyphens=False))
+
+
+def _plain(found: object) -> dict[str, Any]:
+    from pydantic_core import to_jsonable_python
+
+    return dict(to_jsonable_python(found))

@@ -1,0 +1,34 @@
+"""Answer with a result's files, for a job or for a stored run."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal
+
+from fastapi import Response
+from fastapi.responses import FileResponse, HTMLResponse, StreamingResponse
+
+from bookwalk.studies.episode_table import stored_csv
+
+TableFormat = Literal["parquet", "csv"]
+
+_PARQUET = "application/vnd.apache.parquet"
+AS_REPORT: dict[str, Any] = {"response_class": Response, "responses": {200: {"content": {"text/html": {}}}}}
+AS_TABLE: dict[str, Any] = {
+    "response_class": Response,
+    "responses": {200: {"content": {_PARQUET: {}, "text/csv": {}}}},
+}
+
+
+def result(document: dict[str, Any]) -> Response:
+    return Response(json.dumps(document, indent=1) + "\n", media_type="application/json")
+
+
+def report(path: Path) -> Response:
+    return FileResponse(path, media_type=HTMLResponse.media_type)
+
+
+def table(path: Path, owner: str, format: TableFormat) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{path.stem}-{owner}.{format}"'}
+    if format == "csv":
+        return StreamingResponse(stored_csv(path), headers=headers, media_type="text/csv")
+    return FileResponse(path, headers=headers, media_type=_PARQUET)

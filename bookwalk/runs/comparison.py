@@ -1,0 +1,79 @@
+"""Set stored runs side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bookwalk.runs.run import Run, name_some
+from lob.base.errors import InputError
+
+MOST_RUNS = 12
+ABSENT = "–"
+_ORDER = ("symbols", "side", "shares", "time to finish")
+# `time to finish` and `data` say what these come to.
+_IMPLIED = ("horizon", "from", "to")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`differences` and `figures` map a row's name to its text for each run. `notes` say how to read them."""
+
+    runs: list[Run]
+    differences: dict[str, list[str]]
+    figures: dict[str, list[str]]
+    notes: list[str]
+
+
+def compare(runs: Sequence[Run]) -> Comparison:
+    """It names no winner: the runs' episodes are not paired, so it has no interval for a difference."""
+    runs = list({run.id: run for run in runs}.values())
+    if not 2 <= len(runs) <= MOST_RUNS:
+        raise InputError(f"Give 2 to {MOST_RUNS} different runs to compare, not {len(runs)}.")
+    same_days = len({run.data for run in runs}) == 1
+    settings = _rows([_settings(run, same_days) for run in runs])
+    differences = {name: texts for name, texts in settings.items() if len(set(texts) - {ABSENT}) > 1}
+    figures = _rows([_figures(run) for run in runs])
+    return Comparison(runs, differences, figures, _notes(runs, set(differences)))
+
+
+def telling_options(run: Run, others: Sequence[Run]) -> dict[str, bool]:
+    """The run's changed options, and whether each tells it from a run like it. Those that do come first."""
+    alike = [other for other in others if (other.kind, other.subject) == (run.kind, run.subject)]
+    telling = {
+        key: any(other.changed.get(key) != text for other in alike) for key, text in run.changed.items()
+    }
+    return dict(sorted(telling.items(), key=lambda item: not item[1]))
+
+
+def _settings(run: Run, same_days: bool) -> dict[str, str]:
+    settings = {"kind": run.kind, "symbols": name_some(run.symbols)}
+    if run.data:
+        settings["data"] = f"{run.data} (digest {run.digest})" if same_days else run.data
+    if run.order:
+        settings["time to finish"] = run.order.partition(" in ")[2]
+    return settings | {key: text for key, text in run.options.items() if key not in _IMPLIED}
+
+
+def _figures(run: Run) -> dict[str, str]:
+    trust = {"trust": run.finding.trust} if run.finding.trust else {}
+    return trust | {name: figure.text for name, figure in run.finding.figures.items()}
+
+
+def _rows(columns: list[dict[str, str]]) -> dict[str, list[str]]:
+    names = dict.fromkeys(name for column in columns for name in column)
+    return {name: [column.get(name, ABSENT) for column in columns] for name in names}
+
+
+def _notes(runs: list[Run], differing: set[str]) -> list[str]:
+    notes = [
+        f"{', '.join(run.short_id for run in runs if caveat in run.finding.caveats)}: {caveat}"
+        for caveat in dict.fromkeys(caveat for run in runs for caveat in run.finding.caveats)
+    ]
+    cautions = {
+        "The orders differ, so compare basis points and not money.": differing & set(_ORDER),
+        "The data or the hours differ, so part of any difference is the market's own.": differing
+        & {"data", "window", "start", "train_fraction", "kind"},
+        "The urgency differs. A run that pays less may do so by holding more price risk.": differing
+        & {"urgency", "risk"},
+        "Synthetic data says nothing about any real market.": any(run.synthetic for run in runs),
+    }
+    return notes + [note for note, applies in cautions.items() if applies]

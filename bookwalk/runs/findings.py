@@ -1,0 +1,142 @@
+"""What a stored result found, as one headline and a few figures."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from bookwalk.runs.kinds import RunKind
+from bookwalk.runs.options import spell
+from bookwalk.runs.run import Figure, Finding
+from lob.instrument import US_STOCK, Instrument
+
+Document = Mapping[str, Any]
+
+NO_PRICE = "No reliable cost"
+_MOST_CASES = 60
+_LEAST_TRUSTED_FIRST = ("none", "rough", None, "good")
+
+
+def finding_of(kind: RunKind, document: Document) -> Finding:
+    if kind == "calibration":
+        return _calibration(document)
+    if kind == "training":
+        return Finding(f"Policy {document['policy_id']}", "evaluate it on other days for its cost")
+    if kind == "reproduction":
+        return Finding(f"{len(document['findings'])} of the paper's claims measured")
+    cases = cases_of(document)
+    finding = _one_case(cases[0]) if len(cases) == 1 else _many_cases(cases, document["spec"])
+    caveats = {
+        "The data cannot price an order so large for its market.": finding.trust == "none",
+        "It was stored before selection was measured, so its costs leave that out.": "trust" not in cases[0],
+        "No data was held out, so what was fitted is flattered.": not cases[0]["out_of_sample"],
+    }
+    return replace(finding, caveats=tuple(caveat for caveat, applies in caveats.items() if applies))
+
+
+def cases_of(document: Document) -> list[Document]:
+    """A plan, a training and a calibration are each their own case."""
+    return list(document["results"]) if "results" in document else [document]
+
+
+def instrument_of(case: Document) -> Instrument:
+    return Instrument(**case["instrument"]) if case.get("instrument") else US_STOCK
+
+
+def _calibration(document: Document) -> Finding:
+    names = ("gamma", "sigma", "beta", "half_spread", "half_life")
+    figures = {name: _estimate(document[name], "{:.3g}".format) for name in names if document.get(name)}
+    others = ", ".join(f"{name} {document[name]['value']:.3g}" for name in ("sigma", "beta"))
+    return Finding(f"gamma {document['gamma']['value']:.3g}", others, None, figures)
+
+
+def _one_case(case: Document) -> Finding:
+    trust, lead = _trust(case), _lead(case)
+    figures = {}
+    if (share := case.get("participation")) is not None:
+        figures["participation"] = Figure(share, None, None, f"{share:,.1%}")
+    if trust == "none":
+        return Finding(NO_PRICE, _doubt(case), trust, figures)
+    ranked = sorted(case["strategies"], key=lambda name: name != lead)
+    figures |= {f"{name} pays": _paid(case, name) for name in ranked}
+    if (deviation := case["strategies"][lead].get("deviation")) is not None:
+        text = f"{instrument_of(case).format_money(deviation)} ({lead})"
+        figures["standard deviation"] = Figure(deviation, None, None, text)
+    detail = lead
+    if other := next((name for name in ("twap", case["benchmark"]) if name in ranked[1:]), None):
+        detail += f"; {other} {_bps(case, other) or _paid(case, other).text}"
+    if "paid" not in case["strategies"][lead]:
+        detail += "; without selection"
+    if not case["out_of_sample"]:
+        detail += "; no data held out"
+    return Finding(_paid(case, lead).text, detail, trust, figures)
+
+
+def _many_cases(cases: list[Document], spec: Document) -> Finding:
+    trust = min(map(_trust, cases), key=_LEAST_TRUSTED_FIRST.index)
+    axes = [axis for axis, values in spec["grid"].items() if values]
+    figures = {}
+    for case in cases[:_MOST_CASES]:
+        name = " ".join([case["symbol"], *(f"{axis}={spell(axis, case['order'][axis])}" for axis in axes)])
+        priced = _trust(case) != "none"
+        figures[f"{name}: {_lead(case)} pays"] = (
+            _paid(case, _lead(case)) if priced else Figure(None, None, None, NO_PRICE.lower())
+        )
+    priced_cases = [case for case in cases if _trust(case) != "none"]
+    detail = f"{len(cases):,} cases"
+    if not priced_cases:
+        return Finding(NO_PRICE, f"in any of {detail}", trust, figures)
+    if unpriced := len(cases) - len(priced_cases):
+        detail = f"{len(priced_cases):,} of {detail}; no reliable cost for {unpriced:,}"
+    costs = [case["strategies"][_lead(case)].get("paid_bps") for case in priced_cases]
+    if None in costs:
+        return Finding(detail, "see the report", trust, figures)
+    ends = dict.fromkeys(f"{end(cost['value'] for cost in costs):z,.2f}" for end in (min, max))
+    return Finding(f"{' to '.join(ends)} bps", f"{_lead(priced_cases[0])}, over {detail}", trust, figures)
+
+
+def _lead(case: Document) -> str:
+    """The strategy that the run is about. It is never picked by its result, which would flatter."""
+    return str(case.get("recommended") or next(iter(case["featured"]), case["benchmark"]))
+
+
+def _beyond_depth(case: Document) -> float:
+    return float(
+        max(case["strategies"][name]["beyond_depth"] for name in (*case["featured"], case["benchmark"]))
+    )
+
+
+def _trust(case: Document) -> str | None:
+    if "trust" in case:
+        return str(case["trust"])
+    # An older result has no participation, so it can be doubted but never called good.
+    return "none" if _beyond_depth(case) > 0.25 else "rough" if _beyond_depth(case) > 0.05 else None
+
+
+def _doubt(case: Document) -> str:
+    shares = {
+        "of the market's volume": case.get("participation"),
+        "fills beyond the visible depth": _beyond_depth(case),
+    }
+    return "; ".join(f"{share:,.0%} {what}" for what, share in shares.items() if (share or 0) >= 0.05)
+
+
+def _paid(case: Document, name: str) -> Figure:
+    costs, money = case["strategies"][name], instrument_of(case).format_money
+    if "paid" not in costs:
+        value = costs["neutral_cost"] - costs["risk"]
+        return Figure(value, None, None, money(value))
+    paid = costs["paid"]
+    return Figure(paid["value"], paid["low"], paid["high"], f"{money(paid['value'])}, {_bps(case, name)}")
+
+
+def _bps(case: Document, name: str) -> str:
+    if not (bps := case["strategies"][name].get("paid_bps")):
+        return ""
+    margin = "?" if bps["high"] is None else f"{bps['high'] - bps['value']:,.2f}"
+    return f"{bps['value']:z,.2f} ± {margin} bps"
+
+
+def _estimate(estimate: Document, show: Callable[[float], str]) -> Figure:
+    value, low, high = (estimate[key] for key in ("value", "low", "high"))
+    span = "" if low is None or high is None else f" ({show(low)} to {show(high)})"
+    return Figure(value, low, high, show(value) + span)

@@ -12,7 +12,7 @@ from api.cli.output import exit_on, print_json, print_table, progress_bar, say, 
 from api.cli.sources import Source, ingesting, open_store
 from bookwalk.sources import spec_for_source
 from lob.instrument import US_STOCK
-from lob.spec import FillSpec
+from lob.spec import FileOptions, FillSpec
 from lob.spellings import parse_date
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _MOST_DAYS_LISTED = 40
 
 
+@spec_options(FileOptions)
 def ingest(
     context: typer.Context,
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, archives or folders.")],
@@ -31,12 +32,14 @@ def ingest(
     ] = None,
     cluster: Cluster = None,
     as_json: Json = False,
+    *,
+    options: dict[str, Any],
 ) -> None:
-    """Store LOBSTER, Nasdaq ITCH 5.0 or Databento files."""
+    """Store LOBSTER, ITCH, Databento, Tardis or Binance files, or tables of snapshots."""
     chosen = None if symbols is None else split_commas(symbols)
     with progress_bar() as progress:
         ingested = open_store(context).ingest(
-            *paths, symbols=chosen, levels=levels, date=date, cluster=cluster, progress=progress
+            *paths, symbols=chosen, levels=levels, date=date, cluster=cluster, progress=progress, **options
         )
     if as_json:
         print_json(ingested.to_dict())

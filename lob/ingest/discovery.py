@@ -2,17 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from lob.base.errors import InputError
 from lob.formats.common.archives import MAX_NESTING, Unpacker, files_under, is_archive, printable
 from lob.formats.common.sources import Source
-from lob.formats.lobster.names import Name, parse_name
+from lob.formats.lobster.names import MESSAGE, ORDERBOOK, Name, parse_name
 from lob.formats.lobster.pairs import Pair, match_pairs, partners_of
-from lob.ingest.recognition import FORMATS, Feed, looks_like_lobster, recognise, refusal
+from lob.ingest.recognition import (
+    FORMATS,
+    Feed,
+    looks_like_lobster,
+    other_format,
+    recognise,
+    stands_for_data,
+    unknown_format,
+)
+
+if TYPE_CHECKING:
+    from lob.ingest.companions import Companions
 
 # Files that travel with market data, and that nobody expects to be ingested.
-_PAPERS = (".txt", ".md", ".pdf", ".json", ".html", ".png", ".jpg", ".py", ".m", ".r", ".ipynb", ".md5sum")
+_NEVER_DATA = (".md", ".pdf", ".html", ".png", ".jpg", ".py", ".m", ".r", ".ipynb", ".md5sum", ".toml")
+_PAPERS = (".txt", ".json")
 
 
 @dataclass
@@ -27,11 +41,9 @@ def discover(paths: Sequence[Path], scratch: Path, tick: Callable[[], None] = la
     search = _Search(Unpacker(scratch, tick))
     for path in paths:
         search.add_path(path.expanduser().absolute())  # a cluster's workers start elsewhere
-    for pair in match_pairs(search.named):
-        if isinstance(pair, Pair):
-            search.found.parts.append(pair)
-        else:
-            search.found.failures.append(str(pair))
+    search.group()
+    if not search.found.parts:
+        search.found.failures += search.reasons
     if not search.found.parts and not search.found.failures:
         given = ", ".join(printable(path.name or str(path)) for path in paths) or "an empty list of paths"
         raise InputError(f"There is no market data in {given}. {FORMATS}")
@@ -42,10 +54,12 @@ class _Search:
     def __init__(self, unpacker: Unpacker) -> None:
         self.found = Found()
         self.named: list[tuple[Name, Source]] = []
-        self._unpacker = unpacker
+        self.reasons: list[str] = []
+        self._unpacker, self._given = unpacker, set[Path]()
         self._met: set[tuple[Path, str]] = set()
 
     def add_path(self, path: Path) -> None:
+        self._given.add(path)
         try:
             if path.is_dir():
                 sources = list(files_under(path, self._unreadable))
@@ -81,13 +95,62 @@ class _Search:
                     raise InputError(f"{source.name} is nested in over {MAX_NESTING} archives. Unpack it.")
                 for member in self._unpacker.members(source, head):
                     self._add(member, depth + 1)
-            elif feed := recognise(source, head):
-                self.found.parts.append(feed)
-            elif name and (by_name or name.date or name.levels is not None or looks_like_lobster(head)):
-                self.named.append((name, source))
-            elif by_name:
-                raise InputError(refusal(source, head))
-            elif not source.filename.lower().endswith(_PAPERS):
-                self.found.skipped.append(source.name)
+            elif by_name or not source.filename.lower().endswith(_NEVER_DATA):
+                self._add_file(source, head, name, by_name)
         except InputError as error:
             self.found.failures.append(str(error))
+
+    def _add_file(self, source: Source, head: bytes, name: Name | None, by_name: bool) -> None:
+        is_paper = not by_name and source.filename.lower().endswith(_PAPERS)
+        if missing := stands_for_data(source, head):
+            raise InputError(missing)
+        reason = other_format(source, head)
+        if not reason and (feed := recognise(source, head)):
+            self.found.parts.append(feed)
+        elif name and (by_name or name.date or name.levels is not None or looks_like_lobster(head)):
+            self.named.append((name, source))
+        elif reason or not self.companions.take(source, head, by_name=by_name, surely_books=is_paper):
+            reason = reason or unknown_format(source, head)
+            if by_name:
+                raise InputError(reason or f"{source.name} is in no format that Bookwalk knows. {FORMATS}")
+            if not is_paper:
+                self.found.skipped.append(source.name)
+            if reason and (head or not is_paper):
+                self.reasons.append(reason)
+
+    @cached_property
+    def companions(self) -> "Companions":
+        from lob.ingest.companions import Companions
+
+        return Companions()
+
+    def group(self) -> None:
+        """Match the files that belong together."""
+        messages = {name.key for name, _ in self.named if name.role == MESSAGE}
+        self.named = [
+            (name, source)
+            for name, source in self.named
+            if name.role != ORDERBOOK or name.key in messages or not self._is_table(source)
+        ]
+        parts: list[Pair | Feed | InputError] = [*match_pairs(self.named)]
+        if "companions" in vars(self):
+            try:
+                self.companions.take_trades_beside()
+            except InputError as error:
+                parts.append(error)
+            parts += self.companions.feeds()
+        for part in parts:
+            if isinstance(part, InputError):
+                self.found.failures.append(str(part))
+            else:
+                self.found.parts.append(part)
+
+    def _is_table(self, source: Source) -> bool:
+        """A file named as an orderbook, with no message file, may have times of its own."""
+        try:
+            head, by_name = source.head(), source.path in self._given
+            needs_map = not looks_like_lobster(head)
+            return self.companions.take(source, head, by_name=by_name, surely_books=not needs_map)
+        except InputError as error:
+            self.found.failures.append(str(error))
+            return True

@@ -1,4 +1,4 @@
-"""The formats that come as one file, told apart by content."""
+"""Tell formats apart by content, and say why a file is none of them. Readers are imported late."""
 
 import datetime as dt
 import re
@@ -10,19 +10,29 @@ from lob.formats.common.intake import Intake
 from lob.formats.common.sources import Source
 from lob.formats.lobster.names import PATTERN
 
-FORMATS = f"Bookwalk reads LOBSTER files named like {PATTERN}, Nasdaq ITCH 5.0 and Databento MBP-10."
+FORMATS = (
+    f"Bookwalk reads LOBSTER files named like {PATTERN}, Nasdaq ITCH 5.0, Databento, Tardis, recorded "
+    "Binance streams, and tables of snapshots as CSV with a header or as Parquet."
+)
 
 _LOBSTER_ROW = re.compile(r"^-?\d+(\.\d+)?([,;\t]-?\d+){3}", re.MULTILINE)
-_DATABENTO_HEADER = re.compile(r"(?=.*\bts_event\b)(?=.*\b(instrument_id|bid_px_00)\b)(.*[,;\t|]){6}", re.I)
-_TITLE_LINES = 10
-_OTHER_FORMATS = {
-    b"PAR1": "a Parquet file. Save it as CSV",
-    b"PK\x03\x04": "an office document. Save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an office document. Save it as CSV",
-    b"Rar!": "a RAR archive. Unpack it, and ingest the folder",
+_MERGED_ROW = re.compile(
+    r"^\d+\.\d+[,;\t][1-7]([,;\t]-?\d+){3}[,;\t]-?1(([,;\t]-?\d+){4})+\r?$", re.MULTILINE
+)
+# These stand where data should be, so they are a failure even among good files.
+_MISSING_DATA = {
     b"version https://git-lfs": "a Git LFS pointer, not the data. Run git lfs pull",
-    b"<!DOCTYPE html": "a web page, not the data. Download it again",
+    b"/annex/objects/": "a git-annex pointer, not the data. Run git annex get",
+    b"<!doctype html": "a web page, not the data. Download it again",
     b"<html": "a web page, not the data. Download it again",
+}
+_OTHER_FORMATS = {
+    b"pk\x03\x04": "an office document. Save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an office document. Save it as CSV",
+    b"rar!": "a RAR archive. Unpack it, and ingest the folder",
+    b"arrow1": "an Arrow or Feather file. Save it as Parquet, or pass it to bookwalk.ingest as a DataFrame",
+    b"\x89hdf": "an HDF5 file. Save it as Parquet, or pass it to bookwalk.ingest as a DataFrame",
+    b"sqlite format 3": "a SQLite database. Save its table of snapshots as CSV or Parquet",
 }
 
 
@@ -36,16 +46,12 @@ class Feed:
 
 
 def recognise(source: Source, head: bytes) -> Feed | None:
-    """`head` is the file's first unpacked bytes. A reader is imported only when it may be needed."""
-    if _other_format(head):
-        return None
-    titles = _text(head).splitlines()[:_TITLE_LINES]
-    is_dbn = head[:3] == b"DBN" and b"\0" < head[3:4] < b"\t"
-    if is_dbn or any(_DATABENTO_HEADER.match(line[:4000]) for line in titles if "ts_event" in line.lower()):
-        from lob.formats.databento.ingest import ingest_databento
+    """The formats whose files stand alone. `head` is the file's first unpacked bytes."""
+    from lob.formats.databento import ingest as databento
 
-        return Feed(source, ingest_databento)
-    if b"\0" in head:
+    if not head.startswith(b"PAR1") and databento.recognises(head):
+        return Feed(source, databento.ingest_databento)
+    if b"\0" in head and not head.startswith(b"PAR1"):
         from lob.formats.itch.ingest import ingest_itch, recognises
         from lob.formats.itch.names import date_in
 
@@ -54,27 +60,46 @@ def recognise(source: Source, head: bytes) -> Feed | None:
     return None
 
 
-def refusal(source: Source, head: bytes) -> str:
-    """Why a file that no reader takes cannot be ingested."""
+def stands_for_data(source: Source, head: bytes) -> str | None:
+    """Why there is no data in a file that should hold some."""
+    return _described(source, head, _MISSING_DATA)
+
+
+def other_format(source: Source, head: bytes) -> str | None:
+    """Why a file of a known kind cannot be ingested as it is."""
     if not head:
         return f"{source.name} is empty. Download it again."
-    if what := _other_format(head):
-        return f"{source.name} is {what}."
+    if _MERGED_ROW.search(_text(head)):
+        return (
+            f"{source.name} has LOBSTER's messages and books side by side. Split it: the first six columns "
+            f"into a file named like {PATTERN}, and the rest into one with orderbook in place of message."
+        )
+    return _described(source, head, _MISSING_DATA | _OTHER_FORMATS)
+
+
+def unknown_format(source: Source, head: bytes) -> str | None:
+    """What to do with text that may be market data, in a shape that no reader takes."""
     if looks_like_lobster(head):
         return (
-            f"{source.name} looks like LOBSTER data, but only a name can give its symbol and date. "
-            f"Name the pair like {PATTERN}, with orderbook in place of message for the book."
+            f"{source.name} looks like LOBSTER data, but its name does not say which file of a pair it is. "
+            f"Name the pair like {PATTERN}, with orderbook in place of message for the book. If it is a "
+            "table of snapshots, give it a header."
         )
-    return f"{source.name} is in no format that Bookwalk knows. {FORMATS}"
+    if re.match(r'\s*(\d+ )?\[?\s*\{.*"(bids|asks|levels)"', _text(head), re.DOTALL):
+        return (
+            f"{source.name} holds books as JSON, but not as Binance or Databento write them. Save them as "
+            "CSV or Parquet, with a row for each book and columns such as time, bid_price_1 and bid_size_1."
+        )
+    return None
 
 
 def looks_like_lobster(head: bytes) -> bool:
     return bool(_LOBSTER_ROW.search(_text(head)))
 
 
-def _other_format(head: bytes) -> str | None:
-    start = head[:32].lower()
-    return next((what for mark, what in _OTHER_FORMATS.items() if start.startswith(mark.lower())), None)
+def _described(source: Source, head: bytes, kinds: dict[bytes, str]) -> str | None:
+    start = head[:64].lstrip().lower()
+    return next((f"{source.name} is {what}." for mark, what in kinds.items() if start.startswith(mark)), None)
 
 
 def _text(head: bytes) -> str:

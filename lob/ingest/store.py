@@ -4,13 +4,16 @@ import datetime as dt
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lob.base.progress import Progress, silent
 from lob.day import Day
 from lob.ingest.result import Ingested
 from lob.spec import FileOptions
 from lob.store.catalog import Catalog
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Store(Catalog):
@@ -22,7 +25,7 @@ class Store(Catalog):
 
     def ingest(
         self,
-        *paths: str | os.PathLike[str],
+        *paths: "str | os.PathLike[str] | pd.DataFrame",
         symbols: Iterable[str] | str | None = None,
         levels: int | None = None,
         date: dt.date | str | None = None,
@@ -35,7 +38,7 @@ class Store(Catalog):
         A bad day is listed in the result's `failures`. No good day at all is an `InputError`.
 
         Args:
-            *paths: Files, archives and folders.
+            *paths: Files, archives and folders; or a DataFrame of snapshots, and perhaps one of trades.
             symbols: The symbols to keep. Default: all in the files.
             levels: The most book levels to keep.
             date: The trading date, for files whose names have none.
@@ -45,9 +48,11 @@ class Store(Catalog):
         """
         from lob.formats.common.intake import Request
         from lob.ingest.batch import ingest_paths
+        from lob.ingest.frames import as_paths
 
         request = Request.parse(symbols, levels, date, FileOptions.parse(reading))
-        return ingest_paths(self._root, [Path(path) for path in paths], request, cluster, progress)
+        with as_paths(paths, self._root) as files:
+            return ingest_paths(self._root, files, request, cluster, progress)
 
     def export(self, day: Day, folder: str | os.PathLike[str]) -> tuple[Path, Path]:
         """Write a day as a LOBSTER pair, and return the message file and the orderbook file.

@@ -1,0 +1,1 @@
+"""Binance spot and futures streams, as a recorder wrote them."""

@@ -1,0 +1,50 @@
+"""What a crypto exchange's name for a market says about it."""
+
+import re
+
+from lob.base.errors import InputError
+from lob.formats.common.instruments import CONTRACTS, UNITS
+from lob.instrument import Instrument
+
+# The longer of two that end alike comes first.
+_QUOTES = "FDUSD|BUSD|TUSD|USDT|USDC|USD|EUR|GBP|JPY|KRW|TRY|BRL|AUD|CAD|CHF|DAI|BTC|ETH|BNB"
+_PAIR = re.compile(rf"(?:PF_)?([A-Z0-9]{{2,}}?|[A-Z])[-_/:]?({_QUOTES})(?:[-_].*|M)?")
+_QUOTE_FIRST = ("UPBIT",)
+# By venue, the symbols whose size is an amount of the quote currency, or whose price is in the coin.
+_INVERSE = {
+    "BINANCE-DELIVERY": r".*",
+    "BINANCE-FUTURES": r".*USD_(PERP|\d{6})",
+    "BITMEX": r"XBT(USD|EUR|ETH|[FGHJKMNQUVXZ]\d\d)",
+    "BYBIT": r".*USD([FGHJKMNQUVXZ]\d\d)?",
+    "CRYPTOFACILITIES": r"[PF]I_.*",
+    "DERIBIT": r"(BTC|ETH)-.*",
+    "GATE-IO-FUTURES": r".*_USD",
+    "HUOBI-DM": r".*",
+    "HUOBI-DM-SWAP": r".*",
+    "KUCOIN-FUTURES": r".*USDM",
+    "OKEX-FUTURES": r".*-USD-.*",
+    "OKEX-OPTIONS": r".*",
+    "OKEX-SWAP": r".*-USD-SWAP",
+}
+# Venues that count contracts, whose size their files do not give.
+_IN_CONTRACTS = (
+    "BITMEX",
+    "GATE-IO-FUTURES",
+    "HUOBI-DM-LINEAR-SWAP",
+    "KUCOIN-FUTURES",
+    "OKEX-FUTURES",
+    "OKEX-SWAP",
+)
+
+
+def coin_instrument(symbol: str, venue: str) -> Instrument:
+    """A market that never closes. An inverse contract is an `InputError`."""
+    if re.fullmatch(_INVERSE.get(venue, "(?!)"), symbol):
+        raise InputError(
+            f"{symbol} on {venue} was skipped: it is an inverse contract, so its cost is not price × size. "
+            "Use a linear contract, such as one in USDT, or the spot market."
+        )
+    pair = _PAIR.fullmatch("-".join(reversed(symbol.split("-"))) if venue in _QUOTE_FIRST else symbol)
+    coin, currency = pair.groups() if pair else (UNITS, None)
+    multiplier, unit = (None, CONTRACTS) if venue in _IN_CONTRACTS else (1, coin)
+    return Instrument(symbol, venue, "UTC", "24/7", multiplier=multiplier, currency=currency, unit=unit)

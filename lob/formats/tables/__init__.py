@@ -1,0 +1,1 @@
+"""Tables of snapshots, with their trades, as CSV or Parquet."""

@@ -1,0 +1,198 @@
+"""Which column of a table holds what: from the user's map, else from the usual titles."""
+
+import functools
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+from lob.base.errors import InputError
+from lob.formats.tables.batch import fold_title
+from lob.formats.tables.column_map import ColumnMap, TradeColumns
+
+BOOK_FIELDS = ("ask_price", "ask_size", "bid_price", "bid_size")
+
+# Titles without case or punctuation, the preferred first.
+_USUAL = {
+    "time": "exchangetimestamp exchangetime exchangets exchtimestamp exchtime exchts transacttime "
+    "transactiontime eventtime tsevent timestamp datetime time ts timestampms timestampus timestampns timems "
+    "tradetime quotetime updatetime datatime systemtime localtimestamp localtime localts recvtime "
+    "receivetime receivedtime tsrecv epoch epochtime t indexlevel0",
+    "date": "actionday date tradedate day tradingday tradingdate",
+    "milliseconds": "updatemillisec millisec milliseconds",
+    "symbol": "symbol ticker sym instrument instrumentid contract pair coin securityid productid code",
+    "venue": "exchange exchangeid venue",
+    "volume": "cumvolume cumulativevolume totalvolume totalvolumetrade accvolume volume",
+    "turnover": "cumturnover totalturnover totalvaluetrade turnover amount",
+    "traded": "",
+    "last": "last lastprice lastpx",
+    "price": "price tradeprice px p",
+    "size": "size qty quantity tradesize sz amount volume shares q",
+    "side": "aggressorside aggressor takerside side direction",
+    "resting_side": "makerside restingside",
+    "buyer_is_maker": "isbuyermaker buyerismaker buyermaker m",
+    "id": "tradeid tid aggtradeid id",
+}
+_SIDES = {"bid": "bid bids buy b", "ask": "ask asks offer offers sell a s"}
+_QUANTITIES = {
+    "price": ["price", "prices", "px", "prc", "p", ""],
+    "size": ["size", "sizes", "sz", "qty", "quantity", "volume", "vol", "amount", "amt", "q", "v", "s"],
+}
+_LEVEL_TITLES = {
+    title: (f"{side}_{quantity}", rank)
+    for side, side_words in _SIDES.items()
+    for quantity, words in _QUANTITIES.items()
+    for rank, word in enumerate(words)
+    for side_word in side_words.split()
+    for title in [side_word + word] + [word + side_word] * (min(len(word), len(side_word)) > 1)
+}
+
+
+class NotBooks(InputError):
+    """The table has no columns of a book at all."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    time: str
+    date: str | None = None
+    milliseconds: str | None = None
+    symbol: str | None = None
+    date_format: str | None = None
+    price_scale: int = 1
+
+    @property
+    def titles(self) -> list[str]:
+        named = [getattr(self, each.name) for each in fields(self) if each.name in _USUAL]
+        return [title for title in named if title is not None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class BookLayout(Layout):
+    """Each of `levels` has the titles of `BOOK_FIELDS`."""
+
+    levels: tuple[tuple[str, ...], ...]
+    venue: str | None = None
+    volume: str | None = None
+    turnover: str | None = None
+    traded: str | None = None
+    last: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TradeLayout(Layout):
+    price: str
+    size: str
+    side: str | None = None
+    resting_side: str | None = None
+    buyer_is_maker: str | None = None
+    id: str | None = None
+
+
+def book_layout(name: str, titles: tuple[str, ...], given: ColumnMap) -> BookLayout:
+    columns = _level_columns(titles, given)
+    held = f"Its columns are {_listed(titles)}"
+    if not any(columns.values()):
+        raise NotBooks(
+            f"{name} has no columns that look like a book's levels. {held}. {_advice(given, 'bid_price')}"
+        )
+    best = min(1, *(number for numbered in columns.values() for number in numbered))
+    levels: list[tuple[str, ...]] = []
+    while all(best + len(levels) in numbered for numbered in columns.values()):
+        levels.append(tuple(numbered[best + len(levels)] for numbered in columns.values()))
+    if not levels:
+        field = next(field for field, numbered in columns.items() if best not in numbered)
+        error = InputError if sum(map(bool, columns.values())) > 1 else NotBooks
+        raise error(
+            f"{name} has no column for the best {field.replace('_', ' ')}. {held}. {_advice(given, field)}"
+        )
+    found = _choose(name, titles, given, BookLayout)
+    if found["time"] is None:
+        raise InputError(f"{name} has no column of times. {held}. {_advice(given, 'time')}")
+    return BookLayout(
+        **found, levels=tuple(levels), date_format=given.date_format, price_scale=given.price_scale or 1
+    )  # type: ignore[arg-type]
+
+
+@functools.lru_cache(maxsize=64)
+def trade_layout(titles: tuple[str, ...], given: ColumnMap) -> TradeLayout | None:
+    """None unless the table has the columns of trades, and none of a book."""
+    try:
+        found = _choose("", titles, given.trades, TradeLayout)
+    except InputError:
+        return None
+    if sum(map(bool, _level_columns(titles, given).values())) > 2:
+        return None
+    if None in (found["time"], found["price"], found["size"]):
+        return None
+    return TradeLayout(
+        **found, date_format=given.trades.date_format or given.date_format, price_scale=given.price_scale or 1
+    )  # type: ignore[arg-type]
+
+
+def shared_time(books: Sequence[str], trades: Sequence[str]) -> tuple[str, str] | None:
+    """The best time column that both have. Trades on a slower clock would follow the books that show them."""
+    ours, theirs = ({fold_title(title): title for title in titles} for titles in (books, trades))
+    return next(
+        ((ours[key], theirs[key]) for key in _USUAL["time"].split() if key in ours and key in theirs), None
+    )
+
+
+def _choose(
+    name: str, titles: tuple[str, ...], given: ColumnMap | TradeColumns, kind: type[Layout]
+) -> dict[str, str | None]:
+    folded = {fold_title(title): title for title in reversed(titles)}
+    chosen: dict[str, str | None] = {}
+    for role in (each.name for each in fields(kind) if each.name in _USUAL):
+        if (title := getattr(given, role)) is None:
+            chosen[role] = next((folded[key] for key in _USUAL[role].split() if key in folded), None)
+        elif title and title not in titles and fold_title(title) not in folded:
+            raise InputError(
+                f"{name} has no column {title!r:.60}. Its columns are {_listed(titles)}. "
+                f"{_advice(given, role)}"
+            )
+        else:
+            chosen[role] = (title if title in titles else folded[fold_title(title)]) if title else None
+    if chosen["time"] is None and chosen["date"]:
+        chosen["time"], chosen["date"] = chosen["date"], None
+    return chosen
+
+
+@functools.lru_cache(maxsize=64)
+def _level_columns(titles: tuple[str, ...], given: ColumnMap) -> dict[str, dict[int, str]]:
+    """Each field's titles by level number. Titles with no number are level 1, if there are no others."""
+    ranked = []
+    for title in titles:
+        key = re.sub(r"^best|level|lvl|^l(?=\d)|(?<=[^o])l(?=\d)", "", fold_title(title))
+        if (match := re.fullmatch(r"(\D*)(\d{0,4})(\D*)", key)) and (
+            found := _LEVEL_TITLES.get(match[1] + match[3])
+        ):
+            ranked.append((bool(match[2]), -found[1], found[0], int(match[2] or 1), title))
+    columns: dict[str, dict[int, str]] = {field: {} for field in BOOK_FIELDS}
+    any_numbered = sum(is_numbered for is_numbered, *_ in ranked) >= len(BOOK_FIELDS)
+    for is_numbered, _, field, number, title in sorted(ranked):
+        if is_numbered == any_numbered:
+            columns[field][number] = title
+    for field in BOOK_FIELDS:
+        if isinstance(named := getattr(given, field), str) and "{level}" in named:
+            pattern = re.escape(named).replace(r"\{level\}", r"(\d{1,4})")
+            matches = (re.fullmatch(pattern, title, re.IGNORECASE) for title in titles)
+            columns[field] = {int(match[1]): match[0] for match in matches if match}
+        elif named is not None:
+            listed = [named] if isinstance(named, str) else named
+            columns[field] = {number: title for number, title in enumerate(listed, 1) if title in titles}
+    return columns
+
+
+def _advice(given: ColumnMap | TradeColumns, role: str) -> str:
+    if getattr(given, role) is not None:
+        return f"Correct {role} in the map of columns."
+    if given.model_fields_set:
+        return f"Add {role} to the map of columns."
+    return (
+        f'Give --columns a TOML file with a line such as {role} = "TITLE{"{level}" * (role in BOOK_FIELDS)}".'
+    )
+
+
+def _listed(titles: Sequence[str], most: int = 12) -> str:
+    shown = ", ".join(repr(title[:40])[1:-1] for title in titles[:most])
+    return f"{shown} and {len(titles) - most:,} more" if len(titles) > most else shown

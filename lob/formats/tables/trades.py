@@ -1,0 +1,100 @@
+"""Read tables of trades whole, so that their order and their repeats do not matter."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+
+from lob.base.arrays import Bools, Bytes, Ints
+from lob.base.jit import lean_kernel
+from lob.formats.common.intake import Intake
+from lob.formats.common.snapshots import Trades, executions
+from lob.formats.tables.batch import Batch
+from lob.formats.tables.cells import TableFile
+from lob.formats.tables.layout import TradeLayout
+
+_ROWS = 1 << 16
+# "bid" and "ask" name the aggressor at some venues and the resting side at others, so they say nothing.
+_SIDES = dict.fromkeys(("buy", "buyer", "b", "1", "+1", "1.0"), 1) | dict.fromkeys(
+    ("sell", "seller", "s", "a", "-1", "-1.0"), -1
+)
+_RESTING_SIDES = _SIDES | {"bid": 1, "ask": -1}
+_BUYER_IS_MAKER = dict.fromkeys(("true", "1", "yes"), -1) | dict.fromkeys(("false", "0", "no"), 1)
+
+
+class TradeReader:
+    """Gathers trades by symbol. Those of a table with no symbols are under None."""
+
+    def __init__(self, intake: Intake) -> None:
+        self._warn, self._wanted = intake.warn, {name.partition("@")[0] for name in intake.symbols or ()}
+        self._parts: dict[str | None, list[list[np.ndarray]]] = {}
+        self.repeats = 0
+
+    def read(self, table: TableFile, layout: TradeLayout, times: Callable[[Batch], Ints], *more: str) -> None:
+        """`more` are other titles that `times` needs."""
+        for whole, _ in table.batches([*layout.titles, *more], _ROWS, self._warn):
+            for symbol, batch in whole.by_symbol(layout.symbol):
+                if symbol is None or not self._wanted or symbol in self._wanted:
+                    columns = self._parts.setdefault(symbol, [[] for _ in range(len(Trades._fields) + 1)])
+                    for column, values in zip(columns, _parse(batch, layout, times(batch)), strict=True):
+                        column.append(values)
+
+    def take(self, symbol: str) -> Trades | None:
+        """A symbol's trades in time order. A row that repeats another, id and all, is left out."""
+        parts = self._parts.pop(symbol, None) or self._parts.pop(None, None)
+        if parts is None:
+            return None
+        columns = []
+        while parts:
+            columns.append(np.concatenate(parts.pop(0)))
+        if (columns[0][1:] < columns[0][:-1]).any():
+            order = np.argsort(columns[0], kind="stable")
+            for number, column in enumerate(columns):
+                columns[number] = column[order]
+        ids, trades = columns.pop(), Trades(*columns)
+        is_new = _first_sightings(trades, ids)
+        self.repeats += len(ids) - int(is_new.sum())
+        return trades if is_new.all() else trades.take(is_new)
+
+
+def _parse(batch: Batch, layout: TradeLayout, time: Ints) -> list[np.ndarray]:
+    price, size = batch.numbers(layout.price) / layout.price_scale, batch.numbers(layout.size)
+    batch.require(layout.size, np.isfinite(size), "but a trade needs a size. Correct or remove that row.")
+    good_price = (size == 0) | (np.isfinite(price) & (price > 0))
+    batch.require(layout.price, good_price, "but a trade needs a price above 0. Correct or remove that row.")
+    if layout.side:
+        side = batch.meanings(layout.side, _SIDES)
+    elif layout.resting_side:
+        side = -batch.meanings(layout.resting_side, _RESTING_SIDES)
+    elif layout.buyer_is_maker:
+        side = batch.meanings(layout.buyer_is_maker, _BUYER_IS_MAKER)
+    else:
+        side = np.where(size < 0, -1, 0)
+    ids = np.zeros(len(batch), np.int64)
+    if layout.id:
+        texts = batch.texts(layout.id).fill_null("").cast(pa.large_binary())
+        _, ends, data = texts.buffers()
+        ends = np.frombuffer(ends, np.int64)[texts.offset :].copy()
+        _hash_texts(np.frombuffer(data or b"", np.uint8).copy(), ends, ids)
+    return [column[size != 0] for column in (*executions(time, price, np.abs(size), side), ids)]
+
+
+def _first_sightings(trades: Trades, ids: Ints) -> Bools:
+    is_new = np.ones(len(ids), np.bool_)
+    for start in range(0, len(ids), _ROWS):
+        first, last = np.searchsorted(
+            trades.time, trades.time[[start, min(start + _ROWS, len(ids)) - 1]] + [0, 1]
+        )
+        keys = [column[first:last] for column in (ids, trades.time, trades.price, trades.size)]
+        order = np.argsort(keys[0], kind="stable")
+        repeats = np.all([np.diff(key[order]) == 0 for key in keys], axis=0) & (keys[0][order[1:]] != 0)
+        is_new[first + order[1:][repeats]] = False
+    return is_new
+
+
+@lean_kernel
+def _hash_texts(data: Bytes, ends: Ints, hashes: Ints) -> None:
+    """A blank id, or one of zeros, gives 0."""
+    for row in range(len(hashes)):
+        for at in range(ends[row], ends[row + 1]):
+            hashes[row] = hashes[row] * 1_099_511_628_211 + np.int64(data[at]) - 48

@@ -1,0 +1,1 @@
+"""Tardis.dev downloads: level updates or snapshots, with their trades."""

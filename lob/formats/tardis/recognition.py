@@ -1,0 +1,59 @@
+"""Tell Tardis's files by their columns, and pair books with the trades of their market and day."""
+
+import datetime as dt
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lob.base.errors import InputError
+from lob.formats.tables.cells import TableFile
+
+UPDATES, SNAPSHOTS, TRADES = "incremental_book_L2", "book_snapshot", "trades"
+COMMON = ("exchange", "symbol", "timestamp", "local_timestamp")
+
+_OWN_COLUMNS = {
+    UPDATES: {"is_snapshot", "side", "price", "amount"},
+    SNAPSHOTS: {"asks[0].price", "asks[0].amount", "bids[0].price", "bids[0].amount"},
+    TRADES: {"id", "side", "price", "amount"},
+}
+_QUOTES = {"ask_price", "ask_amount", "bid_price", "bid_amount"}
+_ROWS_SEEN = 200
+
+
+class TardisFile(NamedTuple):
+    """`symbol` is None for a file of several. `date` is that of its first row's arrival."""
+
+    table: TableFile
+    kind: str
+    venue: str
+    symbol: str | None
+    date: dt.date
+
+
+def as_tardis(table: TableFile) -> TardisFile | None:
+    titles, name = set(table.titles), table.source.name
+    if not titles.issuperset(COMMON):
+        return None
+    kind = next((kind for kind, own in _OWN_COLUMNS.items() if own <= titles), None)
+    kind = SNAPSHOTS if titles == {*COMMON, *_QUOTES} else kind
+    if kind is None:
+        return None
+    from lob.formats.tardis.times import arrival_times
+
+    first, _ = next(table.batches(COMMON, _ROWS_SEEN, lambda warning: None), (None, 0))
+    if first is None:
+        raise InputError(f"{name} is a Tardis {kind} file with no rows. Download a day that has data.")
+    symbols = [symbol for symbol, _ in first.by_symbol("symbol")]
+    date = dt.datetime.fromtimestamp(int(arrival_times(first)[0]) // 10**9, dt.UTC).date()
+    venue = first.words("exchange")[0][0].upper()
+    return TardisFile(table, kind, venue, symbols[0] if len(symbols) == 1 else None, date)
+
+
+def trades_for(books: TardisFile, files: Sequence[TardisFile]) -> list[TardisFile]:
+    """One file is enough: a second would be a copy, or a group of symbols that holds the first."""
+    found = [
+        file
+        for file in files
+        if (file.kind, file.venue, file.date) == (TRADES, books.venue, books.date)
+        and (file.symbol == books.symbol or None in (file.symbol, books.symbol))
+    ]
+    return [file for file in found if file.symbol == books.symbol][:1] or found

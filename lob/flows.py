@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lob.base.arrays import Ints
-from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE, EXECUTION, HIDDEN_EXECUTION, Events
+from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE, CROSS, EXECUTION, HIDDEN_EXECUTION, Events
 
 
 class Flows(NamedTuple):
@@ -33,6 +33,10 @@ def accumulate_flows(chunks: Sequence[Events], times: Ints) -> Flows:
         for name in ("time", "kind", "size", "price", "direction", "book")
     )
     top = book[:, 0]
+    # LOBSTER also lists the executions that make up an auction, stamped with its row.
+    for row in np.flatnonzero(kind == CROSS):
+        stamp = slice(*np.searchsorted(time, [time[row], time[row] + 1]))
+        size[stamp] *= price[stamp] != price[row]
     # The direction is the resting order's, so a resting sell was hit by a buyer.
     visible_sign = np.where(kind == EXECUTION, -direction, 0)
     hidden = np.flatnonzero(kind == HIDDEN_EXECUTION)

@@ -1,12 +1,13 @@
 """When a US stock trades continuously, and how much of that a file covers. Times are ns after midnight."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from lob.base.arrays import Ints
-from lob.day import CROSS, HALT, SECOND
+from lob.day import CROSS, HALT, SECOND, Spans
 from lob.spellings import format_clock
 
 OPEN, EARLY_CLOSE, CLOSE, END_OF_DAY = (seconds * SECOND for seconds in (34_200, 46_800, 57_600, 86_400))
@@ -40,6 +41,23 @@ def format_hours(open: int, close: int) -> str:
     return f"{format_clock(open // SECOND)}-{format_clock(close // SECOND)}"
 
 
+def merge_spans(spans: Iterable[tuple[int, int]], slack: int = 0) -> Spans:
+    """In order, with empty spans left out, and those at most `slack` apart made one."""
+    merged: list[tuple[int, int]] = []
+    for start, end in sorted(span for span in spans if span[0] < span[1]):
+        if merged and start <= merged[-1][1] + slack:
+            merged[-1] = merged[-1][0], max(merged[-1][1], end)
+        else:
+            merged.append((start, end))
+    return tuple(merged)
+
+
+def between(spans: Iterable[tuple[int, int]]) -> Spans:
+    """What lies between consecutive spans."""
+    edges = [edge for span in spans for edge in span]
+    return tuple(zip(edges[1:-1:2], edges[2::2], strict=True))
+
+
 def extended_hours(date: dt.date, open: int, close: int, first: int, last: int) -> tuple[int, int] | None:
     """The open and the close widened to the pre-market and the after-hours that lie in [first, last]."""
     early, late = first < OPEN - LONGEST_SILENCE, last > regular_close(date) + LONGEST_SILENCE
@@ -57,6 +75,8 @@ class Hours:
     end: int = END_OF_DAY
     first: int | None = None
     last: int = 0
+    _opened: int = 0
+    _closed: int = END_OF_DAY
     _halts: list[tuple[int, int]] = field(default_factory=list)
     _halted_since: int | None = None
     _seen_marker: bool = False
@@ -71,9 +91,9 @@ class Hours:
             if kind[row] == HALT:
                 self._mark(int(time[row]), int(price[row]))
             elif order_id[row] == OPENING_CROSS:
-                self.start = max(self.start, int(time[row]))
+                self._opened = max(self._opened, int(time[row]))
             elif order_id[row] == CLOSING_CROSS:
-                self.end = min(self.end, int(time[row]))
+                self._closed = min(self._closed, int(time[row]))
 
     def _mark(self, time: int, code: int) -> None:
         if not self._seen_marker and code != _HALTED:
@@ -87,7 +107,7 @@ class Hours:
 
     @property
     def claimed(self) -> tuple[int, int]:
-        return max(OPEN, self.start), min(regular_close(self.date), self.end)
+        return max(OPEN, self.start, self._opened), min(regular_close(self.date), self.end, self._closed)
 
     @property
     def covered(self) -> tuple[int, int]:
@@ -114,7 +134,10 @@ class Hours:
         if open == close:
             span = format_hours(self.first or 0, self.last)
             if self.extended:
-                return f"its events ({span}) span no continuous trading in regular hours. Give that --window."
+                return (
+                    f"its events ({span}) span no continuous trading in regular hours. They are used only "
+                    "where --window asks for their hours."
+                )
             return f"its events ({span}) span no continuous trading, so nothing in it is tradable."
         if (open, close) != self.claimed:
             return (

@@ -139,6 +139,11 @@ US_STOCK = Instrument("")
 """What a day, or a policy, is if it names no instrument."""
 
 
+def listed_stock(name: str) -> Instrument:
+    """The US stock of a name that may give its venue, as RIOT@IEXG does."""
+    return Instrument(name, name.partition("@")[2])
+
+
 def money_warnings(instrument: Instrument) -> list[str]:
     """Say so if costs cannot be given in money."""
     if instrument.multiplier is not None:

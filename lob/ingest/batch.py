@@ -14,18 +14,23 @@ from pathlib import Path
 from lob.base.errors import InputError
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress
-from lob.day import Day
 from lob.formats.common.intake import Intake, Request
+from lob.formats.common.plausibility import doubts
+from lob.formats.databento.ingest import ingest_databento
 from lob.formats.lobster.pairs import Pair
 from lob.ingest.discovery import discover
+from lob.ingest.pieces import Piece
+from lob.ingest.publishing import Publisher, some
 from lob.ingest.recognition import Feed
 from lob.ingest.result import Ingested
 from lob.store.catalog import list_symbols
-from lob.store.layout import preferred
-from lob.store.staging import depth_warning, is_stored, make_durable, publish, scratch_folder, store_lock
+from lob.store.layout import path_of
+from lob.store.reader import read_chunks
+from lob.store.staging import is_stored, make_durable, scratch_folder, store_lock
 from lob.store.writer import Draft
 
-_LISTED = 5
+# A fault of a file shows in its busiest days.
+_CHECKED_DAYS = 20
 _FLUSHING_THREADS = 8
 
 
@@ -44,15 +49,12 @@ class _Task:
 
 @dataclass
 class _Outcome:
-    """`known` are days that the store already holds."""
-
-    name: str
-    drafts: list[Draft] = field(default_factory=list)
-    known: list[Day] = field(default_factory=list)
+    pieces: list[Piece] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
     seen: set[str] = field(default_factory=set)
+    dates: set[dt.date] = field(default_factory=set)
 
 
 def ingest_paths(
@@ -62,25 +64,31 @@ def ingest_paths(
         with scratch_folder(root) as scratch:
             found = discover(paths, scratch, partial(progress, "Finding files", 0.0))
             parts = [part for part in found.parts if _may_be_on(part, request.date)] or found.parts
+            parts = _with_companions(parts, request, found.failures)
             meter = _Meter(progress, len(parts))
             tasks = [
                 _Task(part, request, root, scratch, None if cluster else partial(meter.report, number))
                 for number, part in enumerate(parts)
             ]
             outcomes = _run(tasks, cluster, root.parent, meter)
-            warnings = [warning for outcome in outcomes for warning in outcome.warnings]
-            failures = found.failures + [failure for outcome in outcomes for failure in outcome.failures]
+            publisher = Publisher(root, scratch)
             with store_lock(root):
-                days = _publish(root, outcomes, warnings, failures)
+                days = publisher.publish([piece for outcome in outcomes for piece in outcome.pieces])
     except OSError as error:
         raise InputError(
             f"Cannot write to the workspace {root.parent}: {error.strerror or error}. "
             "Free some space, or choose another with --home."
         ) from None
+    warnings = [warning for outcome in outcomes for warning in outcome.warnings] + publisher.warnings
+    failures = found.failures + [failure for outcome in outcomes for failure in outcome.failures]
+    failures += publisher.failures
     if found.skipped:
-        warnings.append(f"Skipped, as not market data: {_some(found.skipped, ', ')}.")
+        warnings.append(f"Skipped, as not market data: {some(found.skipped, ', ')}.")
     seen = {symbol for outcome in outcomes for symbol in outcome.seen}
     stored = {name for day in days for name in (day.symbol, day.symbol.rpartition("@")[0])}
+    stored |= {
+        f"{day.symbol}@XNAS" for day in days if day.instrument.is_us_stock and not day.instrument.venue
+    }
     if seen and (missing := sorted((request.symbols or set()) - stored)):
         absent = [symbol for symbol in missing if symbol not in seen]
         if absent:
@@ -88,8 +96,11 @@ def ingest_paths(
             failures.append(f"The data has no {', '.join(absent)}. It holds {held}. Choose from those.")
         elif not failures:
             warnings.append(f"The data lists {', '.join(missing)}, but has no events to store.")
+    dates = sorted({date for outcome in outcomes for date in outcome.dates})
+    if request.date and dates and request.date not in dates and not days:
+        failures.insert(0, f"The data covers {dates[0]} to {dates[-1]}, not {request.date}. Check the date.")
     if not days:
-        raise InputError(_some(failures or warnings or ["The data holds no events. Check the files."], "\n"))
+        raise InputError(some(failures or warnings or ["The data holds no events. Check the files."], "\n"))
     counts = sum((outcome.counts for outcome in outcomes), Counter[str]())
     integrity = {"unknown_orders": 0, "crossed_states": 0, **counts}
     return Ingested(days, list(dict.fromkeys(warnings)), failures, integrity)
@@ -97,6 +108,17 @@ def ingest_paths(
 
 def _may_be_on(part: Pair | Feed, date: dt.date | None) -> bool:
     return date is None or (part.name.date if isinstance(part, Pair) else part.date) in (None, date)
+
+
+def _with_companions(parts: list[Pair | Feed], request: Request, failures: list[str]) -> list[Pair | Feed]:
+    """Databento's files depend on one another."""
+    theirs = [part.source for part in parts if isinstance(part, Feed) and part.ingest is ingest_databento]
+    if not theirs:
+        return parts
+    from lob.formats.databento.batches import gather
+
+    others = [part for part in parts if not (isinstance(part, Feed) and part.ingest is ingest_databento)]
+    return others + [Feed(each.sources[0], each.ingest) for each in gather(theirs, request.reading, failures)]
 
 
 class _Meter:
@@ -135,7 +157,7 @@ def _run(tasks: list[_Task], cluster: str | None, home: Path, meter: _Meter) -> 
                 raise outcome
             if isinstance(outcome, Exception):
                 name = tasks[number].name
-                outcome = _Outcome(name, failures=[f"{name} could not be ingested: {outcome!r}."])
+                outcome = _Outcome(failures=[f"{name} could not be ingested: {outcome!r}."])
             outcomes[number] = outcome
             meter.report(number, 1.0)
     except BaseException as error:
@@ -159,50 +181,34 @@ def _ingest_part(task: _Task) -> _Outcome:
             task.part.ingest(task.part.source, intake)
     except InputError as error:
         shutil.rmtree(folder, ignore_errors=True)
-        return _Outcome(task.name, failures=[str(error)], seen=intake.seen)
-    outcome = _Outcome(task.name, [], [], intake.warnings, intake.failures, intake.counts, intake.seen)
-    for draft in intake.drafts:
-        outcome.warnings += [
-            f"{task.name}, {draft.day.symbol} {draft.day.date}: {note}" for note in draft.notes
-        ]
-        if is_stored(task.root, draft.day):
-            outcome.known.append(draft.day)
-            draft.path.unlink()
-        else:
-            outcome.drafts.append(draft)
+        return _Outcome(failures=[str(error)], seen=intake.seen)
+    outcome = _Outcome([], intake.warnings, intake.failures, intake.counts, intake.seen, intake.dates)
+    drafts = sorted(intake.drafts, key=lambda draft: -draft.day.events)
+    for draft in drafts[:_CHECKED_DAYS]:
+        day = draft.day
+        texts = doubts(day, read_chunks(draft.path, day, 1))
+        outcome.warnings += [f"{task.name}, {day.symbol} {day.date}: {text}" for text in texts]
+    outcome.pieces = _pieces(intake.drafts, task)
+    new = [Draft(piece.day, piece.path) for piece in outcome.pieces if not piece.stored]
     with ThreadPoolExecutor(_FLUSHING_THREADS) as pool:
-        list(pool.map(make_durable, outcome.drafts))
+        list(pool.map(make_durable, new))
     return outcome
 
 
-def _publish(root: Path, outcomes: list[_Outcome], warnings: list[str], failures: list[str]) -> list[Day]:
-    """One day for each symbol and date. Where two files differ, the stored or else the first wins."""
-    taken: dict[tuple[str, dt.date], dict[int, tuple[Day, str]]] = {}
-    for outcome in outcomes:
-        for day in outcome.known:
-            taken.setdefault((day.symbol, day.date), {})[day.levels] = day, outcome.name
-    for outcome in outcomes:
-        for draft in outcome.drafts:
-            day = draft.day
-            depths = taken.setdefault((day.symbol, day.date), {})
-            try:
-                if day.levels not in depths:
-                    warnings += publish(root, draft)
-                    depths[day.levels] = day, outcome.name
-                elif depths[day.levels][0] != day:
-                    raise InputError(
-                        f"{depths[day.levels][1]} also holds {day.symbol} {day.date}, with other content, "
-                        "and was stored instead. Ingest only one of them."
-                    )
-            except InputError as error:
-                failures.append(f"{outcome.name}: {error}")
-    days = [preferred(day for day, _ in depths.values()) for depths in taken.values() if depths]
-    days.sort(key=lambda day: (day.symbol, day.date))
-    if notes := [note for day in days if (note := depth_warning(root, day))]:
-        warnings.append(_some(notes, " "))
-    return days
-
-
-def _some(texts: list[str], separator: str) -> str:
-    more = [f"and {len(texts) - _LISTED:,} more"] if len(texts) > _LISTED else []
-    return separator.join(texts[:_LISTED] + more)
+def _pieces(drafts: list[Draft], task: _Task) -> list[Piece]:
+    """A file that was cut at UTC midnight has odd hours of a neighbouring date, which alone make no day."""
+    ranks = [(draft.day.open < draft.day.close, draft.day.events) for draft in drafts]
+    best: dict[str, tuple[bool, int]] = {}
+    for draft, rank in zip(drafts, ranks, strict=True):
+        best[draft.day.symbol] = max(best.get(draft.day.symbol, rank), rank)
+    pieces = []
+    for draft, rank in zip(drafts, ranks, strict=True):
+        day = draft.day
+        minor = not rank[0] and rank != best[day.symbol]
+        if minor and not day.extended:
+            continue
+        if stored := is_stored(task.root, day):
+            draft.path.unlink()
+        path = path_of(task.root, day) if stored else draft.path
+        pieces.append(Piece(day, path, task.name, draft.notes, stored, minor))
+    return pieces

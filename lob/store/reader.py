@@ -20,7 +20,7 @@ def read_chunks(path: Path, day: Day, levels: int) -> Iterator[Events]:
     book = empty_book(day.levels)
     step = max(_CHUNK_BYTES // (32 * levels), 4 * day.levels + 1)
     carried = np.empty((len(COLUMNS), 0), np.int64)
-    for columns, is_last in _row_groups(path, day):
+    for columns, is_last in row_groups(path, day):
         if carried.size:
             columns = np.concatenate([carried, columns], axis=1)
         start, count = 0, columns.shape[1]
@@ -41,7 +41,7 @@ def read_chunks(path: Path, day: Day, levels: int) -> Iterator[Events]:
 
 
 def read_whole(path: Path, day: Day, levels: int) -> Events:
-    groups = [columns for columns, _ in _row_groups(path, day)]
+    groups = [columns for columns, _ in row_groups(path, day)]
     columns = groups.pop() if len(groups) == 1 else np.concatenate(groups, axis=1)
     return rebuild_columns(columns, empty_book(day.levels), levels)
 
@@ -49,14 +49,14 @@ def read_whole(path: Path, day: Day, levels: int) -> Events:
 def is_intact(path: Path, day: Day) -> bool:
     """Whether the file holds this day and every page passes its checksum."""
     try:
-        for _ in _row_groups(path, day):
+        for _ in row_groups(path, day):
             pass
     except InputError:
         return False
     return True
 
 
-def _row_groups(path: Path, day: Day) -> Iterator[tuple[Ints, bool]]:
+def row_groups(path: Path, day: Day) -> Iterator[tuple[Ints, bool]]:
     """Each group as 6 × rows, and whether it is the last."""
     try:
         with pa.OSFile(str(path)) as file:

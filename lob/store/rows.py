@@ -51,11 +51,11 @@ def rebuild_in_pieces(rows: Ints, book: Ints) -> Iterator[Events]:
     return (rebuild(piece, book) for piece in np.split(rows, starts[1:]))
 
 
-def book_rows(time: int, book: Ints) -> Ints:
-    """One event that changes nothing but brings this whole book, to a day that has none yet."""
+def book_rows(time: int, book: Ints, before: Ints | None = None) -> Ints:
+    """One event, a cancel of nothing, that brings this whole book in place of `before` or of none."""
     zero = np.zeros(1, np.int64)
     event = Events(zero + time, zero + CANCEL, zero, zero, zero, zero + 1, book.reshape(1, -1, 4))
-    return to_rows(event, empty_book(len(book) // 4))
+    return to_rows(event, empty_book(len(book) // 4) if before is None else before.copy())
 
 
 def rebuild_columns(columns: Ints, book: Ints, levels: int | None = None) -> Events:

@@ -44,7 +44,7 @@ def scratch_folder(root: Path) -> Iterator[Path]:
 
 
 def is_stored(root: Path, day: Day) -> bool:
-    return _stored(path_of(root, day)) == day and is_intact(path_of(root, day), day)
+    return stored_day(path_of(root, day)) == day and is_intact(path_of(root, day), day)
 
 
 def make_durable(draft: Draft) -> None:
@@ -52,14 +52,22 @@ def make_durable(draft: Draft) -> None:
         os.fsync(written.fileno())
 
 
-def publish(root: Path, draft: Draft) -> list[str]:
-    """Move a durable draft into the store, under the store's lock. Returns warnings."""
+def publish(root: Path, draft: Draft, replaces: bool = True) -> list[str]:
+    """Move a durable draft into the store, under the store's lock. Returns warnings.
+
+    Unless it `replaces` the stored day, it holds all of that day's events.
+    """
     day, target = draft.day, path_of(root, draft.day)
     label, warnings = f"{day.symbol} {day.date}", []
-    old = _stored(target)
-    if old and old.digest != day.digest:
+    old = stored_day(target)
+    if replaces and old and old.digest != day.digest:
         slack = min(LONGEST_SILENCE, (old.close - old.open) // 100)
-        if old.open < old.close and (day.open > old.open + slack or day.close < old.close - slack):
+        same_clock = (old.instrument.timezone, old.instrument.calendar) == (
+            day.instrument.timezone,
+            day.instrument.calendar,
+        )
+        is_shorter = day.open > old.open + slack or day.close < old.close - slack
+        if old.open < old.close and same_clock and is_shorter:
             raise InputError(
                 f"{label} is already stored for {format_hours(old.open, old.close)}, and this file covers "
                 f"only {format_hours(day.open, day.close)}, so the stored day was kept. To use this file, "
@@ -77,7 +85,7 @@ def publish(root: Path, draft: Draft) -> list[str]:
 def depth_warning(root: Path, day: Day) -> str | None:
     """Says so if the symbol alone stands for another version of this day, or passes over a deeper one."""
     paths = path_of(root, day).parent.glob(f"{day.date}_*.parquet")
-    depths = [stored for path in paths if (stored := _stored(path))] or [day]
+    depths = [stored for path in paths if (stored := stored_day(path))] or [day]
     chosen = preferred(depths)
     if chosen.levels == day.levels == max(stored.levels for stored in depths):
         return None
@@ -91,7 +99,7 @@ def depth_warning(root: Path, day: Day) -> str | None:
     )
 
 
-def _stored(path: Path) -> Day | None:
+def stored_day(path: Path) -> Day | None:
     try:
         return read_day(path)
     except DamagedDay:

@@ -9,7 +9,7 @@ import numpy as np
 from lob.base.arrays import Ints
 from lob.day import SECOND, Spans
 from lob.formats.common.calendars import sessions_on
-from lob.hours import LONGEST_SILENCE, Hours, format_hours
+from lob.hours import LONGEST_SILENCE, Hours, between, format_hours, merge_spans
 from lob.instrument import Instrument
 
 MINUTE = 60 * SECOND
@@ -121,23 +121,6 @@ def _on_the_minute(time: int, down: bool) -> int:
     """Sessions begin and end on the minute, and their first and last events just beside it."""
     nearest = (time + MINUTE // 2) // MINUTE * MINUTE
     return nearest if abs(nearest - time) <= _LONE and (nearest <= time or not down) else time
-
-
-def merge_spans(spans: Iterable[tuple[int, int]], slack: int = 0) -> Spans:
-    """In order, with empty spans left out, and those at most `slack` apart made one."""
-    merged: list[tuple[int, int]] = []
-    for start, end in sorted(span for span in spans if span[0] < span[1]):
-        if merged and start <= merged[-1][1] + slack:
-            merged[-1] = merged[-1][0], max(merged[-1][1], end)
-        else:
-            merged.append((start, end))
-    return tuple(merged)
-
-
-def between(spans: Iterable[tuple[int, int]]) -> Spans:
-    """What lies between consecutive spans."""
-    edges = [edge for span in spans for edge in span]
-    return tuple(zip(edges[1:-1:2], edges[2::2], strict=True))
 
 
 def describe_gaps(gaps: list[tuple[int, int]], close: int) -> list[str]:

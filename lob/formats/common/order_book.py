@@ -17,6 +17,14 @@ from lob.formats.common.order_book_kernels import (
 )
 
 
+def missing_orders(unknown: int) -> str:
+    """What to say of a book that was rebuilt from a file which starts too late."""
+    sign = f"{unknown:,} messages name an order that the file never added. " * (unknown > 0)
+    return (
+        f"{sign}Orders from before its start are missing, so the rebuilt book is thinner than the real one."
+    )
+
+
 class MessageBook:
     """Starts from an empty book and carries it from one chunk of messages to the next."""
 
@@ -58,8 +66,8 @@ class MessageBook:
         """Adds of a live id or without a size or price (ignored), and removals of more than was there."""
         return int(self._tally[CONTRADICTORY])
 
-    def _grow(self) -> None:
-        if 2 * self._tally[LIVE] >= len(self._orders):
+    def _grow(self, spare: int = 0) -> None:
+        if 2 * (self._tally[LIVE] + spare) >= len(self._orders):
             larger = np.zeros((2 * len(self._orders), 3), np.int64)
             rehash(self._orders, larger)
             self._orders = larger

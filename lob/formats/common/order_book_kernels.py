@@ -92,6 +92,21 @@ def _change_level(queues: Ints, tally: Ints, side: int, price: int, shares: int)
     return int(depth - above)
 
 
+@inline_kernel
+def resting_order(orders: Ints, order_id: int) -> tuple[int, int]:
+    """Its size, which is 0 if it is unknown, and its signed price."""
+    slot = _find(orders, order_id)
+    return orders[slot, _SIZE], orders[slot, _PRICE]
+
+
+@inline_kernel
+def size_at(queues: Ints, tally: Ints, price: int) -> int:
+    """The size at a signed price."""
+    side = BIDS if price > 0 else ASKS
+    at = _first_better(queues, side, tally[side], price) - 1
+    return int(queues[side, at, 1]) if at >= 0 and queues[side, at, 0] == price else 0
+
+
 @lean_kernel
 def rehash(orders: Ints, larger: Ints) -> None:
     for old in range(len(orders)):
@@ -102,7 +117,9 @@ def rehash(orders: Ints, larger: Ints) -> None:
 
 
 @inline_kernel
-def _put(rows: Ints, at: int, time: int, kind: int, order_id: int, size: int, price: int, sign: int) -> int:
+def put_row(
+    rows: Ints, at: int, time: int, kind: int, order_id: int, size: int, price: int, sign: int
+) -> int:
     rows[at, TIME], rows[at, KIND], rows[at, ORDER_ID] = time, kind, order_id
     rows[at, SIZE], rows[at, PRICE], rows[at, DIRECTION] = size, price, sign
     return at + 1
@@ -119,7 +136,7 @@ def apply_messages(messages: Ints, levels: int, orders: Ints, queues: Ints, tall
         size, price, direction = messages[read, SIZE], messages[read, PRICE], messages[read, DIRECTION]
         read += 1
         if kind > EXECUTION:
-            written = _put(rows, written, time, kind, order_id, size, price, direction)
+            written = put_row(rows, written, time, kind, order_id, size, price, direction)
             continue
 
         slot = _find(orders, order_id)
@@ -159,16 +176,15 @@ def apply_messages(messages: Ints, levels: int, orders: Ints, queues: Ints, tall
         # Trades are kept at any depth, so that volume and order flow do not depend on `levels`.
         if rank >= levels and (kind != EXECUTION or direction == 0):
             continue
-        written = _put(rows, written, time, kind, order_id, size, price, direction)
+        written = put_row(rows, written, time, kind, order_id, size, price, direction)
 
         depth = tally[side]
         if kind == EXECUTION and (size != -change or price * direction != quote):
             # The row does not say what left the book, so both prices are stated outright.
             for signed in (price * direction, quote):
-                at = _first_better(queues, side, depth, signed) - 1
-                held = queues[side, at, 1] if at >= 0 and queues[side, at, 0] == signed else 0
-                written = _put(rows, written, time, LEVEL, order_id, held, abs(signed), direction)
+                held = size_at(queues, tally, signed)
+                written = put_row(rows, written, time, LEVEL, order_id, held, abs(signed), direction)
         if levels <= depth < depth_before and rank < levels:
             signed, held = queues[side, depth - levels, 0], queues[side, depth - levels, 1]
-            written = _put(rows, written, time, LEVEL, order_id, held, abs(signed), direction)
+            written = put_row(rows, written, time, LEVEL, order_id, held, abs(signed), direction)
     tally[READ], tally[WRITTEN] = read, written

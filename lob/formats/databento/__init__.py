@@ -1,1 +1,1 @@
-"""Databento MBP-10, as DBN and as CSV."""
+"""Databento MBO, MBP-10 and MBP-1, as DBN, CSV, JSON lines and Parquet."""

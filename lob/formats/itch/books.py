@@ -10,10 +10,11 @@ from lob.base.arrays import Ints
 from lob.day import CROSS
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.order_book import MessageBook
-from lob.formats.itch.decoding import CLOSING_CROSS, OPENING_CROSS, Batch
+from lob.formats.itch.decoding import Batch
 from lob.formats.itch.names import MARKET_CODES, SYMBOL_SUFFIXES
 from lob.formats.itch.parser import Parser
 from lob.formats.itch.status import Status
+from lob.hours import CLOSING_CROSS, OPENING_CROSS
 from lob.store.rows import KIND, ORDER_ID
 from lob.store.writer import DayWriter
 

@@ -12,11 +12,14 @@ from lob.base.errors import InputError
 from lob.base.parallel import cores
 from lob.day import SECOND
 from lob.formats.common.intake import Intake
+from lob.formats.common.order_book import missing_orders
 from lob.formats.common.sources import Source
 from lob.formats.itch import decoding
 from lob.formats.itch.books import Listing, Listings
+from lob.formats.itch.names import SYMBOL_SUFFIXES
 from lob.formats.itch.parser import Parser
-from lob.hours import OPEN, format_hours, regular_close
+from lob.hours import LONGEST_SILENCE, OPEN, extended_hours, format_hours, regular_close
+from lob.instrument import listed_stock
 from lob.spellings import format_clock
 from lob.store.catalog import list_symbols
 
@@ -34,7 +37,10 @@ _WARNINGS = {
 
 
 def store_day(source: Source, framing: int, date: dt.date, venue: str, intake: Intake) -> None:
-    parser = Parser(source, framing, intake.symbols)
+    at_venue = SYMBOL_SUFFIXES[venue] or "@XNAS"
+    parser = Parser(
+        source, framing, intake.symbols and frozenset(name.removesuffix(at_venue) for name in intake.symbols)
+    )
     listings = Listings(parser, intake, date, venue)
     threads = min(cores(), _MOST_THREADS)
     pool = ThreadPoolExecutor(threads)
@@ -69,7 +75,8 @@ def _finish(
 ) -> None:
     named = np.flatnonzero(parser.states != decoding.UNNAMED).tolist()
     intake.saw(filter(None, map(parser.symbol, named)))
-    open, close = _covered_hours(name, parser, date, intake)
+    first, last = _first_time(name, parser, listings, intake), int(parser.tally[decoding.LAST])
+    open, close = _covered_hours(name, parser, first, date, intake)
     # Before the open, the feed releases every symbol that may trade. An excerpt may lack that run.
     has_releases = 0 <= parser.tally[decoding.FIRST_RELEASE] < open
 
@@ -77,7 +84,13 @@ def _finish(
         status = listing.status
         start, end = max(open, status.opening_cross), min(close, status.closing_cross)
         held_back = has_releases and (status.first_release is None or status.first_release > open)
-        listing.writer.finish(start, max(start, end), status.halts(needs_release=held_back))
+        listing.writer.finish(
+            start,
+            max(start, end),
+            status.halts(needs_release=held_back),
+            instrument=listed_stock(listing.writer.symbol),
+            extended=extended_hours(date, start, max(start, end), first, last),
+        )
 
     for number, _ in enumerate(pool.map(finish, listings), 1):
         intake.progress(_PARSED + (1 - _PARSED) * number / len(listings))
@@ -89,17 +102,27 @@ def _finish(
     _report(name, parser, listings, intake)
 
 
-def _covered_hours(name: str, parser: Parser, date: dt.date, intake: Intake) -> tuple[int, int]:
-    """The market's open and close, cut to what an excerpt covers."""
-    first, last = int(parser.tally[decoding.FIRST]), int(parser.tally[decoding.LAST])
+def _first_time(name: str, parser: Parser, listings: list[Listing], intake: Intake) -> int:
+    """When the file's books begin. A cut may keep the day's opening messages, and orders only from later."""
+    first, first_order = (int(parser.tally[entry]) for entry in (decoding.FIRST, decoding.FIRST_ORDER))
     open = parser.system_event("Q") or OPEN
+    is_cut = parser.system_event("C") is None or any(listing.book.unknown_orders for listing in listings)
+    if is_cut and first_order > max(first, open) + LONGEST_SILENCE:
+        first = first_order
+    elif first <= open or parser.system_event("O") is not None:
+        return first
+    intake.warn(
+        f"{name} is incomplete: it starts after the open, at {format_clock(first // SECOND)}. "
+        + missing_orders(0)
+    )
+    return first
+
+
+def _covered_hours(name: str, parser: Parser, first: int, date: dt.date, intake: Intake) -> tuple[int, int]:
+    """The market's open and close, cut to what an excerpt covers."""
+    last = int(parser.tally[decoding.LAST])
+    open = max(parser.system_event("Q") or OPEN, first)
     close = min(parser.system_event("M") or regular_close(date), last)
-    if first > open and parser.system_event("O") is None:
-        intake.warn(
-            f"{name} is incomplete: it starts after the open, at {format_clock(first // SECOND)}. Orders "
-            "placed earlier are missing from its books."
-        )
-    open = max(open, first)
     if parser.system_event("C") is None:
         covered = f"only {format_hours(open, close)} counts" if open < close else "none of it counts"
         intake.warn(

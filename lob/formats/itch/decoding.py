@@ -11,7 +11,7 @@ from lob.base.arrays import Bytes, Ints
 from lob.base.jit import inline_kernel, kernel, lean_kernel
 from lob.day import ADD, CANCEL, CROSS, DELETE, EXECUTION, HALT, HIDDEN_EXECUTION, SECOND
 from lob.formats.itch.messages import LENGTH_PREFIX, NO_PREFIX
-from lob.hours import END_OF_DAY
+from lob.hours import CLOSING_CROSS, END_OF_DAY, OPENING_CROSS
 
 _S, _R, _H, _OPERATIONAL_HALT, _A, _F, _E, _C, _X, _D, _U, _P, _Q, _B, _N, _O, _T = b"SRHhAFECXDUPQBNOT"
 
@@ -22,14 +22,14 @@ NAME, LAST_TIME, STRAYS, FACTS = range(4)
 # The entries of `tally`: counts, and then times that are -1 until known. A system event's is at
 # SYSTEM_EVENTS + its code.
 WRITTEN, MESSAGES, UNKNOWN_TYPES, OVERLONG, BROKEN_TRADES, LATE, KEPT_SYMBOLS = range(7)
-FIRST, LAST, FIRST_RELEASE, SYSTEM_EVENTS = range(7, 11)
+FIRST, LAST, FIRST_RELEASE, FIRST_ORDER, SYSTEM_EVENTS = range(7, 12)
 TALLIES = SYSTEM_EVENTS + 256
 
 # Why `decode` stopped. All but the first two are faults of the record at which it stopped.
 NEEDS_BYTES, FULL, ZERO_LENGTH, BAD_PREFIX, BAD_TYPE, TOO_SHORT = range(6)
 BAD_TIME, TIME_STEPS_BACK, BAD_SIDE, BAD_SIZE, OTHER_SYMBOL, SECOND_DAY = range(6, 12)
 
-OPENING_CROSS, CLOSING_CROSS, _HALT_CROSS, _OTHER_CROSS = -1, -2, -3, -4
+_HALT_CROSS, _OTHER_CROSS = -3, -4
 
 
 class Ledger(NamedTuple):
@@ -92,6 +92,7 @@ def decode(data: Bytes, framing: int, lengths: Bytes, ledger: Ledger, batch: Bat
     messages, locates = batch
     prefix = 0 if framing == NO_PREFIX else 2
     record, count, written, latest, stop = 0, 0, tally[WRITTEN], -1, NEEDS_BYTES
+    has_orders = tally[FIRST_ORDER] >= 0
     while record + prefix < len(data):
         at = record + prefix
         letter = _byte(data, at)
@@ -112,8 +113,11 @@ def decode(data: Bytes, framing: int, lengths: Bytes, ledger: Ledger, batch: Bat
         if length != expected:
             tally[OVERLONG if expected else UNKNOWN_TYPES] += 1
         if expected:
-            if latest < 0 and tally[FIRST] < 0:
-                tally[FIRST] = _time(data, at)
+            if not has_orders:
+                if tally[FIRST] < 0:
+                    tally[FIRST] = _time(data, at)
+                if letter == _A or letter == _F:
+                    tally[FIRST_ORDER], has_orders = _time(data, at), True
             latest = at
             locate = _byte(data, at + 1) << 8 | _byte(data, at + 2)
             if _byte(states, locate) < IGNORED or letter == _S or letter == _H:

@@ -29,5 +29,8 @@ def date_in(filename: str) -> dt.date | None:
 
 
 def venue_in(filename: str) -> str:
-    match = re.search(r"(?<![A-Z])(BX|PSX)[-_. ]?ITCH", filename.upper())
-    return match[1] if match else "Nasdaq"
+    """As in 20200302.BX_ITCH_50.gz and S030220-v50-bx.txt.gz."""
+    match = re.search(
+        r"(?<![A-Z])(BX|PSX)[-_. ]?ITCH|(?:V50|ITCH[-_]?5?0?)[-_.](BX|PSX)(?![A-Z])", filename.upper()
+    )
+    return (match[1] or match[2]) if match else "Nasdaq"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from lob.hours import END_OF_DAY, Halts
+from lob.hours import END_OF_DAY, Halts, merge_spans
 
 # LOBSTER's codes for a halt marker.
 _HALTED, _QUOTING, _TRADING = -1, 0, 1
@@ -45,10 +45,4 @@ class Status:
         ]
         if needs_release:
             spans.insert(0, (0, END_OF_DAY if self.first_release is None else self.first_release))
-        merged: list[tuple[int, int]] = []
-        for start, end in spans:
-            if merged and start <= merged[-1][1]:
-                merged[-1] = merged[-1][0], max(merged[-1][1], end)
-            elif start < end:
-                merged.append((start, end))
-        return tuple(merged)
+        return merge_spans(spans)

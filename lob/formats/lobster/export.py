@@ -1,8 +1,10 @@
 """Export a stored day, so that ingesting it again gives the same day."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from lob.base.errors import InputError
 from lob.base.files import write_text
@@ -10,13 +12,19 @@ from lob.day import PRICE_SCALE, Day, Events
 from lob.formats.common.sources import Source
 from lob.formats.lobster.names import HOURS, MILLISECOND, format_name
 from lob.formats.lobster.writing import write_pair
-from lob.hours import CLOSE, END_OF_DAY, OPEN, Halts, Hours
+from lob.hours import CLOSE, END_OF_DAY, OPEN, Hours
+from lob.instrument import Instrument, listed_stock
 
 NOTE_VERSION = 1
 
 
 def export_day(day: Day, chunks: Iterable[Events], folder: Path) -> tuple[Path, Path]:
     """Where names and rows cannot say what is tradable, a small JSON note beside the pair says it."""
+    if not day.instrument.is_us_stock or day.instrument.size_step != 1:
+        raise InputError(
+            f"LOBSTER files hold whole shares of US stocks, so they cannot hold {day.symbol}. "
+            "Export it as a table of snapshots, or read it from Python with Store.load."
+        )
     if day.price_scale != PRICE_SCALE:
         raise InputError(
             f"{day.symbol} {day.date} has prices finer than $0.0001, which a LOBSTER file cannot hold. "
@@ -34,10 +42,11 @@ def export_day(day: Day, chunks: Iterable[Events], folder: Path) -> tuple[Path, 
     try:
         paths = write_pair(watched(), folder, day.symbol, day.date, day.levels, start, end)
         note = folder / format_name(day.symbol, day.date, start, end, HOURS, day.levels)
-        if (*hours.covered, hours.halts) == (day.open, day.close, day.halts):
+        if all(getattr(day, name) == fact for name, fact in facts_of(day.symbol, hours).items()):
             note.unlink(missing_ok=True)
         else:
-            facts = {"open": day.open, "close": day.close, "halts": day.halts}
+            facts = {name: getattr(day, name) for name in ("open", "close", "halts", "extended")}
+            facts["venue"] = day.instrument.venue
             events = {"first_event": hours.first, "last_event": hours.last}
             write_text(note, json.dumps({"format_version": NOTE_VERSION, **facts, **events}) + "\n")
     except OSError as error:
@@ -45,8 +54,15 @@ def export_day(day: Day, chunks: Iterable[Events], folder: Path) -> tuple[Path, 
     return paths
 
 
-def read_hours_note(source: Source | None, hours: Hours) -> tuple[int, int, Halts] | None:
-    """The open, close and halts that an export noted, unless the pair has since been cut."""
+def facts_of(symbol: str, hours: Hours) -> dict[str, Any]:
+    """What a pair says for itself, as `DayWriter.finish` takes it."""
+    open, close = hours.covered
+    facts = {"halts": hours.halts, "extended": hours.extended, "instrument": listed_stock(symbol)}
+    return {"open": open, "close": close, **facts}
+
+
+def read_hours_note(source: Source | None, symbol: str, hours: Hours) -> dict[str, Any] | None:
+    """The same as an export noted it, unless the pair has since been cut."""
     if source is None:
         return None
     text = source.head(1 << 20)
@@ -55,9 +71,19 @@ def read_hours_note(source: Source | None, hours: Hours) -> tuple[int, int, Halt
         if note["format_version"] <= NOTE_VERSION:
             if (note["first_event"], note["last_event"]) != (hours.first, hours.last):
                 return None
-            spans = [(int(start), int(end)) for start, end in [(note["open"], note["close"]), *note["halts"]]]
-            if all(0 <= start <= end <= END_OF_DAY for start, end in spans):
-                return *spans[0], tuple(spans[1:])
+            listed = [(note["open"], note["close"]), note.get("extended") or (0, 0), *note["halts"]]
+            spans = [(int(start), int(end)) for start, end in listed]
+            venue = note.get("venue", listed_stock(symbol).venue)
+            if all(0 <= start <= end <= END_OF_DAY for start, end in spans) and re.fullmatch(
+                r"\w{0,20}", venue
+            ):
+                extended = spans[1] if note.get("extended") else None
+                facts = {
+                    "halts": tuple(spans[2:]),
+                    "extended": extended,
+                    "instrument": Instrument(symbol, venue),
+                }
+                return {"open": spans[0][0], "close": spans[0][1], **facts}
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
         pass
     raise InputError(

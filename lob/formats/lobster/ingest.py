@@ -7,12 +7,12 @@ from lob.base.errors import InputError
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.sources import Source
 from lob.formats.lobster.agreement import check_resolution
-from lob.formats.lobster.export import read_hours_note
+from lob.formats.lobster.export import facts_of, read_hours_note
 from lob.formats.lobster.names import PATTERN
 from lob.formats.lobster.pairs import Pair
 from lob.formats.lobster.reading import chunks_of, messages_of
 from lob.formats.lobster.table import Table
-from lob.hours import Hours
+from lob.hours import END_OF_DAY, Hours, format_hours
 from lob.store.writer import DayWriter
 
 
@@ -26,12 +26,16 @@ def ingest_pair(pair: Pair, intake: Intake) -> None:
         writer = _write_messages(pair.message, symbol, hours, intake)
     else:
         writer = _write_pair(pair, pair.orderbook, symbol, hours, intake)
-    if noted := read_hours_note(pair.hours, hours):
-        writer.finish(*noted)
-        return
-    if shortfall := hours.shortfall():
-        intake.warn(f"{pair.message.name}: {shortfall}")
-    writer.finish(*hours.covered, hours.halts)
+    if hours.first is not None and (hours.last < pair.name.start or hours.first > pair.name.end):
+        intake.warn(
+            f"{pair.message.name} is named for {format_hours(pair.name.start, pair.name.end)}, which holds "
+            f"none of its events ({format_hours(hours.first, hours.last)}). The name's hours were ignored: "
+            "check that the times are New York's."
+        )
+        hours.start, hours.end = 0, END_OF_DAY
+    if not (facts := read_hours_note(pair.hours, symbol, hours)):
+        facts, writer.notes = facts_of(symbol, hours), list(filter(None, [hours.shortfall()]))
+    writer.finish(**facts)
 
 
 def _identify(pair: Pair, intake: Intake) -> tuple[str, dt.date]:
@@ -71,7 +75,7 @@ def _write_pair(pair: Pair, orderbook: Source, symbol: str, hours: Hours, intake
 
 def _write_messages(source: Source, symbol: str, hours: Hours, intake: Intake) -> DayWriter:
     """A level-0 file has every order, so the book can be rebuilt from empty."""
-    from lob.formats.common.order_book import MessageBook
+    from lob.formats.common.order_book import MessageBook, missing_orders
 
     levels = intake.levels or DEFAULT_LEVELS
     builder = MessageBook(levels)
@@ -87,8 +91,7 @@ def _write_messages(source: Source, symbol: str, hours: Hours, intake: Intake) -
         intake.count(name, getattr(builder, name))
     if builder.unknown_orders:
         intake.warn(
-            f"{source.name}: {builder.unknown_orders:,} messages name an order that the file never added. "
-            "Orders from before its first row are missing from the rebuilt book, which is thinner than the "
-            "real one. Use a file that starts at 04:00, or a pair with an orderbook file."
+            f"{source.name}: {missing_orders(builder.unknown_orders)} Use a file that starts at 04:00, or a "
+            "pair with an orderbook file."
         )
     return writer

@@ -60,7 +60,10 @@ def parse_name(filename: str) -> Name | None:
         return Name(role, key, levels)
     if parts["start"] is None:
         return Name(role, key, levels, symbol, date)
-    return Name(role, key, levels, symbol, date, *(int(parts[end]) * MILLISECOND for end in ("start", "end")))
+    start, end = int(parts["start"]), int(parts["end"])
+    # No market trades in the first 86 seconds of the day, so such a window was written in seconds.
+    unit = SECOND if end * SECOND <= END_OF_DAY else MILLISECOND
+    return Name(role, key, levels, symbol, date, start * unit, end * unit)
 
 
 def format_name(symbol: str, date: dt.date, start: int, end: int, role: str, levels: int) -> str:

@@ -129,7 +129,7 @@ def test_venues_and_symbols_each_keep_their_own_book(tmp_path):
     for symbols, names in (("aaa", ["AAA@IEXG", "AAA@XCHI"]), ("aaa@xchi", ["AAA@XCHI"])):
         result = ingest(tmp_path, as_dbn(records), symbols=symbols)
         assert ([day.symbol for day in result.days], result.failures) == (names, [])
-    assert "--symbols AAA@XCHI" in ingest(tmp_path, as_dbn(records[::3])).warnings[0]
+    assert [day.symbol for day in ingest(tmp_path, as_dbn(records[::3])).days] == ["AAA@XCHI"]
 
 
 def test_a_file_of_several_days_is_cut_at_new_york_midnight(tmp_path):
@@ -178,13 +178,13 @@ def test_one_bad_book_does_not_lose_the_others(tmp_path):
         (lambda whole: whole[:-100], "cut short inside the record at unpacked byte"),
         (lambda whole: zstd.compress(whole)[:-10], "cut short"),
         (lambda whole: whole[:50], "metadata"),
-        (lambda whole: as_dbn([]), "no MBP-10 records"),
-        (lambda whole: as_dbn([], dbn.Schema.MBO), "mbo schema"),
+        (lambda whole: as_dbn([]), "no MBO, MBP-10 or MBP-1 records"),
+        (lambda whole: as_dbn([], dbn.Schema.TBBO), "tbbo schema"),
         (lambda whole: as_csv(whole)[:-2], "line 7: instrument 7 is 'AA' here"),
         (lambda whole: as_csv(whole).replace(b"100.005000000", b""), "line 6: the trade has no price"),
         (lambda whole: as_csv(whole)[:-150], "line 7: Expected 74 columns"),
         (lambda whole: as_csv(whole).replace(b"100.005", b"1OO.005"), "line 6: price"),
-        (lambda whole: as_csv(whole).replace(b"Z,", b","), "line 2: ts_recv is neither"),
+        (lambda whole: as_csv(whole).replace(b"Z,", b","), "download have no zone. Give it, as --timezone"),
         (lambda whole: as_csv(whole).replace(b"bid_px_01", b"other"), "no bid_px_01 column"),
     ],
 )
@@ -201,7 +201,7 @@ def test_mutated_files_give_a_result_or_a_clear_error(tmp_path, encode):
         at = rng.randrange(len(whole))
         try:
             result = ingest(tmp_path, whole[:at] + rng.randbytes(1) + whole[at + rng.choice([1, 1, 1, 50]) :])
-            assert sum(len(Store().load(day)) for day in result.days) <= len(WINTER_DAY)
+            assert all(0 < len(Store().load(day)) <= len(WINTER_DAY) for day in result.days)
         except InputError as error:
             assert "download" in str(error)
             refused += 1

@@ -1,0 +1,129 @@
+"""Put the pieces that an ingest has read into the store: named, joined, and one for each date and depth."""
+
+import datetime as dt
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+from lob.base.errors import InputError
+from lob.day import Day
+from lob.ingest.joining import join, restate
+from lob.ingest.names import Names, days_of
+from lob.ingest.pieces import Fit, Piece, fit
+from lob.store.catalog import list_symbols
+from lob.store.layout import path_of, preferred
+from lob.store.reader import is_intact
+from lob.store.staging import depth_warning, make_durable, publish, stored_day
+from lob.store.writer import Draft
+
+_LISTED = 5
+
+
+class Publisher:
+    """Use it under the store's lock."""
+
+    def __init__(self, root: Path, scratch: Path) -> None:
+        self._root, self._scratch = root, scratch
+        self.warnings: list[str] = []
+        self.failures: list[str] = []
+
+    def publish(self, pieces: list[Piece]) -> list[Day]:
+        """One day for each symbol and date. Where two files conflict, the stored or else the first wins."""
+        names, durable = Names(self._root, [piece.day for piece in pieces]), {piece.path for piece in pieces}
+        groups: dict[tuple[str, dt.date, int], list[Piece]] = defaultdict(list)
+        # Of several venues that arrive together under one name, Nasdaq keeps it.
+        for piece in sorted(
+            pieces, key=lambda each: (not each.stored, each.day.instrument.venue not in ("", "XNAS"))
+        ):
+            day = names.settle(piece.day)
+            own = piece if day == piece.day else restate(piece, day, self._scratch)
+            groups[day.symbol, day.date, day.levels].append(own)
+        self.warnings += names.warnings
+        depths: dict[tuple[str, dt.date], list[Day]] = defaultdict(list)
+        notes: dict[tuple[str, str], list[str]] = defaultdict(list)
+        for group in groups.values():
+            piece = self._whole(group)
+            try:
+                piece = self._store(piece, durable)
+            except InputError as error:
+                self.failures += [f"{piece.file}: {error}"] * (not piece.minor)
+                continue
+            if not all(each.minor for each in group):
+                depths[piece.day.symbol, piece.day.date].append(piece.day)
+                for note in piece.notes:
+                    notes[piece.file, f"{piece.day.date}: {note}"].append(piece.day.symbol)
+        self.warnings += [
+            f"{file}, {list_symbols(names, '')} {note}" for (file, note), names in notes.items()
+        ]
+        days = [preferred(depths[key]) for key in sorted(depths)]
+        if texts := [text for day in days if (text := depth_warning(self._root, day))]:
+            self.warnings.append(some(texts, " "))
+        self._check_money(days)
+        return days
+
+    def _whole(self, group: list[Piece]) -> Piece:
+        kept: list[Piece] = []
+        for piece in sorted(group, key=lambda piece: piece.minor):
+            if any(piece.day.digest == other.day.digest for other in kept):
+                continue
+            rival = next((other for other in kept if fit(other, piece) is Fit.CONFLICT), None)
+            if rival is None:
+                kept.append(piece)
+            elif not piece.minor:
+                self.failures.append(
+                    f"{piece.file}: {rival.file} also holds {piece.day.symbol} {piece.day.date}, with other "
+                    "content, and was stored instead. Ingest only one of them."
+                )
+        return kept[0] if len(kept) == 1 else join(kept, self._scratch)
+
+    def _store(self, piece: Piece, durable: set[Path]) -> Piece:
+        """Join the piece to what is stored of its day, or put it in that one's place."""
+        if piece.stored:
+            return piece
+        path = path_of(self._root, piece.day)
+        day, replaces = stored_day(path), True
+        if day and day.digest != piece.day.digest and is_intact(path, day):
+            old = Piece(day, path, piece.file, stored=True)
+            found = fit(old, piece)
+            replaces = found is Fit.CONFLICT
+            if replaces and piece.minor:
+                return piece
+            if found not in (Fit.SAME, Fit.CONFLICT):
+                piece = self._extended(old, piece)
+        elif day is None and piece.minor:
+            return piece
+        if not piece.stored:
+            draft = Draft(piece.day, piece.path)
+            if piece.path not in durable:
+                make_durable(draft)
+            self.warnings += publish(self._root, draft, replaces)
+        return piece
+
+    def _extended(self, old: Piece, new: Piece) -> Piece:
+        """What the user has just said of the instrument's money holds for the whole day."""
+        whole = join([old, new], self._scratch)
+        if whole is old:
+            whole = replace(
+                old, notes=("it is part of a longer day that is already stored, and that is used.",)
+            )
+        money = {name: getattr(new.day.instrument, name) for name in ("multiplier", "currency", "unit")}
+        day = replace(whole.day, instrument=replace(whole.day.instrument, **money))
+        return whole if day == whole.day else restate(whole, day, self._scratch)
+
+    def _check_money(self, days: list[Day]) -> None:
+        for name in dict.fromkeys(day.symbol for day in days if not day.instrument.is_us_stock):
+            kinds = {
+                (each.multiplier, each.currency, each.timezone)
+                for each in (day.instrument for day in days_of(self._root, name))
+            }
+            if len(kinds) > 1:
+                self.warnings.append(
+                    f"The stored days of {name} differ in their multiplier, currency or time zone. Ingest "
+                    "them all with the same options."
+                )
+
+
+def some(texts: list[str], separator: str) -> str:
+    """The first few of a long list."""
+    more = [f"and {len(texts) - _LISTED:,} more"] if len(texts) > _LISTED else []
+    return separator.join(texts[:_LISTED] + more)

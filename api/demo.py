@@ -7,6 +7,8 @@ from lob.base.progress import Progress, portion, silent
 from lob.synthetic.market import SyntheticMarket
 
 DEMO_SYMBOL = "SYNTHDEMO"
+DEMO_ORDER = {"shares": 400, "horizon": "10m", "urgency": "medium"}
+"""Under a tenth of the generated market's volume, so that a replay can price it."""
 _DAYS = 20
 
 

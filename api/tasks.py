@@ -1,9 +1,10 @@
 """The kinds of work that the command line and the service both run, from a spec to its JSON."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from lob.base.errors import explain
@@ -15,13 +16,20 @@ if TYPE_CHECKING:
     from bookwalk.stored_results import Found
     from lob import Store
 
-Spec = CalibrationSpec | TrainingSpec | EvaluationSpec | BacktestSpec | LqrSpec
+Spec = CalibrationSpec | TrainingSpec | EvaluationSpec | BacktestSpec | PlanSpec | LqrSpec
 
 
 def execute(
-    spec: Spec, store: "Store", cluster: str | None = None, progress: Progress = silent
+    spec: Spec,
+    store: "Store",
+    cluster: str | None = None,
+    progress: Progress = silent,
+    then: Callable[["Found"], None] | None = None,
 ) -> dict[str, Any]:
-    """Run a spec and keep what it found. The JSON names the files: `report`, `episodes_file`, `policy`."""
+    """Run a spec and keep what it found. The JSON names the files: `report`, `episodes_file`, `policy`.
+
+    `then` is called with what was found, once that is kept.
+    """
     if isinstance(spec, LqrSpec):
         from policy.lqr import solve
 
@@ -40,10 +48,15 @@ def execute(
         found = policy.train(spec, store, progress=working)
     elif isinstance(spec, EvaluationSpec):
         found = bookwalk.evaluate(spec, store, progress=working)
+    elif isinstance(spec, PlanSpec):
+        found = bookwalk.plan(spec, store, progress=working)
     else:
         found = bookwalk.run(spec, store, cluster=cluster, progress=working)
     progress("Writing the report", 0.9)
-    return keep(found, store.home)
+    document = keep(found, store.home)
+    if then:
+        then(found)
+    return document
 
 
 def execute_each(

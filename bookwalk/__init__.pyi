@@ -42,10 +42,13 @@ from policy.lqr import riccati as riccati
 from policy.lqr import simulator as simulator
 from policy.lqr import solve as solve
 
+from .planning.plans import Plan as Plan
+from .planning.spec import PlanSpec as PlanSpec
 from .shortcuts import backtest as backtest
 from .shortcuts import calibrate as calibrate
 from .shortcuts import evaluate as evaluate
 from .shortcuts import ingest as ingest
+from .shortcuts import plan as plan
 from .shortcuts import train as train
 from .stored_results import write_report as write_report
 from .studies.backtest import run as run

@@ -3,13 +3,14 @@
 import shlex
 from collections.abc import Sequence
 
+from bookwalk.planning.spec import PlanSpec
 from bookwalk.reproduce.spec import ReproductionSpec
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from lob.base.options import Options
 from policy.spec import TrainingSpec
 
-_VERBS: dict[type[Options], str] = {TrainingSpec: "train", CalibrationSpec: "calibrate"}
+_VERBS: dict[type[Options], str] = {TrainingSpec: "train", CalibrationSpec: "calibrate", PlanSpec: "plan"}
 _ARGUMENTS = ("symbol", "symbols", "strategy")
 
 

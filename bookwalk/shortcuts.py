@@ -9,13 +9,18 @@ from typing import Any
 
 import impact
 import policy
+from bookwalk.planning.planner import make_plan
+from bookwalk.planning.plans import Plan
+from bookwalk.planning.spec import PlanSpec
 from bookwalk.sources import Ingest, Source, Spec, spec_for_source, spec_for_sources
 from bookwalk.studies import backtest as backtesting
 from bookwalk.studies import evaluation
 from bookwalk.studies.results import Result
+from bookwalk.studies.schedule_file import ScheduleFile
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from bookwalk.studies.strategy_files import choose_strategy
 from lob import Ingested, InputError, Store
+from lob.base.options import given
 from lob.base.progress import Progress, silent
 from lob.spec import FileOptions
 
@@ -34,6 +39,24 @@ def ingest(*paths: Any, store: Store | None = None, **options: Any) -> Ingested:
         `bookwalk.ingest("rebar/", timezone="Asia/Shanghai", multiplier=10, currency="CNY")`
     """
     return (store or Store()).ingest(*paths, **options)
+
+
+def plan(
+    spec: PlanSpec | Source, store: Store | None = None, *, progress: Progress = silent, **options: Any
+) -> Plan:
+    """Say what an order will cost, out of sample, and recommend a way to trade it.
+
+    Args:
+        spec: A stored symbol, a path to ingest first, or a `PlanSpec`.
+        store: The market data. Default: the workspace's.
+        progress: Called with the stage and the share done, from 0 to 1.
+        **options: The fields of `PlanSpec`, of which `shares` is required, and of `FileOptions` for a path.
+
+    Example:
+        `print(bookwalk.plan("AMZN", shares="2k", horizon="30m"))`
+    """
+    store = store or Store()
+    return make_plan(build_spec(PlanSpec, spec, options, store), store, progress=progress)
 
 
 def calibrate(
@@ -86,7 +109,7 @@ def evaluate(
     spec: EvaluationSpec | Source,
     store: Store | None = None,
     *,
-    strategy: policy.Strategy | Source | None = None,
+    strategy: policy.Strategy | ScheduleFile | Source | None = None,
     progress: Progress = silent,
     **options: Any,
 ) -> Result:
@@ -97,8 +120,8 @@ def evaluate(
     Args:
         spec: A stored symbol, a path to ingest first, or an `EvaluationSpec`.
         store: The market data. Default: the workspace's.
-        strategy: A `Strategy`, a built-in one's name, a stored policy's id, or a file that holds a policy, a
-            schedule or Python.
+        strategy: A `Strategy`, a built-in one's name, a stored policy's id, a plan's `policy`, or a file
+            that holds a policy, a schedule or Python.
         progress: Called with the stage and the share done, from 0 to 1.
         **options: The fields of `EvaluationSpec`, and of `FileOptions` for a path.
 
@@ -106,11 +129,16 @@ def evaluate(
         `bookwalk.evaluate("AMZN", strategy="twap", shares=500)`
     """
     store = store or Store()
-    if strategy is not None and not isinstance(strategy, policy.Strategy):
-        named, strategy = choose_strategy(str(strategy), store.home)
-        options |= named
+    own = None
+    if strategy is not None:
+        stated = (
+            given(spec)
+            if isinstance(spec, EvaluationSpec) and not isinstance(strategy, policy.Strategy)
+            else {}
+        )
+        options, own = choose_strategy(strategy, stated | options, store.home)
     whole = build_spec(EvaluationSpec, spec, options, store)
-    return evaluation.evaluate(whole, store, strategy=strategy, progress=progress)
+    return evaluation.evaluate(whole, store, strategy=own, progress=progress)
 
 
 def backtest(
@@ -138,16 +166,16 @@ def backtest(
     return backtesting.run(whole, store, cluster=cluster, progress=progress)
 
 
-def build_spec(kind: type[Spec], given: Any, options: dict[str, Any], store: Store) -> Spec:
-    """`given` is a spec of this kind, whose fields `options` replace, or else its source or sources."""
+def build_spec(kind: type[Spec], source: Any, options: dict[str, Any], store: Store) -> Spec:
+    """`source` is a spec of this kind, whose fields `options` replace, or else the data to run it on."""
     options = {"from" if key == "from_" else key: value for key, value in options.items()}
-    if isinstance(given, kind):
-        return kind.parse(given.model_dump(exclude_unset=True) | options) if options else given
+    if isinstance(source, kind):
+        return kind.parse(source.model_dump(exclude_unset=True) | options) if options else source
     ingest = ingesting(store, options)
-    sources = list(given) if isinstance(given, list | tuple) else [given]
-    if not all(isinstance(source, str) or hasattr(source, "__fspath__") for source in sources):
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if not all(isinstance(each, str) or hasattr(each, "__fspath__") for each in sources):
         raise InputError(
-            f"Give a symbol, a path or a {kind.__name__}, not a {type(given).__name__}. "
+            f"Give a symbol, a path or a {kind.__name__}, not a {type(source).__name__}. "
             "Store a DataFrame with bookwalk.ingest first."
         )
     if "symbols" in kind.model_fields:

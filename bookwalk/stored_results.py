@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from bookwalk import reports
+from bookwalk.planning.plans import Plan
 from bookwalk.repeat_command import command_for
 from bookwalk.runs.files import EPISODES, PRINTED_VERSION, REPORT, RESULT, run_folder, write_result
 from bookwalk.studies.results import Result
@@ -15,19 +16,20 @@ from impact.calibration import Calibration
 from lob.base.files import write_text
 from lob.base.version import VERSION
 from policy.learning.train import Training
+from policy.strategies.learned_policy import Policy
 from policy.strategies.stored_policies import keep_policy
 
 if TYPE_CHECKING:
     from bookwalk.reproduce.reproduction import Reproduction
 
-Found: TypeAlias = "Calibration | Training | Result | Reproduction"
+Found: TypeAlias = "Calibration | Training | Result | Plan | Reproduction"
 
 
 def write_report(found: Found, path: str | os.PathLike[str]) -> None:
     """Write one self-contained HTML page.
 
     Args:
-        found: What `calibrate`, `train`, `evaluate` or `backtest` returned.
+        found: What `plan`, `calibrate`, `train`, `evaluate` or `backtest` returned.
         path: The file, which is replaced if it exists.
     """
     write_text(Path(path), _report(found))
@@ -64,6 +66,14 @@ def _write_files(found: Found, home: Path, folder: Path, own: str) -> dict[str, 
         for fold in (fold for case in found.cases for fold in case.folds):
             for learned in fold.learned.values():
                 keep_policy(home, learned.policy)
+    elif isinstance(found, Plan):
+        files["episodes_file"] = folder / EPISODES
+        found.save_episodes(files["episodes_file"])
+        if isinstance(found.policy, Policy):
+            files["policy"] = keep_policy(home, found.policy)
+        elif found.policy:
+            files["policy"] = folder / "schedule.json"
+            found.save(files["policy"])
     return files
 
 
@@ -75,6 +85,8 @@ def _report(found: Found, own: str = "") -> str:
         return reports.training_report(found, command)
     if isinstance(found, Result):
         return reports.backtest_report(found, command)
+    if isinstance(found, Plan):
+        return reports.plan_report(found, command)
     from bookwalk.reproduce.page import reproduction_report
 
     return reproduction_report(found, command)

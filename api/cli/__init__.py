@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from api.cli import data, deleting, lqr, research, runs, service
+from api.cli import data, deleting, lqr, planning, research, runs, service
 from api.cli.output import announce_compiling, fail
 from lob.base.errors import InputError
 
@@ -45,7 +45,7 @@ def _workspace(
 
 
 for _command in (
-    research.demo,
+    *(planning.demo, planning.plan),
     *(data.ingest, data.datasets, data.export, data.fill),
     *(research.calibrate, research.train, research.evaluate, research.backtest),
     *(runs.runs, runs.show, runs.compare, runs.label, deleting.delete),

@@ -30,10 +30,12 @@ _METAVARS = {
     "to": "DATE",
     "window": "HH:MM-HH:MM",
     "at": "MOMENT",
+    "start": "HH:MM",
     "timezone": "ZONE",
     "shares": "SIZE",
     "urgency": "LEVEL",
     "fee": "FEE",
+    "maker_fee": "FEE",
     "label": "TEXT",
     **dict.fromkeys(("interval", "stride", "horizon"), "DURATION"),
     "columns": "MAP.toml",
@@ -101,7 +103,7 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
 
 
 def _panel(name: str) -> str | None:
-    name = "interval" if name == "horizon_" else name
+    name = "interval" if name in ("horizon_", "start", "take_only") else name
     return next((title for title, base in _PANELS.items() if name in base.model_fields), None)
 
 

@@ -1,39 +1,32 @@
 """Commands that calibrate, train and compare."""
 
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from api.cli.options import Cluster, Json, spec_options, split_commas
-from api.cli.output import exit_on, note, print_json, progress_bar, say, warn
+from api.cli.output import exit_on, print_json, progress_bar, say, warn
+from api.cli.result_tables import print_results, result_warnings
+from api.cli.running import (
+    Coefficients,
+    Episodes,
+    Orders,
+    check_table_names,
+    copy_episodes,
+    run_spec,
+    save_orders,
+)
 from api.cli.sources import Source, ingesting, open_store
-from api.cli.tables import print_calibration, print_results, print_training
-from api.tasks import Spec, execute, execute_each
+from api.cli.tables import print_calibration, print_training
+from api.tasks import execute_each
 from bookwalk.sources import resolve_sources, spec_for_source, spec_for_sources
 from bookwalk.studies.spec import STRATEGIES, BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from lob.base.errors import InputError
 from lob.spellings import fold_name
 from policy.spec import TrainingSpec
-
-if TYPE_CHECKING:
-    from lob import Store
-
-Episodes = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Also write every episode's costs, as .csv or .parquet.")
-]
-
-
-def demo(context: typer.Context, as_json: Json = False) -> None:
-    """Run a whole backtest on generated data."""
-    from api.demo import load_demo_data
-
-    store = open_store(context)
-    note("The demo runs on synthetic data, which says nothing about any real market.")
-    with progress_bar() as progress:
-        symbol = load_demo_data(store, progress)
-    _show_results(_run(BacktestSpec.parse({"symbols": [symbol]}), store), as_json)
 
 
 @spec_options(CalibrationSpec, skip=("symbol",))
@@ -68,6 +61,7 @@ def train(
     context: typer.Context,
     source: Source,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also save the policy here.")] = None,
+    coefficients: Coefficients = False,
     as_json: Json = False,
     *,
     options: dict[str, Any],
@@ -77,13 +71,15 @@ def train(
     from policy.strategies.learned_policy import Policy
 
     store = open_store(context)
-    document = _run(spec_for_source(TrainingSpec, source, options, store, ingesting(store, reading)), store)
+    document = run_spec(
+        spec_for_source(TrainingSpec, source, options, store, ingesting(store, reading)), store
+    )
     if out:
         Policy.load(document["policy"]).save(out)
     if as_json:
         print_json(document)
     else:
-        print_training(document)
+        print_training(document, coefficients=coefficients)
         say(f"\nPolicy: {out or document['policy']}\nReport: {document['report']}")
     warn(document["warnings"])
 
@@ -101,6 +97,8 @@ def evaluate(
     ],
     source: Source,
     episodes: Episodes = None,
+    orders: Orders = None,
+    coefficients: Coefficients = False,
     as_json: Json = False,
     *,
     options: dict[str, Any],
@@ -111,18 +109,18 @@ def evaluate(
     from bookwalk.stored_results import keep
     from bookwalk.studies.strategy_files import choose_strategy
 
-    _check_episodes_name(episodes)
+    check_table_names(episodes, orders)
     store = open_store(context)
-    named, own = choose_strategy(strategy, store.home)
-    spec = spec_for_source(EvaluationSpec, source, options | named, store, ingesting(store, reading))
+    options, own = choose_strategy(strategy, options, store.home)
+    spec = spec_for_source(EvaluationSpec, source, options, store, ingesting(store, reading))
     if own:
         with progress_bar() as progress:
-            document = keep(
-                bookwalk.evaluate(spec, store, strategy=own, progress=progress), store.home, strategy
-            )
+            found = bookwalk.evaluate(spec, store, strategy=own, progress=progress)
+            document = keep(found, store.home, strategy)
+            save_orders(found, orders)
     else:
-        document = _run(spec, store)
-    _show_results(document, as_json, episodes)
+        document = run_spec(spec, store, orders=orders)
+    _show_results(document, as_json, episodes, coefficients)
 
 
 @spec_options(BacktestSpec, skip=("symbols", "grid"))
@@ -140,6 +138,8 @@ def backtest(
         typer.Option(metavar="KEY=A,B", help="Vary an option, as shares=1000,5000. Repeatable."),
     ] = None,
     episodes: Episodes = None,
+    orders: Orders = None,
+    coefficients: Coefficients = False,
     cluster: Cluster = None,
     as_json: Json = False,
     *,
@@ -147,10 +147,10 @@ def backtest(
     reading: dict[str, Any],
 ) -> None:
     """Train on the earlier data and report out-of-sample costs on the later."""
-    _check_episodes_name(episodes)
+    check_table_names(episodes, orders)
     in_file = _read_study(spec) if spec else {}
     axes = {
-        str(fold_name(key)): split_commas(values) for key, _, values in (g.partition("=") for g in grid or [])
+        str(fold_name(key)): _grid_values(values) for key, _, values in (g.partition("=") for g in grid or [])
     }
     # An option that was typed wins over the file's grid too.
     file_axes = {key: values for key, values in in_file.get("grid", {}).items() if key not in options}
@@ -160,8 +160,16 @@ def backtest(
         raise InputError("Say what to backtest: give a SOURCE, or a --spec that lists its symbols.")
     store = open_store(context)
     study = spec_for_sources(BacktestSpec, sources, options, store, ingesting(store, reading, cluster))
-    document = _run(study, store, cluster)
-    _show_results(document, as_json, episodes)
+    document = run_spec(study, store, cluster, orders)
+    _show_results(document, as_json, episodes, coefficients)
+
+
+def _grid_values(text: str) -> list[str]:
+    """In shares=5,000,10,000 a comma may group digits or part values, so that is refused."""
+    values = split_commas(text)
+    if any(re.fullmatch(r"0\d\d", value) for value in values):
+        raise InputError(f"In a grid, commas part the values of {text!r:.60}. Write 5,000 as 5000 or 5k.")
+    return values
 
 
 def _read_study(path: Path) -> dict[str, Any]:
@@ -176,34 +184,12 @@ def _read_study(path: Path) -> dict[str, Any]:
     return study | {"symbols": [str(path.parent / e) if (path.parent / e).exists() else e for e in entries]}
 
 
-def _run(spec: Spec, store: "Store", cluster: str | None = None) -> dict[str, Any]:
-    with progress_bar() as progress:
-        return execute(spec, store, cluster, progress)
-
-
-def _check_episodes_name(path: Path | None) -> None:
-    if path:
-        from bookwalk.studies.episode_table import require_table_name
-
-        require_table_name(path)
-
-
-def _show_results(document: dict[str, Any], as_json: bool, episodes: Path | None = None) -> None:
-    if episodes:
-        from bookwalk.studies.episode_table import copy_episodes
-
-        copy_episodes(Path(document["episodes_file"]), episodes)
+def _show_results(document: dict[str, Any], as_json: bool, episodes: Path | None, coefficients: bool) -> None:
+    copy_episodes(document, episodes)
     if as_json:
         print_json(document)
     else:
-        print_results(document)
+        print_results(document, coefficients=coefficients)
         say(f"\nReport:   {document['report']}\nEpisodes: {episodes or document['episodes_file']}")
-    several = len({result["symbol"] for result in document["results"]}) > 1
-    warn(
-        dict.fromkeys(
-            f"{result['symbol']}: {warning}" if several else warning
-            for result in document["results"]
-            for warning in result["warnings"]
-        )
-    )
+    warn(result_warnings(document))
     exit_on(document["failures"])

@@ -26,7 +26,7 @@ class PlanSpec(Labelled, Setup):
         "0.1). Default: medium.",
     )
     risk: Risk | None = Field(None, description="In place of urgency: money per squared unit per step.")
-    own_impact: OwnImpact = Field("transient", description="What our earlier trades do to later books.")
+    own_impact: OwnImpact = Field("tracked", description="What our earlier trades do to later books.")
     take_only: bool = Field(False, description="Consider no strategy that rests orders in the book.")
     window: Window | None = Field(
         None,

@@ -10,9 +10,9 @@ from matplotlib.ticker import FuncFormatter
 from bookwalk.reports.charts import (
     BLUE,
     FAINT,
-    GREEN,
     INK,
     ORANGE,
+    PALETTE,
     PURPLE,
     QUIET,
     draw,
@@ -22,17 +22,25 @@ from bookwalk.reports.charts import (
 from bookwalk.reports.numbers import number, percent
 from bookwalk.reports.page import Chart
 from bookwalk.reports.trading import strategy_colours
-from bookwalk.studies.cases import Case, Variant
+from bookwalk.studies.cases import Case
+from bookwalk.studies.sensitivity import Variant
 from impact.estimate import Estimate
 from lob.spellings import format_clock
 
-_PARTS = {"liquidity": BLUE, "own_impact": ORANGE, "fees": PURPLE, "risk": FAINT}
+_PARTS = {
+    "liquidity": BLUE,
+    "own_impact": ORANGE,
+    "resting": PALETTE[5],
+    "fees": PURPLE,
+    "selection": PALETTE[4],
+    "risk": FAINT,
+}
 _POINTS = 300
 
 
 def paint_savings(axes: Axes, names: Sequence[str], savings: Sequence[tuple[Estimate, Estimate]]) -> None:
-    """A row for each name, with its saving and its neutral saving."""
-    styles = (("saving", BLUE, "o", -0.15), ("neutral saving", GREEN, "s", 0.15))
+    """A row for each name, with its two-sided saving and its neutral saving."""
+    styles = (("two-sided saving", BLUE, "o", -0.15), ("neutral saving", PURPLE, "s", 0.15))
     for estimates, (label, colour, marker, shift) in zip(zip(*savings, strict=True), styles, strict=True):
         rows = [row + shift for row in range(len(names))]
         plot_estimates(axes, rows, estimates, across=True, color=colour, marker=marker, label=label)
@@ -50,16 +58,18 @@ def rows_height(rows: int) -> float:
 
 
 def savings_chart(case: Case, names: Sequence[str]) -> Chart:
-    savings = [(case.strategies[name].saving, case.strategies[name].neutral_saving) for name in names]
+    savings = [
+        (case.strategies[name].two_sided_saving, case.strategies[name].neutral_saving) for name in names
+    ]
     bound = case.hindsight.neutral_saving.value
 
     def paint(axes: Axes) -> None:
         paint_savings(axes, names, savings)
         axes.plot(
-            [bound, bound], [-1, len(names)], ":", color=GREEN, label="hindsight bound on neutral saving"
+            [bound, bound], [-1, len(names)], ":", color=PURPLE, label="hindsight bound, for takers only"
         )
         # Trading at once can cost several times the benchmark, which would squeeze the rest together.
-        featured = [case.strategies[name].saving for name in case.featured]
+        featured = [case.strategies[name].two_sided_saving for name in case.featured]
         edge = 1.1 * min(-1.0, *(each.low or each.value for each in featured))
         if axes.dataLim.x0 < edge:
             high = max(axes.dataLim.x1, 0)
@@ -68,7 +78,7 @@ def savings_chart(case: Case, names: Sequence[str]) -> Chart:
                 if off := [percent(each.value, 0) for each in pair if each.value < edge]:
                     box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
                     axes.text(edge, row, f" ← {', '.join(off)}", color=QUIET, va="center", bbox=box)
-        axes.set_xlabel(f"Share of the neutral cost of {case.benchmark}; to the right is cheaper")
+        axes.set_xlabel(f"Against {case.benchmark}; to the right is cheaper")
 
     caption = "Bars are 95% intervals. One that crosses zero is no detectable difference."
     return draw("Savings against the benchmark", caption, paint, wide=True, height=rows_height(len(names)))
@@ -87,8 +97,13 @@ def accrual_chart(case: Case) -> Chart:
         labels = [format_clock(start) for start in case.starts[ticks].tolist()]
 
     def paint(axes: Axes) -> None:
-        for field, label, colour in (("cost", "saving", BLUE), ("neutral_cost", "neutral saving", GREEN)):
-            saved = np.concatenate(([0], np.cumsum(base[field] - own[field]))) / base["neutral_cost"].sum()
+        neutral = base["neutral_cost"] - own["neutral_cost"]
+        for gains, label, colour in (
+            (neutral + base["selection"] - own["selection"], "two-sided saving", BLUE),
+            (neutral, "neutral saving", PURPLE),
+            (base["cost"] - own["cost"], "saving", FAINT),
+        ):
+            saved = np.concatenate(([0], np.cumsum(gains))) / case.bases.sum()
             axes.plot(shown, saved[shown], color=colour, label=label)
         axes.axhline(0, color=INK, linewidth=0.9)
         axes.set_xticks(ticks, labels)
@@ -102,21 +117,19 @@ def breakdown_chart(case: Case, names: Sequence[str]) -> Chart:
     means = [case.strategies[name].means for name in names]
 
     def paint(axes: Axes) -> None:
-        rows, reached = range(len(names)), np.zeros(len(names))
+        rows, (lost, gained) = range(len(names)), np.zeros((2, len(names)))
         for field, colour in _PARTS.items():
             values = np.array([mean[field] for mean in means])
             if values.any():
-                # A rebate goes to the left of zero.
-                axes.barh(rows, values, 0.62, np.where(values < 0, 0, reached), color=colour, label=field)
-                reached += np.maximum(values, 0)
-        costs = [mean["cost"] for mean in means]
-        axes.plot(
-            costs, rows, "D", color=INK, markeredgecolor="white", markersize=6, label="cost, with timing"
-        )
+                label = "risk charge, not money" if field == "risk" else field
+                axes.barh(rows, values, 0.62, np.where(values < 0, gained, lost), color=colour, label=label)
+                lost, gained = lost + np.maximum(values, 0), gained + np.minimum(values, 0)
+        paid = [mean["paid"] for mean in means]
+        axes.plot(paid, rows, "D", color=INK, markeredgecolor="white", markersize=6, label="paid")
         name_rows(axes, names)
         axes.set_xlabel(f"Mean per order, {case.instrument.money_unit}")
 
-    caption = "The bars add up to the neutral cost. The diamond adds timing: what the price did meanwhile."
+    caption = "The coloured bars add up to what is paid. A gain, such as a rebate, goes to the left of zero."
     return draw("Cost breakdown", caption, paint, wide=True, height=rows_height(len(names)))
 
 
@@ -173,5 +186,7 @@ def performance_chart(case: Case) -> Chart | None:
 
 
 def sensitivity_chart(title: str, labels: Sequence[str], variants: Sequence[Variant]) -> Chart:
-    savings = [(variant.saving, variant.neutral_saving) for variant in variants]
-    return draw(title, "", lambda axes: paint_savings(axes, labels, savings), height=1.9)
+    savings = [(variant.two_sided_saving, variant.neutral_saving) for variant in variants]
+    return draw(
+        title, "", lambda axes: paint_savings(axes, labels, savings), height=rows_height(max(len(labels), 4))
+    )

@@ -3,16 +3,25 @@
 from bookwalk.reports import case_charts as charts
 from bookwalk.reports import case_tables as tables
 from bookwalk.reports.calibration import estimates_table
+from bookwalk.reports.episode_charts import episodes_section
 from bookwalk.reports.page import Chart, Section, Table
-from bookwalk.reports.trading import describe_order, inventory_chart, learning_chart, policy_table
+from bookwalk.reports.resting import resting_section
+from bookwalk.reports.trading import (
+    describe_order,
+    inventory_chart,
+    learning_chart,
+    learning_table,
+    policy_table,
+)
 from bookwalk.studies.cases import Case
 from lob.periods import Period, describe_periods
 from policy.spec import BENCHMARK
 
 SAVINGS_EXPLAINED = (
-    "A saving is the benchmark's cost less the strategy's on the same episodes, as a share of the "
-    "benchmark's neutral cost. The neutral saving leaves out what the price did. That removes luck, but also "
-    "the price moves that follow cheap liquidity, so read both."
+    "A saving is the benchmark's cost less the strategy's on the same episodes, risk charge included, as a "
+    "share of the benchmark's neutral cost. Go by the two-sided one. It averages what the price did over "
+    "selling and buying, so the sample's drift cancels but the price moves that follow a cheap fill still "
+    "count. The neutral saving leaves all price moves out, and the plain one takes them as they came."
 )
 _MOST_PATHS = 5
 
@@ -21,15 +30,21 @@ def full_sections(case: Case) -> list[Section]:
     names = tables.ranked(case)
     rivals = [name for name in names if name != case.benchmark]
     savings: list[Table | Chart] = [tables.savings_table(case)]
-    if case.featured:
+    if case.featured and case.trust != "none":
         savings = [charts.savings_chart(case, rivals), *savings, charts.accrual_chart(case)]
     if len(case.folds) > 1:
         savings.append(tables.folds_table(case))
     spread = [charts.performance_chart(case), charts.tail_chart(case), tables.spread_table(case)]
     return [
-        Section("Savings", SAVINGS_EXPLAINED, savings),
-        Section("Where the money goes", "", [charts.breakdown_chart(case, names), tables.costs_table(case)]),
-        _trading(case),
+        Section(
+            "Money paid",
+            "",
+            [tables.paid_table(case), charts.breakdown_chart(case, names), tables.costs_table(case)],
+        ),
+        Section("Savings", SAVINGS_EXPLAINED, savings, folded=case.trust == "none"),
+        resting_section(case),
+        trading_section(case),
+        episodes_section(case, (*case.featured, case.benchmark)[0]),
         Section("From episode to episode", "", [block for block in spread if block]),
         _sensitivity(case),
         _calibration(case),
@@ -38,11 +53,11 @@ def full_sections(case: Case) -> list[Section]:
 
 def brief_section(case: Case, label: str) -> Section:
     """Tables only, which take no time to make."""
-    blocks = [tables.savings_table(case), tables.costs_table(case)]
+    blocks = [tables.paid_table(case), tables.savings_table(case)]
     if len(case.folds) > 1:
         blocks.append(tables.folds_table(case))
     if case.sensitivity:
-        blocks.append(tables.sensitivity_table(case, folded=True))
+        blocks.append(tables.sensitivity_table(case, case.sensitivity, folded=True))
     if case.warnings:
         blocks.insert(0, Table("", ["Warnings"], [[warning] for warning in case.warnings]))
     return Section(label, introduce(case), blocks, folded=True)
@@ -67,14 +82,18 @@ def describe_data(case: Case) -> str:
     return f"Tested on {span} in {len(case.folds)} walk-forward folds"
 
 
-def _trading(case: Case) -> Section:
+def trading_section(case: Case, *, charts: bool = True) -> Section:
     shown = list(dict.fromkeys((*case.featured, case.benchmark, "twap", "almgren_chriss", *case.strategies)))
     shown = [name for name in shown if name in case.strategies][:_MOST_PATHS]
     paths = {name: case.strategies[name].inventory for name in shown}
-    blocks: list[Table | Chart] = [inventory_chart(paths, case.order, case.instrument, case.benchmark)]
     learned = case.folds[-1].learned
+    curves = {name: each.curve for name, each in learned.items()}
+    blocks: list[Table | Chart] = []
+    if charts:
+        blocks.append(inventory_chart(paths, case.order, case.instrument, case.benchmark))
+        blocks += [learning_chart(curves, case.instrument)] if learned else []
     if learned:
-        blocks.append(learning_chart({name: each.curve for name, each in learned.items()}, case.instrument))
+        blocks.append(learning_table(curves, case.instrument))
         blocks += [policy_table(each.policy, folded=True) for each in learned.values()]
     lead = (
         "The learning curves and coefficients are the last fold's." if learned and len(case.folds) > 1 else ""
@@ -87,7 +106,7 @@ def _sensitivity(case: Case) -> Section:
     if not case.sensitivity:
         return Section(title, "Other assumptions were not replayed: run again with each of them.", [])
     name, order = case.sensitivity[0].strategy, case.order
-    own = [each for each in case.sensitivity if each.strategy == name]
+    own = [each for each in case.sensitivity if each.strategy == name and each.rests_as(order)]
     impacts = [each for each in own if each.latency_ms == order.latency_ms]
     delays = sorted(
         (each for each in own if each.own_impact == order.own_impact), key=lambda each: each.latency_ms
@@ -97,7 +116,7 @@ def _sensitivity(case: Case) -> Section:
         charts.sensitivity_chart(
             f"{name}, by latency", [f"{each.latency_ms:g} ms" for each in delays], delays
         ),
-        tables.sensitivity_table(case),
+        tables.sensitivity_table(case, [each for each in case.sensitivity if each.rests_as(order)]),
     ]
     lead = (
         f"This run has own impact {order.own_impact} and {order.latency_ms:g} ms of latency. Here the same "

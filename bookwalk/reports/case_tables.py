@@ -1,82 +1,97 @@
 """The tables of one case of a backtest."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from bookwalk.reports.numbers import MISSING, money, number, percent, with_interval
+from bookwalk.reports.numbers import MISSING, fixed, money, number, percent, with_interval
 from bookwalk.reports.page import Cell, Table
 from bookwalk.studies.cases import Case
-from bookwalk.studies.statistics import find_blocks, ratio_of_means
+from bookwalk.studies.savings import Savings, savings_over
+from bookwalk.studies.sensitivity import Variant
+from bookwalk.studies.statistics import find_blocks
+from bookwalk.studies.strategy_result import StrategyResult
 from impact.estimate import Estimate
 from lob.periods import describe_periods
 
-_COSTS = (
-    "liquidity",
-    "own_impact",
-    "fees",
-    "timing",
-    "shortfall",
-    "shortfall_bps",
-    "risk",
-    "cost",
-    "paper_is",
-)
+_SAVINGS = ("Two-sided saving", "Neutral saving", "Saving")
+_PARTS = ("liquidity", "own_impact", "resting", "fees")
 
 Row = list[str | Cell]
 
 
-def saving_cell(saving: Estimate) -> Cell:
-    return with_interval(saving, percent, judged=True)
+def saving_cell(saving: Estimate, case: Case) -> Cell:
+    """Coloured only where the replay can be believed."""
+    return with_interval(saving, percent, judged=case.trust != "none")
+
+
+def paid_cell(paid: Estimate, case: Case, *, unit: bool = False) -> Cell:
+    cell = with_interval(paid, lambda amount: money(amount, case.instrument, unit=False))
+    return replace(cell, text=money(paid.value, case.instrument, unit=unit))
+
+
+def trust_cell(case: Case) -> Cell:
+    volume = "unknown" if case.participation is None else percent(case.participation)
+    note = f"participation {volume}, beyond depth {percent(case.beyond_depth)}"
+    return Cell(case.trust, note, "bad" * (case.trust == "none"))
 
 
 def ranked(case: Case) -> list[str]:
-    """The strategies from the lowest neutral cost to the highest."""
-    return sorted(case.strategies, key=lambda name: -case.strategies[name].neutral_saving.value)
+    """The strategies from the largest two-sided saving to the smallest."""
+    return sorted(case.strategies, key=lambda name: -case.strategies[name].two_sided_saving.value)
+
+
+def paid_table(case: Case) -> Table:
+    rows: list[Row] = []
+    for name in ranked(case):
+        result = case.strategies[name]
+        paid = (paid_cell(result.paid, case), with_interval(result.paid_bps, fixed))
+        sums = _sums(case, result.deviation, result.means["risk"])
+        rows.append([name, *paid, *sums, percent(result.means["beyond_depth"])])
+    unit = case.instrument.money_unit
+    columns = [f"Paid, {unit}", "Paid, bps", f"Deviation, {unit}", "Risk charge, not money", "Beyond depth"]
+    caption = (
+        "Paid is what an order is expected to lose against the arrival mid, with this sample's drift taken "
+        "out. Deviation is how much one order's shortfall varies. The risk charge is the penalty for holding "
+        "the order, which savings count."
+    )
+    return Table("", ["Strategy", *columns], rows, caption)
 
 
 def savings_table(case: Case) -> Table:
     rows: list[Row] = []
     for name in ranked(case):
         result = case.strategies[name]
-        means = result.means
-        savings: Row = [saving_cell(result.saving), saving_cell(result.neutral_saving)]
+        savings: Row = [saving_cell(each, case) for each in _savings(result)]
         if name == case.benchmark:
-            savings = [Cell("", "benchmark")] * 2
-        costs = (*_sums(case, means["cost"], means["neutral_cost"]), percent(means["beyond_depth"]))
-        rows.append([name, *savings, *costs])
+            savings = [Cell("", "benchmark")] * 3
+        rows.append([name, *savings, *_sums(case, result.means["neutral_cost"])])
     bound = case.hindsight
     caption = (
-        f"Hindsight bound, which is not a strategy: knowing every book in advance, no one could have had a "
-        f"neutral cost under {money(bound.neutral_cost, case.instrument)}, a neutral saving of "
+        "Hindsight bound, which is not a strategy and covers takers only: knowing every book in advance, no "
+        "one who only takes could have had a neutral cost under "
+        f"{money(bound.neutral_cost, case.instrument)}, a neutral saving of "
         f"{percent(bound.neutral_saving.value)}."
     )
-    unit = case.instrument.money_unit
-    columns = [
-        "Strategy",
-        "Saving",
-        "Neutral saving",
-        f"Cost, {unit}",
-        f"Neutral cost, {unit}",
-        "Beyond depth",
-    ]
-    return Table("", columns, rows, caption)
+    return Table("", ["Strategy", *_SAVINGS, f"Neutral cost, {case.instrument.money_unit}"], rows, caption)
 
 
 def costs_table(case: Case) -> Table:
-    rows: list[Row] = []
-    for name in ranked(case):
-        means = case.strategies[name].means
-        rows.append(
-            [name, *_sums(case, means.get("predicted_liquidity", np.nan), *map(means.__getitem__, _COSTS))]
-        )
+    means = [case.strategies[name].means for name in ranked(case)]
+    parts = [part for part in _PARTS if any(mean[part] for mean in means)]
+    fields = [*parts, "selection", "timing", "shortfall", "shortfall_bps", "risk", "cost", "paper_is"]
+    rows: list[Row] = [
+        [name, *_sums(case, mean.get("predicted_liquidity", np.nan), *(mean[field] for field in fields))]
+        for name, mean in zip(ranked(case), means, strict=True)
+    ]
     caption = (
-        f"Means per order, in {case.instrument.money_unit} but for shortfall_bps. "
-        "shortfall is the four fields before it, and cost "
-        "adds risk. predicted is what the calibrated half-spread and beta expect liquidity to be for the "
-        "same trades. paper_is is cost less that of trading everything at once."
+        f"Means per order, in {case.instrument.money_unit} but for shortfall_bps. Paid is "
+        f"{' + '.join([*parts, 'selection'])}. shortfall has this sample's timing in place of selection, and "
+        "cost adds risk, which is not money. predicted is what the calibrated half-spread and beta expect "
+        "liquidity to be if the same trades were all taken. paper_is is cost less that of trading at once."
     )
-    return Table("", ["Strategy", "predicted", *_COSTS], rows, caption)
+    return Table("Every cost field", ["Strategy", "predicted", *fields], rows, caption, folded=True)
 
 
 def spread_table(case: Case) -> Table:
@@ -98,19 +113,22 @@ def spread_table(case: Case) -> Table:
     return Table("", [*columns, "Ratio: median", "mean", "std"], rows, caption)
 
 
-def sensitivity_table(case: Case, *, folded: bool = False) -> Table:
+def sensitivity_table(
+    case: Case,
+    variants: Sequence[Variant],
+    title: str = "Savings under other assumptions",
+    *,
+    folded: bool = False,
+) -> Table:
     rows: list[Row] = [
         [
             each.strategy,
-            each.own_impact,
-            f"{each.latency_ms:,g}",
-            saving_cell(each.saving),
-            saving_cell(each.neutral_saving),
+            each.change(case.order) or "as run",
+            *(saving_cell(one, case) for one in _savings(each)),
         ]
-        for each in sorted(case.sensitivity, key=lambda each: case.featured.index(each.strategy))
+        for each in sorted(variants, key=lambda each: case.featured.index(each.strategy))
     ]
-    columns = ["Strategy", "Own impact", "Latency, ms", "Saving", "Neutral saving"]
-    return Table("Savings under other assumptions", columns, rows, labels=2, folded=folded)
+    return Table(title, ["Strategy", "With", *_SAVINGS], rows, labels=2, folded=folded)
 
 
 def folds_table(case: Case) -> Table:
@@ -130,7 +148,7 @@ def folds_table(case: Case) -> Table:
                 *_fold_savings(case, own),
             ]
         )
-    columns = ["Fold", "Trained on", "Tested on", "gamma", "beta", "Saving", "Neutral saving"]
+    columns = ["Fold", "Trained on", "Tested on", "gamma", "beta", *_SAVINGS[:2]]
     caption = f"The savings are those of {case.featured[0]}." if case.featured else ""
     return Table("Walk-forward folds", columns, rows, caption, labels=3, folded=len(rows) > 12)
 
@@ -139,14 +157,18 @@ def _sums(case: Case, *amounts: float) -> list[str]:
     return [money(amount, case.instrument, unit=False) for amount in amounts]
 
 
+def _savings(found: StrategyResult | Variant | Savings) -> tuple[Estimate, ...]:
+    return found.two_sided_saving, found.neutral_saving, found.saving
+
+
 def _fold_savings(case: Case, episodes: slice) -> Sequence[str | Cell]:
-    base = case.strategies[case.benchmark].per_episode
-    bottom = base["neutral_cost"][episodes]
-    if not case.featured or bottom.sum() <= 0:
+    if not case.featured:
         return [MISSING] * 2
-    own = case.strategies[case.featured[0]].per_episode
+    against, own = (
+        {field: values[episodes] for field, values in case.strategies[name].per_episode.items()}
+        for name in (case.benchmark, case.featured[0])
+    )
+    if (base := case.bases[episodes]).sum() <= 0:
+        return [MISSING] * 2
     blocks = find_blocks(case.days[episodes], case.starts[episodes], case.order.horizon)
-    return [
-        saving_cell(ratio_of_means(base[field][episodes] - own[field][episodes], bottom, blocks))
-        for field in ("cost", "neutral_cost")
-    ]
+    return [saving_cell(each, case) for each in _savings(savings_over(against, own, base, blocks))[:2]]

@@ -1,6 +1,7 @@
 """What the training and the backtest reports both show: the order, the learning and the policy."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,19 +9,28 @@ from matplotlib.axes import Axes
 from bookwalk.reports.charts import BLUE, GREEN, INK, ORANGE, PALETTE, PURPLE, QUIET, draw
 from bookwalk.reports.numbers import number, units
 from bookwalk.reports.page import Chart, Table
+from bookwalk.studies.learning_notes import describe_learning
 from lob.instrument import Instrument
 from policy.learning.policy_gradient import LearningCurve
-from policy.spec import BENCHMARK, Order
+from policy.spec import BENCHMARK, HYBRID, Order
 from policy.strategies.learned_policy import Policy
 
-_COLOURS = {"reservation": BLUE, "linear": ORANGE, BENCHMARK: INK, "twap": GREEN, "almgren_chriss": PURPLE}
-_MOST_STEPS = 12
+_COLOURS = {
+    HYBRID: PALETTE[4],
+    "reservation": BLUE,
+    "linear": ORANGE,
+    BENCHMARK: INK,
+    "twap": GREEN,
+    "almgren_chriss": PURPLE,
+}
 
 _OWN_IMPACT = {
     "none": "Own impact is none: the book has fully refilled by our next decision. This is the paper's "
     "assumption, and gives the lowest costs.",
     "transient": "Own impact is transient: depth that we took stays missing and comes back at {rate}. Our "
     "trades leave no lasting move in the price.",
+    "tracked": "Own impact is tracked: what we took at a price stays missing there for as long as the book "
+    "shows it, so no quote is traded with twice. Our trades leave no lasting move in the price.",
     "full": "Own impact is full: depth that we took comes back at {rate}, and each unit moves the price "
     "against us for good by the fitted gamma.",
 }
@@ -30,22 +40,31 @@ def describe_order(order: Order, instrument: Instrument) -> str:
     return f"{order.side} {instrument.format_size(order.shares)} in {order.steps} steps of {order.interval} s"
 
 
-def replay_assumptions(order: Order, instrument: Instrument) -> list[str]:
+def replay_assumptions(order: Order, instrument: Instrument, *, rests: bool) -> list[str]:
     rate = f"a half-life of {order.half_life:g} s" if order.half_life else "the fitted half-life"
     latency = f"{order.latency_ms:g} ms after each decision" if order.latency_ms else "with no latency"
-    fee = "No fees are charged."
-    if order.fee:
-        each = f" {instrument.money_unit} per {instrument.one_unit}" * (not isinstance(order.fee, str))
-        fee = f"Fees are {order.fee}{each}."
+    maker_fee = order.fee if order.maker_fee is None else order.maker_fee
+    fee = f"Fees are {_fee(order.fee, instrument)}." if order.fee else "No fees are charged."
+    fills = "None of them rests in the queue, and other traders do not react to them."
+    if rests:
+        fills = (
+            f"A resting one joins the back of its queue, and fills by the rule {order.queue}. Other traders "
+            "do not react to either kind."
+        )
+        if maker_fee != order.fee:
+            fee = f"Taking pays {_fee(order.fee, instrument)}, and resting {_fee(maker_fee, instrument)}."
     return [
-        "Orders take displayed liquidity from one venue's historical book. None of them rests in the queue, "
-        "and other traders do not react to them.",
+        f"Orders take displayed liquidity from one venue's historical book. {fills}",
         _OWN_IMPACT[order.own_impact].format(rate=rate),
         f"Orders fill {latency}. {fee}",
         f"risk is a penalty for holding inventory, and not money paid: {order.risk:.3g} × the square of the "
-        "inventory, at each step. It is part of cost and neutral cost, but not of shortfall.",
+        "inventory, at each step. It is part of cost and neutral cost, but not of shortfall or paid.",
         "Past the last visible level, the book is taken to continue at its recent typical gap and queue.",
     ]
+
+
+def _fee(fee: float | str, instrument: Instrument) -> str:
+    return fee if isinstance(fee, str) else f"{fee:g} {instrument.money_unit} per {instrument.one_unit}"
 
 
 def strategy_colours(names: Sequence[str]) -> dict[str, str]:
@@ -72,6 +91,11 @@ def learning_chart(curves: Mapping[str, LearningCurve], instrument: Instrument) 
     return draw("Learning curve", "On training episodes, so in sample.", paint)
 
 
+def learning_table(curves: Mapping[str, LearningCurve], instrument: Instrument) -> Table:
+    notes = [[describe_learning(kind, asdict(curve), instrument)] for kind, curve in curves.items()]
+    return Table("", ["What training added"], notes)
+
+
 def inventory_chart(
     paths: Mapping[str, Sequence[float]], order: Order, instrument: Instrument, benchmark: str = BENCHMARK
 ) -> Chart:
@@ -90,7 +114,6 @@ def inventory_chart(
 
 def policy_table(policy: Policy, *, folded: bool = False) -> Table:
     coefficients = policy.to_dict()["coefficients"]
-    steps = np.unique(np.rint(np.linspace(0, policy.order.steps - 1, _MOST_STEPS))).astype(int)
     if policy.kind == "linear":
         caption = "The paper's gains K. It trades −(price_gain × mid + inventory_gain × inventory)."
     else:
@@ -98,11 +121,11 @@ def policy_table(policy: Policy, *, folded: bool = False) -> Table:
             "It takes liquidity while a unit costs less than one kept is expected to: level + slope × the "
             "inventory left + each signal times its coefficient, as a difference of prices."
         )
-    if len(steps) < policy.order.steps:
-        caption += f" These are {len(steps)} of its {policy.order.steps} steps; its file holds all."
-    used = {name: values for name, values in coefficients.items() if any(values)}
-    rows = [[name, *(number(values[step]) for step in steps)] for name, values in used.items()]
-    if unused := [name for name in coefficients if name not in used]:
-        caption += f" Zero at every step: {', '.join(unused)}."
-    columns = ["Step", *map(str, steps)]
+    if policy.kind == HYBRID:
+        caption += " The columns from adverse_inside on choose the price and the size of its resting order."
+    columns = ["Step", *coefficients]
+    rows = [
+        [str(step), *map(number, values)]
+        for step, values in enumerate(zip(*coefficients.values(), strict=True))
+    ]
     return Table(f"Coefficients of the {policy.kind} policy", columns, rows, caption, folded=folded)

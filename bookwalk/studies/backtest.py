@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from bookwalk.studies.cases import Case
 from bookwalk.studies.checkpoints import checkpoint_path, resume, run_and_keep
-from bookwalk.studies.parts import Outcome, Part, run_part
+from bookwalk.studies.parts import Outcome, Part, line_up
+from bookwalk.studies.replaying import run_part
 from bookwalk.studies.results import Result
-from bookwalk.studies.spec import BacktestSpec
+from bookwalk.studies.spec import DEFAULT_STRATEGIES, BacktestSpec, case_label
 from bookwalk.studies.splits import walk_forward
 from bookwalk.studies.summary import summarise
 from lob import Store
@@ -61,7 +62,8 @@ def _cut_into_parts(spec: BacktestSpec, store: Store) -> tuple[dict[str, list[Pa
     # A mistyped symbol is a bad spec, to be refused before any work starts.
     for symbol in spec.symbols:
         store.days(symbol)
-    strategies = tuple(dict.fromkeys((*spec.strategies, spec.against)))
+    strategies = line_up(spec.strategies, spec.against)
+    optional = DEFAULT_STRATEGIES if tuple(spec.strategies) == DEFAULT_STRATEGIES else ()
     work: dict[str, list[Part]] = {}
     errors: dict[str, Exception] = {}
     points = spec.points()
@@ -72,13 +74,13 @@ def _cut_into_parts(spec: BacktestSpec, store: Store) -> tuple[dict[str, list[Pa
             errors[symbol] = error
             continue
         for options in points:
-            label = ", ".join([symbol, *(f"{name} {getattr(options, name)}" for name in spec.grid.axes)])
+            label = case_label(symbol, dict(options), spec.grid.axes)
             try:
                 splits = walk_forward(periods, spec.train_fraction, spec.folds, options.horizon)
                 # Every fold trades the same size, so "1%" is of the first one's training data.
                 size = size_of(options.shares, store, splits[0].train)
                 sized = options.model_copy(update={"shares": size})
-                work[label] = [Part(store, sized, split, strategies) for split in splits]
+                work[label] = [Part(store, sized, split, strategies, optional=optional) for split in splits]
             except InputError as error:
                 errors[label] = error
     return work, errors

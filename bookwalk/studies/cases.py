@@ -1,82 +1,59 @@
 """What was found for one symbol and one order."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from bookwalk.studies.parts import Part, rests
+from bookwalk.studies.sensitivity import STRESS_LATENCY, Variant
 from bookwalk.studies.splits import Split
+from bookwalk.studies.strategy_result import StrategyResult
+from bookwalk.studies.trust import Trust, trust_in
 from impact.estimate import Estimate
 from impact.model import ImpactModel
 from lob.base.arrays import Floats, Ints
 from lob.instrument import Instrument
 from lob.periods import describe_periods
 from policy.learning.policy_gradient import Learned
+from policy.replay.terms import Terms
 from policy.spec import Order
-
-
-@dataclass(frozen=True, repr=False)
-class StrategyResult:
-    """One strategy on one case. Costs are money lost; savings are shares of the benchmark's neutral cost.
-
-    `means` maps each cost field to its mean. `relative_performance` has the mean, median and std of the
-    paper's ratio against almgren_chriss. `inventory` is the mean shares held before each trade, and
-    `tail_cost` the mean cost of the dearest 5% of episodes.
-    """
-
-    means: dict[str, float]
-    saving: Estimate
-    neutral_saving: Estimate
-    relative_performance: dict[str, float] | None
-    tail_cost: float
-    inventory: tuple[float, ...]
-    # Most fields are sums of a few, and a large study could not hold them all.
-    _expand: Callable[[], dict[str, Floats]] = field(compare=False)
-
-    @property
-    def per_episode(self) -> dict[str, Floats]:
-        """Each field in every episode, with NaN where `relative_performance` would divide by zero."""
-        return self._expand()
-
-    def to_dict(self) -> dict[str, Any]:
-        return self.means | {
-            "saving": self.saving.to_dict(),
-            "neutral_saving": self.neutral_saving.to_dict(),
-            "relative_performance": self.relative_performance,
-            "tail_cost": self.tail_cost,
-            "inventory": list(self.inventory),
-        }
-
-    def __repr__(self) -> str:
-        return f"StrategyResult(saving {self.saving:.1%}, neutral_saving {self.neutral_saving:.1%})"
-
-
-@dataclass(frozen=True)
-class Variant:
-    """A strategy's savings under other assumptions. It stays as trained; the benchmark is tuned anew."""
-
-    strategy: str
-    own_impact: str
-    latency_ms: float
-    saving: Estimate
-    neutral_saving: Estimate
 
 
 @dataclass(frozen=True)
 class Bound:
-    """The least neutral cost that anyone who knew the books in advance could have reached."""
+    """The least neutral cost that anyone who knew the books in advance could have reached by taking."""
 
     neutral_cost: float
     neutral_saving: Estimate
 
 
 @dataclass(frozen=True)
-class Fold:
-    """What was fitted on one split. `impact` is None where the data is too thin to calibrate."""
+class OverResting:
+    """A hybrid policy's savings over the resting baseline that was the cheaper on the same episodes."""
 
-    split: Split
+    strategy: str
+    baseline: str
+    saving: Estimate
+    neutral_saving: Estimate
+    two_sided_saving: Estimate
+
+
+@dataclass(frozen=True)
+class Fold:
+    """What was fitted on one split. `impact` is None where the data is too thin to calibrate.
+
+    `schedules` holds the lots that each fixed schedule leaves after each decision.
+    """
+
+    part: Part = field(compare=False)
     episodes: int
     impact: ImpactModel | None
     learned: dict[str, Learned]
+    terms: Terms
+    schedules: dict[str, list[float]]
+
+    @property
+    def split(self) -> Split:
+        return self.part.split
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -101,7 +78,9 @@ class Case:
 
     `days` (as ordinals), `starts` (seconds after midnight) and `arrival_mids` describe each
     episode. The intervals rest on `units` independent `unit`s, which are days or blocks. `featured` names
-    the strategies that the `verdict`, the finding in plain words, is about.
+    the strategies that the `verdict`, the finding in plain words, is about. `participation` is the order's
+    size over the market's median volume in its horizon, or None without trades. Savings are shares of
+    the mean of `bases`, which is money.
     """
 
     symbol: str
@@ -120,7 +99,10 @@ class Case:
     left_out: int
     unit: str
     units: int
-    warnings: tuple[str, ...]
+    participation: float | None
+    bases: Floats
+    over_resting: OverResting | None
+    warnings: tuple[str, ...] = ()
     verdict: list[str] = field(default_factory=list)
 
     @property
@@ -132,14 +114,49 @@ class Case:
         return self.folds[0].split.test[0].day.synthetic
 
     @property
+    def compared(self) -> tuple[str, ...]:
+        """The strategies that the verdict compares, on which `trust` is judged."""
+        return (*self.featured, self.benchmark, *([self.over_resting.baseline] if self.over_resting else []))
+
+    @property
+    def beyond_depth(self) -> float:
+        return max(self.strategies[name].means["beyond_depth"] for name in self.compared)
+
+    @property
+    def trust(self) -> Trust:
+        return trust_in(self.participation, self.beyond_depth)
+
+    @property
+    def saving_base(self) -> float:
+        return float(self.bases.mean())
+
+    @property
+    def rebased(self) -> bool:
+        """Whether savings are shares of something other than the benchmark's neutral cost."""
+        return self.saving_base != self.strategies[self.benchmark].means["neutral_cost"]
+
+    @property
     def least_favourable(self) -> Variant | None:
         """Of the assumptions tried, those under which the first featured strategy saved least."""
         own = [variant for variant in self.sensitivity if variant.strategy == self.featured[0]]
-        return min(own, key=lambda variant: variant.saving.value, default=None)
+        return min(own, key=lambda variant: variant.two_sided_saving.value, default=None)
+
+    @property
+    def stresses(self) -> list[Variant]:
+        """The variants in which a strategy that rests meets a harder queue, latency or fees."""
+        return [
+            each
+            for each in self.sensitivity
+            if rests(each.strategy)
+            and (not each.rests_as(self.order) or each.latency_ms == STRESS_LATENCY > self.order.latency_ms)
+        ]
+
+    @property
+    def inputs(self) -> list[dict[str, Any]]:
+        last = self.folds[-1].split
+        return [period.to_dict() for period in dict.fromkeys((*last.train, *last.test))]
 
     def to_dict(self) -> dict[str, Any]:
-        last = self.folds[-1].split
-        periods = last.train + last.test if last.train != last.test else last.test
         return {
             "symbol": self.symbol,
             "synthetic": self.synthetic,
@@ -150,14 +167,18 @@ class Case:
             "independent_units": {"unit": self.unit, "count": self.units},
             "benchmark": self.benchmark,
             "out_of_sample": self.out_of_sample,
+            "participation": self.participation,
+            "trust": self.trust,
+            "saving_base": self.saving_base,
             "featured": list(self.featured),
             "verdict": self.verdict,
             "warnings": list(self.warnings),
             "strategies": {name: result.to_dict() for name, result in self.strategies.items()},
-            "hindsight_bound": asdict(self.hindsight),
+            "hindsight_bound": asdict(self.hindsight) | {"covers": "takers only"},
+            "over_resting": asdict(self.over_resting) if self.over_resting else None,
             "sensitivity": [asdict(variant) for variant in self.sensitivity],
             "folds": [fold.to_dict() for fold in self.folds],
-            "inputs": [period.to_dict() for period in periods],
+            "inputs": self.inputs,
         }
 
     def __repr__(self) -> str:
@@ -166,11 +187,10 @@ class Case:
             f"{self.symbol}: {order.side} {self.instrument.format_size(order.shares, unit=False)} "
             f"in {order.steps} steps of {order.interval} s, {self.episodes:,} episodes, "
             f"against {self.benchmark}",
-            f"  {'strategy':<22}{'neutral_cost':>12}  {'neutral_saving':<28}saving",
+            f"  {'strategy':<22}{'paid':>12}  {'neutral_saving':<28}two_sided_saving",
         ]
         for name, result in self.strategies.items():
-            neutral = f"{result.neutral_saving:.1%}"
-            lines.append(
-                f"  {name:<22}{result.means['neutral_cost']:>12,.2f}  {neutral:<28}{result.saving:.1%}"
-            )
+            paid = self.instrument.format_money(result.paid.value, unit=False)
+            neutral = f"{result.neutral_saving:z.1%}"
+            lines.append(f"  {name:<22}{paid:>12}  {neutral:<28}{result.two_sided_saving:z.1%}")
         return "\n".join([*lines, *self.verdict, *(f"Warning: {warning}" for warning in self.warnings)])

@@ -7,18 +7,19 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from bookwalk.studies.parts import Outcome, Part, run_part
+from bookwalk.studies.parts import Outcome, Part
+from bookwalk.studies.replaying import run_part
 from lob.base.files import atomic_path
 from lob.base.version import VERSION
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def checkpoint_path(part: Part) -> Path:
     """Named after all that the outcome depends on, so a changed option, day or release never finds it."""
     inputs = [[period.to_dict() for period in periods] for periods in (part.split.train, part.split.test)]
     options = part.options.model_dump(mode="json", exclude_unset=True)
-    identity = [FORMAT_VERSION, VERSION, options, part.strategies, inputs]
+    identity = [FORMAT_VERSION, VERSION, options, part.strategies, part.optional, inputs]
     return part.store.home / "parts" / f"{hashlib.sha256(json.dumps(identity).encode()).hexdigest()}.parquet"
 
 

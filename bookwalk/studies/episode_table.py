@@ -1,10 +1,8 @@
 """The table of every episode's costs, as a frame, as Parquet and as CSV."""
 
 import datetime as dt
-import io
-import itertools
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,16 +12,17 @@ import pyarrow.parquet as pq
 
 from bookwalk.studies.cases import Case
 from bookwalk.studies.spec import Grid
-from lob.base.errors import InputError
+from bookwalk.studies.table_files import csv_chunks, save_tables
 from lob.base.files import atomic_path
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 COST_FIELDS = (
     *("liquidity", "own_impact", "fees", "timing", "shortfall", "shortfall_bps", "risk", "cost"),
     *("neutral_cost", "paper_is", "relative_performance", "beyond_depth", "predicted_liquidity"),
+    *("selection", "paid", "paid_bps", "resting", "rested"),
 )
 # These options share their names with costs, so their columns are marked.
 _RENAMED = {"risk": "risk_aversion", "own_impact": "own_impact_model"}
@@ -44,19 +43,7 @@ def episode_frame(cases: Sequence[Case]) -> "pd.DataFrame":
 
 
 def save_episodes(cases: Sequence[Case], path: Path) -> None:
-    require_table_name(path)
-    tables = _tables(cases)
-    with atomic_path(path) as draft:
-        if path.suffix.lower() == ".csv":
-            with draft.open("wb") as file:
-                file.writelines(csv_chunks(tables))
-        else:
-            first = next(tables)
-            with pq.ParquetWriter(
-                draft, first.schema, compression="zstd", use_dictionary=_labels(first)
-            ) as writer:
-                for table in itertools.chain([first], tables):
-                    writer.write_table(table)
+    save_tables(_tables(cases), path, "start")
 
 
 def copy_episodes(stored: Path, path: Path) -> None:
@@ -69,34 +56,10 @@ def copy_episodes(stored: Path, path: Path) -> None:
             shutil.copyfile(stored, draft)
 
 
-def require_table_name(path: Path) -> None:
-    if path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"Episodes are written as CSV or Parquet: end {path.name!r} in .csv or .parquet.")
-
-
 def stored_csv(path: Path) -> Iterator[bytes]:
     """A saved Parquet table as CSV, a piece at a time."""
     with pq.ParquetFile(path) as file:
         yield from csv_chunks(pa.Table.from_batches([batch]) for batch in file.iter_batches(20_000))
-
-
-def csv_chunks(tables: Iterable[pa.Table]) -> Iterator[bytes]:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front, and so stays text."""
-    import pyarrow.compute as pc
-    import pyarrow.csv
-
-    for number, table in enumerate(tables):
-        for name in ("symbol", "strategy"):
-            guarded = pc.replace_substring_regex(table[name], r"^([=+\-@\t\r])", r"'\1")
-            table = table.set_column(table.schema.get_field_index(name), name, guarded)
-        text = io.BytesIO()
-        pyarrow.csv.write_csv(table, text, pyarrow.csv.WriteOptions(include_header=number == 0))
-        yield text.getvalue()
-
-
-def _labels(table: pa.Table) -> list[str]:
-    names: list[str] = table.column_names
-    return names[: names.index("arrival_mid")]
 
 
 def _tables(cases: Sequence[Case]) -> Iterator[pa.Table]:

@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bookwalk.studies.parts import Part, run_part
+from bookwalk.studies.costs import cost_fields
+from bookwalk.studies.parts import Part, line_up
+from bookwalk.studies.replaying import run_part
 from bookwalk.studies.results import Result
-from bookwalk.studies.spec import STRATEGIES, EvaluationSpec
-from bookwalk.studies.splits import Split
-from bookwalk.studies.summary import cost_fields, summarise
+from bookwalk.studies.spec import STRATEGIES, TRAINED, EvaluationSpec
+from bookwalk.studies.splits import Split, with_room
+from bookwalk.studies.summary import summarise
 from lob import Store
 from lob.base.errors import InputError
 from lob.base.options import given
@@ -21,7 +23,7 @@ from policy.replay.episodes import require_episodes
 from policy.replay.rules import SCHEDULE
 from policy.replay.tape import Tape
 from policy.replay.training_data import TrainingData
-from policy.spec import LEARNED, as_recorded
+from policy.spec import as_recorded
 from policy.strategies.baselines import check_slices, schedule
 from policy.strategies.interface import Strategy
 from policy.strategies.learned_policy import Policy, sample_warnings
@@ -50,14 +52,15 @@ def evaluate(
 
     name = _name(spec, strategy)
     warnings = sample_warnings(strategy, periods) if isinstance(strategy, Policy) else []
-    if strategy is None and name in LEARNED:
+    if strategy is None and name in TRAINED:
         warnings.append(
             f"This result is in sample: {name} was trained on the data that it is judged on. Run a backtest."
         )
     if spec.schedule:
         strategy = schedule(spec.schedule, TrainingData(store, periods, spec).terms(own_impact="none"))
-    part = Part(store, spec, Split(periods, periods), tuple(dict.fromkeys((name, spec.against))))
-    outcome = run_part(part, {} if strategy is None else {name: strategy}, progress)
+    names = line_up([name], spec.against)
+    part = Part(store, spec, Split(periods, periods), names, {} if strategy is None else {name: strategy})
+    outcome = run_part(part, progress)
     return Result(as_recorded(spec, [periods[0].instrument]), (summarise([part], [outcome], warnings),))
 
 
@@ -74,7 +77,7 @@ def resolve(
         strategy = Policy.load(policy_path(store.home, spec.strategy))
     if isinstance(strategy, Policy):
         spec = _for_policy(spec, strategy, store)
-    return spec, strategy
+    return with_room(spec), strategy
 
 
 def compare_schedules(
@@ -105,7 +108,10 @@ def compare_schedules(
         count, left_out = count + len(episodes), left_out + episodes.left_out
     require_episodes(count, left_out, periods, spec.horizon)
     means = {field: sums[:, column] / count for column, field in enumerate(TOTALS)}
-    fields = cost_fields(means) | {"beyond_depth": means["beyond_depth"] / terms.lots}
+    # A schedule only takes.
+    fields = {field: values for field, values in cost_fields(means).items() if field != "resting"} | {
+        "beyond_depth": means["beyond_depth"] / terms.lots
+    }
     return pd.DataFrame(fields).rename_axis("schedule")
 
 

@@ -1,13 +1,16 @@
 """What an evaluation or a backtest found."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bookwalk.studies.cases import Case
 from bookwalk.studies.episode_table import case_columns, episode_frame, save_episodes
+from bookwalk.studies.order_table import save_orders
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
+from bookwalk.studies.strategy_result import ESTIMATES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,18 +39,8 @@ class Result:
         }
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each case and strategy: mean costs, and the savings with their intervals."""
-        import pandas as pd
-
-        rows = []
-        for case in self.cases:
-            for name, result in case.strategies.items():
-                row = case_columns(case) | {"strategy": name, "episodes": case.episodes} | result.means
-                for key in ("saving", "neutral_saving"):
-                    saving = getattr(result, key)
-                    row |= {key: saving.value, f"{key}_low": saving.low, f"{key}_high": saving.high}
-                rows.append(row)
-        return pd.DataFrame(rows)
+        """A row for each case and strategy: mean costs, and what is paid and saved with their intervals."""
+        return strategy_frame(self.cases)
 
     def episodes(self) -> "pd.DataFrame":
         """A row for each case, strategy and episode."""
@@ -61,5 +54,28 @@ class Result:
         """
         save_episodes(self.cases, Path(path))
 
+    def save_orders(self, path: str | os.PathLike[str]) -> None:
+        """Replay each strategy again, and write every child order and fill. The data must still be stored.
+
+        Args:
+            path: A .parquet or .csv file.
+        """
+        save_orders(self.cases, Path(path))
+
     def __repr__(self) -> str:
         return "\n\n".join([*map(repr, self.cases), *(f"Failed: {failure}" for failure in self.failures)])
+
+
+def strategy_frame(cases: Sequence[Case]) -> "pd.DataFrame":
+    import pandas as pd
+
+    rows = []
+    for case in cases:
+        for name, result in case.strategies.items():
+            row = case_columns(case) | {"strategy": name, "episodes": case.episodes} | result.means
+            for key in ESTIMATES:
+                estimate = getattr(result, key)
+                row |= {key: estimate.value, f"{key}_low": estimate.low, f"{key}_high": estimate.high}
+            row |= {"deviation": result.deviation, "participation": case.participation, "trust": case.trust}
+            rows.append(row)
+    return pd.DataFrame(rows)

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -13,8 +14,11 @@ from lob.spellings import fold_name
 from policy.spec import (
     BASELINES,
     BENCHMARK,
+    HYBRID,
     LEARNED,
     POLICY_ID,
+    RESTING_BASELINES,
+    URGENCIES,
     Latency,
     OwnImpact,
     Risk,
@@ -23,7 +27,11 @@ from policy.spec import (
     Urgency,
 )
 
-STRATEGIES = (*BASELINES, *LEARNED)
+DEFAULT_STRATEGIES = (*BASELINES, *LEARNED)
+RESTING = (*RESTING_BASELINES, HYBRID)
+STRATEGIES = (*DEFAULT_STRATEGIES, *RESTING)
+TRAINED = (HYBRID, "reservation", "linear")
+"""The learned strategies, in the order that a verdict speaks of them."""
 MAX_GRID_POINTS = 10_000
 
 
@@ -86,7 +94,9 @@ class BacktestSpec(Labelled, Comparison):
 
     symbols: list[Symbol] = Field(min_length=1, max_length=20_000, description="Stored symbols.")
     strategies: list[StrategyName] = Field(
-        default_factory=lambda: list(STRATEGIES), min_length=1, description="Strategies to run. Default: all."
+        default_factory=lambda: list(DEFAULT_STRATEGIES),
+        min_length=1,
+        description="Strategies to run. Default: all that only take.",
     )
     train_fraction: float = Field(
         0.6, gt=0, lt=1, description="Share of the days, or of one day, to train on."
@@ -117,3 +127,15 @@ class BacktestSpec(Labelled, Comparison):
             shared.pop("interval" if "steps" in varied else "steps", None)
         points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
         return [Comparison.parse(shared | point, f"grid at {point}") for point in points]
+
+
+def case_label(symbol: str, order: Mapping[str, Any], axes: Iterable[str]) -> str:
+    """What tells a case from the others of its study."""
+    return ", ".join([symbol, *(f"{axis} {spell_option(axis, order)}" for axis in axes)])
+
+
+def spell_option(name: str, order: Mapping[str, Any]) -> str:
+    value = order[name]
+    if name == "urgency":
+        return next((word for word, urgency in URGENCIES.items() if urgency == value), f"{value:g}")
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -4,16 +4,29 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import TypeVar
 
 from lob.base.errors import InputError
 from lob.day import SECOND, Spans
 from lob.periods import Period, describe_periods
+from lob.spec import US_WINDOW
+from lob.spellings import ALL_SESSIONS, parse_window
+from policy.spec import Setup
+
+Spec = TypeVar("Spec", bound=Setup)
 
 
 @dataclass(frozen=True)
 class Split:
     train: tuple[Period, ...]
     test: tuple[Period, ...]
+
+
+def with_room(spec: Spec) -> Spec:
+    """An order that is too long for the default window gets the whole session."""
+    start, end = parse_window(US_WINDOW)
+    stated = spec.window and "window" in spec.model_fields_set
+    return spec if stated or spec.horizon <= end - start else spec.model_copy(update={"window": ALL_SESSIONS})
 
 
 def walk_forward(periods: Sequence[Period], train_fraction: float, folds: int, horizon: int) -> list[Split]:

@@ -47,7 +47,7 @@ def find_blocks(days: Ints, starts: Ints, horizon: int) -> Blocks:
 def ratio_of_means(top: Floats, bottom: Floats, blocks: Blocks) -> Estimate:
     """mean(top) / mean(bottom), with a Student interval from the blocks' linearised errors."""
     # Rounding error between equal costs has no spread, and would pass for a sure difference.
-    top = np.round(top, 9)
+    top = np.where(np.abs(top) < 1e-10 * abs(bottom.mean()), 0.0, top)
     value = float(top.sum() / bottom.sum())
     count = len(blocks)
     if count < 2:
@@ -58,6 +58,10 @@ def ratio_of_means(top: Floats, bottom: Floats, blocks: Blocks) -> Estimate:
     variance = ((errors**2).sum() + 2 * shared) * count / (count - 1)
     margin = critical_value(count - 1) * float(np.sqrt(variance))
     return Estimate(value, value - margin, value + margin)
+
+
+def mean_of(values: Floats, blocks: Blocks) -> Estimate:
+    return ratio_of_means(values, np.ones(len(values)), blocks)
 
 
 def tail_mean(costs: Floats) -> float:

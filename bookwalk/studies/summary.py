@@ -1,62 +1,66 @@
 """Turn the outcomes of a case's folds into costs, savings and warnings."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from bookwalk.studies.cases import Bound, Case, Fold, StrategyResult, Variant
-from bookwalk.studies.parts import Outcome, Part, featured
-from bookwalk.studies.statistics import Blocks, find_blocks, ratio_of_means, tail_mean
+from bookwalk.studies.cases import Bound, Case, Fold, OverResting
+from bookwalk.studies.cautions import case_warnings
+from bookwalk.studies.costs import Columns, episode_costs, strategy_costs
+from bookwalk.studies.parts import Outcome, Part, featured, taker_for
+from bookwalk.studies.savings import saving_base, savings_over
+from bookwalk.studies.sensitivity import pool_variants
+from bookwalk.studies.statistics import Blocks, find_blocks, mean_of, ratio_of_means, tail_mean
+from bookwalk.studies.strategy_result import StrategyResult
+from bookwalk.studies.trust import participation_of
 from bookwalk.studies.verdict import give_verdict
 from impact.model import ImpactModel
 from lob.base.arrays import Floats
 from lob.base.errors import InputError
-from lob.walker import beyond_depth_warnings
 from policy.learning.policy_gradient import Learned, LearningCurve
-from policy.replay.accounting import TOTALS
 from policy.replay.terms import Terms
-from policy.spec import Order
+from policy.spec import HYBRID, RESTING_BASELINES, Order
+from policy.strategies.audit import resting_summary
 from policy.strategies.learned_policy import Policy
-
-_FEW_UNITS = 5
 
 
 def summarise(parts: Sequence[Part], outcomes: Sequence[Outcome], warnings: Sequence[str] = ()) -> Case:
     """Pool the folds' episodes. `warnings` come before those that the results give rise to."""
     part, order = parts[0], Order.parse(outcomes[-1].facts["order"])
-    instrument = part.split.test[0].instrument
-    benchmark = part.options.against
+    instrument, benchmark = part.split.test[0].instrument, part.options.against
+    terms = Terms(order, instrument=instrument)
     shared = [name for name in outcomes[0].columns if all(name in outcome.columns for outcome in outcomes)]
     columns = {name: np.concatenate([outcome.columns[name] for outcome in outcomes]) for name in shared}
     days, starts = columns["day"].astype(np.int64), columns["start"].astype(np.int64)
     blocks = find_blocks(days, starts, order.horizon)
     folds = tuple(_fold(each, outcome) for each, outcome in zip(parts, outcomes, strict=True))
 
-    kept = {name: values for name, values in columns.items() if not name.startswith(("neutral@", "timing@"))}
-    base = _costs(columns, benchmark)
-    if base["neutral_cost"].mean() <= 0:
+    against = strategy_costs(columns, benchmark)
+    base = saving_base(against, strategy_costs(columns, taker_for(benchmark)))
+    if base.mean() <= 0:
         raise InputError(
-            f"{benchmark} has a mean neutral cost of {instrument.format_money(base['neutral_cost'].mean())}, "
-            "and a saving is a "
-            "share of that, so it must be above 0. Use a smaller rebate (fee), or more episodes."
+            f"Even before fees, {benchmark} has a mean neutral cost of "
+            f"{instrument.format_money(base.mean())}, and a saving is a share of that, so it must be above "
+            "0. Use more episodes, or less latency."
         )
-    weights = [fold.episodes for fold in folds]
+    names = tuple(name for name in part.strategies if f"timing:{name}" in columns)
+    kept = {name: values for name, values in columns.items() if not name.startswith("@")}
     strategies = {}
-    for name in part.strategies:
-        inventory = np.average([outcome.facts["inventory"][name] for outcome in outcomes], 0, weights)
+    for name in names:
+        held = [outcome.facts["inventory"][name] for outcome in outcomes]
+        inventory = np.average(held, 0, [fold.episodes for fold in folds])
+        expand = partial(episode_costs, kept, name, terms)
+        sums: Counter[str] = Counter()
+        for outcome in outcomes:
+            sums.update(outcome.facts["resting"].get(name, {}))
         strategies[name] = _strategy_result(
-            partial(_episode_costs, kept, name, Terms(order, instrument=instrument)), base, blocks, inventory
+            expand, against, base, blocks, inventory, resting_summary(dict(sums))
         )
     bound = columns["hindsight"]
-    left_out = sum(outcome.facts["left_out"] for outcome in outcomes)
-    found = [
-        *warnings,
-        *(warning for outcome in outcomes for warning in outcome.facts["warnings"]),
-        *beyond_depth_warnings({name: result.means["beyond_depth"] for name, result in strategies.items()}),
-        *_sample_warnings(blocks, len(starts), left_out),
-    ]
     case = Case(
         symbol=part.split.test[0].day.symbol,
         instrument=instrument,
@@ -64,25 +68,32 @@ def summarise(parts: Sequence[Part], outcomes: Sequence[Outcome], warnings: Sequ
         benchmark=benchmark,
         out_of_sample=part.split.train != part.split.test,
         strategies=strategies,
-        featured=tuple(featured(part.strategies, benchmark)),
-        hindsight=Bound(
-            float(bound.mean()), ratio_of_means(base["neutral_cost"] - bound, base["neutral_cost"], blocks)
-        ),
-        sensitivity=_sensitivity(columns, outcomes, benchmark, order),
+        featured=tuple(featured(names, benchmark)),
+        hindsight=Bound(float(bound.mean()), ratio_of_means(against["neutral_cost"] - bound, base, blocks)),
+        sensitivity=pool_variants(columns, outcomes, benchmark, order),
         folds=folds,
         days=days,
         starts=starts,
         arrival_mids=columns["arrival_mid"],
-        left_out=left_out,
+        left_out=sum(outcome.facts["left_out"] for outcome in outcomes),
         unit=blocks.unit,
         units=len(blocks),
-        warnings=tuple(dict.fromkeys(found)),
+        participation=participation_of(terms.lots, columns["volume"]),
+        bases=base,
+        over_resting=_over_resting(columns, names, taker_for(benchmark), blocks),
     )
-    return replace(case, verdict=give_verdict(case))
+    fitting = (warning for outcome in outcomes for warning in outcome.facts["warnings"])
+    found = (*warnings, *case_warnings(case, strategy_costs(columns, "twap")), *fitting)
+    return replace(case, warnings=tuple(dict.fromkeys(found)), verdict=give_verdict(case))
 
 
 def _strategy_result(
-    expand: Callable[[], dict[str, Floats]], base: Mapping[str, Floats], blocks: Blocks, inventory: Floats
+    expand: Callable[[], dict[str, Floats]],
+    against: Columns,
+    base: Floats,
+    blocks: Blocks,
+    inventory: Floats,
+    resting_orders: dict[str, Any] | None,
 ) -> StrategyResult:
     own = expand()
     ratios = own.pop("relative_performance")
@@ -95,80 +106,31 @@ def _strategy_result(
             "std": float(ratios.std()),
         }
     return StrategyResult(
-        {field: float(values.mean()) for field, values in own.items()},
-        ratio_of_means(base["cost"] - own["cost"], base["neutral_cost"], blocks),
-        ratio_of_means(base["neutral_cost"] - own["neutral_cost"], base["neutral_cost"], blocks),
-        relative,
-        tail_mean(own["cost"]),
-        tuple(inventory.tolist()),
-        expand,
+        means={field: float(values.mean()) for field, values in own.items()},
+        **savings_over(against, own, base, blocks)._asdict(),
+        paid=mean_of(own["paid"], blocks),
+        paid_bps=mean_of(own["paid_bps"], blocks),
+        selection=mean_of(own["selection"], blocks),
+        deviation=float(own["shortfall"].std()),
+        resting_orders=resting_orders,
+        relative_performance=relative,
+        tail_cost=tail_mean(own["cost"]),
+        inventory=tuple(inventory.tolist()),
+        _expand=expand,
     )
 
 
-def _episode_costs(columns: Mapping[str, Floats], name: str, terms: Terms) -> dict[str, Floats]:
-    """Every cost field of one strategy, for each episode."""
-    fields = _costs(columns, name)
-    at_once = _costs(columns, "immediate")["cost"]
-    fields["shortfall_bps"] = (
-        1e4 * fields["shortfall"] / (terms.lots * terms.rates.money * columns["arrival_mid"])
+def _over_resting(columns: Columns, names: Sequence[str], taker: str, blocks: Blocks) -> OverResting | None:
+    """Picking the baseline by its test cost can only make hybrid look worse."""
+    hybrid = next((name for name in names if name.removeprefix("own_") == HYBRID), None)
+    rivals = {name: strategy_costs(columns, name) for name in RESTING_BASELINES if name in names}
+    if not (hybrid and rivals):
+        return None
+    better = min(rivals, key=lambda name: (rivals[name]["paid"] + rivals[name]["risk"]).mean())
+    base = saving_base(rivals[better], strategy_costs(columns, taker))
+    return OverResting(
+        hybrid, better, *savings_over(rivals[better], strategy_costs(columns, hybrid), base, blocks)
     )
-    fields["paper_is"] = fields["cost"] - at_once
-    fields["beyond_depth"] = columns[f"beyond_depth:{name}"] / terms.lots
-    ratios = fields["relative_performance"] = np.full(len(at_once), np.nan)
-    if f"predicted_liquidity:{name}" in columns:
-        fields["predicted_liquidity"] = columns[f"predicted_liquidity:{name}"]
-        reference = _costs(columns, "almgren_chriss")["cost"] - at_once
-        # A billionth of a dollar is rounding error, and would give a ratio of billions.
-        np.divide(
-            reference - fields["paper_is"], np.abs(reference), out=ratios, where=np.abs(reference) > 1e-9
-        )
-    return fields
-
-
-def _costs(columns: Mapping[str, Floats], name: str) -> dict[str, Floats]:
-    return cost_fields({field: columns[f"{field}:{name}"] for field in TOTALS})
-
-
-def cost_fields(totals: Mapping[str, Floats]) -> dict[str, Floats]:
-    """The replay's totals, with the costs that are sums of them."""
-    liquidity, own_impact, timing, risk, fees = (
-        totals[name] for name in ("liquidity", "own_impact", "timing", "risk", "fees")
-    )
-    shortfall = liquidity + own_impact + fees + timing
-    return {
-        "liquidity": liquidity,
-        "own_impact": own_impact,
-        "fees": fees,
-        "timing": timing,
-        "shortfall": shortfall,
-        "risk": risk,
-        "cost": shortfall + risk,
-        "neutral_cost": liquidity + own_impact + fees + risk,
-    }
-
-
-def _sensitivity(
-    columns: Mapping[str, Floats], outcomes: Sequence[Outcome], benchmark: str, order: Order
-) -> tuple[Variant, ...]:
-    facts = outcomes[0].facts
-    if any(outcome.facts["variants"] != facts["variants"] for outcome in outcomes):
-        return ()
-    variants = []
-    for number, (own_impact, latency) in enumerate(facts["variants"]):
-        kept = ~np.isnan(columns[f"neutral@{number}:{benchmark}"])
-        base, base_timing = (
-            columns[f"{field}@{number}:{benchmark}"][kept] for field in ("neutral", "timing")
-        )
-        if base.sum() <= 0:
-            continue
-        days, starts = (columns[name][kept].astype(np.int64) for name in ("day", "start"))
-        blocks = find_blocks(days, starts, order.horizon)
-        for name in facts["probed"]:
-            neutral = base - columns[f"neutral@{number}:{name}"][kept]
-            whole = neutral + base_timing - columns[f"timing@{number}:{name}"][kept]
-            savings = (ratio_of_means(top, base, blocks) for top in (whole, neutral))
-            variants.append(Variant(name, own_impact, latency, *savings))
-    return tuple(variants)
 
 
 def _fold(part: Part, outcome: Outcome) -> Fold:
@@ -179,19 +141,7 @@ def _fold(part: Part, outcome: Outcome) -> Fold:
         learned[name] = Learned(Policy(facts["policy"]), LearningCurve(**curve))
     calibration = outcome.facts["calibration"]
     impact = ImpactModel.from_dict(calibration) if calibration else None
-    return Fold(part.split, len(outcome.columns["start"]), impact, learned)
-
-
-def _sample_warnings(blocks: Blocks, episodes: int, left_out: int) -> list[str]:
-    warnings = []
-    if left_out:
-        warnings.append(
-            f"{left_out:,} of {episodes + left_out:,} episodes were left out, because they need a book that "
-            "is missing, halted, crossed or one-sided."
-        )
-    if len(blocks) < _FEW_UNITS:
-        warnings.append(
-            f"The intervals are rough or missing, because the data holds few independent stretches of two "
-            f"horizons ({len(blocks)}). Add days, or shorten the order."
-        )
-    return warnings
+    persistence, gamma, tick = outcome.facts["terms"]
+    instrument = replace(part.split.train[0].instrument, price_step=tick)
+    terms = Terms(Order.parse(outcome.facts["order"]), persistence, gamma, instrument)
+    return Fold(part, len(outcome.columns["start"]), impact, learned, terms, outcome.facts["schedules"])

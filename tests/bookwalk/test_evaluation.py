@@ -60,11 +60,15 @@ def test_every_cost_field_by_hand(two_books):
             "neutral_cost": 8,
             "paper_is": 10 - 5,
             "beyond_depth": 0,
+            "resting": 0,
+            "rested": 0,
+            "selection": 0,
+            "paid": 7,
+            "paid_bps": 7 / 2002 * 10_000,
         }
     )
     assert (twap.saving.value, twap.neutral_saving.value) == pytest.approx((-5 / 5, -3 / 5))
     assert twap.saving.low is None
-    assert "too little data" in case.verdict[0]
 
 
 def test_data_too_thin_to_calibrate_gets_a_cautious_half_life(two_books):

@@ -113,13 +113,12 @@ def test_a_failed_part_loses_no_other_and_a_rerun_resumes(synthetic_store, monke
         ({"symbols": ["SYNTH", "NOPE"]}, "NOPE.*SYNTH"),
         ({"window": "17:00-18:00"}, "covers 2024-01-08 09:30-16:00"),
         ({"levels": 6}, "stored with 5"),
-        ({"strategies": ["best"]}, "strategies.0: 'best' is not a strategy"),
+        ({"strategies": ["best"]}, "strategies.0.: 'best' is not a strategy"),
         ({"grid": {"shares": [5, 0]}}, "grid.shares.1"),
         ({"grid": {"size": [5]}}, "grid.size"),
         ({"grid": {"steps": [10, 900]}}, "grid at .*900 steps"),
         ({"train_fraction": 1}, "train_fraction"),
         ({"latency_ms": 60_000}, "shorter than the interval"),
-        ({"fee": -5}, "smaller rebate"),
     ],
 )
 def test_a_bad_spec_is_refused_by_name(synthetic_store, options, message):

@@ -18,6 +18,8 @@ from tests.api.cli.running import command_line
 from tests.api.processes import Server
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
+# These lists may gain entries, after the old ones.
+MAY_GROW = (".sensitivity",)
 
 
 @pytest.fixture(params=RELEASES, ids=lambda release: release.name)
@@ -42,8 +44,8 @@ def assert_kept(old, new, where=""):
     elif isinstance(old, list) and old and all(isinstance(name, str) for name in old):
         assert [name for name in new if name in old] == old, where
     elif isinstance(old, list):
-        assert len(new) == len(old), where
-        for number, pair in enumerate(zip(old, new, strict=True)):
+        assert len(new) >= len(old) if where.endswith(MAY_GROW) else len(new) == len(old), where
+        for number, pair in enumerate(zip(old, new, strict=False)):
             assert_kept(*pair, f"{where}[{number}]")
     else:
         assert new == (pytest.approx(old, rel=1e-6, abs=1e-9) if isinstance(old, float) else old), where

@@ -103,16 +103,19 @@ def test_a_backtest_has_the_promised_keys_and_its_report_says_how_to_repeat_it(b
     assert bookwalk(*shlex.split(command)[1:], "--json").json == document
 
 
-def test_a_backtest_prints_the_calibration_the_gains_and_the_savings(bookwalk, files):
-    ran = bookwalk("backtest", files, *QUICK, "--strategies", "linear")
-    for expected in (
-        "gamma",
-        "K_t",
-        "Out-of-sample costs of SYNTH (synthetic)",
-        "neutral_saving",
-        "95% interval",
-    ):
-        assert expected in ran.out
+def test_a_backtest_prints_money_first_within_80_columns_and_coefficients_on_request(
+    bookwalk, files, monkeypatch
+):
+    monkeypatch.setenv("COLUMNS", "80")
+    words = ("backtest", files, *QUICK, "--strategies", "linear,reservation", "--shares", 100, "--steps", 25)
+    out = bookwalk(*words).out
+    places = [out.index(text) for text in ("SYNTH (synthetic)", "Money paid", "two_sided_saving", "gamma")]
+    assert places == sorted(places) and "K_t" not in out
+    whole = bookwalk(*words, "--coefficients").out
+    assert max(len(line) for line in whole.split("Report:")[0].splitlines()) <= 80
+    policies = bookwalk(*words, "--json").json["results"][0]["folds"][0]["policies"]
+    for name, values in (pair for each in policies.values() for pair in each["coefficients"].items()):
+        assert name in whole and all(f"{value:z.4g}" in whole for value in values)
 
 
 def test_a_path_means_its_own_days_whatever_else_is_stored(bookwalk, files):

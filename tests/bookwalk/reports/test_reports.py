@@ -18,7 +18,7 @@ from tests.bookwalk.reports.legibility import chart_faults
 
 ODD = '<img src=x>$\\oops{$&amp;"'
 COMMAND = f"bookwalk backtest '{ODD}.csv'"
-QUICK = {"iterations": 8, "samples": 20, "steps": 4, "window": "10:00-12:00"}
+QUICK = {"iterations": 8, "samples": 20, "shares": 200, "steps": 4, "window": "10:00-12:00"}
 
 
 class Page(HTMLParser):
@@ -125,19 +125,22 @@ def test_a_calibration_on_a_few_bins_says_what_it_lacks(store):
 
 def test_the_training_report_shows_the_gains_and_claims_no_saving(pages, training):
     page = Page(pages["training"])
-    shown = [figures(cell)[0] for cell in page.row("inventory_gain")[1:]]
+    shown = [figures(page.row(str(step))[2])[0] for step in range(4)]
     assert shown == pytest.approx(training.policy.gains[:, 0, 1], rel=0.006)
     assert "no evidence of a saving" in page.text
+    start, *_, end = training.curve.costs
+    assert f"from ${start:,.2f} to ${end:,.2f}" in page.text
 
 
 def test_the_backtest_report_leads_with_the_verdict_and_shows_the_results_figures(pages, result):
     page, case = Page(pages["backtest"]), result.cases[0]
     assert page.text.index(case.verdict[0]) < page.text.index("Savings")
     for name, strategy in case.strategies.items():
-        row = page.row(name)
-        assert figures(row[3]) == pytest.approx([strategy.means["cost"]], abs=0.006)
+        paid, savings = [row for row in page.rows if row[:1] == [name]][:3:2]
+        assert figures(paid[1]) == pytest.approx(list(strategy.paid.to_dict().values()), abs=0.006)
         if name != case.benchmark:
-            for cell, saving in zip(row[1:3], (strategy.saving, strategy.neutral_saving), strict=True):
+            found = (strategy.two_sided_saving, strategy.neutral_saving, strategy.saving)
+            for cell, saving in zip(savings[1:4], found, strict=True):
                 expected = [100 * value for value in (saving.value, saving.low, saving.high)]
                 assert figures(cell) == pytest.approx(expected, abs=0.06)
     titles = ("Cost breakdown", "Inventory paths", "Learning curve", "relative performance", "Tail cost")
@@ -146,7 +149,9 @@ def test_the_backtest_report_leads_with_the_verdict_and_shows_the_results_figure
 
 
 def test_the_headlines_give_the_lowest_saving_under_other_assumptions(pages, result):
-    tried = [each.saving.value for each in result.cases[0].sensitivity if each.strategy == "reservation"]
+    tried = [
+        each.two_sided_saving.value for each in result.cases[0].sensitivity if each.strategy == "reservation"
+    ]
     shown = Page(pages["backtest"]).text.split("Lowest saving tried")[1].split("%")[0]
     assert figures(shown) == pytest.approx([100 * min(tried)], abs=0.06)
 

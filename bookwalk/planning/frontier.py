@@ -1,0 +1,142 @@
+"""What orders like this one cost. Each is priced by a tuned schedule, which is quick to fit."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bookwalk.studies.costs import in_bps
+from bookwalk.studies.statistics import find_blocks, mean_of
+from bookwalk.studies.trust import Trust, market_volumes, participation_of, trust_in
+from impact.estimate import Estimate
+from lob.base.arrays import Floats
+from lob.instrument import MOST_SHARES
+from lob.periods import Period
+from lob.walker import MID
+from policy.replay.accounting import BEYOND_DEPTH, RISK, TIMING
+from policy.replay.batches import neutral_cost
+from policy.replay.episodes import Episodes, join_episodes
+from policy.replay.training_data import TrainingData
+from policy.spec import MAX_STEPS, URGENCIES, Order
+from policy.strategies.baselines import almgren_chriss, tune_delta
+from policy.strategies.interface import replay
+
+_FACTORS = (0.25, 0.5, 1, 2, 4)
+# A schedule has one parameter, and this is plenty to tune it on.
+_TUNING_DAYS, _TUNING_STRIDE, _TUNING_STEPS = 12, 20, 40_000
+
+
+@dataclass(frozen=True)
+class Point:
+    """One order, traded by the Almgren-Chriss schedule tuned for it. Its costs are out of sample.
+
+    `varies` is "urgency", "size" or "horizon", and `own` marks the order that was asked about.
+    """
+
+    varies: str
+    own: bool
+    urgency: float | None
+    shares: float
+    steps: int
+    horizon: int
+    paid: Estimate
+    paid_bps: Estimate
+    deviation: float
+    participation: float | None
+    beyond_depth: float
+    trust: Trust
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class _Sample(NamedTuple):
+    train: Episodes
+    test: Episodes
+    volumes: Floats
+
+
+class Pricer:
+    """Prices variations of the order in `data`, on the `test` periods."""
+
+    def __init__(self, data: TrainingData, test: Sequence[Period]) -> None:
+        self.data, self._test = data, test
+        self._samples: dict[int, _Sample] = {}
+
+    def frontier(self) -> tuple[Point, ...]:
+        """A longer horizon has more steps of the same interval."""
+        order, instrument = self.data.order, self.data.instrument
+        lots = instrument.lots(order.shares)
+        urgencies = sorted({*URGENCIES.values(), *filter(None, [order.urgency])})
+        sizes = sorted({max(round(factor * lots), 1) for factor in _FACTORS})
+        steps = sorted({min(max(round(factor * order.steps), 1), MAX_STEPS) for factor in _FACTORS})
+        self.prepare(steps)
+        points = [
+            *(self.price("urgency", urgency=urgency, risk=None) for urgency in urgencies),
+            *(
+                self.price("size", shares=instrument.size(each))
+                for each in sizes
+                if each <= max(lots, MOST_SHARES)
+            ),
+            *(self.price("horizon", steps=each) for each in steps),
+        ]
+        return tuple(filter(None, points))
+
+    def price(self, varies: str, **changes: Any) -> Point | None:
+        """None if the data holds no episode of that order."""
+        data = self.data.for_order(**changes)
+        order, terms = data.order, data.terms()
+        self.prepare([order.steps])
+        train, test, volumes = self._samples[order.steps]
+        if not (len(train) and len(test)):
+            return None
+        delta = tune_delta(train.thinned(max(_TUNING_STEPS // order.steps, 100)), terms)
+        totals = replay(almgren_chriss(terms, delta), test, terms).totals
+        # A fixed schedule has no selection.
+        paid = neutral_cost(totals) - totals[:, RISK]
+        blocks = find_blocks(test.days[test.starts], test.seconds[test.starts], order.horizon)
+        participation = participation_of(terms.lots, volumes)
+        beyond_depth = float(totals[:, BEYOND_DEPTH].mean()) / terms.lots
+        return Point(
+            varies=varies,
+            own=order == self.data.order,
+            urgency=order.urgency,
+            shares=order.shares,
+            steps=order.steps,
+            horizon=order.horizon,
+            paid=mean_of(paid, blocks),
+            paid_bps=mean_of(in_bps(paid, test.books[test.starts, MID], terms), blocks),
+            deviation=float((paid + totals[:, TIMING]).std()),
+            participation=participation,
+            beyond_depth=beyond_depth,
+            trust=trust_in(participation, beyond_depth),
+        )
+
+    def prepare(self, steps: Sequence[int]) -> None:
+        """Cut the episodes for these numbers of steps, visiting each day once."""
+        data = self.data
+        orders = [
+            data.order.model_copy(update={"steps": each}) for each in steps if each not in self._samples
+        ]
+        if not orders:
+            return
+        tuning = data.periods[:: -max(len(data.periods) // _TUNING_DAYS, 1)]
+        train = [self._cut(period, orders, _TUNING_STRIDE) for period in tuning]
+        test = [self._cut(period, orders, data.order.stride) for period in self._test]
+        for place, order in enumerate(orders):
+            self._samples[order.steps] = _Sample(
+                join_episodes([day[place][0] for day in train]),
+                join_episodes([day[place][0] for day in test]),
+                np.concatenate([day[place][1] for day in test]),
+            )
+
+    def _cut(self, period: Period, orders: Sequence[Order], stride: int) -> list[tuple[Episodes, Floats]]:
+        reopen = partial(self.data.measured.tape, period)
+        tape = reopen()
+        cuts = [tape.cut(order, tape.strided_starts(stride), reopen) for order in orders]
+        return [
+            (cut, market_volumes(tape.books, cut.seconds[cut.starts], order.horizon))
+            for order, cut in zip(orders, cuts, strict=True)
+        ]

@@ -1,0 +1,97 @@
+"""Make a plan: a backtest of a few ways to trade, a recommendation, and the cost of similar orders."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bookwalk.planning.frontier import Point, Pricer
+from bookwalk.planning.hours import Hours, around_start, choose_hours
+from bookwalk.planning.limits import find_limits
+from bookwalk.planning.plans import Plan
+from bookwalk.planning.recommendation import choose, recommend
+from bookwalk.planning.spec import PlanSpec
+from bookwalk.studies.cases import Case
+from bookwalk.studies.parts import Part, line_up
+from bookwalk.studies.replaying import run_part
+from bookwalk.studies.spec import RESTING, Comparison
+from bookwalk.studies.summary import summarise
+from lob import Store
+from lob.base.progress import Progress, portion, silent
+from lob.periods import Period, describe_periods, select_periods
+from lob.spellings import ALL_SESSIONS
+from policy.replay.sizing import size_of
+from policy.replay.tape import Tape
+from policy.replay.training_data import Measured, TrainingData
+from policy.spec import BENCHMARK, HYBRID, Setup
+
+
+class _Borrowing(Measured):
+    """Measures only its own periods, but takes from `lender` the tapes that it has, so a day is read once."""
+
+    def __init__(self, lender: Measured, periods: Sequence[Period]) -> None:
+        super().__init__(lender.store, periods)
+        self._lender, self._lent = lender, set(lender.periods)
+
+    def tape(self, period: Period) -> Tape:
+        return self._lender.tape(period) if period in self._lent else super().tape(period)
+
+
+def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress = silent) -> Plan:
+    store = store or Store()
+    hours = choose_hours(spec, store)
+    options = _options(spec, store, hours)
+    learned = ("reservation",) if spec.take_only else (HYBRID, "reservation")
+    strategies = (*line_up([*learned, BENCHMARK], BENCHMARK), "twap", "immediate")
+    part = Part(store, options, hours.split, strategies, optional=RESTING, brief=True)
+    books = Measured(store, (*hours.split.train, *hours.split.test))
+    data = TrainingData(store, hours.split.train, options, _Borrowing(books, hours.split.train))
+    case = summarise([part], [run_part(part, portion(progress, 0.0, 0.6), data)])
+
+    progress("Pricing similar orders", 0.6)
+    pricer = Pricer(data, hours.split.test)
+    frontier = tuple(_as_in(case, point) if point.own else point for point in pricer.frontier())
+    warnings = [] if hours.near_start or not spec.start else [_start_warning(spec, data, case)]
+    if (name := choose(case)) is None:
+        return Plan(spec, case, None, frontier, find_limits(pricer, case.participation), tuple(warnings))
+    # The refit keeps the risk, so that it trades the order whose cost was quoted.
+    same_order = options.model_copy(update={"urgency": None, "risk": case.order.risk})
+    whole = TrainingData(store, hours.periods, same_order, _Borrowing(books, hours.periods))
+    recommendation = recommend(name, case, data, whole, portion(progress, 0.7, 1.0))
+    return Plan(spec, case, recommendation, frontier, (), tuple(warnings))
+
+
+def _options(spec: PlanSpec, store: Store, hours: Hours) -> Comparison:
+    options = spec.model_dump(include=set(Setup.model_fields) - {"horizon_"})
+    return Comparison.parse(
+        options | {"window": hours.window, "shares": size_of(spec.shares, store, hours.periods)}
+    )
+
+
+def _as_in(case: Case, point: Point) -> Point:
+    """The order itself has one cost, that of the schedule which was tuned on all the training data."""
+    tuned = case.strategies[BENCHMARK]
+    depth = tuned.means["beyond_depth"]
+    return replace(
+        point,
+        paid=tuned.paid,
+        paid_bps=tuned.paid_bps,
+        deviation=tuned.deviation,
+        beyond_depth=depth,
+        trust=case.trust,
+    )
+
+
+def _start_warning(spec: PlanSpec, data: TrainingData, case: Case) -> str:
+    warning = (
+        f"One day cannot price an order at {spec.start} out of sample, so these costs are those of "
+        f"{describe_periods(case.folds[0].split.test)}. Add days."
+    )
+    (day,) = select_periods(data.store, spec.symbol, spec.model_copy(update={"window": ALL_SESSIONS}))
+    start, end = around_start(spec, [day])
+    near = Pricer(data, [replace(day, start=start, end=end, anchor=start)]).price("start")
+    if near is None:
+        return warning
+    money = case.instrument.format_money
+    return (
+        f"{warning} Within half an hour of {spec.start} the tuned schedule paid {money(near.paid.value)}, "
+        f"against {money(case.strategies[BENCHMARK].paid.value)} in those hours."
+    )

@@ -1,0 +1,135 @@
+"""What a plan found."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bookwalk.planning.frontier import Point
+from bookwalk.planning.recommendation import Recommendation
+from bookwalk.planning.spec import PlanSpec
+from bookwalk.planning.wording import headline, lay_out, summarise_plan
+from bookwalk.studies.cases import Case
+from bookwalk.studies.episode_table import save_episodes
+from bookwalk.studies.order_table import save_orders
+from bookwalk.studies.results import strategy_frame
+from bookwalk.studies.schedule_file import ScheduleFile
+from bookwalk.studies.verdict import resting_verdict
+from impact.estimate import Estimate
+from lob.base.errors import InputError
+from policy.strategies.learned_policy import Policy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """What an order is expected to cost, and how to trade it. Costs are money lost, and out of sample.
+
+    Attributes:
+        spec: What was asked for.
+        case: The backtest behind it, with each strategy's costs, `participation` and `trust`.
+        recommendation: The way to trade and its slices, or None where `trust` is none.
+        frontier: A tuned schedule's cost at other urgencies, sizes and horizons.
+        limits: Where nothing is recommended, smaller or slower orders that the data can speak for.
+        cautions: Warnings beyond those of `case`.
+    """
+
+    spec: PlanSpec
+    case: Case
+    recommendation: Recommendation | None
+    frontier: tuple[Point, ...]
+    limits: tuple[Point, ...]
+    cautions: tuple[str, ...]
+
+    @property
+    def recommended(self) -> str | None:
+        """The name of the strategy to use, or None where the data cannot price the order."""
+        return self.recommendation.name if self.recommendation else None
+
+    @property
+    def paid(self) -> Estimate | None:
+        """The money that the recommended strategy is expected to lose against the arrival mid."""
+        return self.case.strategies[self.recommended].paid if self.recommended else None
+
+    @property
+    def policy(self) -> Policy | ScheduleFile | None:
+        """The recommendation, refitted on all the data. `evaluate` takes it as its `strategy`."""
+        return self.recommendation.policy if self.recommendation else None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to doubt the plan."""
+        refit = self.recommendation.warnings if self.recommendation else ()
+        return tuple(dict.fromkeys((*self.cautions, *self.case.warnings, *refit)))
+
+    @property
+    def title(self) -> str:
+        """The order, in words."""
+        return headline(self.case, self.spec.start)
+
+    @property
+    def summary(self) -> dict[str, str]:
+        """The lines to read first, each under its label."""
+        return summarise_plan(self.case, self.recommendation, self.limits)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the recommendation as JSON that `evaluate` takes with no further options.
+
+        Args:
+            path: The file, which is replaced if it exists.
+        """
+        if self.policy is None:
+            raise InputError(f"Nothing is recommended, so {path} was not written. Plan a smaller order.")
+        self.policy.save(path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `bookwalk plan --json` prints."""
+        found, case = self.recommendation, self.case.to_dict()
+        # A backtest's verdict would be a second, and longer, way to say what `summary` does.
+        del case["verdict"]
+        own = case["strategies"][found.name] if found else {}
+        lasting = found.lasting_impact if found else None
+        return {
+            "title": self.title,
+            "summary": self.summary,
+            "recommended": self.recommended,
+            **{key: own.get(key) for key in ("paid", "paid_bps", "deviation")},
+            "resting_verdict": resting_verdict(self.case) if found else [],
+            "risk": self.case.order.risk,
+            "schedule": list(found.slices) if found else None,
+            "schedule_range": {"low": list(found.low), "high": list(found.high)} if found else None,
+            "lasting_impact": lasting.to_dict() if lasting else None,
+            "policy": None,
+            "policy_id": self.policy.id if isinstance(self.policy, Policy) else None,
+            "frontier": [point.to_dict() for point in self.frontier],
+            "limits": [point.to_dict() for point in self.limits],
+            **case,
+            "warnings": list(self.warnings),
+            "spec": self.spec.model_dump(mode="json"),
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each strategy that was tried, as in a backtest."""
+        return strategy_frame([self.case])
+
+    def save_episodes(self, path: str | os.PathLike[str]) -> None:
+        """Write each strategy's costs in every test episode.
+
+        Args:
+            path: A .parquet or .csv file.
+        """
+        save_episodes([self.case], Path(path))
+
+    def save_orders(self, path: str | os.PathLike[str]) -> None:
+        """Replay each strategy again, and write every child order and fill. The data must still be stored.
+
+        Args:
+            path: A .parquet or .csv file.
+        """
+        save_orders([self.case], Path(path))
+
+    def __repr__(self) -> str:
+        lines = lay_out(self.title, self.summary)
+        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])

@@ -1,0 +1,190 @@
+"""The report of a plan."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bookwalk.planning.frontier import Point
+from bookwalk.planning.plans import Plan
+from bookwalk.planning.recommendation import Recommendation
+from bookwalk.planning.wording import lasting_impact_note, point_label, rough_money
+from bookwalk.reports import case_tables as tables
+from bookwalk.reports.assumptions import case_assumptions
+from bookwalk.reports.case_charts import breakdown_chart
+from bookwalk.reports.case_sections import SAVINGS_EXPLAINED, describe_data, trading_section
+from bookwalk.reports.charts import BLUE, INK, ORANGE, draw, plot_estimates
+from bookwalk.reports.episode_charts import episodes_section
+from bookwalk.reports.numbers import MISSING, fixed, money, percent, units, with_interval
+from bookwalk.reports.page import Cell, Chart, Section, Table, render_page
+from bookwalk.reports.resting import resting_section
+from bookwalk.reports.run_details import record_tables
+from bookwalk.studies.cases import Case
+from bookwalk.studies.verdict import resting_verdict
+from policy.spec import BENCHMARK
+
+_RULE = (
+    "The rule is fixed in advance: a learned policy is recommended only if the whole 95% interval of its "
+    "two-sided saving lies above zero, and hybrid is asked before reservation. Otherwise it is the tuned "
+    "schedule. The policy that is saved is refitted on all the data."
+)
+
+
+def plan_report(plan: Plan, command: str) -> str:
+    """One HTML document. `command` is the shell line that repeats the run."""
+    case, found = plan.case, plan.recommendation
+    sections = [_frontier(plan)]
+    if found:
+        lasting = lasting_impact_note(found.lasting_impact, case.instrument) if found.lasting_impact else ""
+        costs: list[Table | Chart] = [
+            tables.paid_table(case),
+            breakdown_chart(case, tables.ranked(case)),
+            tables.costs_table(case),
+        ]
+        sections = [
+            _slices(found, case),
+            Section("Ways to trade it", lasting, costs),
+            Section("Why this one", f"{_RULE} {SAVINGS_EXPLAINED}", [tables.savings_table(case)]),
+            *sections,
+            resting_section(case),
+            episodes_section(case, found.name),
+            replace(trading_section(case, charts=False), title="What was learned", folded=True),
+        ]
+    return render_page(
+        kind="Plan",
+        title=plan.title,
+        subtitle=describe_data(case),
+        verdict=_verdict(plan),
+        headlines=_headlines(plan),
+        warnings=plan.warnings,
+        sections=sections,
+        assumptions=case_assumptions([case]),
+        command=command,
+        record=record_tables(plan.spec.model_dump(mode="json"), case.inputs),
+        synthetic=case.synthetic,
+    )
+
+
+def _verdict(plan: Plan) -> list[str]:
+    lines = plan.summary
+    if not plan.recommended:
+        return [f"{label}: {lines[label]}." for label in ("No plan", "Trust", "Largest size", "This size")]
+    return [
+        f"Expect to pay {lines['Expect to pay']}. Trade it by {lines['Trade it by']}.",
+        f"Why: {lines['Why']}. TWAP pays {lines['TWAP pays']}.",
+        *resting_verdict(plan.case),
+        f"Trust is {lines['Trust']}.",
+    ]
+
+
+def _headlines(plan: Plan) -> list[tuple[str, Cell]]:
+    case = plan.case
+    trust = [("Trust", tables.trust_cell(case))]
+    if not plan.recommended:
+        return trust
+    own = case.strategies[plan.recommended]
+    return [
+        ("Expect to pay", tables.paid_cell(own.paid, case, unit=True)),
+        ("In basis points", with_interval(own.paid_bps, fixed)),
+        ("Give or take", Cell(rough_money(own.deviation, case.instrument), "one order's standard deviation")),
+        *trust,
+    ]
+
+
+def _slices(found: Recommendation, case: Case) -> Section:
+    order, instrument, learned = case.order, case.instrument, found.name != BENCHMARK
+    seconds = order.interval * np.arange(order.steps + 1)
+
+    def paint(axes: Axes) -> None:
+        minutes, width = seconds / 60, order.interval / 60
+        edges = np.append(minutes, minutes[-1] + width) - width / 2
+        axes.stairs(found.slices, edges, color=BLUE, fill=True, alpha=0.7, label="mean" * learned)
+        if learned:
+            thin = min(40 / len(minutes), 1.2)
+            axes.vlines(minutes, found.low, found.high, color=INK, linewidth=thin, label="8 orders in 10")
+        axes.set(xlabel="Minutes since the order arrived", ylabel=units(instrument))
+
+    left = order.shares - np.cumsum(found.slices)
+    sizes = zip(found.slices, left.tolist(), *([found.low, found.high] * learned), strict=True)
+    rows = [
+        [f"{second:,}", *(instrument.format_size(size, unit=False) for size in own)]
+        for second, own in zip(seconds.tolist(), sizes, strict=True)
+    ]
+    columns = ["Second", units(instrument), "Left", *["1 in 10 is under", "1 in 10 is over"] * learned]
+    lead = "Send these as market orders."
+    if learned:
+        lead = f"{found.name} sizes each order from the book that it sees, so these are means and not orders."
+    table = Table("As a table", columns, rows, labels=0, folded=True)
+    return Section(
+        "Slices to expect", lead, [draw("Size at each step", "", paint, wide=True, height=2.3), table]
+    )
+
+
+def _frontier(plan: Plan) -> Section:
+    case, rows = plan.case, []
+    for point in (*plan.frontier, *plan.limits):
+        costs: tables.Row = [MISSING] * 3
+        if point.trust != "none":
+            deviation = money(point.deviation, case.instrument, unit=False)
+            costs = [tables.paid_cell(point.paid, case), fixed(point.paid_bps.value), deviation]
+        label = Cell(point_label(point.to_dict(), case.instrument), "yours" * point.own)
+        shares = (percent(point.participation), percent(point.beyond_depth))
+        rows.append([point.varies, label, *costs, *shares, point.trust])
+    unit = case.instrument.money_unit
+    columns = [
+        "Other",
+        "",
+        f"Paid, {unit}",
+        "bps",
+        f"Deviation, {unit}",
+        "Participation",
+        "Beyond depth",
+        "Trust",
+    ]
+    priced = (point for point in plan.frontier if point.trust != "none")
+    groups = {varies: list(points) for varies, points in itertools.groupby(priced, lambda each: each.varies)}
+    charts = [_trade_off(groups["urgency"], case)] if len(groups.get("urgency", ())) > 1 else []
+    charts += [
+        _curve(groups[varies], case) for varies in ("size", "horizon") if len(groups.get(varies, ())) > 1
+    ]
+    lead = (
+        "Each is traded by a schedule tuned for it, and not by a learned policy, so read these for how the "
+        "cost changes. A longer horizon has more steps of the same interval. Costs are out of sample, and "
+        "are left out where the data cannot price the order."
+    )
+    return Section("Similar orders", lead, [*charts, Table("", columns, rows, labels=2)])
+
+
+def _trade_off(points: Sequence[Point], case: Case) -> Chart:
+    unit = case.instrument.money_unit
+
+    def paint(axes: Axes) -> None:
+        plot_estimates(
+            axes, [each.deviation for each in points], [each.paid for each in points], linestyle="-"
+        )
+        for place, point in enumerate(points):
+            axes.annotate(
+                point_label(point.to_dict(), case.instrument),
+                (point.deviation, point.paid.value),
+                xytext=(4, 5 if place % 2 else -11),
+                textcoords="offset points",
+                color=ORANGE if point.own else INK,
+            )
+        axes.margins(0.15)
+        axes.set(xlabel=f"Deviation, {unit}", ylabel=f"Paid, {unit}")
+
+    return draw("Cost against urgency", "Haste costs money and lowers the deviation.", paint)
+
+
+def _curve(points: Sequence[Point], case: Case) -> Chart:
+    def paint(axes: Axes) -> None:
+        plot_estimates(axes, range(len(points)), [each.paid_bps for each in points], linestyle="-")
+        axes.set_xticks(range(len(points)), [point_label(each.to_dict(), case.instrument) for each in points])
+        axes.margins(x=0.1)
+        axes.set(
+            xlabel=units(case.instrument) if points[0].varies == "size" else "Horizon", ylabel="Paid, bps"
+        )
+
+    return draw(f"Cost against {points[0].varies}", "Bars are 95% intervals.", paint)

@@ -1,0 +1,131 @@
+"""Read a schedule's slices from a small table, as a spreadsheet saves it."""
+
+import csv
+import re
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from lob.base.documents import read_text
+from lob.base.errors import InputError
+
+# A number, or what spreadsheets put in place of one.
+_NOT_A_HEADING = r"^\W*(\d|#.*|n/?a\W*$|nan$|null$|none$|inf$|infinity$)"
+_THOUSANDS = r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"
+_POSITIONS = r"(steps?|t|times?|index|periods?|bucket|minutes?|seconds?|decision|no|#)?"
+_ADVICE = (
+    "Give the slices as one column or one row, with decimal points. A column of steps or times may stand "
+    "beside them."
+)
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_slices(path: Path) -> list[float]:
+    """Sizes, weights or percentages, after any lines of heading. A lost slice would shift the rest."""
+    rows = _rows(read_text(path).rstrip())
+    first = next((place for place, row in enumerate(rows) if _holds_data(row)), len(rows))
+    # An empty row above the heading is layout. Below it, it may be a slice that was lost.
+    skipped = max((place + 1 for place, row in enumerate(rows[:first]) if any(row.cells)), default=first)
+    heading, rows = rows[skipped - 1].cells if skipped else [], rows[skipped:]
+    if not rows:
+        raise InputError(f"{path} holds no numbers. {_ADVICE}")
+    if len(rows) == 1:
+        cells = [_Row(rows[0].line, [cell]) for cell in rows[0].cells]
+    else:
+        column = _slice_column(path, heading, rows)
+        cells = [_Row(row.line, row.cells[column : column + 1] or [""]) for row in rows]
+    slices = [_number(path, row.line, row.cells[0]) for row in cells]
+    _check_percentages(path, slices, [row.cells[0].endswith("%") for row in cells])
+    return slices
+
+
+def _rows(text: str) -> list[_Row]:
+    separator = next((mark for mark in ";\t," if mark in text), None)
+    lines = text.split("\n")
+    if separator is None:
+        # A heading's words are not columns, but they are never counted as slices either.
+        table = [[cell.strip("\"'") for cell in re.sub(r"\s+%", "%", line).split()] for line in lines]
+    else:
+        table = [
+            next(csv.reader([line[:100_000].replace("\0", "")], delimiter=separator), []) for line in lines
+        ]
+    rows = [
+        _Row(number, [cell.strip().strip("'") for cell in cells]) for number, cells in enumerate(table, 1)
+    ]
+    for row in rows:
+        while row.cells and not row.cells[-1]:
+            row.cells.pop()
+    while rows and not rows[-1].cells:
+        rows.pop()
+    return rows
+
+
+def _holds_data(row: _Row) -> bool:
+    return bool(re.search(_NOT_A_HEADING, next(filter(None, row.cells), ""), re.IGNORECASE)) and row.cells[
+        :1
+    ] != ["#"]
+
+
+def _slice_column(path: Path, heading: list[str], rows: list[_Row]) -> int:
+    """The only column that does not just count the steps."""
+    width = max(len(row.cells) for row in rows)
+    columns = [[row.cells[place] if place < len(row.cells) else "" for row in rows] for place in range(width)]
+    used = [place for place, cells in enumerate(columns) if any(cells)]
+    while len(used) > 1:
+        name = heading[used[0]] if used[0] < len(heading) else None
+        if not _counts_steps(path, name, columns[used[0]], rows):
+            raise InputError(f"{path} has more than one column that could hold the slices. {_ADVICE}")
+        del used[0]
+    return used[0]
+
+
+def _counts_steps(path: Path, name: str | None, cells: list[str], rows: list[_Row]) -> bool:
+    """Without a heading only 0, 1, 2 ... or clock times will do, since "1,5" may be one and a half."""
+    named = name is not None and re.fullmatch(_POSITIONS, name, re.IGNORECASE)
+    places = [_position(cell) for cell in cells]
+    if not named:
+        clock = all(":" in cell for cell in cells)
+        if not clock and (
+            len(cells) < 3 or cells not in ([*map(str, range(n, n + len(cells)))] for n in (0, 1))
+        ):
+            return False
+    gaps = [None if a is None or b is None else b - a for a, b in pairwise(places)]
+    for row, cell, gap in zip(rows[1:], cells[1:], gaps, strict=True):
+        if gap is None or gap <= 0 or gap != gaps[0]:
+            raise InputError(
+                f"{path}, line {row.line}: {cell!r:.40} does not follow the step before it evenly. Give "
+                "every step a row, in order, with 0 where nothing is traded, and leave out any total."
+            )
+    return True
+
+
+def _position(cell: str) -> int | None:
+    """A step's number, or a time of day in seconds."""
+    if clock := re.fullmatch(r"(\d{1,2}):(\d\d)(?::(\d\d))?", cell):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)
+    return int(whole[1]) if (whole := re.fullmatch(r"(\d{1,9})(\.0*)?", cell)) else None
+
+
+def _number(path: Path, line: int, cell: str) -> float:
+    text = cell.removesuffix("%").strip()
+    try:
+        return float(text.replace(",", "") if re.fullmatch(_THOUSANDS, text) else text)
+    except ValueError:
+        raise InputError(f"{path}, line {line}: {cell!r:.60} is not a number. {_ADVICE}") from None
+
+
+def _check_percentages(path: Path, slices: list[float], marked: list[bool]) -> None:
+    if not any(marked):
+        return
+    if any(value and not mark for value, mark in zip(slices, marked, strict=True)):
+        raise InputError(f"{path} mixes percentages with plain numbers. Give all the slices one way.")
+    # Each may have been rounded to a whole percent.
+    if abs(sum(slices) - 100) > min(0.5 * len(slices), 5):
+        raise InputError(
+            f"{path}: the percentages add up to {sum(slices):g}%, not 100%. Give each step's own share of "
+            "the order, with no running total."
+        )

@@ -42,6 +42,9 @@ from policy.lqr import riccati as riccati
 from policy.lqr import simulator as simulator
 from policy.lqr import solve as solve
 
+from .analysis.result import Analysis as Analysis
+from .analysis.shortcut import analyse as analyse
+from .analysis.spec import AnalysisSpec as AnalysisSpec
 from .planning.plans import Plan as Plan
 from .planning.spec import PlanSpec as PlanSpec
 from .shortcuts import backtest as backtest

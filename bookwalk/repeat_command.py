@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Sequence
 
+from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.reproduce.spec import ReproductionSpec
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
@@ -28,6 +29,9 @@ def command_for(spec: Options, own: str = "") -> str:
         verb, words = "evaluate", [own or spec.strategy or "schedule", spec.symbol]
         # A policy brings its own defaults, so whatever was set must be said.
         changed |= spec.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    elif isinstance(spec, AnalysisSpec):
+        # A log's name may hold an account number, so results do not keep it.
+        verb, words = "analyse", ["FILLS", *spec.symbols]
     else:
         verb, words = _VERBS[type(spec)], [changed["symbol"]]
     options = []
@@ -35,6 +39,12 @@ def command_for(spec: Options, own: str = "") -> str:
         flag = f"--{key.replace('_', '-')}"
         if key == "grid":
             options += [word for axis, values in value.items() for word in (flag, f"{axis}={_spell(values)}")]
+        elif key == "columns":
+            options += [
+                w for role, names in value.items() for n in names or [""] for w in (flag, f"{role}={n}")
+            ]
+        elif key == "aliases":
+            options += [word for logged, own in value.items() for word in ("--alias", f"{logged}={own}")]
         elif key not in _ARGUMENTS:
             options += [flag] if value is True else [flag, _spell(value)]
     if any(word.startswith("-") for word in words):

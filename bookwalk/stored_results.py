@@ -20,16 +20,17 @@ from policy.strategies.learned_policy import Policy
 from policy.strategies.stored_policies import keep_policy
 
 if TYPE_CHECKING:
+    from bookwalk.analysis.result import Analysis
     from bookwalk.reproduce.reproduction import Reproduction
 
-Found: TypeAlias = "Calibration | Training | Result | Plan | Reproduction"
+Found: TypeAlias = "Calibration | Training | Result | Plan | Analysis | Reproduction"
 
 
 def write_report(found: Found, path: str | os.PathLike[str]) -> None:
     """Write one self-contained HTML page.
 
     Args:
-        found: What `plan`, `calibrate`, `train`, `evaluate` or `backtest` returned.
+        found: What `plan`, `calibrate`, `train`, `evaluate`, `backtest` or `analyse` returned.
         path: The file, which is replaced if it exists.
     """
     write_text(Path(path), _report(found))
@@ -87,6 +88,10 @@ def _report(found: Found, own: str = "") -> str:
         return reports.backtest_report(found, command)
     if isinstance(found, Plan):
         return reports.plan_report(found, command)
+    from bookwalk.analysis.result import Analysis
+
+    if isinstance(found, Analysis):
+        return reports.analysis_report(found, command)
     from bookwalk.reproduce.page import reproduction_report
 
     return reproduction_report(found, command)

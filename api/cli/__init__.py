@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from api.cli import data, deleting, lqr, planning, research, runs, service
+from api.cli import analysis, data, deleting, lqr, planning, research, runs, service
 from api.cli.output import announce_compiling, fail
 from lob.base.errors import InputError
 
@@ -48,11 +48,13 @@ for _command in (
     *(planning.demo, planning.plan),
     *(data.ingest, data.datasets, data.export, data.fill),
     *(research.calibrate, research.train, research.evaluate, research.backtest),
+    analysis.analyse,
     *(runs.runs, runs.show, runs.compare, runs.label, deleting.delete),
     *(lqr.lqr, lqr.reproduce),
     *(service.serve, service.worker),
 ):
     app.command()(_command)
+app.command("analyze", hidden=True)(analysis.analyse)
 
 
 def main() -> None:

@@ -1,0 +1,135 @@
+"""The command that analyses a log of the user's own fills."""
+
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from api.cli.options import Json, spec_options
+from api.cli.output import exit_on, print_json, print_table, progress_bar, say, warn
+from api.cli.sources import ingesting, open_store
+from bookwalk.analysis.spec import ROLES, AnalysisSpec
+from lob.base.errors import InputError
+
+if TYPE_CHECKING:
+    from bookwalk.analysis.result import Analysis
+    from bookwalk.reports.page import Table
+
+_MOST_ROWS = 12
+
+
+@spec_options(AnalysisSpec, skip=("symbols", "columns", "aliases", "policy"))
+def analyse(
+    context: typer.Context,
+    log: Annotated[Path, typer.Argument(metavar="FILLS", help="A log: CSV, Excel, Parquet, JSON or FIX.")],
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="SOURCE...", help="Stored symbols, or paths to ingest first. Default: all."),
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ROLE=NAME|MAP.toml",
+            help=f"Name a column that is not recognised. Repeatable. The roles: {', '.join(ROLES)}.",
+        ),
+    ] = None,
+    alias: Annotated[
+        list[str] | None, typer.Option(metavar="LOGGED=STORED", help="A symbol's stored name. Repeatable.")
+    ] = None,
+    policy: Annotated[
+        str | None, typer.Option(metavar="FILE|ID", help="Also replay each order with this policy.")
+    ] = None,
+    orders: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write a row for each order, as .csv or .parquet."),
+    ] = None,
+    fills: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a row for each fill, as .csv or .parquet.")
+    ] = None,
+    as_json: Json = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Measure what your own orders cost, and replay them in other ways. Also spelt analyze."""
+    from bookwalk.analysis.run import run_analysis
+    from bookwalk.analysis.shortcut import analysis_spec
+    from bookwalk.analysis.tables import require_table_name
+    from bookwalk.stored_results import keep
+
+    for path in filter(None, (orders, fills)):
+        require_table_name(path)
+        if path.resolve() == log.resolve():
+            raise InputError(f"{path} is the log itself, and would be overwritten. Choose another name.")
+    store = open_store(context)
+    options |= {
+        "columns": _column_map(columns or []),
+        "aliases": dict(map(_pair, alias or [])),
+        "policy": policy,
+    }
+    spec = analysis_spec(sources or [], options, store, ingesting(store, {}))
+    with progress_bar() as progress:
+        result = run_analysis(spec, log, store, progress)
+        document = keep(result, store.home)
+    if orders:
+        result.save_orders(orders)
+    if fills:
+        result.save_fills(fills)
+    if as_json:
+        print_json(document)
+    else:
+        _print_analysis(result)
+        say(f"\nReport: {document['report']}")
+    warn(document["warnings"])
+    exit_on([] if document["orders"] else ["No order in the log could be measured."])
+
+
+def _pair(text: str) -> tuple[str, str]:
+    logged, equals, stored = text.rpartition("=")
+    if not equals:
+        raise InputError(f"{text!r:.80} is not an alias. Write it as ESH24=ESH4.")
+    return logged, stored
+
+
+def _column_map(entries: list[str]) -> dict[str, Any]:
+    """Typed columns win over a file's. A role that is typed twice has both columns."""
+    from bookwalk.analysis.shortcut import read_columns
+
+    in_files: dict[str, Any] = {}
+    typed: dict[str, list[str]] = {}
+    for entry in entries:
+        role, equals, name = entry.partition("=")
+        if equals and not entry.lower().endswith(".toml"):
+            typed.setdefault(role, []).append(name)
+        else:
+            in_files |= read_columns(Path(entry))
+    return in_files | typed
+
+
+def _print_analysis(result: "Analysis") -> None:
+    from bookwalk.reports import analysis_tables as tables
+    from lob.instrument import Instrument
+
+    found, orders = result.findings, result.to_frame()
+    instruments = {symbol: Instrument(**each) for symbol, each in found["instruments"].items()}
+    for line in tables.reading_lines(found["reading"]):
+        say(textwrap.fill(line, 100, subsequent_indent="  "))
+    for summary in found["summary"]:
+        instrument = instruments[summary["symbols"][0]]
+        _print(tables.parts_table(summary, instrument))
+        _print(tables.liquidity_table(summary))
+        for table in tables.group_tables(summary, instrument, _MOST_ROWS):
+            _print(table)
+        _print(tables.order_table("The dearest orders", orders.iloc[summary["dearest"]], instruments))
+        _print(tables.replay_table(summary, instrument))
+    _print(tables.skipped_table(found["skipped"], _MOST_ROWS))
+    for paragraph in found["verdict"]:
+        say(f"\n{textwrap.fill(paragraph, 100)}")
+
+
+def _print(table: "Table") -> None:
+    texts = (
+        [cell if isinstance(cell, str) else f"{cell.text} {cell.note}" for cell in row] for row in table.rows
+    )
+    if rows := [[text.replace("−", "-").replace("–", "-") for text in row] for row in texts]:
+        print_table(table.title, table.columns, rows, table.labels)

@@ -1,0 +1,1 @@
+"""What users' own orders cost, measured on the stored books."""

@@ -1,0 +1,1 @@
+"""Read a log of fills, whoever wrote it and however it was saved."""

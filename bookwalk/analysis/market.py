@@ -1,0 +1,123 @@
+"""One stored day, as the analysis looks at it: the best quotes and the trades at any moment."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from lob import Store
+from lob.base.arrays import Floats, Ints
+from lob.day import ASK_PRICE, BID_PRICE, CROSS, DAY, EXECUTION, HIDDEN_EXECUTION, SECOND, Day, midnight
+from lob.sampling import Books, sample_books, two_sided
+
+NO_DAY = -1
+# Two venues' clocks, or a broker's and a venue's, may differ by this much without being wrong.
+_SLACK_SECONDS = 1
+
+
+class Quotes(NamedTuple):
+    """As quoted, and NaN where the book is not tradable."""
+
+    bid: Floats
+    ask: Floats
+    mid: Floats
+
+
+def find_days(days: Sequence[Day], instants: Ints) -> Ints:
+    """The place in `days`, which are one symbol's in order, of the day that holds each instant, or NO_DAY."""
+    firsts = [day.instrument.day_start * SECOND for day in days]
+    starts = np.array([day.to_utc(first) for day, first in zip(days, firsts, strict=True)])
+    ends = np.array([day.to_utc(first + DAY - 1) for day, first in zip(days, firsts, strict=True)])
+    places = np.searchsorted(starts, instants, side="right") - 1
+    return np.where((places >= 0) & (instants <= ends[places]), places, NO_DAY)
+
+
+def on_clock(day: Day, instants: Ints) -> Ints:
+    """`Day.from_utc` for many instants. Those in a weekend after a night session fall just past its end."""
+    times = instants - midnight(day.date, day.instrument.timezone)
+    end, days = day.closure or (0, 0)
+    return np.where(times <= end, np.minimum(times + days * DAY, end + 1), times)
+
+
+class MarketDay:
+    """Times are nanoseconds on the day's clock, in any order. A book includes events stamped at its time."""
+
+    def __init__(self, store: Store, day: Day) -> None:
+        self.store, self.day = store, day.with_extended_hours()
+        self._events = store.load(day, 1)
+
+    def quotes(self, times: Ints) -> Quotes:
+        distinct, places = np.unique(times, return_inverse=True)
+        books = sample_books(self.day, [self._events], distinct)
+        prices = books.book[:, 0, [BID_PRICE, ASK_PRICE]] / self.day.price_scale
+        prices[~books.tradable] = np.nan
+        places = places.reshape(times.shape)
+        return Quotes(prices[places, 0], prices[places, 1], books.mid[places])
+
+    def depth(self, times: Ints) -> tuple[Books, Ints]:
+        """Every level at the distinct times, and the row of each of `times` among them."""
+        distinct, places = np.unique(times, return_inverse=True)
+        return sample_books(self.day, self.store.read(self.day), distinct), places.reshape(times.shape)
+
+    def next_book(self, times: Ints) -> Ints:
+        """When the first tradable book from each time on was stamped; past the day's end if there is none."""
+        stamps = np.unique(self._events.time)
+        stamps = np.append(stamps[np.isfinite(self.quotes(stamps).mid)], 4 * DAY)
+        return np.asarray(stamps[np.searchsorted(stamps, times)])
+
+    def traded(self, starts: Ints, ends: Ints) -> tuple[Floats, Floats]:
+        """The market's volume, in units, and its VWAP, from each start up to but not at its end."""
+        events = self._events
+        trades = (events.kind == EXECUTION) | (events.kind == HIDDEN_EXECUTION)
+        first, last = np.searchsorted(events.time[trades], [starts, ends])
+        lots, prices = events.size[trades].astype(np.float64), events.price[trades]
+        # Counting from one price keeps the running total's rounding far below a tick.
+        base = prices[0] if len(prices) else 0
+        volume, value = (np.append(0, np.cumsum(each)) for each in (lots, lots * (prices - base)))
+        within = volume[last] - volume[first]
+        vwap = base + (value[last] - value[first]) / np.where(within > 0, within, np.nan)
+        return within * self.day.instrument.size_step, vwap / self.day.price_scale
+
+    def resting_side(self, times: Ints, prices: Floats, resolution: int) -> Ints:
+        """1 where every visible trade at that price and stamp hit a resting buy, -1 a sell, or else 0."""
+        events = self._events
+        trades = np.flatnonzero(events.kind == EXECUTION)
+        trades = trades[np.argsort(events.price[trades], kind="stable")]
+        keys = np.rec.fromarrays([events.price[trades], events.time[trades]])
+        wanted = np.rint(np.minimum(prices * self.day.price_scale, 9e18)).astype(np.int64)
+        first, last = (
+            np.searchsorted(keys, np.rec.fromarrays([wanted, times + past])) for past in (0, resolution)
+        )
+        total = np.append(0, np.cumsum(events.direction[trades]))
+        net = total[last] - total[first]
+        return np.where(np.abs(net) == last - first, np.sign(net), 0)
+
+    def price_range(self, times: Ints, resolution: int) -> tuple[Floats, Floats]:
+        """The lowest and the highest of the best quotes and trades around each stamp; NaN with no book."""
+        before, after = _SLACK_SECONDS, _SLACK_SECONDS + max(resolution // SECOND, 1) - 1
+        first, lows, highs = self._ranges
+        rows = times // SECOND - first
+        known = (rows >= 0) & (rows < len(lows))
+        ends = []
+        for values, extreme in ((lows, np.fmin), (highs, np.fmax)):
+            padded = np.pad(values, (before, after), constant_values=np.nan)
+            near = extreme.reduce(sliding_window_view(padded, before + after + 1), axis=1)
+            ends.append(np.where(known, near[rows * known], np.nan))
+        return ends[0], ends[1]
+
+    @cached_property
+    def _ranges(self) -> tuple[int, Floats, Floats]:
+        """The first second, and the range of prices within each second from it."""
+        day, events = self.day, self._events
+        first = day.open // SECOND
+        lows, highs, _ = self.quotes(np.arange(first, max(day.close // SECOND, first) + 1) * SECOND)
+        rows = events.time // SECOND - first
+        in_day = (rows >= 0) & (rows < len(lows))
+        quoted = in_day & two_sided(events.book)
+        trades = in_day & np.isin(events.kind, (EXECUTION, HIDDEN_EXECUTION, CROSS)) & (events.size > 0)
+        for values, extreme, field in ((lows, np.fmin, BID_PRICE), (highs, np.fmax, ASK_PRICE)):
+            extreme.at(values, rows[quoted], events.book[quoted, 0, field] / day.price_scale)
+            extreme.at(values, rows[trades], events.price[trades] / day.price_scale)
+        return first, lows, highs

@@ -1,0 +1,156 @@
+"""Analyse a log of fills: read it, set each day's orders beside its books, and sum up."""
+
+import functools
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bookwalk.analysis import findings
+from bookwalk.analysis.clock import check_clock
+from bookwalk.analysis.costs import fill_costs, order_costs, replay_costs
+from bookwalk.analysis.fitting import Fits
+from bookwalk.analysis.logs.reading import LogSource, read_log
+from bookwalk.analysis.market import NO_DAY, MarketDay, on_clock
+from bookwalk.analysis.measures import FILL_MEASURES, ORDER_MEASURES, measure_fills, measure_orders
+from bookwalk.analysis.orders import Grouped, group_orders
+from bookwalk.analysis.policy_replays import POLICY, policy_warnings, replay_policy
+from bookwalk.analysis.replays import SCHEDULES, replay_schedules
+from bookwalk.analysis.result import Analysis, Picture
+from bookwalk.analysis.skipping import list_skipped
+from bookwalk.analysis.spec import AnalysisSpec
+from bookwalk.analysis.summary import Document, money_of, summarise
+from bookwalk.analysis.tables import fill_table, order_table
+from lob import Store
+from lob.base.parallel import run_parts
+from lob.base.progress import Progress, portion, silent
+from lob.day import SECOND, Day
+from lob.periods import Period
+from lob.sampling import sample_books
+from policy.strategies.learned_policy import Policy
+from policy.strategies.stored_policies import policy_path
+
+_PICTURES = 6
+_BOOKS_IN_A_PICTURE = 160
+
+
+def run_analysis(spec: AnalysisSpec, log: LogSource, store: Store, progress: Progress = silent) -> Analysis:
+    """`log` is a path or a DataFrame."""
+    policy = Policy.load(policy_path(store.home, spec.policy)) if spec.policy else None
+    strategies = [*SCHEDULES, *[POLICY] * bool(policy)]
+    progress("Reading the log", 0.0)
+    stored = _stored_days(store, spec.symbols)
+    read = read_log(log, spec, stored)
+    grouped = group_orders(read, stored, spec.timezone or "UTC")
+    largest = grouped.orders.groupby("symbol")["shares"].max()
+    fits = {name: Fits(store, stored[name], spec, largest[name]) for name in largest.index if name in stored}
+    work = _Work(store, spec, grouped, read.resolution, fits, policy)
+    fills, orders = _measure(work, strategies, portion(progress, 0.1, 0.85))
+
+    progress("Summing up", 0.85)
+    clock, warnings = check_clock(store, stored, fills, read.resolution, spec.shift)
+    zones = {name: stored[name][-1].instrument.timezone for name in fits}
+    orders["zone"] = orders["symbol"].map(zones).fillna(spec.timezone or "UTC")
+    measured = orders["arrival_mid"].notna()
+    skipped, doubts = list_skipped(orders[~measured], grouped.days, stored, spec.symbols)
+    fills, orders = fills[fills["order"].map(measured)], orders[measured]
+    instruments = {name: stored[name][-1].instrument for name in sorted(orders["symbol"].unique())}
+    orders["currency"] = orders["symbol"].map({name: money_of(each) for name, each in instruments.items()})
+    fills, unconverted = fill_costs(fills, orders, instruments)
+    orders = replay_costs(order_costs(fills, orders), strategies, spec.fee)
+    summaries = summarise(orders, fills, grouped.groups, instruments, strategies)
+
+    warnings += [*doubts, *read.warnings, *unconverted]
+    warnings += findings.order_warnings(orders, fills, read.resolution)
+    warnings += findings.summary_warnings(summaries, instruments)
+    warnings += policy_warnings(policy, orders) if policy else []
+    days = [grouped.days[place] for place in np.union1d(orders["day"], fills["day"]) if place != NO_DAY]
+    found = {
+        "skipped": skipped,
+        "summary": summaries,
+        "verdict": findings.give_verdict(summaries, instruments, clock["suspect"]),
+        "warnings": list(dict.fromkeys([*warnings, *[findings.OWN_TRADES] * bool(summaries)])),
+        "reading": read.reading,
+        "clock": clock,
+        "strategies": strategies,
+        "fits": [fit.to_dict() for name in instruments for fit in fits[name].made],
+        "instruments": {name: instrument.to_dict() for name, instrument in instruments.items()},
+        "inputs": [
+            Period(day, day.open // SECOND, day.close // SECOND, day.levels).to_dict() for day in days
+        ],
+        "synthetic": any(day.synthetic for day in days),
+    }
+    pictures = _pictures(store, grouped.days, orders, fills, summaries)
+    return Analysis(
+        spec, found, pictures, order_table(orders, grouped.groups, strategies), fill_table(fills, orders)
+    )
+
+
+def _stored_days(store: Store, symbols: Sequence[str]) -> dict[str, list[Day]]:
+    days = [day for symbol in dict.fromkeys(symbols) for day in store.days(symbol)] or store.days()
+    return {symbol: list(own) for symbol, own in itertools.groupby(days, lambda day: day.symbol)}
+
+
+@dataclass(frozen=True)
+class _Work:
+    store: Store
+    spec: AnalysisSpec
+    grouped: Grouped
+    resolution: int
+    fits: Mapping[str, Fits]
+    policy: Policy | None
+
+
+def _measure(work: _Work, strategies: Sequence[str], progress: Progress) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The fills and the orders with their measures, which are blank where no day is stored."""
+    fills, orders = work.grouped.fills, work.grouped.orders
+    places = [place for place in np.union1d(fills["day"], orders["day"]).tolist() if place != NO_DAY]
+    replays = {f"{figure}:{name}": np.nan for name in strategies for figure in ("price", "unseen")}
+    blank = [fills[["liquidity"]].assign(**FILL_MEASURES), orders[[]].assign(**ORDER_MEASURES, **replays)]
+    pieces: tuple[list[pd.DataFrame], ...] = (
+        [blank[0][fills["day"] == NO_DAY]],
+        [blank[1][orders["day"] == NO_DAY]],
+    )
+    for done, (_, outcome) in enumerate(run_parts(functools.partial(_measure_day, work), places), 1):
+        if isinstance(outcome, Exception):
+            raise outcome
+        for gathered, piece in zip(pieces, outcome, strict=True):
+            gathered += [piece] * bool(len(piece))
+        progress(f"Measured {done} of {len(places)} days", done / len(places))
+    return fills.drop(columns="liquidity").join(pd.concat(pieces[0])), orders.join(pd.concat(pieces[1]))
+
+
+def _measure_day(work: _Work, place: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    day = work.grouped.days[place]
+    market, fits = MarketDay(work.store, day), work.fits[day.symbol]
+    fills, orders = (table[table["day"] == place] for table in (work.grouped.fills, work.grouped.orders))
+    measures = measure_orders(market, orders, work.resolution)
+    arrived = orders.join(measures)[measures["arrival_mid"].notna()]
+    if len(arrived):
+        measures = measures.join(replay_schedules(market, arrived, fits, work.spec))
+        if work.policy and work.policy.instrument.symbol == day.symbol:
+            measures = measures.join(replay_policy(work.store, day, arrived, work.policy, fits, work.spec))
+    return measure_fills(market, fills, work.resolution), measures
+
+
+def _pictures(
+    store: Store,
+    days: Sequence[Day],
+    orders: pd.DataFrame,
+    fills: pd.DataFrame,
+    summaries: Sequence[Document],
+) -> tuple[Picture, ...]:
+    """Of the dearest orders, taking the currencies in turn. An order of several days shows its first."""
+    ranked = itertools.chain(*itertools.zip_longest(*(summary["dearest"] for summary in summaries)))
+    pictures = []
+    for place in [place for place in ranked if place is not None][:_PICTURES]:
+        order = orders.iloc[place]
+        day, own = days[order["day"]].with_extended_hours(), fills[fills["order"] == order.name]
+        times = on_clock(day, own["time"][own["day"] == order["day"]].to_numpy())
+        start, end = order["start"], times.max(initial=order["start"])
+        margin = max((end - start) // 12, 5 * SECOND)
+        grid = np.linspace(start - margin, end + margin, _BOOKS_IN_A_PICTURE).astype(np.int64)
+        pictures.append(Picture(place, sample_books(day, store.read(day), grid), times.tolist()))
+    return tuple(pictures)

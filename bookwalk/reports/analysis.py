@@ -1,0 +1,169 @@
+"""The report of an analysis: what the orders cost, and what would have been cheaper."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bookwalk.analysis.findings import FEW_ORDERS, OWN_TRADES, count
+from bookwalk.analysis.result import Analysis, Picture
+from bookwalk.analysis.spec import AnalysisSpec
+from bookwalk.reports import analysis_tables as tables
+from bookwalk.reports.analysis_tables import Document
+from bookwalk.reports.book_chart import Mark, book_chart
+from bookwalk.reports.charts import BLUE, QUIET, draw, name_rows, plot_estimates
+from bookwalk.reports.numbers import fixed, money, percent, with_interval
+from bookwalk.reports.page import Cell, Chart, Section, Table, render_page
+from bookwalk.reports.run_details import record_tables
+from impact.estimate import Estimate
+from lob.instrument import Instrument
+
+_MOST_ROWS = 200
+_MOST_GROUPS = 30
+
+
+def analysis_report(result: Analysis, command: str) -> str:
+    found, orders = result.findings, result.to_frame()
+    instruments = {symbol: Instrument(**each) for symbol, each in found["instruments"].items()}
+    fills = result.fills()
+    charts = {each.order: _order_chart(each, orders, fills) for each in result.pictures}
+    sections = []
+    for summary in found["summary"]:
+        suffix = f", in {summary['currency']}" * (len(found["summary"]) > 1)
+        sections += _sections(summary, suffix, instruments, orders, charts, not found["clock"]["suspect"])
+    listed: list[Table] = []
+    if found["skipped"]:
+        listed.append(tables.skipped_table(found["skipped"], _MOST_ROWS))
+    if len(orders):
+        title = (
+            "Every order"
+            if len(orders) <= _MOST_ROWS
+            else f"The first {_MOST_ROWS} of {len(orders):,} orders"
+        )
+        listed.append(tables.order_table(title, orders[:_MOST_ROWS], instruments, folded=True))
+    sections.append(Section("The log", " ".join(tables.reading_lines(found["reading"])), listed))
+
+    dates = sorted({each["date"] for each in found["inputs"]})
+    period = " to ".join(dict.fromkeys(dates[:1] + dates[-1:]))
+    symbols = ", ".join(instruments) if 0 < len(instruments) <= 4 else count(len(instruments), "symbol")
+    return render_page(
+        kind="Analysis of fills",
+        title=result.spec.label or f"What your orders cost{f' in {symbols}' * bool(instruments)}",
+        subtitle=", ".join(filter(None, (count(len(orders), "order"), count(len(fills), "fill"), period))),
+        verdict=found["verdict"],
+        headlines=_headlines(found["summary"], instruments),
+        warnings=[warning for warning in found["warnings"] if warning != OWN_TRADES],
+        sections=sections,
+        assumptions=_assumptions(result.spec),
+        command=command,
+        record=[*record_tables(result.spec.model_dump(mode="json"), found["inputs"]), _fits_table(found)],
+        synthetic=found["synthetic"],
+    )
+
+
+def _headlines(summaries: list[Document], instruments: Mapping[str, Instrument]) -> list[tuple[str, Cell]]:
+    headlines = []
+    for summary in summaries:
+        total = money(summary["shortfall"], instruments[summary["symbols"][0]])
+        headlines += [
+            (f"Shortfall, {summary['currency']}", Cell(total, f"over {count(summary['orders'], 'order')}")),
+            ("In basis points", with_interval(Estimate(**summary["shortfall_bps"]), fixed)),
+        ]
+        if len(summaries) == 1:
+            headlines.append(("Filled resting", Cell(percent(summary["rested"], 0), "of the value")))
+    return headlines
+
+
+def _sections(
+    summary: Document,
+    suffix: str,
+    instruments: Mapping[str, Instrument],
+    orders: pd.DataFrame,
+    charts: Mapping[int, Chart],
+    trusted: bool,
+) -> list[Section]:
+    instrument = instruments[summary["symbols"][0]]
+    groups = tables.group_tables(summary, instrument, _MOST_GROUPS)
+    replays: list[Table | Chart] = []
+    if summary["replayed"]:
+        judged = trusted and all(each["orders"] >= FEW_ORDERS for each in summary["replayed"].values())
+        replays = [tables.replay_table(summary, instrument, judged=judged), _saving_chart(summary, suffix)]
+    dearest = tables.order_table("", orders.take(summary["dearest"]), instruments)
+    return [
+        Section(
+            f"Where the money went{suffix}",
+            "Costs are money lost, so a negative cost is a gain. Basis points are of the value at arrival.",
+            [tables.parts_table(summary, instrument), tables.liquidity_table(summary)],
+        ),
+        Section(f"What would have been cheaper{suffix}", OWN_TRADES, replays),
+        Section(
+            f"By group{suffix}",
+            "Groups were not given equally hard orders, so a difference is not proof of skill."
+            * bool(groups),
+            groups,
+        ),
+        Section(
+            f"The dearest orders{suffix}",
+            "They are picked for their cost, so most of them were also unlucky.",
+            [dearest, *(charts[place] for place in summary["dearest"] if place in charts)],
+        ),
+    ]
+
+
+def _saving_chart(summary: Document, suffix: str) -> Chart:
+    replayed = summary["replayed"]
+
+    def paint(axes: Axes) -> None:
+        savings = [Estimate(**each["saving_bps"]) for each in replayed.values()]
+        axes.axvline(0, color=QUIET, linewidth=0.8)
+        plot_estimates(axes, range(len(savings)), savings, across=True, color=BLUE)
+        name_rows(axes, list(replayed))
+        axes.set_xlabel("Saving against your own trading, bps")
+
+    caption = "Bars are 95% intervals. One that crosses zero shows no difference."
+    return draw(f"Savings{suffix}", caption, paint, height=0.9 + 0.3 * len(replayed))
+
+
+def _order_chart(picture: Picture, orders: pd.DataFrame, fills: pd.DataFrame) -> Chart:
+    order, own = orders.iloc[picture.order], fills[fills["order"] == picture.order]
+    instrument = picture.books.day.instrument
+    kinds = own["liquidity"].replace("unknown", "fill")
+    marks = list(map(Mark, kinds, picture.times, own["price"], own["shares"]))
+    caption = (
+        f"Arrived {tables.moment(order['time'])}. It cost {money(order['shortfall'], instrument)}, or "
+        f"{fixed(order['shortfall_bps'])} bps: {money(order['spread'], instrument)} in spread and "
+        f"{money(order['timing'], instrument)} in timing."
+        + " Only its first day is drawn."
+        * (len(marks) < len(own))
+    )
+    size = tables.size(order["shares"], instrument)
+    title = f"{tables.short(order['id'])}: {order['side']} {size} of {order['symbol']}"
+    return book_chart(title, caption, picture.books, instrument, marks, arrival_mid=order["arrival_mid"])
+
+
+def _assumptions(spec: AnalysisSpec) -> list[str]:
+    impact = "The book has fully refilled by each next decision."
+    if spec.own_impact != "none":
+        rate = f"a half-life of {spec.half_life:g} s" if spec.half_life else "the fitted half-life"
+        impact = f"Depth that a replay took stays missing, and comes back at {rate}."
+    fees = "the order's own fees, but earns no rebate" if spec.fee is None else f"a fee of {spec.fee}"
+    return [
+        "The arrival mid is that of the last book stamped before the order's time, or before its first fill "
+        "if the log has no such time. Only what was filled is counted.",
+        "Quotes, volume and VWAP are those of the stored venue alone.",
+        "Whether a fill took or rested is the log's word, else that of the venue's trade at the same price "
+        "and time, else it is judged by which side of the mid it lay.",
+        "A replay takes displayed liquidity in up to 11 slices, from the order's arrival to its last fill. "
+        f"It fills {spec.latency_ms:g} ms after each decision and pays {fees}. {impact}",
+        f"The tuned schedule minimises cost plus a charge for risk, at urgency {spec.urgency:g}, on data "
+        "from before the order. It may therefore pay more than twap, to finish sooner.",
+        "When an order's last fill came depends on what the price did, and a replay is told that time.",
+    ]
+
+
+def _fits_table(found: Document) -> Table:
+    rows = [[fit["symbol"], fit["data"], fixed(fit["half_life"], 0)] for fit in found["fits"][:_MOST_ROWS]]
+    caption = "Each order uses the latest fit that ended before it arrived."
+    return Table(
+        "What the replays were fitted on", ["Symbol", "Data", "Half-life, s"], rows, caption, 2, True
+    )

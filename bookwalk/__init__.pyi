@@ -10,6 +10,7 @@ from lob import FillSpec as FillSpec
 from lob import Ingested as Ingested
 from lob import InputError as InputError
 from lob import Instrument as Instrument
+from lob import RestingFill as RestingFill
 from lob import Store as Store
 from lob import SyntheticMarket as SyntheticMarket
 from lob import fill as fill
@@ -17,6 +18,7 @@ from lob import read_lobster as read_lobster
 from policy import ChildOrder as ChildOrder
 from policy import DecisionSpec as DecisionSpec
 from policy import ExecutionEnv as ExecutionEnv
+from policy import LiveTrader as LiveTrader
 from policy import Observation as Observation
 from policy import Policy as Policy
 from policy import Strategy as Strategy

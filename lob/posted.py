@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -9,9 +10,12 @@ import numpy as np
 
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
+from lob.day import ASK_PRICE, BID_PRICE
 from lob.sampling import STUB_DISTANCE, two_sided
 from lob.spec import Quotes
 from lob.walker import ladder_of
+
+Levels = Iterable[tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -34,21 +38,31 @@ def posted_book(bids: Quotes | None, asks: Quotes | None, size_step: float = 1) 
         best = min(price for price, _ in asks)
         bids = [(best - min(0.01, best / 100), size_step)]
     scale = price_scale_for(max(price for price, _ in bids or []))
-    sides = []
-    for quotes, descending in ((asks, False), (bids, True)):
-        sizes: Counter[int] = Counter()
-        for price, size in quotes or []:
-            # The caps keep a stub quote or an absurd size inside 64 bits.
-            sizes[min(round(price * scale), 10**18)] += min(max(round(size / size_step), 1), 10**15)
-        sides.append(sorted(sizes.items(), reverse=descending))
-    book = np.zeros((1, max(map(len, sides)), 4), np.int64)
-    book[0, : len(sides[0]), :2], book[0, : len(sides[1]), 2:] = sides
+    book = book_of(bids or [], asks or [], scale, size_step)[None]
     if not two_sided(book)[0]:
         raise InputError(
             f"The book cannot be traded: its best bid must be below its best ask, and both within "
             f"{STUB_DISTANCE:.0%} of their mid. Check that bids and asks are not swapped."
         )
     return PostedBook(book, scale)
+
+
+def book_of(
+    bids: Levels, asks: Levels, price_scale: int, size_step: float, levels: int | None = None
+) -> Ints:
+    """Levels × 4, from (price, size) in any order. Sizes at one price add up, and a size of 0 is no level."""
+    sides = []
+    for quotes, descending in ((asks, False), (bids, True)):
+        sizes: Counter[int] = Counter()
+        for price, size in quotes:
+            if size:
+                # The caps keep a stub quote or an absurd size inside 64 bits.
+                sizes[min(round(price * price_scale), 10**18)] += min(max(round(size / size_step), 1), 10**15)
+        sides.append(sorted(sizes.items(), reverse=descending)[:levels])
+    book = np.zeros((levels or max(map(len, sides)), 4), np.int64)
+    for first, side in zip((ASK_PRICE, BID_PRICE), sides, strict=True):
+        book[: len(side), first : first + 2] = side or 0
+    return book
 
 
 def price_scale_for(price: float) -> int:

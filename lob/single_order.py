@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lob.base.arrays import Floats
 from lob.base.errors import InputError
 from lob.day import SECOND, Day
 from lob.ingest.store import Store
 from lob.instrument import Instrument, money_warnings
 from lob.periods import describe_cover
 from lob.posted import posted_book, size_step_of
-from lob.sampling import sample_books, seconds_until
+from lob.queue.one_order import RestingFill, rest
+from lob.sampling import Books, sample_books, seconds_until
 from lob.spec import FillSpec
 from lob.walker import FIRST_LEVEL, MID, beyond_depth_warnings, build_ladder, direction, walk_all
 
@@ -57,8 +57,8 @@ class Fill:
         return pd.DataFrame([self.to_dict()])
 
 
-def fill(spec: FillSpec, store: Store | None = None) -> Fill:
-    """Walk a stored or a posted book with one market order.
+def fill(spec: FillSpec, store: Store | None = None) -> Fill | RestingFill:
+    """Walk a stored or a posted book with one market order or, with `rest`, follow one resting order.
 
     Args:
         spec: The order, and the book or its moment.
@@ -71,7 +71,10 @@ def fill(spec: FillSpec, store: Store | None = None) -> Fill:
     if spec.symbol and spec.at:
         store = store or Store()
         day, time = store.locate(spec.symbol, spec.at, spec.levels)
-        instrument, ladder = day.instrument, _stored_ladder(store, day, time, spec)
+        books = _books_until(store, day, time, spec)
+        if spec.rest:
+            return rest(store, books.day, time, spec)
+        instrument, ladder = day.instrument, build_ladder(books, spec.side)[-1:]
     else:
         step = size_step_of([spec.shares, *(size for _, size in (spec.bids or []) + (spec.asks or []))])
         instrument = Instrument("The book", size_step=step, unit="units")
@@ -97,7 +100,7 @@ def fill(spec: FillSpec, store: Store | None = None) -> Fill:
     return Fill(spec.side, spec.shares, notional, average, best, beyond, synthetic, warnings, known)
 
 
-def _stored_ladder(store: Store, day: Day, time: int, spec: FillSpec) -> Floats:
+def _books_until(store: Store, day: Day, time: int, spec: FillSpec) -> Books:
     if not day.open <= time <= day.close:
         day = day.with_extended_hours()
     times = np.union1d(seconds_until(day, time // SECOND), [time])
@@ -109,7 +112,7 @@ def _stored_ladder(store: Store, day: Day, time: int, spec: FillSpec) -> Floats:
             else f"its data covers {describe_cover(day)}"
         )
         raise InputError(f"{day.symbol} cannot be traded at {spec.at}: {cause}. Choose another moment.")
-    return build_ladder(books, spec.side)[-1:]
+    return books
 
 
 def _decimal(value: float) -> float:

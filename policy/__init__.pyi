@@ -7,3 +7,4 @@ from .spec import TrainingSpec as TrainingSpec
 from .strategies.environment import ExecutionEnv as ExecutionEnv
 from .strategies.interface import Strategy as Strategy
 from .strategies.learned_policy import Policy as Policy
+from .strategies.live_trader import LiveTrader as LiveTrader

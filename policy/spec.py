@@ -9,7 +9,19 @@ from pydantic import BeforeValidator, Field, model_validator
 from lob.base.errors import InputError
 from lob.base.options import Labelled, Options
 from lob.instrument import Instrument
-from lob.spec import Duration, OrderSize, QueueRule, Quotes, Selection, Side, Size, Symbol, number_or_text
+from lob.spec import (
+    Duration,
+    Latency,
+    OrderSize,
+    Price,
+    QueueRule,
+    Quotes,
+    Selection,
+    Side,
+    Size,
+    Symbol,
+    number_or_text,
+)
 from lob.spellings import ALL_SESSIONS, fold_name, format_duration, parse_duration, parse_window
 
 BENCHMARK = "almgren_chriss_tuned"
@@ -22,6 +34,7 @@ POLICY_ID = "[0-9a-f]{16}"
 URGENCIES = {"none": 0.0, "low": 0.03, "medium": 0.1, "high": 0.3}
 PAPER_RISK = 5e-6
 MAX_STEPS = 1000
+MOST_HISTORY = 10_000
 
 Spec = TypeVar("Spec", bound=Selection)
 
@@ -60,7 +73,6 @@ Steps = Annotated[int, Field(ge=1, le=MAX_STEPS)]
 Risk = Annotated[float, Field(ge=0, le=1e12)]
 Urgency = Annotated[float, BeforeValidator(_urgency), number_or_text("medium", 0.1)]
 Fee = Annotated[float | str, BeforeValidator(_fee), number_or_text(0.003, "2bps")]
-Latency = Annotated[float, Field(ge=0, le=60_000)]
 OwnImpact = Annotated[Literal["none", "transient", "full", "tracked"], BeforeValidator(fold_name)]
 PolicyName = Annotated[Literal["linear", "reservation", "hybrid"], BeforeValidator(fold_name)]
 Estimator = Annotated[Literal["antithetic", "one_point"], BeforeValidator(fold_name)]
@@ -208,6 +220,40 @@ class TrainingSpec(Labelled, Setup):
     policy: PolicyName = Field("reservation", description="The kind of policy to learn.")
 
 
+Ago = Annotated[float, Field(ge=0, le=86_400, description="Seconds before the decision.")]
+
+
+class PastBook(Options):
+    """A book that stood until the next one."""
+
+    ago: Ago
+    bids: Quotes
+    asks: Quotes
+
+
+class PastTrade(Options):
+    ago: Ago
+    price: Price
+    shares: Size
+    side: Side = Field(description="That of whoever took.")
+    hidden: bool = Field(False, description="Whether it hit an order that the book did not show.")
+
+
+class History(Options):
+    """The recent past, in any order. A book a second will do, but every change is what the replay saw."""
+
+    books: list[PastBook] = Field(min_length=1, max_length=MOST_HISTORY)
+    trades: list[PastTrade] = Field(default_factory=list, max_length=MOST_HISTORY)
+
+
+class OwnOrder(Options):
+    """Our resting order. The books must not include it."""
+
+    price: Price
+    shares: Size = Field(description="What is unfilled.")
+    ahead: float = Field(1e15, ge=0, le=1e15, description="The size before it. Default: all that is shown.")
+
+
 class DecisionSpec(Options):
     """Where an order stands and the book now, for a policy to say what to send next."""
 
@@ -217,5 +263,9 @@ class DecisionSpec(Options):
     asks: Quotes = Field(description="The asks, as [price, shares].")
     signals: dict[str, Annotated[float, Field(ge=-1e12, le=1e12)]] = Field(
         default_factory=dict,
-        description="Signals by name. Those left out are read from this book, or given their training mean.",
+        description="Signals by name. Those left out come from the history, else from training means.",
     )
+    history: History | None = Field(
+        None, description="The last half hour's books and trades, for the signals."
+    )
+    resting: OwnOrder | None = Field(None, description="Our order in the book, if there is one.")

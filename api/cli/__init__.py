@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from api.cli import analysis, data, deleting, lqr, planning, research, runs, service
+from api.cli import analysis, data, deleting, lqr, one_order, planning, research, runs, service
 from api.cli.output import announce_compiling, fail
 from lob.base.errors import InputError
 
@@ -46,7 +46,7 @@ def _workspace(
 
 for _command in (
     *(planning.demo, planning.plan),
-    *(data.ingest, data.datasets, data.export, data.fill),
+    *(data.ingest, data.datasets, data.export, one_order.fill),
     *(research.calibrate, research.train, research.evaluate, research.backtest),
     analysis.analyse,
     *(runs.runs, runs.show, runs.compare, runs.label, deleting.delete),

@@ -9,10 +9,8 @@ import typer
 
 from api.cli.options import Cluster, Json, spec_options, split_commas
 from api.cli.output import exit_on, print_json, print_table, progress_bar, say, warn
-from api.cli.sources import Source, ingesting, open_store
-from bookwalk.sources import spec_for_source
-from lob.instrument import US_STOCK
-from lob.spec import FileOptions, FillSpec
+from api.cli.sources import open_store
+from lob.spec import FileOptions
 from lob.spellings import parse_date
 
 if TYPE_CHECKING:
@@ -78,36 +76,6 @@ def export(
         print_json(day.to_dict() | {"message": str(message), "orderbook": str(orderbook)})
     else:
         say(f"{message}\n{orderbook}")
-
-
-@spec_options(FillSpec, skip=("symbol", "bids", "asks"))
-def fill(
-    context: typer.Context,
-    source: Source,
-    as_json: Json = False,
-    *,
-    options: dict[str, Any],
-    reading: dict[str, Any],
-) -> None:
-    """Walk the book with one market order."""
-    import lob
-
-    store = open_store(context)
-    result = lob.fill(spec_for_source(FillSpec, source, options, store, ingesting(store, reading)), store)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        instrument = result.instrument or US_STOCK
-        rows = [
-            ("notional", instrument.format_money(result.notional)),
-            ("average price", instrument.format_price(result.average_price)),
-            ("best price", instrument.format_price(result.best_price)),
-            ("beyond depth", f"{result.beyond_depth:.1%}"),
-        ]
-        size = instrument.format_size(result.shares)
-        title = f"{result.side.capitalize()} {size}{' (synthetic data)' * result.synthetic}"
-        print_table(title, ("", "value"), rows)
-    warn(result.warnings)
 
 
 def _print_days(title: str, days: Sequence["Day"]) -> None:

@@ -31,6 +31,8 @@ _METAVARS = {
     "window": "HH:MM-HH:MM",
     "at": "MOMENT",
     "start": "HH:MM",
+    "rest": "PRICE",
+    "for": "DURATION",
     "timezone": "ZONE",
     "shares": "SIZE",
     "urgency": "LEVEL",

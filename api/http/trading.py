@@ -11,6 +11,7 @@ from api.http.answers import Deleted, Policies, StoredPolicy
 from api.http.bodies import body, documented
 from api.http.context import Paging, Parts, Service
 from lob.base.errors import InputError
+from lob.queue.one_order import RestingFill
 from lob.single_order import Fill, fill
 from lob.spec import FillSpec
 from policy.replay.observation import ChildOrder
@@ -53,8 +54,8 @@ async def decide(id: str, spec: Annotated[DecisionSpec, body(DecisionSpec)], ser
 
 
 @router.post("/fills", openapi_extra=documented(FillSpec))
-async def fill_order(spec: Annotated[FillSpec, body(FillSpec)], service: Service) -> Fill:
-    """Walk a stored or a posted book with one market order."""
+async def fill_order(spec: Annotated[FillSpec, body(FillSpec)], service: Service) -> Fill | RestingFill:
+    """Walk a stored or a posted book with one market order or, with `rest`, follow one resting order."""
     lane = service.slow_lane if spec.symbol else None
     return await anyio.to_thread.run_sync(fill, spec, service.store, limiter=lane)
 

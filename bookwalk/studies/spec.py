@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from lob.base.errors import InputError
 from lob.base.options import Labelled, Options, given
-from lob.spec import Duration, OrderSize, Side, Symbol
+from lob.spec import Duration, Latency, OrderSize, Side, Symbol
 from lob.spellings import fold_name
 from policy.spec import (
     BASELINES,
@@ -19,7 +19,6 @@ from policy.spec import (
     POLICY_ID,
     RESTING_BASELINES,
     URGENCIES,
-    Latency,
     OwnImpact,
     Risk,
     Setup,

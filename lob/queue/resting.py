@@ -69,7 +69,7 @@ def next_fill(order: Resting, changes: Changes, rule: int, until: int) -> tuple[
     """
     side, key, lots, since, row, place = order
     reason, filled = CROSSED, 0.0
-    while lots > 0 and filled == 0 and row < len(changes.time) and changes.time[row] <= until:
+    while filled == 0 and row < len(changes.time) and changes.time[row] <= until:
         if _concerns(changes, row, side, key):
             before = place.traded
             place = _apply(place, changes, row, side, key, rule, since)

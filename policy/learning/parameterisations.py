@@ -116,10 +116,12 @@ def hybrid(episodes: Episodes, terms: Terms, taking: Parameterisation, typical: 
         }
         return np.concatenate([take, np.stack([numbers[name] for name in HYBRID_NUMBERS], axis=2)], axis=2)
 
-    # A policy that can rest may do well to take less than any that cannot.
-    patient = taking.starts[:1] * np.array([0.0, 0.5])[:, None, None]
-    takes = np.concatenate([patient, taking.starts])
-    first = np.concatenate([takes, np.zeros((len(takes), len(HYBRID_NUMBERS) - 1, len(shapes)))], axis=1)
+    # One that can rest may do well to take less. And where fills are dear, training must start from resting
+    # little: from a costly start it would flee to taking everything at once, where the gradient is zero.
+    takes = np.concatenate([0 * taking.starts[:1], taking.starts[:1] / 2, taking.starts])
+    adverse_moves = np.zeros((4, len(HYBRID_NUMBERS) - 1, len(shapes)))
+    adverse_moves[:, 0, 0] = (0, 1, 4, 100)
+    first = np.array([np.concatenate([take, adverse]) for adverse in adverse_moves for take in takes])
     return Parameterisation(first, np.full(first.shape[1:], 0.4), tables)
 
 

@@ -134,6 +134,7 @@ def _policy(kind: str, data: TrainingData, table: Floats, typical: Floats) -> Po
             "kind": kind,
             "instrument": data.instrument,
             "order": data.order,
+            "half_life": data.half_life if data.terms().persistence else None,
             "learning": data.setup.model_dump(include=set(Learning.model_fields)),
             "coefficients": dict(zip(COLUMNS[kind], resized(kind, table, 1 / step).T.tolist(), strict=True)),
             "typical_signals": means | {"volume": means["volume"] * step},

@@ -164,7 +164,9 @@ def _reach(account: Account, setting: Setting, start: int, step: int, crossed: f
 def _follow(position: Position, setting: Setting, start: int, marked_at: int, until: int) -> Position:
     """Book the resting order's fills up to `until`, against the mid of step `marked_at`."""
     market, venue, rates, row = setting.market, setting.venue, setting.rates, start + marked_at
-    while position.order.lots:
+    # An order that fills whole is followed to the end too, to see if the bids that filled it are still there.
+    standing = position.order.lots > 0
+    while standing:
         before = position.account
         order, lots, reason = next_fill(position.order, venue.changes, rates.queue, until)
         if not lots:

@@ -1,6 +1,7 @@
 """What a strategy is shown, and what it answers."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -130,3 +131,12 @@ class Observation:
         return float(
             np.rint(offers[MID_KEY] + direction(self.order.side) * (price - self.mid) * offers[SCALE])
         )
+
+
+def on_tick(child: ChildOrder, seen: Observation) -> ChildOrder:
+    """With its limit moved to the nearest tick that reaches no further."""
+    if child.limit_price is None:
+        return child
+    # A limit is a bid's price for a seller, so a higher key is the stricter one.
+    tick = seen._sight.offers[TICK]
+    return replace(child, limit_price=seen._price(tick * math.ceil(seen._key(child.limit_price) / tick)))

@@ -7,9 +7,9 @@ floats.
 
 import numpy as np
 
-from lob.base.arrays import Floats, Ints
-from lob.day import ASK_PRICE, ASK_SIZE
+from lob.base.arrays import Floats
 from lob.instrument import Instrument
+from lob.queue.ticks import tick_at
 from lob.walker import FIRST_LEVEL, MID, QUEUE
 
 MID_KEY, SCALE, TICK, FIRST_CHOICE = range(4)
@@ -35,15 +35,3 @@ def find_offers(queues: Floats, side: int, price_scale: int, instrument: Instrum
         offers[:, first + SHOWN] = np.where((key > keys[:, -1]) & (sizes[:, -1] > 0), queues[:, QUEUE], shown)
         offers[:, first + BETTER] = np.einsum("rl,rl->r", sizes, keys < key[:, None])
     return offers
-
-
-def quoted_step(book: Ints, price_scale: int) -> float:
-    """The largest step of which every price in these books is a multiple, or 0 if they are empty."""
-    return float(np.gcd.reduce(np.unique(book[..., ASK_PRICE::2][book[..., ASK_SIZE::2] > 0]))) / price_scale
-
-
-def tick_at(prices: Floats, instrument: Instrument) -> Floats:
-    """US stocks are quoted in cents from $1 up, whatever finer prices their data holds."""
-    if instrument.is_us_stock:
-        return np.where(prices < 1, 0.0001, 0.01)
-    return np.full(len(prices), instrument.price_step or 0.0)

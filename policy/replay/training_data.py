@@ -18,8 +18,8 @@ from lob.base.parallel import each_in_order
 from lob.day import SECOND
 from lob.instrument import Instrument
 from lob.periods import Period
+from lob.queue.ticks import quoted_step
 from policy.replay.episodes import Episodes, join_episodes, require_episodes
-from policy.replay.offers import quoted_step
 from policy.replay.sizing import mid_deviation, risk_for, size_of
 from policy.replay.tape import Tape
 from policy.replay.terms import Terms
@@ -144,13 +144,17 @@ class TrainingData:
         require_episodes(len(episodes), episodes.left_out, self.periods, order.horizon)
         return replace(episodes, starts=np.sort(episodes.starts))
 
-    @cached_property
-    def persistence(self) -> float:
-        """The share of the depth we took that is still missing an interval later."""
-        half_life = self.setup.half_life or (
+    @property
+    def half_life(self) -> float:
+        """Seconds for half of the depth that we took to return."""
+        return self.setup.half_life or (
             CAUTIOUS_HALF_LIFE if self.uncalibrated else self.impact.half_life.value
         )
-        return float(0.5 ** (self.setup.interval / half_life))
+
+    @property
+    def persistence(self) -> float:
+        """The share of that depth that is still missing an interval later."""
+        return float(0.5 ** (self.setup.interval / self.half_life))
 
     def terms(self, **changes: object) -> Terms:
         """The order's terms, or what they would be if these of its options were changed."""

@@ -14,18 +14,20 @@ from lob.base.arrays import Floats, Ints
 from lob.base.documents import read_json
 from lob.base.errors import InputError
 from lob.base.files import write_text
+from lob.day import SECOND
 from lob.flows import accumulate_flows
 from lob.instrument import Instrument
 from lob.periods import Period, window_spans
 from lob.posted import posted_book
 from lob.walker import direction
-from policy.replay.observation import NO_ORDER, NOTHING_GONE, ChildOrder, Observation, Sight
+from policy.replay.observation import NO_ORDER, NOTHING_GONE, ChildOrder, Observation, Sight, on_tick
 from policy.replay.offers import find_offers
-from policy.replay.resting_rules import HYBRID_NUMBERS
+from policy.replay.resting_rules import HYBRID_NUMBERS, Own
 from policy.replay.rules import HYBRID, LINEAR, RESERVATION
 from policy.replay.signals import OF_ONE_BOOK, SIGNALS, VOLUME, read_signals
-from policy.spec import DecisionSpec, Order
+from policy.spec import DecisionSpec, History, Order, PastBook, PastTrade
 from policy.strategies.interface import CompiledStrategy
+from policy.strategies.live_feed import Feed, View
 from policy.strategies.policy_file import PolicyFile
 
 if TYPE_CHECKING:
@@ -112,7 +114,8 @@ class Policy(CompiledStrategy):
         """The order to send for a posted book. At the step after the last decision, that is all the rest.
 
         Args:
-            spec: The step, the inventory and the book.
+            spec: The step, the inventory and the book. Only with `history` is this the policy that was
+                tested, and its limit is then on the tick.
         """
         order = self.order
         if spec.step > order.steps:
@@ -120,18 +123,54 @@ class Policy(CompiledStrategy):
         if unknown := sorted(set(spec.signals) - set(SIGNALS)):
             raise InputError(f"Unknown signal {unknown[0]!r:.60}. The signals are: {', '.join(SIGNALS)}.")
         instrument = self.instrument
+        view = self._with_history(spec, spec.history) if spec.history else self._from_one_book(spec)
+        for name, value in spec.signals.items():
+            view[-1][SIGNALS.index(name)] = value / instrument.size_step if name == "volume" else value
+        seen = Observation(
+            order, spec.step, spec.inventory, 0, instrument, Sight(*view, NOTHING_GONE, NO_ORDER)
+        )
+        if resting := spec.resting:
+            own = Own(
+                seen._key(resting.price),
+                float(instrument.lots(resting.shares)),
+                resting.ahead / instrument.size_step,
+            )
+            seen = replace(seen, _sight=seen._sight._replace(own=own))
+        return on_tick(self.decide(seen), seen) if spec.history else self.decide(seen)
+
+    def _from_one_book(self, spec: DecisionSpec) -> View:
+        """Signals that need a past get their training means."""
+        order, instrument = self.order, self.instrument
         book = posted_book(spec.bids, spec.asks, instrument.size_step)
         bids, asks = book.ladder("sell", self.levels), book.ladder("buy", self.levels)
         known = self._file.typical_signals | spec.signals
         no_flows = accumulate_flows([], np.zeros(1, np.int64))
         seen = read_signals(bids, asks, no_flows, order.side, order.interval, known["half_spread_10min"])[0]
-        known |= {name: seen[SIGNALS.index(name)] for name in OF_ONE_BOOK} | spec.signals
+        known |= {name: seen[SIGNALS.index(name)] for name in OF_ONE_BOOK}
         signals = np.array([known[name] for name in SIGNALS])
         signals[VOLUME] /= instrument.size_step
         ladder, queues = (bids, asks) if order.side == "sell" else (asks, bids)
-        offers = find_offers(queues, direction(order.side), book.price_scale, instrument)
-        sight = Sight(ladder[0], queues[0], offers[0], signals, NOTHING_GONE, NO_ORDER)
-        return self.decide(Observation(order, spec.step, spec.inventory, 0, instrument, sight))
+        return (
+            ladder[0],
+            queues[0],
+            find_offers(queues, direction(order.side), book.price_scale, instrument)[0],
+            signals,
+        )
+
+    def _with_history(self, spec: DecisionSpec, history: History) -> View:
+        feed = Feed(self.instrument, self.levels)
+        now = feed.read_book(spec.bids, spec.asks)
+        # The sort is stable, so at one moment trades come first.
+        past: list[PastBook | PastTrade] = [*history.trades, *history.books]
+        for each in sorted(past, key=lambda each: -each.ago):
+            time = -round(each.ago * SECOND)
+            if isinstance(each, PastBook):
+                feed.add_book(time, feed.read_book(each.bids, each.asks))
+            else:
+                feed.add_trade(time, each.price, each.shares, each.side, each.hidden)
+        feed.add_book(0, now)
+        feed.drain(0)
+        return feed.look(self.order)
 
     def to_dict(self) -> dict[str, Any]:
         """The file's content."""

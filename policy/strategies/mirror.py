@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from lob.base.arrays import Floats
+from lob.queue.ticks import tick_at
 from lob.walker import MID
 from policy.replay.accounting import TIMING
 from policy.replay.episodes import Episodes
-from policy.replay.offers import tick_at
 from policy.replay.tape import OTHER_SIDE, Tape
 from policy.replay.terms import Terms
 from policy.strategies.interface import Strategy, replay

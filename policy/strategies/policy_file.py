@@ -38,6 +38,7 @@ class PolicyFile(Options):
     kind: PolicyName
     instrument: Instrument = US_STOCK
     order: Order
+    half_life: float | None = Field(None, gt=0, description="That of its own impact in training, in seconds.")
     learning: Learning
     coefficients: dict[str, list[Number]]
     typical_signals: dict[str, Number]
@@ -48,7 +49,7 @@ class PolicyFile(Options):
         """A policy's id is a hash of this, so an older file gains no keys. A return type hides the schema."""
         document = serialise(self)
         if self.format_version == 1:
-            del document["instrument"]
+            del document["instrument"], document["half_life"]
             document["order"] = {
                 key: value for key, value in document["order"].items() if key in _ORDER_IN_VERSION_1
             }

@@ -1,0 +1,160 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import bookwalk
+from lob.day import EXECUTION, HIDDEN_EXECUTION, SECOND
+from lob.periods import select_periods
+from policy.replay.training_data import TrainingData
+from policy.strategies.audit import child_orders
+
+QUICK = {"symbol": "SYNTH", "to": "2024-01-08", "window": "10:00-12:00", "iterations": 15, "urgency": 0.03}
+BOOK = {"bids": [(99.99, 100), (99.98, 200), (99.9, 5000)], "asks": [(100.01, 100), (100.02, 200)]}
+
+
+def feed_of(events):
+    """(time, method, arguments, keywords), as a feed handler would call them."""
+    for row, book in enumerate(events.book.tolist()):
+        time, kind = int(events.time[row]), events.kind[row]
+        if kind in (EXECUTION, HIDDEN_EXECUTION):
+            trade = (
+                events.price[row] / 10_000,
+                events.size[row],
+                "buy" if events.direction[row] < 0 else "sell",
+            )
+            yield time, "on_trade", trade, {"hidden": bool(kind == HIDDEN_EXECUTION)}
+        yield (
+            time,
+            "on_book",
+            [[(level[field] / 10_000, level[field + 1]) for level in book] for field in (2, 0)],
+            {},
+        )
+
+
+def trained(store, **options):
+    spec = bookwalk.TrainingSpec.parse(QUICK | options)
+    return bookwalk.train(spec, store).policy, TrainingData(store, select_periods(store, "SYNTH", spec), spec)
+
+
+@pytest.fixture(scope="module")
+def hybrid(synthetic_store):
+    return trained(synthetic_store, policy="hybrid", own_impact="none")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"policy": "reservation"},
+        {"policy": "linear", "own_impact": "none"},
+        {"policy": "hybrid", "own_impact": "tracked", "shares": 6000, "side": "buy", "levels": 3},
+        {"policy": "hybrid", "own_impact": "none", "latency_ms": 9000, "interval": 30, "queue": "fifo"},
+        {"policy": "hybrid", "own_impact": "tracked", "latency_ms": 50},
+    ],
+    ids=lambda options: "-".join(map(str, options.values())),
+)
+def test_fed_a_stored_day_it_sends_the_replays_orders(synthetic_store, options):
+    policy, data = trained(synthetic_store, **options)
+    order, episodes = policy.order, data.episodes.thinned(6)
+    feed = list(feed_of(synthetic_store.load(data.periods[0].day, policy.levels)))
+    replayed = child_orders(policy, episodes, data.terms())
+    for number, start in enumerate(episodes.times[episodes.starts].tolist()):
+        own, trader = replayed[replayed["episode"] == number], bookwalk.LiveTrader(policy, paper=True)
+        decisions = [(start + step * order.interval * SECOND, step) for step in range(order.steps)]
+        # At one stamp: the market, then resting fills, then our decision, then what it got.
+        queue = [(time, 0, call) for time, *call in feed if time <= decisions[-1][0]]
+        queue += [(int(row["time"]), 1 if row["kind"] == "fill" else 3, row) for row in own]
+        queue += [(time, 2, step) for time, step in decisions]
+        sent = {}
+        for time, rank, item in sorted(queue, key=lambda entry: entry[:2]):
+            if rank == 0:
+                getattr(trader, item[0])(time, *item[1], **item[2])
+            elif rank == 2:
+                sent[item] = trader.next_orders(time)
+            elif item["filled"]:
+                trader.on_fill(time, item["price"], item["filled"], rested=rank == 1)
+            elif item["kind"] == "reject":
+                trader.on_cancel()
+        seen = []
+
+        class Recording(bookwalk.Strategy):
+            def decide(self, observation, seen=seen):
+                seen.append(policy.decide(observation))
+                return seen[-1]
+
+        child_orders(Recording(), replace(episodes, starts=episodes.starts[[number]]), data.terms())
+        assert trader.inventory == 0
+        for ours, theirs in zip(sent.values(), seen, strict=True):
+            assert (ours.shares, ours.rest_shares, ours.rest_price) == (
+                theirs.shares,
+                theirs.rest_shares,
+                theirs.rest_price,
+            )
+            if ours.limit_price:
+                assert ours.limit_price == round(ours.limit_price, 2)
+                assert -1e-6 <= data.terms().rates.sign * (ours.limit_price - theirs.limit_price) < 0.01
+
+
+def test_on_a_real_feed_our_own_order_is_not_mistaken_for_the_market(hybrid):
+    answers = []
+    for paper in (True, False):
+        trader = bookwalk.LiveTrader(hybrid[0], paper=paper)
+        trader.on_book(0, [(99.9, 100)], [(100.0, 100), (100.1, 200)])
+        first = trader.next_orders(SECOND)
+        assert first.rest_shares
+        ours = [] if paper else [(first.rest_price, first.rest_shares)]
+        trader.on_book(2 * SECOND, [(99.9, 100)], [(100.0, 100), (100.1, 200), *ours])
+        answers.append(trader.next_orders(trader.due))
+    assert answers[0] == answers[1]
+
+
+def test_the_clock_and_bad_input(hybrid):
+    trader = bookwalk.LiveTrader(hybrid[0])
+    with pytest.raises(bookwalk.InputError, match="no book yet"):
+        trader.next_orders(0)
+    for call, message in [
+        (lambda: trader.on_book(1.5, **BOOK), "nanoseconds"),
+        (lambda: trader.on_book(1, [(float("nan"), 1)], []), "price"),
+        (lambda: trader.on_trade(1, 100, 5, "B"), "taker"),
+        (lambda: trader.on_fill(1, 100, -5), "above 0"),
+    ]:
+        with pytest.raises(bookwalk.InputError, match=message):
+            call()
+    now = 1_750_000_000_123_456_789
+    trader.on_book(now, [], [])
+    with pytest.raises(bookwalk.InputError, match="one-sided"):
+        trader.next_orders(now)
+    trader.on_book(now + 1, **BOOK)
+    trader.next_orders(now + 1)
+    with pytest.raises(bookwalk.InputError, match="due in 59 s"):
+        trader.next_orders(now + 1 + SECOND)
+    trader.on_fill(now + SECOND, 99.99, 150)
+    assert trader.next_orders(now + 3600 * SECOND) == bookwalk.ChildOrder(1850)
+
+
+def test_with_its_history_a_posted_book_gets_the_replays_decision(synthetic_store, hybrid):
+    policy, data = hybrid
+    episodes, feed = data.episodes.thinned(8), list(feed_of(synthetic_store.load(data.periods[0].day)))
+    replayed, differed = child_orders(policy, episodes, data.terms()), 0
+    for number, now in enumerate(episodes.times[episodes.starts].tolist()):
+        history = {"books": [], "trades": []}
+        for time, method, values, more in (entry for entry in feed if entry[0] <= now):
+            names = ("bids", "asks") if method == "on_book" else ("price", "shares", "side")
+            values = (
+                [[level for level in side if level[1]] for side in values] if method == "on_book" else values
+            )
+            if method == "on_trade" or all(values):
+                history[f"{method[3:]}s"].append(
+                    dict(zip(names, values, strict=True), ago=(now - time) / SECOND, **more)
+                )
+        state = {"step": 0, "inventory": 2000} | {
+            side: history["books"][-1][side] for side in ("bids", "asks")
+        }
+        blind, informed = (
+            policy.next_order(bookwalk.DecisionSpec(**state, history=past)) for past in (None, history)
+        )
+        first = replayed[(replayed["episode"] == number) & (replayed["step"] == 0)]
+        wanted = [first["ordered"][first["kind"] == kind].sum() for kind in ("take", "rest")]
+        assert [informed.shares, informed.rest_shares] == wanted
+        differed += not np.array_equal([blind.shares, blind.rest_shares], wanted)
+    assert differed

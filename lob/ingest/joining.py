@@ -2,8 +2,8 @@
 
 import re
 import secrets
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import replace
+from itertools import groupby, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from lob.day import ASK_PRICE, BID_PRICE, SECOND, Day, Spans
 from lob.formats.common.calendars import sessions_on
 from lob.formats.common.coverage import SHORTEST_BREAK, describe_gaps
 from lob.hours import LONGEST_SILENCE, Hours, between, merge_spans
-from lob.ingest.pieces import FOREVER, Fit, Piece, finest_units, fit
+from lob.ingest.pieces import FOREVER, Fit, Piece, Run, finest_units, fit
 from lob.periods import describe_cover
 from lob.store.reader import row_groups
 from lob.store.writer import DayWriter
@@ -21,22 +21,6 @@ from lob.store.writer import DayWriter
 # Databento's name for whichever future is the front month, and the jump in spreads that shows its roll.
 _CONTINUOUS = re.compile(r"\.[CNV]\.\d+(@|$)")
 _ROLL_SPREADS = 5
-
-
-@dataclass
-class _Run:
-    """A piece's events in [first, last]."""
-
-    piece: Piece
-    first: int
-    last: int
-
-    @property
-    def covers(self) -> tuple[int, int]:
-        """A quiet book may be covered beyond its events."""
-        day, (first, last) = self.piece.day.with_extended_hours(), self.piece.extent
-        start, end = (min(first, day.open), max(last, day.close)) if day.open < day.close else (first, last)
-        return start if self.first == first else self.first, end if self.last == last else self.last
 
 
 def join(pieces: list[Piece], scratch: Path) -> Piece:
@@ -80,27 +64,32 @@ def _finished(writer: DayWriter, day: Day, like: Piece) -> Piece:
     return replace(like, day=writer.draft.day, path=writer.draft.path, stored=False)
 
 
-def _plan(pieces: list[Piece]) -> list[_Run]:
-    """Which events to take from which piece, in order. The longest pieces are placed first."""
-    runs: list[_Run] = []
-    for piece in sorted(pieces, key=lambda piece: piece.extent[0] - piece.extent[1]):
-        new = _Run(piece, *piece.extent)
-        for old in list(runs):
-            if old.last < new.first or new.last < old.first:
-                continue
-            found = fit(old.piece, piece)
-            if found is Fit.FILLS and (hole := old.piece.hole_around(piece)):
-                runs.append(_Run(old.piece, max(hole[1], new.last + 1), old.last))
-                old.last = min(hole[0], new.first - 1)
-            elif found is Fit.REPEATS and new.last > old.last:
-                new.first, old.last = old.last, old.last - 1
+def _plan(pieces: list[Piece]) -> list[Run]:
+    """Which events to take from which piece, in order. The longest runs are placed first."""
+    placed: list[Run] = []
+    for new in sorted((run for piece in pieces for run in piece.runs), key=lambda run: -run.length):
+        for number, old in enumerate(placed):
+            found = fit(old, new)
+            if found is Fit.REPEATS and new.last > old.last:
+                new, placed[number] = replace(new, first=old.last), replace(old, last=old.last - 1)
             elif found is Fit.REPEATS and new.first < old.first:
-                new.last, old.first = old.first, old.first + 1
+                new, placed[number] = replace(new, last=old.first), replace(old, first=old.first + 1)
             elif found is not Fit.APART:
                 break
         else:
-            runs.append(new)
-    return sorted(runs, key=lambda run: run.first)
+            placed.append(new)
+    placed.sort(key=lambda run: run.first)
+    stretches = (list(runs) for _, runs in groupby(placed, key=lambda run: run.piece.path))
+    return [replace(runs[0], last=runs[-1].last) for runs in stretches]
+
+
+def _covered(run: Run) -> tuple[int, int]:
+    """A quiet book may be covered beyond its piece's events."""
+    day, whole = run.piece.day.with_extended_hours(), run.piece.whole
+    if day.open == day.close:
+        return run.first, run.last
+    start = min(run.first, day.open) if run.first == whole.first else run.first
+    return start, max(run.last, day.close) if run.last == whole.last else run.last
 
 
 def _jumps(before: Ints, after: Ints) -> bool:
@@ -108,7 +97,7 @@ def _jumps(before: Ints, after: Ints) -> bool:
     return bool(abs(after[BID_PRICE] - before[BID_PRICE]) > _ROLL_SPREADS * spread)
 
 
-def _cover(day: Day, runs: list[_Run], marked: Spans, rolls: Spans) -> tuple[Day, tuple[str, ...]]:
+def _cover(day: Day, runs: list[Run], marked: Spans, rolls: Spans) -> tuple[Day, tuple[str, ...]]:
     """`marked` are the halts that the events announce."""
     days = [run.piece.day for run in runs]
     sessions = merge_spans((span for each in days for span in each.sessions), SHORTEST_BREAK - 1)
@@ -120,7 +109,7 @@ def _cover(day: Day, runs: list[_Run], marked: Spans, rolls: Spans) -> tuple[Day
     halts, gaps, since = list(marked), [], -FOREVER
     for run, following in pairwise([*runs, None]):
         assert run
-        until, resumes = (run.covers[1], following.covers[0]) if following else (FOREVER, FOREVER)
+        until, resumes = (_covered(run)[1], _covered(following)[0]) if following else (FOREVER, FOREVER)
         halts += [(max(start, since), min(end, until)) for start, end in run.piece.day.halts]
         is_seamless = resumes - until <= LONGEST_SILENCE
         since = following.first if following and is_seamless else resumes

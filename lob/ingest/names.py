@@ -26,11 +26,8 @@ class Names:
         """The day under its proper name, with the multiplier and currency that were given for it before."""
         instrument, name = day.instrument, day.symbol
         stored = stored_day(path_of(self._root, day))
-        if (
-            stored
-            and stored.digest == day.digest
-            and _venue(stored.instrument) in (_NASDAQ, _venue(instrument))
-        ):
+        # The first release did not record venues.
+        if stored and stored.digest == day.digest and stored.instrument.venue in ("", instrument.venue):
             return day
         if "@" not in name:
             name = self._name_for(instrument)

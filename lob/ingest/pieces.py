@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice, product
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from lob.store.rows import COLUMNS, TIME
 
 # Files cut by the recorder's clock overlap by a little on the exchange's.
 _SEAM = 5 * SECOND
+_MOST_HOLES = 24
 FOREVER = 10 * DAY
 
 
@@ -30,10 +32,27 @@ class Piece:
     minor: bool = False
 
     @cached_property
-    def extent(self) -> tuple[int, int]:
-        """The times of its first and last events."""
-        ends = [columns[TIME, [0, -1]] for columns, _ in row_groups(self.path, self.day)]
-        return int(ends[0][0]), int(ends[-1][1])
+    def runs(self) -> list["Run"]:
+        """Its events, parted where a long gap or a break holds none, since another file may."""
+        holes, before = (*self.day.halts, *self.day.breaks), np.empty(0, np.int64)
+        ends, silences = list[int](), list[tuple[int, int]]()
+        for columns, _ in row_groups(self.path, self.day):
+            time = np.concatenate([before, columns[TIME]])
+            ends, before = [*ends[:1], int(time[0]), int(time[-1])], time[-1:]
+            long = np.flatnonzero(np.diff(time) > _SEAM)
+            silences += zip(time[long].tolist(), time[long + 1].tolist(), strict=True)
+        silences.sort(key=lambda span: span[0] - span[1])
+        in_holes = (span for span in silences if any(start <= sum(span) // 2 < end for start, end in holes))
+        edges = [
+            ends[0],
+            *(edge for span in sorted(islice(in_holes, _MOST_HOLES)) for edge in span),
+            ends[-1],
+        ]
+        return [Run(self, first, last) for first, last in zip(edges[::2], edges[1::2], strict=True)]
+
+    @property
+    def whole(self) -> "Run":
+        return Run(self, self.runs[0].first, self.runs[-1].last)
 
     def events(self, start: int, end: int, price_scale: int, size_step: float) -> Iterator[Events]:
         """Those in [start, end], in these units, which are at least as fine as its own."""
@@ -47,46 +66,52 @@ class Piece:
                 own.book[..., ASK_SIZE::2] *= sizes
                 yield replace(own, size=own.size * sizes, price=own.price * np.where(own.size > 0, prices, 1))
 
-    def hole_around(self, other: "Piece") -> tuple[int, int] | None:
-        """A gap or a break of this piece in which the other lies."""
-        first, last = other.extent
-        holes = (*self.day.halts, *self.day.breaks)
-        return next(
-            ((start, end) for start, end in holes if start - _SEAM <= first and last <= end + _SEAM), None
-        )
+
+@dataclass(frozen=True)
+class Run:
+    """A piece's events in [first, last]."""
+
+    piece: Piece
+    first: int
+    last: int
+
+    @property
+    def length(self) -> int:
+        return self.last - self.first
 
 
 class Fit(enum.Enum):
-    SAME = "the same events"
     APART = "one follows the other"
     REPEATS = "where they overlap, they have the same events"
     SLIVER = "one is a few seconds at the other's edge"
-    FILLS = "one lies in a hole of the other"
     CONFLICT = "other events at the same time"
 
 
-def fit(one: Piece, other: Piece) -> Fit:
-    clocks = {(piece.day.instrument.timezone, piece.day.instrument.calendar) for piece in (one, other)}
-    if len(clocks) > 1:
-        return Fit.CONFLICT
-    inner, outer = sorted((one, other), key=lambda piece: piece.extent[1] - piece.extent[0])
-    start, end = max(one.extent[0], other.extent[0]), min(one.extent[1], other.extent[1])
+def fit(one: Run, other: Run) -> Fit:
+    inner, outer = sorted((one, other), key=lambda run: run.length)
+    start, end = max(one.first, other.first), min(one.last, other.last)
     if start > end:
         return Fit.APART
-    units = finest_units([one, other])
-    if one.extent == other.extent:
-        same = _fingerprint(one, start, end, *units) == _fingerprint(other, start, end, *units)
-        return Fit.SAME if same else Fit.CONFLICT
-    # A file may have been cut between two events of one time, so the ends are left out.
-    of_inner, of_outer = (_fingerprint(piece, start + 1, end - 1, *units) for piece in (inner, outer))
-    if of_inner and of_inner == of_outer:
+    # A file may have been cut between two events of one time, so the ends of an overlap are left out.
+    if end - start < outer.length and _agree(one.piece, other.piece, start + 1, end - 1):
         return Fit.REPEATS
-    if inner.extent != (start, end):
+    if (inner.first, inner.last) != (start, end):
         return Fit.APART if end - start <= _SEAM else Fit.CONFLICT
-    at_edge = min(end - outer.extent[0], outer.extent[1] - start) <= _SEAM
-    if at_edge and outer.extent[1] - outer.extent[0] > 10 * _SEAM:
-        return Fit.SLIVER
-    return Fit.FILLS if not of_outer and outer.hole_around(inner) else Fit.CONFLICT
+    if _agree(one.piece, other.piece, start, end):
+        return Fit.REPEATS
+    at_edge = min(end - outer.first, outer.last - start) <= _SEAM
+    return Fit.SLIVER if at_edge and outer.length > 10 * _SEAM else Fit.CONFLICT
+
+
+def conflict(one: Piece, other: Piece) -> bool:
+    """Whether they cannot be parts of one day."""
+    if len({(piece.day.instrument.timezone, piece.day.instrument.calendar) for piece in (one, other)}) > 1:
+        return True
+    return any(fit(*runs) is Fit.CONFLICT for runs in product(one.runs, other.runs))
+
+
+def have_same_events(one: Piece, other: Piece) -> bool:
+    return one.day.events == other.day.events and _agree(one, other, -FOREVER, FOREVER)
 
 
 def finest_units(pieces: list[Piece]) -> tuple[int, float]:
@@ -95,8 +120,13 @@ def finest_units(pieces: list[Piece]) -> tuple[int, float]:
     return max(day.price_scale for day in days), min(day.instrument.size_step for day in days)
 
 
+def _agree(one: Piece, other: Piece, start: int, end: int) -> bool:
+    """Whether they have events in [start, end], and the same ones."""
+    mine, theirs = (_fingerprint(piece, start, end, *finest_units([one, other])) for piece in (one, other))
+    return bool(mine) and mine == theirs
+
+
 def _fingerprint(piece: Piece, start: int, end: int, price_scale: int, size_step: float) -> bytes:
-    """Empty if there are no events."""
     messages, books, found = hashlib.sha256(), hashlib.sha256(), False
     for events in piece.events(start, end, price_scale, size_step):
         messages.update(np.stack([getattr(events, name) for name in COLUMNS], axis=1).data)

@@ -9,7 +9,7 @@ from lob.base.errors import InputError
 from lob.day import Day
 from lob.ingest.joining import join, restate
 from lob.ingest.names import Names, days_of
-from lob.ingest.pieces import Fit, Piece, fit
+from lob.ingest.pieces import Piece, conflict, have_same_events
 from lob.store.catalog import list_symbols
 from lob.store.layout import path_of, preferred
 from lob.store.reader import is_intact
@@ -66,7 +66,7 @@ class Publisher:
         for piece in sorted(group, key=lambda piece: piece.minor):
             if any(piece.day.digest == other.day.digest for other in kept):
                 continue
-            rival = next((other for other in kept if fit(other, piece) is Fit.CONFLICT), None)
+            rival = next((other for other in kept if conflict(other, piece)), None)
             if rival is None:
                 kept.append(piece)
             elif not piece.minor:
@@ -84,11 +84,11 @@ class Publisher:
         day, replaces = stored_day(path), True
         if day and day.digest != piece.day.digest and is_intact(path, day):
             old = Piece(day, path, piece.file, stored=True)
-            found = fit(old, piece)
-            replaces = found is Fit.CONFLICT
+            is_same = have_same_events(old, piece)
+            replaces = not is_same and conflict(old, piece)
             if replaces and piece.minor:
                 return piece
-            if found not in (Fit.SAME, Fit.CONFLICT):
+            if not (is_same or replaces):
                 piece = self._extended(old, piece)
         elif day is None and piece.minor:
             return piece

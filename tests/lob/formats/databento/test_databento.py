@@ -1,77 +1,19 @@
 import datetime as dt
 import io
 import random
-from types import SimpleNamespace
 
 import databento_dbn as dbn
+import pandas as pd
 import pytest
 
 from lob import InputError, Store
+from lob.day import CROSS, EXECUTION, HIDDEN_EXECUTION
 from lob.formats.common.sources import zstd
 from lob.formats.databento import binary
+from lob.single_order import fill
+from lob.spec import FillSpec
+from tests.lob.formats.databento.files import CENT, WINTER_DAY, as_csv, as_dbn, ingest, order, record
 from tests.lob.pairs import NO_ASK, NO_BID, SECOND, as_rows, files_in
-
-CENT = 10**7
-
-
-def record(clock, action="A", side="B", price=9_999 * CENT, depth=3, publisher=2, instrument=7, flags=128):
-    """`clock` is UTC. The book is 99.99 bid at 100.01, with `depth` levels a cent apart."""
-    stamp = int(dt.datetime.fromisoformat(clock + "Z").timestamp()) * SECOND + 123_456_789
-    levels = [
-        dbn.BidAskPair(bid_px=(9_999 - n) * CENT, ask_px=(10_001 + n) * CENT, bid_sz=10 + n, ask_sz=20 + n)
-        if n < depth
-        else dbn.BidAskPair()
-        for n in range(10)
-    ]
-    return dbn.MBP10Msg(
-        publisher_id=publisher,
-        instrument_id=instrument,
-        ts_event=stamp,
-        price=price,
-        size=5,
-        action=dbn.Action(action),
-        side=dbn.Side(side),
-        depth=0,
-        ts_recv=stamp + 1000,
-        flags=flags,
-        levels=levels,
-    )
-
-
-def as_dbn(records, schema=dbn.Schema.MBP_10, symbols=(("AAA", 7), ("BBB", 8))):
-    span = {"start_date": dt.date(2024, 1, 1), "end_date": dt.date(2025, 1, 1)}
-    mappings = [
-        SimpleNamespace(raw_symbol=name, intervals=[SimpleNamespace(**span, symbol=str(number))])
-        for name, number in symbols
-    ]
-    metadata = dbn.Metadata(
-        "XNAS.ITCH", 0, dbn.SType.RAW_SYMBOL, dbn.SType.INSTRUMENT_ID, schema, mappings=mappings
-    )
-    return bytes(metadata) + b"".join(map(bytes, records))
-
-
-def as_csv(content, pretty_px=True, pretty_ts=True, map_symbols=True):
-    """Databento's own encoder."""
-    options = {"pretty_px": pretty_px, "pretty_ts": pretty_ts, "map_symbols": map_symbols}
-    transcoder = dbn.Transcoder(out := io.BytesIO(), dbn.Encoding.CSV, dbn.Compression.NONE, **options)
-    transcoder.write(content)
-    transcoder.flush()
-    return out.getvalue()
-
-
-def ingest(folder, content, **options):
-    (folder / "download").write_bytes(content)
-    return Store().ingest(folder / "download", **options)
-
-
-WINTER_DAY = [
-    record("2024-11-04T14:30:00", "R", "N", dbn.UNDEF_PRICE, depth=0),
-    record("2024-11-04T14:30:01"),
-    record("2024-11-04T20:30:00", "T", "B", 10_001 * CENT),
-    record("2024-11-04T20:30:01", "T", "A"),
-    record("2024-11-04T20:30:02", "T", "N", 10_000 * CENT + CENT // 2),
-    record("2024-11-04T20:59:59", "C", "A", 10_003 * CENT, depth=2),
-]
 
 
 def test_trades_take_the_resting_side_in_new_york_time_and_empty_levels_stay_empty(tmp_path):
@@ -194,29 +136,87 @@ def test_a_bad_file_is_refused_with_the_place_and_stores_nothing(tmp_path, spoil
     assert files_in(Store()) == {}
 
 
-@pytest.mark.parametrize("encode", [bytes, as_csv])
-def test_mutated_files_give_a_result_or_a_clear_error(tmp_path, encode):
-    whole, rng, refused = encode(as_dbn(WINTER_DAY)), random.Random(0), 0
-    for _ in range(120):
-        at = rng.randrange(len(whole))
+def as_json(content):
+    return as_csv(content, encoding=dbn.Encoding.JSON)
+
+
+def as_parquet(content):
+    return pd.read_csv(io.BytesIO(as_csv(content))).to_parquet()
+
+
+ORDERS = [order(f"2024-11-04T15:00:0{n}", action, "B", 999, 9 - n, 1) for n, action in enumerate("RAMTFC")]
+
+
+@pytest.mark.parametrize("encode", [bytes, as_csv, as_json, as_parquet])
+@pytest.mark.parametrize("whole", [as_dbn(WINTER_DAY), as_dbn(ORDERS, dbn.Schema.MBO)], ids=["mbp", "mbo"])
+def test_mutated_and_cut_files_give_a_result_or_a_clear_error(tmp_path, encode, whole):
+    whole, rng, refused = encode(whole), random.Random(0), 0
+    for _ in range(30):
+        at, before = rng.randrange(len(whole)), files_in(Store())
+        content = whole[:at] + rng.randbytes(1) + whole[at + rng.choice([1, 1, 1, 50, len(whole)]) :]
         try:
-            result = ingest(tmp_path, whole[:at] + rng.randbytes(1) + whole[at + rng.choice([1, 1, 1, 50]) :])
-            assert all(0 < len(Store().load(day)) <= len(WINTER_DAY) for day in result.days)
+            result = ingest(tmp_path, content)
+            assert all(len(Store().load(day)) == day.events for day in result.days)
         except InputError as error:
             assert "download" in str(error)
+            assert files_in(Store()) == before
             refused += 1
-    assert 20 < refused < 120
+    assert 3 < refused <= 30
+
+
+def kinds(folder, *records):
+    result = ingest(folder, as_dbn([record("2024-11-04T14:30:00"), *records]))
+    events = Store().load(result.days[0])
+    return list(zip(events.kind[1:].tolist(), events.direction[1:].tolist(), strict=True)), result
+
+
+def test_the_opening_cross_is_told_from_hidden_trades_and_an_empty_cross_is_skipped(tmp_path):
+    clocks_and_sizes = ("14:30:00", 5), ("14:30:01", 90_000), ("14:30:02", 100), ("17:00:00", 90_000)
+    trades = [record(f"2024-11-04T{clock}", "T", "N", size=size) for clock, size in clocks_and_sizes]
+    found, result = kinds(tmp_path, *trades, record("2024-11-04T21:00:00", "T", "N", dbn.UNDEF_PRICE, size=0))
+    assert [kind for kind, _ in found] == [HIDDEN_EXECUTION, CROSS, HIDDEN_EXECUTION, HIDDEN_EXECUTION]
+    assert result.days[0].open == 34_201_123_456_789
+
+
+@pytest.mark.parametrize("publisher", [38, 5])
+def test_a_venue_that_gives_no_sides_has_its_trades_signed_by_the_quote(tmp_path, publisher):
+    prices = [10_001, 9_999, 10_000] * 7
+    trades = [record("2024-11-04T15:00:00", "T", "N", price * CENT, publisher=publisher) for price in prices]
+    result = ingest(tmp_path, as_dbn([record("2024-11-04T14:59:00", publisher=publisher), *trades]))
+    events = Store().load(result.days[0])
+    assert (events.kind[1:4].tolist(), events.direction[1:3].tolist()) == ([4, 4, 5], [-1, 1])
+    assert "have no side" in result.warnings[0]
+
+
+def test_trades_that_carry_the_resting_side_are_turned_round(tmp_path):
+    found, result = kinds(tmp_path, *[record("2024-11-04T15:00:00", "T", "A", 10_001 * CENT)] * 3)
+    assert found == [(EXECUTION, -1)] * 3
+    assert "resting order's side" in result.warnings[0]
 
 
 def test_the_real_samples(samples):
     result = Store().ingest(*(samples / "databento").glob("*.mbp-10.*"))
     apple, *others = result.days
-    assert (apple.symbol, apple.events, apple.open == apple.close, result.failures) == (
-        "AAPL",
-        5000,
-        True,
-        [],
-    )
+    assert (apple.symbol, apple.events, apple.sessions, result.failures) == ("AAPL", 5000, (), [])
     assert any("line 22" in warning and "space" in warning for warning in result.warnings)
     assert (len(others), sum(day.events for day in others)) == (12, 151_894)
     assert {day.close for day in others} == {46_800 * SECOND}
+
+
+@pytest.mark.parametrize(
+    ("file", "shares", "moment", "date", "notional"),
+    [
+        ("SOUN_2025-05-02.csv.xz", 20_000, "2025-05-02T10:30:00", 2, 191_881.83),
+        ("ARL_2025-07-17.mbo.csv.gz", 300, "2025-07-17T14:00:00", 17, 3_650.88),
+        ("ARL_2025-07-17.rebuilt-mbp.csv.gz", 300, "2025-07-17T14:00:00", 17, 3_650.88),
+        ("esh4-glbx-mdp3-20231225.mbo.dbn.zst", 100, "2023-12-25T23:30:00Z", 26, 24_050_612.50),
+    ],
+)
+def test_sales_of_real_books_pay_what_was_computed_independently(
+    samples, file, shares, moment, date, notional
+):
+    (day,) = Store().ingest(samples / "databento" / file, multiplier=50).days
+    assert day.date.day == date
+    assert fill(FillSpec(symbol=day.symbol, at=moment, shares=shares)).notional == pytest.approx(
+        notional, abs=1e-6
+    )

@@ -11,8 +11,7 @@ from lob.formats.common.intake import Intake
 from lob.formats.common.parquet import PARQUET, open_parquet
 from lob.formats.common.sources import Source
 from lob.formats.databento.definitions import Definitions
-from lob.formats.databento.header import is_definition
-from lob.formats.databento.ingest import is_symbology, titles_in
+from lob.formats.databento.header import is_definition, is_symbology, titles_in
 from lob.formats.databento.reading import read_records
 from lob.formats.databento.records import SNAPSHOT
 from lob.formats.databento.symbology import Symbology, read_symbology

@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from lob.base.documents import detect_encoding
 from lob.base.errors import InputError
 from lob.formats.databento.records import SCALARS, book_fields, other_schema
 
+_TITLE_LINES, _FEWEST_COLUMNS = 10, 6
 _OTHER_TIMES = ("timestamp", "ts", "time", "datetime", "event_time", "index", "__index_level_0__", "")
 _ALIASES = {"ticker": "symbol", "raw_symbol": "symbol", "qty": "size", "quantity": "size", "px": "price"}
 _LEVEL = re.compile(r"(bid|ask)_(?:(px|price)|sz|size|qty)_(\d{1,2})")
@@ -29,6 +31,26 @@ def is_databento(titles: Iterable[str]) -> bool:
 
 def is_definition(titles: Iterable[str]) -> bool:
     return "min_price_increment" in (title.strip().lower() for title in titles)
+
+
+def is_symbology(head: bytes) -> bool:
+    text = _text(head[:4096])
+    return text.lstrip().startswith("{") and bool(
+        re.search(r'"result"\s*:\s*\{\s*"[^"]*"\s*:\s*\[\s*\{\s*"(d0|d1|s)"', text)
+    )
+
+
+def titles_in(head: bytes) -> list[str]:
+    """The words of the header, or of the first line of JSON. Empty if they are not Databento's."""
+    for line in _text(head).splitlines()[:_TITLE_LINES]:
+        words = re.findall(r"\w+", line[:8000].lower())
+        if sum(map(line.count, ",;\t|")) >= _FEWEST_COLUMNS - 1 and is_databento(words):
+            return words
+    return []
+
+
+def _text(head: bytes) -> str:
+    return head.decode(detect_encoding(head), errors="replace")
 
 
 @dataclass(frozen=True)

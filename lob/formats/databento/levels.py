@@ -11,6 +11,7 @@ from lob.formats.common.intake import Intake
 from lob.formats.common.plausibility import SideCount, resting_sides
 from lob.formats.databento.book import AGGRESSOR, RESTING, UNSIDED, Book, NotPositive, Style, refuse
 from lob.formats.databento.records import QUOTE_ONLY, UNDEFINED_PRICE, UNDEFINED_SIZE, Records, other_schema
+from lob.formats.databento.trades import TradesFirst
 from lob.instrument import Instrument
 
 # This many trades in a row are no accident: with no side, or with no other record between them.
@@ -20,7 +21,7 @@ _MANY_TRADES = 20
 class LevelBook(Book):
     def __init__(self, intake: Intake, instrument: Instrument, levels: int, style: Style) -> None:
         super().__init__(intake, instrument, levels, style)
-        self._sides = SideCount()
+        self._sides, self._trades_first = SideCount(), TradesFirst()
         self._records = self._sided = self._unsided = self._crossed = 0
 
     @property
@@ -58,16 +59,21 @@ class LevelBook(Book):
             stamps, kind, np.zeros_like(size), size, price, direction, book.reshape(len(rows), -1, 4)
         )
 
-        before = self._crosses.quotes_before(events)
-        self._sides.watch(events, before)
         self._records += len(rows)
         self._sided += int((trade & sided).sum())
         self._unsided += int((trade & ~sided).sum())
+        self._write(self._trades_first.take(events) if self.style.sides == UNSIDED else events)
+
+    def _write(self, events: Events | None) -> None:
+        if not events:
+            return
+        kind, direction, before = events.kind, events.direction, self._crosses.quotes_before(events)
+        self._sides.watch(events, before)
         self._crosses.mark(events, before)
         if self.style.sides == RESTING:
             direction[kind == EXECUTION] *= -1
         elif self.style.sides == UNSIDED:
-            resting = resting_sides(price, before) * (kind == HIDDEN_EXECUTION)
+            resting = resting_sides(events.price, before) * (kind == HIDDEN_EXECUTION)
             kind[resting != 0], direction[resting != 0] = EXECUTION, resting[resting != 0]
         self.days.add(events)
 
@@ -75,6 +81,7 @@ class LevelBook(Book):
         trades, warn = self._sided + self._unsided, self._intake.warn
         if trades == self._records and (trades >= _MANY_TRADES or "tbbo" in file.lower()):
             raise other_schema(file, "tbbo")
+        self._write(self._trades_first.rest())
         super().finish(file, heard_until)
         self._intake.count("crossed_states", self._crossed)
         if self.style.sides == RESTING:

@@ -1,5 +1,7 @@
 """Databento gives no side to hidden trades, to crosses, and on some venues to any trade. Tell them apart."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lob.base.arrays import Ints
@@ -66,3 +68,39 @@ class Crosses:
             for span in sessions
             for bell, which in zip(span, (OPENING_CROSS, CLOSING_CROSS), strict=True)
         ]
+
+
+class TradesFirst:
+    """Where quotes and trades come in two feeds, a quote may show a trade of its own time before the trade.
+
+    This moves each time's trades ahead of its other events, and gives them the book from before that time.
+    """
+
+    def __init__(self) -> None:
+        self._held: Events | None = None
+        self._book: Ints | None = None
+
+    def take(self, events: Events) -> Events | None:
+        """The events that are now settled. Those of the last time wait, since more of it may follow."""
+        if self._held:
+            events = Events(
+                *map(np.concatenate, zip(vars(self._held).values(), vars(events).values(), strict=True))
+            )
+        settled = int(np.flatnonzero(np.diff(events.time, prepend=-1))[-1])
+        self._held = events.take(slice(settled, None))
+        return self._reordered(events.take(slice(settled)))
+
+    def rest(self) -> Events | None:
+        return self._reordered(self._held)
+
+    def _reordered(self, events: Events | None) -> Events | None:
+        if not events:
+            return None
+        starts = np.maximum.accumulate(np.arange(len(events)) * (np.diff(events.time, prepend=-1) != 0))
+        is_trade = events.kind == HIDDEN_EXECUTION
+        others = np.cumsum(~is_trade)
+        moves = is_trade & (others - others[starts] + ~is_trade[starts] > 0)
+        before = np.concatenate([events.book[:1] if self._book is None else self._book, events.book[:-1]])
+        self._book = events.book[-1:].copy()
+        books = np.where(moves[:, None, None], before[starts], events.book)
+        return replace(events, book=books).take(np.lexsort((~is_trade, starts)))

@@ -188,6 +188,16 @@ def test_a_venue_that_gives_no_sides_has_its_trades_signed_by_the_quote(tmp_path
     assert "have no side" in result.warnings[0]
 
 
+@pytest.mark.parametrize("block_bytes", [400, 1 << 20])
+def test_a_trade_goes_before_the_quote_of_its_own_time_that_shows_it(tmp_path, monkeypatch, block_bytes):
+    monkeypatch.setattr(binary, "BLOCK_BYTES", block_bytes)
+    quote, moved = (record(f"2024-11-04T15:00:0{n}", publisher=40, bid=9_999 - n) for n in (0, 1))
+    trade = record("2024-11-04T15:00:01", "T", "N", publisher=40, bid=9_998)
+    events = Store().load(ingest(tmp_path, as_dbn([quote, moved, trade])).days[0])
+    assert (events.kind[1], events.direction[1]) == (EXECUTION, 1)
+    assert events.book[:, 0, 2].tolist() == [999_900, 999_900, 999_800]
+
+
 def test_trades_that_carry_the_resting_side_are_turned_round(tmp_path):
     found, result = kinds(tmp_path, *[record("2024-11-04T15:00:00", "T", "A", 10_001 * CENT)] * 3)
     assert found == [(EXECUTION, -1)] * 3

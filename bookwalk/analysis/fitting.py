@@ -23,7 +23,7 @@ from lob.walker import MID, walk_all
 from policy.replay.training_data import TrainingData
 from policy.spec import Setup
 
-_DAYS_IN_A_FIT, _DAYS_BETWEEN_FITS = 5, 10
+_DAYS_IN_A_FIT, DAYS_BETWEEN_FITS = 5, 10
 # A symbol's first stored day is fitted on its own first half hour, hour, two hours and so on.
 _CUTS = 1800 * 2 ** np.arange(6)
 _BOOKS_IN_A_CURVE = 3000
@@ -58,7 +58,7 @@ class Fits:
     def __init__(self, store: Store, days: Sequence[Day], spec: AnalysisSpec, largest_order: float) -> None:
         self._store, self._days, self._spec, self._largest = store, days, spec, largest_order
         self._made: dict[tuple[int, int | None], Fit | None] = {}
-        self._lock = threading.Lock()
+        self._locks: dict[tuple[int, int | None], threading.Lock] = {}
 
     @property
     def made(self) -> list[Fit]:
@@ -69,7 +69,7 @@ class Fits:
         place = [each.date for each in self._days].index(day.date)
         if place:
             early = 1 << min(place.bit_length() - 1, 2)
-            return [(self._fit(place - place % _DAYS_BETWEEN_FITS or early, None), np.arange(len(times)))]
+            return [(self._fit(place - place % DAYS_BETWEEN_FITS or early, None), np.arange(len(times)))]
         cuts = self._days[0].open // SECOND + _CUTS
         passed = np.searchsorted(cuts * SECOND, times)
         return [
@@ -78,7 +78,7 @@ class Fits:
         ]
 
     def _fit(self, place: int, until: int | None) -> Fit | None:
-        with self._lock:
+        with self._locks.setdefault((place, until), threading.Lock()):
             if (place, until) not in self._made:
                 days = self._days[max(place - _DAYS_IN_A_FIT, 0) : place or 1]
                 self._made[place, until] = self._fit_days(days, until)

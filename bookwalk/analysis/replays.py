@@ -10,7 +10,7 @@ from bookwalk.analysis.spec import AnalysisSpec
 from lob.base.arrays import Floats, Ints
 from lob.base.jit import lean_kernel
 from lob.day import SECOND, Day
-from lob.walker import GAP, MID, QUEUE, build_ladder, ladder_of, walk
+from lob.walker import GAP, MID, QUEUE, ladder_of, walk
 from policy.spec import BENCHMARK
 
 SCHEDULES = ("immediate", "twap", BENCHMARK)
@@ -64,16 +64,16 @@ def _ladders(market: MarketDay, times: Ints, signs: Ints) -> tuple[Floats, Ints]
     day = market.day
     seconds = np.arange(day.open // SECOND, times.max() // SECOND + 1) * SECOND
     books, rows = market.depth(np.concatenate([seconds, times.ravel()]))
-    whole, rows = rows[: len(seconds)], rows[len(seconds) :].reshape(times.shape)
-    whole = whole[books.tradable[whole]]
-    latest = np.searchsorted(whole, np.arange(len(books)), side="right") - 1
+    met, rows = np.unique(rows[len(seconds) :], return_inverse=True)
+    # The book past the visible levels is estimated from the whole seconds alone, as it is in a backtest.
+    whole = books.tradable & (books.times % SECOND == 0)
+    latest = np.maximum.accumulate(np.where(whole, np.arange(len(books)), -1))[met]
     sides = []
     for side in ("sell", "buy"):
-        # The book past the visible levels is estimated once a second, as it is in a backtest.
-        by_second = ladder_of(books.book[whole], books.tradable[whole], day.price_scale, side)
-        sides.append(build_ladder(books, side))
+        by_second = ladder_of(books.book, whole, day.price_scale, side)
+        sides.append(ladder_of(books.book[met], books.tradable[met], day.price_scale, side))
         sides[-1][latest >= 0, GAP : QUEUE + 1] = by_second[latest[latest >= 0], GAP : QUEUE + 1]
-    return np.concatenate(sides), rows + len(books) * (signs < 0)[:, None]
+    return np.concatenate(sides), rows.reshape(times.shape) + len(met) * (signs < 0)[:, None]
 
 
 @lean_kernel

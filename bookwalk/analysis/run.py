@@ -11,7 +11,7 @@ import pandas as pd
 from bookwalk.analysis import findings
 from bookwalk.analysis.clock import check_clock
 from bookwalk.analysis.costs import fill_costs, order_costs, replay_costs
-from bookwalk.analysis.fitting import Fits
+from bookwalk.analysis.fitting import DAYS_BETWEEN_FITS, Fits
 from bookwalk.analysis.logs.reading import LogSource, read_log
 from bookwalk.analysis.market import NO_DAY, MarketDay, on_clock
 from bookwalk.analysis.measures import FILL_MEASURES, ORDER_MEASURES, measure_fills, measure_orders
@@ -107,6 +107,8 @@ def _measure(work: _Work, strategies: Sequence[str], progress: Progress) -> tupl
     """The fills and the orders with their measures, which are blank where no day is stored."""
     fills, orders = work.grouped.fills, work.grouped.orders
     places = [place for place in np.union1d(fills["day"], orders["day"]).tolist() if place != NO_DAY]
+    # Neighbouring days share a fit, and would wait for each other.
+    places.sort(key=lambda place: place % DAYS_BETWEEN_FITS)
     replays = {f"{figure}:{name}": np.nan for name in strategies for figure in ("price", "unseen")}
     blank = [fills[["liquidity"]].assign(**FILL_MEASURES), orders[[]].assign(**ORDER_MEASURES, **replays)]
     pieces: tuple[list[pd.DataFrame], ...] = (

@@ -82,15 +82,16 @@ def _bps(orders: pd.DataFrame, money: "pd.Series[float]") -> Document | None:
 
 def _estimate(orders: pd.DataFrame, tops: "pd.Series[float]", bottoms: "pd.Series[float]") -> Document | None:
     """Over the orders that have a figure. Those of one day, or that overlap in time, share their luck."""
-    known = tops.notna().to_numpy()
+    top, bottom = np.asarray(tops, float), np.asarray(bottoms, float)
+    known = np.isfinite(top)
     if not known.any():
         return None
     starts, ends, dates = (orders[name].to_numpy()[known] for name in ("placed", "last_fill", "date"))
     overlapping = np.searchsorted(starts, ends, side="right") - np.arange(len(starts))
     memory = max(round(float(overlapping.mean())), 1)
     # Rounding error between equal costs has no spread, and would pass for a sure difference.
-    rounded = np.where(np.abs(tops / bottoms) < 1e-8, 0.0, tops)[known]
-    return ratio(rounded, np.asarray(bottoms, float)[known], dates - dates.min(), memory).to_dict()
+    top = np.where(np.abs(top) < 1e-8 * bottom, 0.0, top)
+    return ratio(top[known], bottom[known], dates - dates.min(), memory).to_dict()
 
 
 def _against(orders: pd.DataFrame, name: str) -> Document | None:

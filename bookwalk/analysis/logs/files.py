@@ -86,7 +86,7 @@ def _delimited(text: str, encoding: str, given: Mapping[str, list[str]]) -> Shee
     def rows(separator: str, most: int | None = None) -> Rows:
         reader = csv.reader(lines[:most], delimiter=separator, skipinitialspace=True, strict=False)
         try:
-            return [(reader.line_num, cells) for cells in reader]
+            return [(reader.line_num, tuple(cells)) for cells in reader]
         except csv.Error as error:
             raise InputError(f"The log's row {reader.line_num} is not CSV ({error}). Correct it.") from None
 
@@ -97,8 +97,8 @@ def _delimited(text: str, encoding: str, given: Mapping[str, list[str]]) -> Shee
     lines = io.StringIO(text, newline=None).readlines()
     separator = max(SEPARATORS, key=merit)
     found = rows(separator)
-    for number, cells in found if '"' in text else ():
-        if any(cell.count("\n") and cell.count(separator) > 3 for cell in cells):
+    for number, cells in found if len(found) < len(lines) else ():
+        if any("\n" in cell and cell.count(separator) > 3 for cell in cells):
             raise InputError(f"A quote is never closed in the log, at or before row {number}. Correct it.")
     return grid_sheet(f"CSV with {SEPARATORS[separator]}{encoding}", found, given)
 

@@ -44,10 +44,13 @@ def read_numbers(sheet: Sheet, columns: Sequence[str], decimal: str | None) -> d
 
 
 def _cleaned(sheet: Sheet, column: str) -> "pd.Series[str]":
-    text = sheet.text(column).str.replace(_BLANK, "", regex=True).str.replace("−", "-")
+    whole = sheet.text(column)
+    text = whole[~whole.str.fullmatch(r"-?\d[\d.,]*")]
+    text = text.str.replace(_BLANK, "", regex=True).str.replace("−", "-")
     text = text.str.replace(_DECORATION, "", regex=True).where(text.str.contains(r"\d"), text)
     # Accountants write a negative number as (12) or 12-.
-    return text.str.replace(r"^\((.*)\)$", r"-\1", regex=True).str.replace(r"^(.+)-$", r"-\1", regex=True)
+    text = text.str.replace(r"^\((.*)\)$", r"-\1", regex=True).str.replace(r"^(.+)-$", r"-\1", regex=True)
+    return text.reindex(whole.index).fillna(whole)
 
 
 def _mark_shown(fits: dict[str, "pd.Series[bool]"]) -> str | None:

@@ -88,12 +88,8 @@ def _keep_fills(sheet: Sheet, roles: Roles, spec: AnalysisSpec) -> list[str]:
     sheet.cells = sheet.cells.assign(**numbers)
     sheet.drop(sheet.cells[size] == 0, "rows of size 0")
     warnings = []
-    for name in ("time", "size", "price"):
-        lacks = (
-            sheet.text(time) == ""
-            if name == "time"
-            else sheet.cells[size if name == "size" else price].isna()
-        )
+    for name, column in (("time", time), ("size", size), ("price", price)):
+        lacks = sheet.text(column) == "" if name == "time" else sheet.cells[column].isna()
         if lacks.any():
             rows = ", ".join(map(str, lacks.index[lacks][:5])) + " and more" * int(lacks.sum() > 5)
             warnings.append(

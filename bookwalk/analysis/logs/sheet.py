@@ -72,13 +72,13 @@ def grid_sheet(layout: str, rows: Rows, given: Mapping[str, list[str]]) -> Sheet
     rows = [(number, cells) for number, cells in rows if any(cells)]
     if not rows:
         raise InputError("The log is empty. Export it again.")
-    if any(tuple(cells[:2]) == ("Trades", "Header") for _, cells in rows):
+    if any(cells[0] == "Trades" and tuple(cells[1:2]) == ("Header",) for _, cells in rows):
         return _statement(layout, rows)
     _, place = best_header(rows, given)
     header, first = rows[place][1], rows[place][0]
     body = [row for row in rows[place + 1 :] if row[1] != header]
     for number, cells in body:
-        if any(cell.strip() for cell in cells[len(header) :]):
+        if len(cells) > len(header) and "".join(cells[len(header) :]).strip():
             raise InputError(
                 f"The log's row {number} has {len(cells)} cells, but the header in row {first} has "
                 f"{len(header)}. Put quotes round any value that holds the separator, or remove the row."
@@ -103,7 +103,7 @@ def _statement(layout: str, rows: Rows) -> Sheet:
 def _table(header: Sequence[str], body: Rows) -> pd.DataFrame:
     width = len(header)
     cells = [row if len(row) == width else [*row[:width], *[""] * (width - len(row))] for _, row in body]
-    return pd.DataFrame(cells, [number for number, _ in body], _distinct(header), dtype=object)
+    return pd.DataFrame(cells, [number for number, _ in body], _distinct(header), dtype=str)
 
 
 def _distinct(header: Sequence[str]) -> list[str]:

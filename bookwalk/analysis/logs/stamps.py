@@ -3,6 +3,7 @@
 import datetime as dt
 import functools
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ _COMPACT = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _NUMBER = re.compile(r"\d{1,19}(?:\.\d{1,20})?", re.ASCII)
+_SECONDS = re.compile(r"[1-9]\d{0,4}(?:\.\d+)?", re.ASCII)
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 # People write EST all year. Other abbreviations, such as CST and IST, name several zones.
 _ABBREVIATIONS = dict.fromkeys(("Z", "UTC", "GMT"), "UTC") | dict.fromkeys(("ET", "EST", "EDT"), "US/Eastern")
@@ -35,8 +37,15 @@ class Stamp(NamedTuple):
     zone: str
 
 
-def split_stamp(text: str, dated: bool) -> Stamp | None:
-    """None if it is not a time. `dated` says that the date is known from elsewhere."""
+def split_stamps(texts: Sequence[str], dated: bool) -> list[Stamp | None]:
+    """None for each that is not a time. `dated` says that the date is known from elsewhere."""
+    # 35000 could be 03:50:00, but a column of such clocks would have a leading zero or pass 08:64.
+    if dated and all(_SECONDS.fullmatch(text) and float(text) < 86_400 for text in texts):
+        return [Stamp("", int(Decimal(text) * SECOND), "") for text in texts]
+    return [_split(text, dated) for text in texts]
+
+
+def _split(text: str, dated: bool) -> Stamp | None:
     if match := _WITH_COLONS.fullmatch(text):
         return _from_parts(*match.groups())
     if _NUMBER.fullmatch(text) and (stamp := _from_number(Decimal(text), dated)):

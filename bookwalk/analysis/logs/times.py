@@ -7,9 +7,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bookwalk.analysis.logs.sheet import Sheet
-from bookwalk.analysis.logs.stamps import DATE_ORDERS, Stamp, name_zone, read_date, split_stamp
+from bookwalk.analysis.logs.stamps import DATE_ORDERS, Stamp, name_zone, read_date, split_stamps
 from bookwalk.analysis.spec import LogOptions
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
@@ -18,6 +19,7 @@ from lob.day import DAY, SECOND
 NO_TIME = np.iinfo(np.int64).min
 
 _EPOCH = dt.date(1970, 1, 1)
+_ISO = r"(19[7-9]|20\d)\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
 _ZONE_IN_A_NAME = re.compile(r"[\s(\[_](UTC(?:[+-]\d\d?(?::?\d\d)?)?|GMT|E[SD]?T)[)\]]?$", re.IGNORECASE)
 
 
@@ -31,7 +33,27 @@ class TimeReader:
 
     def read(self, column: str, date_column: str | None) -> Ints:
         """NO_TIME where a cell is blank."""
-        stamps = self._stamps(column, date_column)
+        text = self._sheet.text(column)
+        text = text[text != ""]
+        instants = self._read_iso(text, column)
+        if instants is None:
+            instants = self._read_any(text, column, date_column)
+        shifted = pd.Series(instants + round(self._options.shift * SECOND), text.index)
+        return np.asarray(shifted.reindex(self._sheet.cells.index, fill_value=NO_TIME), np.int64)
+
+    def _read_iso(self, text: "pd.Series[str]", column: str) -> Ints | None:
+        """The commonest spelling, twenty times as fast. None unless the whole column is written so."""
+        for zone, ending in (("UTC", r"(Z|[+-]\d\d:\d\d)"), ("", "")):
+            if len(text) and text.str.fullmatch(_ISO + ending).all():
+                try:
+                    times = pa.array(text).cast(pa.timestamp("ns", zone or None)).cast(pa.int64())
+                except pa.ArrowInvalid:
+                    return None
+                return self._in_utc(pd.Series(times.to_numpy(), text.index), zone, column)
+        return None
+
+    def _read_any(self, text: "pd.Series[str]", column: str, date_column: str | None) -> Ints:
+        stamps = self._stamps(text, column, date_column)
         written = stamps[stamps["date"] != ""]
         dates = self._dates(written["date"], date_column or column)
         days = written["date"].map({text: (date - _EPOCH).days for text, date in dates.items()})
@@ -42,15 +64,12 @@ class TimeReader:
         local = days * DAY + stamps["time"]
         for zone, times in local.groupby(stamps["zone"]):
             local[times.index] = self._in_utc(times, str(zone), column)
-        shifted = local + round(self._options.shift * SECOND)
-        return np.asarray(shifted.reindex(self._sheet.cells.index, fill_value=NO_TIME), np.int64)
+        return np.asarray(local, np.int64)
 
-    def _stamps(self, column: str, date_column: str | None) -> pd.DataFrame:
+    def _stamps(self, text: "pd.Series[str]", column: str, date_column: str | None) -> pd.DataFrame:
         sheet = self._sheet
-        text = sheet.text(column)
-        text = text[~text.isin(("", "NaT"))]
         codes, distinct = pd.factorize(text)
-        split = [split_stamp(each, bool(date_column or self._options.date)) for each in distinct.tolist()]
+        split = split_stamps(distinct.tolist(), bool(date_column or self._options.date))
         if None in split:
             raise sheet.fault(
                 text.index[codes == split.index(None)][0],

@@ -36,6 +36,8 @@ def drop_other_rows(sheet: Sheet, roles: Roles) -> None:
     """Leave out subtotals, and the rows that a status or a level of detail marks as something else."""
     for column in (name for role in ("symbol", "time", "date", "side") for name in roles.get(role, [])):
         words = sheet.text(column)
+        if not words.str.contains("(?i)total|sum|gesamt").any():
+            continue
         total = words.str.contains(_TOTAL)
         # TOTAL and SUM are also tickers, and those rows have a time.
         is_name = column in roles.get("symbol", []) and sheet.text(roles["time"][0]).str.contains(r"\d")

@@ -1,0 +1,97 @@
+"""Replays agree with the backtest, and know nothing of what came later."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bookwalk
+import lob
+from bookwalk.analysis.fitting import Fits
+from bookwalk.analysis.schedules import slices, tuned_decays
+from lob.periods import select_periods
+from policy.replay.batches import neutral_cost
+from policy.replay.training_data import TrainingData
+from policy.spec import BENCHMARK
+from policy.strategies.baselines import schedule
+from policy.strategies.interface import replay
+from policy.strategies.tuning import Baselines
+
+ORDER = {"shares": 6000, "steps": 10, "interval": 30, "half_life": 45, "stride": 1800}
+
+
+def as_log(episodes, side):
+    """An order that lasts as long as each episode, and arrives just after its first book."""
+    starts = pd.to_datetime(episodes.date.astype(str) + " " + episodes.start.astype(str)) + pd.Timedelta(1)
+    log = pd.DataFrame(
+        {"order_time": starts, "time": starts + pd.Timedelta(300, "s"), "price": episodes.arrival_mid}
+    )
+    return log.assign(order_id=log.index, side=side, shares=ORDER["shares"], symbol="SYNTH")
+
+
+@pytest.mark.parametrize(("side", "own_impact", "latency"), [("sell", "transient", 0), ("buy", "none", 250)])
+def test_the_schedules_cost_what_evaluate_says(synthetic_store, side, own_impact, latency):
+    rules = {"own_impact": own_impact, "latency_ms": latency, "fee": "2bps"}
+    day = {"from_": synthetic_store.days()[-1].date, "side": side, "against": "immediate"}
+    episodes = bookwalk.evaluate(
+        "SYNTH", synthetic_store, strategy="twap", **ORDER, **rules, **day
+    ).episodes()
+    log = as_log(episodes[episodes.strategy == "twap"], side)
+    found = bookwalk.analyse(log, store=synthetic_store, timezone="America/New_York", half_life=45, **rules)
+    assert found.to_frame().immediate_beyond_depth.max() > 0
+    for name, own in episodes.groupby("strategy"):
+        np.testing.assert_allclose(found.to_frame()[f"{name}_shortfall"], own.shortfall, rtol=1e-7, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["reservation", "hybrid"])
+def test_a_policy_replays_only_later_orders_and_costs_what_evaluate_says(synthetic_store, kind):
+    days = [day.date for day in synthetic_store.days()]
+    learning = {"policy": kind, "iterations": 3, "samples": 16, "from_": days[2], "to": days[2]}
+    policy = bookwalk.train("SYNTH", synthetic_store, window="10:00-11:00", **learning, **ORDER).policy
+    episodes = bookwalk.evaluate(
+        "SYNTH", synthetic_store, strategy=policy, from_=days[1], to=days[3], against="twap"
+    ).episodes()
+    episodes = episodes[episodes.strategy == kind].reset_index()
+    options = {"store": synthetic_store, "timezone": "America/New_York", "half_life": 45, "policy": policy}
+    found = bookwalk.analyse(as_log(episodes, "sell"), **options)
+    later = (episodes.date > days[2]) | ((episodes.date == days[2]) & (episodes.start.astype(str) >= "11"))
+    np.testing.assert_allclose(found.to_frame().policy_shortfall, episodes.shortfall.where(later), atol=1e-6)
+    assert any(f"did not replay {(~later).sum()} of" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize(("shares", "urgency"), [(300, 0.1), (6000, 0.03), (6000, 1)])
+def test_tuning_on_one_curve_is_as_good_as_tuning_by_replay(synthetic_store, shares, urgency):
+    days = synthetic_store.days()
+    options = {"symbol": "SYNTH", "to": days[0].date, "window": "sessions", "urgency": urgency}
+    setup = bookwalk.TrainingSpec.parse(ORDER | options | {"shares": shares})
+    data = TrainingData(synthetic_store, select_periods(synthetic_store, "SYNTH", setup), setup)
+    fits = Fits(synthetic_store, days, bookwalk.AnalysisSpec(half_life=45), shares)
+    ((fit, _),) = fits.before(days[1], np.array([0]))
+    lots, steps = np.array([float(shares)]), np.array([10])
+    ours = slices(lots, steps, tuned_decays(fit, 1, lots, steps, np.array([30.0]), 1, urgency))[0]
+    costs = [
+        neutral_cost(replay(strategy, data.episodes, data.terms()).totals).mean()
+        for strategy in (schedule(ours, data.terms()), Baselines(data).fit(BENCHMARK))
+    ]
+    assert costs[0] == pytest.approx(costs[1], rel=0.005)
+
+
+@pytest.mark.parametrize("earlier_days", [0, 2])
+def test_data_after_an_order_changes_none_of_its_replays(tmp_path, earlier_days):
+    lob.SyntheticMarket(events=4000, levels=3).write_lobster(tmp_path / "whole", days=earlier_days + 2)
+    messages = sorted((tmp_path / "whole").glob("*message*"))
+    (tmp_path / "cut").mkdir()
+    for number, message in enumerate(messages[:-1]):
+        times = [float(line.split(",")[0]) for line in message.read_text().splitlines()]
+        kept = len(times) if number < earlier_days else np.searchsorted(times, 42_500)
+        for path in (message, message.with_name(message.name.replace("message", "orderbook"))):
+            (tmp_path / "cut" / path.name).write_text("".join(path.read_text().splitlines(True)[:kept]))
+    found = []
+    for name in ("whole", "cut"):
+        store = lob.Store(tmp_path / f"{name}-home")
+        store.ingest(tmp_path / name)
+        log = pd.DataFrame({"order_time": ["11:35:00"], "time": "11:45:00", "qty": -3000, "price": 50})
+        options = {"timezone": "America/New_York", "date": store.days()[earlier_days].date}
+        result = bookwalk.analyse(log, "SYNTH", store, **options).to_dict()
+        found.append((result["orders"][0]["replayed"], result["fits"]))
+    assert found[0] == found[1]
+    assert BENCHMARK in found[0][0]

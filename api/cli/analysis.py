@@ -54,8 +54,8 @@ def analyse(
     """Measure what your own orders cost, and replay them in other ways. Also spelt analyze."""
     from bookwalk.analysis.run import run_analysis
     from bookwalk.analysis.shortcut import analysis_spec
-    from bookwalk.analysis.tables import require_table_name
     from bookwalk.stored_results import keep
+    from bookwalk.studies.table_files import require_table_name
 
     for path in filter(None, (orders, fills)):
         require_table_name(path)

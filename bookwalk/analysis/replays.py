@@ -11,6 +11,7 @@ from lob.base.arrays import Floats, Ints
 from lob.base.jit import lean_kernel
 from lob.day import SECOND, Day
 from lob.walker import GAP, MID, QUEUE, ladder_of, walk
+from policy.replay.terms import nanoseconds
 from policy.spec import BENCHMARK
 
 SCHEDULES = ("immediate", "twap", BENCHMARK)
@@ -34,7 +35,7 @@ def replay_schedules(market: MarketDay, orders: pd.DataFrame, fits: Fits, spec: 
             own = served[signs[served] == sign]
             decays[own] = tuned_decays(fit, sign, lots[own], steps[own], intervals[own], step, spec.urgency)
 
-    ladder, rows = _ladders(market, times + round(spec.latency_ms * 1e6), signs)
+    ladder, rows = _ladders(market, times, nanoseconds(spec.latency_ms), signs)
     one_day = orders["one_day"].to_numpy()
     tuned = slices(lots, steps, np.nan_to_num(decays, nan=1.0))
     plans = ((slices(lots, 0 * steps), True), (slices(lots, steps), one_day), (tuned, one_day & (decays > 0)))
@@ -59,14 +60,14 @@ def _decisions(day: Day, starts: Ints, ends: Ints) -> tuple[Ints, Floats, Ints]:
     return steps, intervals / SECOND, np.where(done > 0, np.minimum(times, ends[:, None]), starts[:, None])
 
 
-def _ladders(market: MarketDay, times: Ints, signs: Ints) -> tuple[Floats, Ints]:
-    """The bids and then the asks at the distinct times, and each decision's row among them."""
+def _ladders(market: MarketDay, times: Ints, delay: int, signs: Ints) -> tuple[Floats, Ints]:
+    """The bids and then the asks that orders sent at these times meet, and each decision's row among them."""
     day = market.day
     seconds = np.arange(day.open // SECOND, times.max() // SECOND + 1) * SECOND
-    books, rows = market.depth(np.concatenate([seconds, times.ravel()]))
+    books, rows = market.depth(np.concatenate([seconds, times.ravel()]) + delay)
     met, rows = np.unique(rows[len(seconds) :], return_inverse=True)
     # The book past the visible levels is estimated from the whole seconds alone, as it is in a backtest.
-    whole = books.tradable & (books.times % SECOND == 0)
+    whole = books.tradable & ((books.times - delay) % SECOND == 0)
     latest = np.maximum.accumulate(np.where(whole, np.arange(len(books)), -1))[met]
     sides = []
     for side in ("sell", "buy"):

@@ -4,22 +4,14 @@ import os
 import textwrap
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from bookwalk.analysis.findings import count
+from bookwalk.analysis.pictures import Picture
 from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.analysis.tables import order_documents, save_table
-from lob.sampling import Books
-
-
-class Picture(NamedTuple):
-    """The books around one of the dearest orders, and the times of its fills on their clock."""
-
-    order: int
-    books: Books
-    times: list[int]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

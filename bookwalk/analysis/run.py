@@ -13,27 +13,24 @@ from bookwalk.analysis.clock import check_clock
 from bookwalk.analysis.costs import fill_costs, order_costs, replay_costs
 from bookwalk.analysis.fitting import DAYS_BETWEEN_FITS, Fits
 from bookwalk.analysis.logs.reading import LogSource, read_log
-from bookwalk.analysis.market import NO_DAY, MarketDay, on_clock
+from bookwalk.analysis.market import NO_DAY, MarketDay
 from bookwalk.analysis.measures import FILL_MEASURES, ORDER_MEASURES, measure_fills, measure_orders
 from bookwalk.analysis.orders import Grouped, group_orders
+from bookwalk.analysis.pictures import take_pictures
 from bookwalk.analysis.policy_replays import POLICY, policy_warnings, replay_policy
 from bookwalk.analysis.replays import SCHEDULES, replay_schedules
-from bookwalk.analysis.result import Analysis, Picture
+from bookwalk.analysis.result import Analysis
 from bookwalk.analysis.skipping import list_skipped
 from bookwalk.analysis.spec import AnalysisSpec
-from bookwalk.analysis.summary import Document, money_of, summarise
+from bookwalk.analysis.summary import money_of, summarise
 from bookwalk.analysis.tables import fill_table, order_table
 from lob import Store
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress, portion, silent
 from lob.day import SECOND, Day
 from lob.periods import Period
-from lob.sampling import sample_books
 from policy.strategies.learned_policy import Policy
 from policy.strategies.stored_policies import policy_path
-
-_PICTURES = 6
-_BOOKS_IN_A_PICTURE = 160
 
 
 def run_analysis(spec: AnalysisSpec, log: LogSource, store: Store, progress: Progress = silent) -> Analysis:
@@ -52,7 +49,7 @@ def run_analysis(spec: AnalysisSpec, log: LogSource, store: Store, progress: Pro
     progress("Summing up", 0.85)
     clock, warnings = check_clock(store, stored, fills, read.resolution, spec.shift)
     zones = {name: stored[name][-1].instrument.timezone for name in fits}
-    orders["zone"] = orders["symbol"].map(zones).fillna(spec.timezone or "UTC")
+    orders["zone"] = [zones.get(symbol, spec.timezone or "UTC") for symbol in orders["symbol"].tolist()]
     measured = orders["arrival_mid"].notna()
     skipped, doubts = list_skipped(orders[~measured], grouped.days, stored, spec.symbols)
     fills, orders = fills[fills["order"].map(measured)], orders[measured]
@@ -82,7 +79,7 @@ def run_analysis(spec: AnalysisSpec, log: LogSource, store: Store, progress: Pro
         ],
         "synthetic": any(day.synthetic for day in days),
     }
-    pictures = _pictures(store, grouped.days, orders, fills, summaries)
+    pictures = take_pictures(store, grouped.days, orders, fills, summaries)
     return Analysis(
         spec, found, pictures, order_table(orders, grouped.groups, strategies), fill_table(fills, orders)
     )
@@ -135,24 +132,3 @@ def _measure_day(work: _Work, place: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         if work.policy and work.policy.instrument.symbol == day.symbol:
             measures = measures.join(replay_policy(work.store, day, arrived, work.policy, fits, work.spec))
     return measure_fills(market, fills, work.resolution), measures
-
-
-def _pictures(
-    store: Store,
-    days: Sequence[Day],
-    orders: pd.DataFrame,
-    fills: pd.DataFrame,
-    summaries: Sequence[Document],
-) -> tuple[Picture, ...]:
-    """Of the dearest orders, taking the currencies in turn. An order of several days shows its first."""
-    ranked = itertools.chain(*itertools.zip_longest(*(summary["dearest"] for summary in summaries)))
-    pictures = []
-    for place in [place for place in ranked if place is not None][:_PICTURES]:
-        order = orders.iloc[place]
-        day, own = days[order["day"]].with_extended_hours(), fills[fills["order"] == order.name]
-        times = on_clock(day, own["time"][own["day"] == order["day"]].to_numpy())
-        start, end = order["start"], times.max(initial=order["start"])
-        margin = max((end - start) // 12, 5 * SECOND)
-        grid = np.linspace(start - margin, end + margin, _BOOKS_IN_A_PICTURE).astype(np.int64)
-        pictures.append(Picture(place, sample_books(day, store.read(day), grid), times.tolist()))
-    return tuple(pictures)

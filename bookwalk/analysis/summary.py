@@ -15,7 +15,7 @@ from lob.instrument import Instrument
 Document = dict[str, Any]
 
 PARTS = ("shortfall", "spread", "timing", "fees")
-_DEAREST = 10
+_DEAREST = 6
 _MOST_GROUPS = 200
 _OTHERS, _BLANK = "(others)", "(blank)"
 

@@ -11,7 +11,7 @@ import pandas as pd
 from bookwalk.analysis.logs.words import LIQUIDITY
 from bookwalk.analysis.measures import MARKOUTS
 from bookwalk.analysis.orders import wall_clock
-from lob.base.errors import InputError
+from bookwalk.studies.table_files import require_table_name
 from lob.base.files import atomic_path
 from lob.day import SECOND
 
@@ -102,11 +102,6 @@ def records(table: pd.DataFrame, columns: Mapping[str, str]) -> list[dict[str, A
         values.append(cells)
     rows = zip(*values, strict=True) if values else [()] * len(table)
     return [dict(zip(columns, row, strict=True)) for row in rows]
-
-
-def require_table_name(path: Path) -> None:
-    if path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"Tables are written as CSV or Parquet: end {path.name!r} in .csv or .parquet.")
 
 
 def save_table(table: pd.DataFrame, path: Path) -> None:

@@ -6,7 +6,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bookwalk.analysis.findings import FEW_ORDERS, OWN_TRADES, count
-from bookwalk.analysis.result import Analysis, Picture
+from bookwalk.analysis.pictures import Picture
+from bookwalk.analysis.result import Analysis
 from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.reports import analysis_tables as tables
 from bookwalk.reports.analysis_tables import Document

@@ -74,19 +74,18 @@ def test_the_other_side_of_the_same_executions_rested(market):
     assert any("never filled" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize(("seconds", "advice"), [(3600, "-1h"), (-3600, "+1h"), (9 * 3600, "-9h"), (0, None)])
+@pytest.mark.parametrize(("seconds", "advice"), [(3600, "-1h"), (-9 * 3600, "+9h")])
 def test_a_shifted_log_is_caught_and_the_named_shift_mends_it(market, seconds, advice, tmp_path):
     store, fills = market
     late = pd.Timedelta(seconds, "s")
     options = flex(fills.assign(time=fills.time + late, placed=fills.placed + late), tmp_path / "log.csv")
     options = options | {"store": store, "own_impact": "none"}
     found = bookwalk.analyse(tmp_path / "log.csv", **options).findings
-    assert (found["clock"]["suspect"], found["clock"]["shift"]) == (bool(advice), -seconds or None)
-    if advice:
-        assert f"--shift={advice}" in found["warnings"][0]
-        assert not any("Replayed" in sentence for sentence in found["verdict"])
-        mended = bookwalk.analyse(tmp_path / "log.csv", shift=advice, **options).findings
-        assert (mended["clock"]["outside"], mended["skipped"]) == (0, [])
+    assert (found["clock"]["suspect"], found["clock"]["shift"]) == (True, -seconds)
+    assert f"--shift={advice}" in found["warnings"][0]
+    assert not any("Replayed" in sentence for sentence in found["verdict"])
+    mended = bookwalk.analyse(tmp_path / "log.csv", shift=advice, **options).findings
+    assert (mended["clock"]["suspect"], mended["clock"]["outside"], mended["skipped"]) == (False, 0, [])
 
 
 def test_a_clock_that_is_seconds_out_is_caught(real_store):

@@ -113,6 +113,7 @@ def test_each_instrument_keeps_its_own_money(tmp_path):
     store.ingest(
         snapshots("2025-06-09 09:00", "UTC", 1000, 0.125).assign(symbol="ETHUSDT"),
         calendar="24/7",
+        currency="USDT",
         timezone="UTC",
     )
     log = pd.DataFrame(
@@ -134,4 +135,4 @@ def test_each_instrument_keeps_its_own_money(tmp_path):
     assert (future.time, future.twap_shortfall) == ("2025-06-06T21:05:00+08:00", pytest.approx(-154))
     bookwalk.write_report(result, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert all(text in page for text in ("−154.00 CNY", "sell 4 contracts", "buy 0.1 ETH"))
+    assert all(text in page for text in ("−154.00 CNY", "sell 4 contracts", "buy 0.1 units"))

@@ -9,7 +9,7 @@ from impact.measurements import measure
 from impact.model import ImpactModel, fit_measured
 from impact.profiles import OrderCost, Queue, Slice, by_day, by_time_of_day, cost_curve, queue_profile
 from impact.regression import Bins, regress
-from impact.resilience import HORIZONS, fit_resilience
+from impact.resilience import HORIZONS, fit_resilience, seconds_to_half
 from impact.spec import CalibrationSpec
 from lob import Store
 from lob.base.errors import InputError
@@ -69,6 +69,11 @@ class Calibration(ImpactModel):
         """Whether the data is generated."""
         return self.periods[0].day.synthetic
 
+    @property
+    def seconds_to_half(self) -> float | None:
+        """When the measured `recovery` first reaches a half. `half_life` also fits the slower rest of it."""
+        return seconds_to_half([left.value for left in self.recovery.values()])
+
     def to_dict(self) -> dict[str, Any]:
         """What `bookwalk calibrate --json` prints."""
         parts = {"ofi": self.ofi, "square_root": self.square_root, "diagnostics": self.diagnostics}
@@ -76,6 +81,8 @@ class Calibration(ImpactModel):
             "symbol": self.symbol,
             "synthetic": self.synthetic,
             **super().to_dict(),
+            "has_gamma": self.has_gamma,
+            "seconds_to_half": self.seconds_to_half,
             "tick": self.tick,
             "exponent": self.exponent,
             **{

@@ -58,7 +58,7 @@ def signed_power(flow: Floats, exponent: float) -> Floats:
 
 def best_exponent(bins: Bins) -> float | None:
     """The power of flow, from 0.1 to 1.5, that explains most: 1 is linear impact and 0.5 the square root."""
-    if not bins.change.any():
+    if not (bins.change.any() and bins.mfi.any()):
         return None
     flows = (signed_power(bins.mfi, exponent) for exponent in _EXPONENTS)
     return float(_EXPONENTS[np.argmax([(flow @ bins.change) ** 2 / (flow @ flow) for flow in flows])])
@@ -70,7 +70,7 @@ def diagnose(bins: Bins, residuals: Floats) -> Diagnostics | None:
     from statsmodels.stats.diagnostic import acorr_ljungbox, het_breuschpagan
     from statsmodels.stats.stattools import jarque_bera
 
-    if len(bins) < _FEWEST_BINS or np.abs(residuals).std() < 1e-9:
+    if len(bins) < _FEWEST_BINS or np.abs(residuals).std() <= 1e-7 * np.abs(bins.change).max():
         return None
     scaled = residuals / np.sqrt(np.mean(residuals**2))
     _, normal_p, skewness, kurtosis = jarque_bera(scaled)
@@ -84,7 +84,7 @@ def diagnose(bins: Bins, residuals: Floats) -> Diagnostics | None:
         correlations.append(ratio(products, np.ones(len(products)), bins.day[lag:][paired]))
         # Each lag is scaled by its own variance: Ljung-Box would mistake clustered volatility for memory.
         statistics.append(products.sum() ** 2 / (products @ products))
-    size = np.abs(bins.mfi) / np.abs(bins.mfi).max()
+    size = np.abs(bins.mfi) / (np.abs(bins.mfi).max() or 1)
     against_size = (
         het_breuschpagan(scaled, np.column_stack((np.ones(len(bins)), size)))[1] if size.std() else 1
     )

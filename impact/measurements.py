@@ -1,13 +1,15 @@
 """Read each day once, and keep only the sums that the estimates need and none of its books."""
 
 import functools
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from impact.absences import count_absences
 from impact.liquidity import Minutes, sum_minutes
-from impact.regression import Bins, cut_bins
+from impact.regression import Bins, bin_edges, cut_bins
 from impact.resilience import Moments, sum_moments
 from lob import Store
 from lob.base.arrays import Floats, Ints
@@ -23,7 +25,7 @@ from lob.walker import build_ladder
 class Measurements:
     """`beyond` is as `sum_minutes` gives it. `tick` is the step of the quoted prices, as quoted.
 
-    Sizes are in the instrument's units in `bins`, and in lots in `minutes`.
+    Sizes are in the instrument's units in `bins`, and in lots in `minutes`. `left_out` counts bins by cause.
     """
 
     periods: Sequence[Period]
@@ -35,6 +37,8 @@ class Measurements:
     moments: Moments
     beyond: Floats
     tick: float
+    left_out: Counter[str]
+    has_hidden_flow: bool
 
     @property
     def size_step(self) -> float:
@@ -62,6 +66,8 @@ def measure(
         Moments.join([day.moments for day in days]),
         np.sum([day.beyond for day in days], axis=0),
         min((day.tick for day in days if day.tick), default=0.0),
+        sum((day.left_out for day in days), Counter()),
+        any(day.has_hidden_flow for day in days),
     )
 
 
@@ -89,6 +95,8 @@ def _measure_period(
         sum_moments(bids, asks, executed, index, period.start),
         beyond,
         _price_step(books.book[first + np.flatnonzero(books.tradable[first:])[::30]]) / day.price_scale,
+        sum((count_absences(books, bin_edges(books, span, bin)) for span in period.spans), Counter()),
+        bool(np.diff(books.flows.hidden[first:]).any()),
     )
 
 

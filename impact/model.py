@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
+from impact.absences import CROSSED, OUTSIDE, describe_absences
 from impact.estimate import Estimate
 from impact.liquidity import fit_beta, fit_beta_flat, fit_half_spread, largest_order, slope_weights
 from impact.measurements import Measurements, measure
@@ -32,13 +33,13 @@ class ImpactModel:
     against the trader.
 
     Attributes:
-        gamma: The mid's lasting move, per unit of net market-order flow.
+        gamma: The mid's lasting move, per unit of net market-order flow. 0 if the data has no trades.
         sigma: The standard deviation of the mid's other movement in one bin.
         beta: The rise in the price conceded, per unit of order size, from walking the books.
         beta_flat: The paper's beta, which assumes an equal queue at every tick.
         half_spread: The mean distance from the mid to the best quote.
-        half_life: Seconds for half of the depth that a trade took to return. Without an interval it is a
-            cautious stand-in, and `warnings` says why.
+        half_life: Seconds. That of the one exponential closest to the book's recovery after a trade, which
+            replays use. Without an interval it is a cautious stand-in, and `warnings` says why.
         bin: Seconds in each bin of gamma's regression.
         bins: How many were used.
         bins_left_out: How many had no tradable book at one end.
@@ -65,11 +66,16 @@ class ImpactModel:
     instrument: Instrument = field(default=US_STOCK, kw_only=True)
 
     @property
+    def has_gamma(self) -> bool:
+        """False if there were no trades to measure gamma on."""
+        return self.gamma != Estimate(0.0, None, None)
+
+    @property
     def units(self) -> dict[str, str]:
         """The unit of each estimate, in the order to show them."""
         price, one = self.instrument.price_unit, self.instrument.one_unit
         return {
-            "gamma": f"{price} per {one} of flow",
+            "gamma": f"{price} per {one} of flow" if self.has_gamma else "not measured: no trades",
             "sigma": f"{price} per bin",
             "beta": f"{price} per {one}, per {one}",
             "beta_flat": f"{price} per {one}, per {one}",
@@ -149,9 +155,7 @@ def fit_measured(data: Measurements) -> ImpactModel:
     paid_beyond = float(data.beyond[0] @ slope_weights(largest) / minutes.walks.sum()) / data.size_step
     beyond = min(paid_beyond / beta.value, 1.0) if beta.value > 0 else 0.0
     resilience = fit_resilience(data.moments)
-    spans = [span for period in data.periods for span in period.spans]
-    left_out = sum((end - start) // data.bin for start, end in spans) - len(data.bins)
-    warnings = _warnings(flow.slope, beta, beyond, len(data.bins), left_out)
+    warnings = _warnings(data, flow.slope, beta, beyond)
     if resilience.doubt:
         warnings.append(
             f"The book's half-life could not be measured: {resilience.doubt}. "
@@ -167,7 +171,7 @@ def fit_measured(data: Measurements) -> ImpactModel:
         half_life=resilience.half_life,
         bin=data.bin,
         bins=len(data.bins),
-        bins_left_out=left_out,
+        bins_left_out=data.left_out.total(),
         r_squared=flow.r_squared,
         largest_order=instrument.size(largest),
         beta_beyond_depth=beyond,
@@ -177,32 +181,57 @@ def fit_measured(data: Measurements) -> ImpactModel:
 
 
 def _check_enough(data: Measurements) -> None:
+    if len(data.bins) >= FEWEST_BINS and data.minutes.walks.any():
+        return
     where = f"{data.periods[0].day.symbol} ({describe_periods(data.periods)})"
-    if len(data.bins) < FEWEST_BINS or not data.minutes.walks.any():
+    causes = [cause for cause, _ in data.left_out.most_common() if cause != OUTSIDE]
+    advice = "Widen the window, add days, or use shorter bins."
+    if causes and not len(data.minutes):
+        fault = "crossed" if causes[0] == CROSSED else "not tradable"
         raise InputError(
-            f"Too little data to calibrate {where}: it has {len(data.bins)} bins of {data.bin} s with a "
-            f"tradable book at both ends, and at least {FEWEST_BINS} are needed, which is "
-            f"{FEWEST_BINS * data.bin:,} s of open market. Widen the window, add days, or use shorter bins."
+            f"Cannot calibrate {where}: its book is {fault} throughout. Of its bins, "
+            f"{describe_absences(data.left_out)}. Check the file and its columns, or choose other hours."
         )
+    if data.left_out:
+        advice = f"Of the others, {describe_absences(data.left_out)}. {advice}"
+    raise InputError(
+        f"Too little data to calibrate {where}: it has {len(data.bins)} bins of {data.bin} s with a "
+        f"tradable book at both ends, and at least {FEWEST_BINS} are needed, which is "
+        f"{FEWEST_BINS * data.bin:,} s of open market. {advice}"
+    )
+
+
+def _gamma_warnings(data: Measurements, gamma: Estimate) -> list[str]:
     if not data.bins.mfi.any():
-        raise InputError(
-            f"Cannot calibrate {where}: price impact needs a bin with net buying or selling, and there is "
-            "none. Widen the window, add days, or use data that holds executions."
-        )
+        cause, remedy = "the data has no trades, or no net buying or selling", "Ingest trades with the books."
+        if data.has_hidden_flow and not data.hidden:
+            cause, remedy = "all the trades are hidden executions", "To count those, calibrate with --hidden."
+        return [
+            f"gamma cannot be measured, because {cause}. It is taken as 0, so own impact full adds no "
+            "lasting impact, and sigma is all of the mid's movement. The spread and beta need only books. "
+            f"{remedy}"
+        ]
+    if gamma.high is not None and gamma.high < 0:
+        return [
+            f"gamma is {gamma:.3g}: the price falls when the data says that buyers trade. The trades' sides "
+            "are probably reversed. Check whether the file gives the aggressor's side or the resting order's."
+        ]
+    if gamma.low is None or gamma.low <= 0:
+        return [
+            f"gamma is {gamma:.3g}, so this data shows no clear lasting impact. That does not prove there "
+            "is none: calibrate on more days."
+        ]
+    return []
 
 
-def _warnings(gamma: Estimate, beta: Estimate, beyond: float, bins: int, left_out: int) -> list[str]:
-    warnings = []
+def _warnings(data: Measurements, gamma: Estimate, beta: Estimate, beyond: float) -> list[str]:
+    warnings, bins, left_out = [], len(data.bins), data.left_out.total()
     if beta.value <= gamma.value / 2:
         warnings.append(
             f"beta ({beta.value:.3g}) is not above gamma/2 ({gamma.value / 2:.3g}), so the Almgren-Chriss "
             "problem has no minimum. Its schedule falls back to delta = beta."
         )
-    if gamma.low is None or gamma.low <= 0:
-        warnings.append(
-            f"gamma is {gamma:.3g}, so this data shows no clear lasting impact. That does not prove there "
-            "is none: calibrate on more days."
-        )
+    warnings += _gamma_warnings(data, gamma)
     if beyond > _MUCH_BEYOND_DEPTH:
         warnings.append(
             f"{beyond:.0%} of beta rests on liquidity beyond the visible depth, which is assumed and not "
@@ -214,7 +243,7 @@ def _warnings(gamma: Estimate, beta: Estimate, beyond: float, bins: int, left_ou
         )
     if left_out > _MANY_LEFT_OUT * (bins + left_out):
         warnings.append(
-            f"{left_out:,} of {bins + left_out:,} calibration bins were left out, because the market was "
-            "closed or halted, or the book one-sided or crossed, at one of their ends."
+            f"{left_out:,} of {bins + left_out:,} calibration bins were left out: "
+            f"{describe_absences(data.left_out)}."
         )
     return warnings

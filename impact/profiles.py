@@ -114,11 +114,11 @@ def by_time_of_day(data: Measurements, model: ImpactModel) -> tuple[Slice, ...]:
 
 def _fit_slice(label: str, bins: Bins, minutes: Minutes, model: ImpactModel) -> Slice:
     largest, step = model.instrument.lots(model.largest_order), model.instrument.size_step
-    fit = regress(bins, bins.mfi) if len(bins) >= FEWEST_BINS and bins.mfi.any() else None
+    fit = regress(bins, bins.mfi) if len(bins) >= FEWEST_BINS else None
     return Slice(
         label=label,
         bins=len(bins),
-        gamma=fit.slope if fit else None,
+        gamma=fit.slope if fit and bins.mfi.any() else None,
         sigma=fit.sigma if fit else None,
         beta=fit_beta(minutes, largest, step) if minutes.walks.any() else None,
         half_spread=fit_half_spread(minutes) if len(minutes) else None,

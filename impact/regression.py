@@ -39,11 +39,15 @@ class Regression:
     residuals: Floats
 
 
+def bin_edges(books: Books, span: tuple[int, int], seconds: int) -> slice:
+    return slice(span[0] - books.first_second, span[1] - books.first_second + 1, seconds)
+
+
 def cut_bins(
     books: Books, span: tuple[int, int], day: int, seconds: int, hidden: bool, size_step: float
 ) -> Bins:
     """Whole bins of `seconds` in a span of books that are a second apart."""
-    edges = slice(span[0] - books.first_second, span[1] - books.first_second + 1, seconds)
+    edges = bin_edges(books, span, seconds)
     flows = books.flows
     bought = flows.bought[edges] - flows.sold[edges] + (flows.hidden[edges] if hidden else 0)
     change = np.diff(books.mid[edges])
@@ -59,18 +63,25 @@ def cut_bins(
 
 
 def regress(bins: Bins, flow: Floats) -> Regression:
-    """Ordinary least squares through the origin. Needs two bins, and some flow that is not zero."""
+    """Ordinary least squares through the origin. Needs two bins. With no flow, all change is noise."""
     from statsmodels.regression.linear_model import OLS
 
+    if not flow.any():
+        return Regression(
+            Estimate(0.0, None, None), _deviation(bins, bins.change, len(bins)), 0.0, bins.change
+        )
     fit = OLS(bins.change, flow, hasconst=False).fit()
     residuals = np.asarray(fit.resid)
     slope = float(fit.params[0])
     interval = ratio(flow * bins.change, flow**2, bins.day)
-    memory = max(_VOLATILITY_MEMORY // int(bins.end[0] - bins.start[0]), 1)
-    variance = positive_ratio(residuals**2, np.full(len(bins), fit.df_resid / len(bins)), bins.day, memory)
     return Regression(
         slope=Estimate(slope, interval.low, interval.high),
-        sigma=power(variance, 0.5),
+        sigma=_deviation(bins, residuals, fit.df_resid),
         r_squared=float(fit.rsquared) if bins.change.any() else 0.0,
         residuals=residuals,
     )
+
+
+def _deviation(bins: Bins, residuals: Floats, freedom: float) -> Estimate:
+    memory = max(_VOLATILITY_MEMORY // int(bins.end[0] - bins.start[0]), 1)
+    return power(positive_ratio(residuals**2, np.full(len(bins), freedom / len(bins)), bins.day, memory), 0.5)

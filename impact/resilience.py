@@ -6,7 +6,9 @@ book's response, and the half-life is that of the exponential closest to it.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -85,6 +87,8 @@ def sum_moments(bids: Floats, asks: Floats, executed: Ints, day: int, start: int
 def fit_resilience(moments: Moments) -> Resilience:
     """The half-life in seconds. Its interval comes from leaving out one stretch of time after another."""
     cautious = Estimate(CAUTIOUS_HALF_LIFE, None, None)
+    if len(moments) and not moments.trades.any():
+        return Resilience(cautious, doubt="the data has no trades")
     if len(moments) < _FEWEST_BLOCKS or moments.trades.sum() < _FEWEST_TRADES:
         return Resilience(cautious, doubt=f"that takes half an hour of data and {_FEWEST_TRADES} trades")
     responses = _responses(moments)
@@ -103,6 +107,14 @@ def fit_resilience(moments: Moments) -> Resilience:
         doubt = f"the data allows anything from {low:.2g} to {high:,.0f} s"
         return Resilience(Estimate(max(value, CAUTIOUS_HALF_LIFE), None, None), response, doubt)
     return Resilience(Estimate(value, low, high), response)
+
+
+def seconds_to_half(left: Sequence[float]) -> float | None:
+    """When a response first falls to a half, read straight between its points. None if it never does."""
+    for (earlier, above), (later, below) in pairwise(zip(HORIZONS.tolist(), left, strict=False)):
+        if below <= 0.5:
+            return float(earlier + (later - earlier) * (above - 0.5) / (above - below))
+    return None
 
 
 def _scaled_series(bids: Floats, asks: Floats, executed: Ints) -> tuple[Floats, Floats]:

@@ -16,8 +16,8 @@ _MEANINGS = {
     "sigma": "The mid's other movement",
     "beta": "How the price worsens with size, on walked books",
     "beta_flat": "The same in the paper's flat book",
-    "half_spread": "What the first share pays against the mid",
-    "half_life": "How long taken depth needs to half refill",
+    "half_spread": "What the smallest order pays against the mid",
+    "half_life": "Of one exponential fitted to the book's refilling",
 }
 _SLICED = ("gamma", "sigma", "beta", "half_spread")
 _ASSUMPTIONS = (
@@ -33,9 +33,16 @@ _ASSUMPTIONS = (
 def calibration_report(calibration: Calibration, command: str) -> str:
     """One HTML document. `command` is the shell line that repeats the run."""
     spec, periods = calibration.spec, calibration.periods
+    names = (
+        ("gamma", "sigma", "beta", "half_life") if calibration.has_gamma else ("half_spread", "sigma", "beta")
+    )
+    fitted = "fitted" if calibration.half_life.low else "assumed"
     headlines = [
-        (f"{name}, {calibration.units[name]}", with_interval(calibration.estimates[name]))
-        for name in ("gamma", "sigma", "beta", "half_life")
+        (
+            f"{fitted + ' ' if name == 'half_life' else ''}{name}, {calibration.units[name]}",
+            with_interval(calibration.estimates[name]),
+        )
+        for name in names
     ]
     return render_page(
         kind="Calibration",
@@ -61,7 +68,12 @@ def calibration_report(calibration: Calibration, command: str) -> str:
 
 def estimates_table(model: ImpactModel, title: str = "") -> Table:
     rows: list[list[str | Cell]] = [
-        [name, _MEANINGS[name], model.units[name], with_interval(estimate)]
+        [
+            name,
+            _MEANINGS[name],
+            model.units[name],
+            with_interval(estimate) if name != "gamma" or model.has_gamma else MISSING,
+        ]
         for name, estimate in model.estimates.items()
     ]
     caption = (
@@ -76,12 +88,14 @@ def estimates_table(model: ImpactModel, title: str = "") -> Table:
 
 def _verdict(calibration: Calibration) -> list[str]:
     order = next(cost for cost in calibration.costs if cost.shares == calibration.largest_order)
-    gamma, half_life, instrument = calibration.gamma, calibration.half_life, calibration.instrument
+    gamma, instrument = calibration.gamma, calibration.instrument
     cost = (
         f"A market order to {calibration.spec.side} {instrument.format_size(order.shares)} gave up "
         f"{price(order.replayed.value, instrument)} per {instrument.one_unit} against the mid, on average; "
         f"{price(calibration.half_spread.value, instrument)} of that was half the spread."
     )
+    if not calibration.has_gamma:
+        return [cost, "Without trades, the data cannot show lasting impact, or how fast the book refills."]
     if gamma.low is not None and gamma.low > 0:
         impact = (
             f"Net flow of that size went with a {price(gamma.value * order.shares, instrument)} move in the "
@@ -90,15 +104,24 @@ def _verdict(calibration: Calibration) -> list[str]:
         )
     else:
         impact = "This data shows no clear link between net flow and the mid."
+    return [cost, f"{impact} {_refilling(calibration)}"]
+
+
+def _refilling(calibration: Calibration) -> str:
+    half_life, measured = calibration.half_life, calibration.seconds_to_half
     if half_life.low is None:
-        return [cost, f"{impact} It cannot tell how fast the book refills."]
-    return [
-        cost,
-        f"{impact} The book made up half of what a trade took in about {number(half_life.value, 2)} s.",
-    ]
+        return "It cannot tell how fast the book refills."
+    fitted = f"The one exponential that replays use has a fitted half-life of {number(half_life.value, 2)} s."
+    if measured is None:
+        return f"The book had not made up half of what a trade took after two minutes. {fitted}"
+    return f"The book made up half of what a trade took in about {number(measured, 2)} s. {fitted}"
 
 
 def _impact(calibration: Calibration) -> Section:
+    if not calibration.has_gamma:
+        lead = "gamma needs trades, and this data has none. Order-flow imbalance (OFI) needs only quotes."
+        ofi = calibration.ofi
+        return Section("Lasting impact", lead, [charts.quote_flow_chart(calibration, ofi)] if ofi else [])
     linear: list[str | Cell] = ["Linear in MFI (the model)", with_interval(calibration.gamma)]
     rows = [[*linear, number(calibration.sigma.value), fixed(calibration.r_squared, 3), MISSING]]
     rivals = {
@@ -166,7 +189,8 @@ def _book(calibration: Calibration) -> Section:
     )
     lead = (
         f"Walking gives a beta {number(calibration.beta.value / calibration.beta_flat.value, 2)} times "
-        f"the paper's, which assumes an equal queue at every tick of {calibration.tick:g}."
+        "the paper's, which assumes an equal queue at every tick of "
+        f"{calibration.instrument.format_price(calibration.tick)}."
     )
     return Section("The book", lead, [charts.queue_chart(calibration), charts.cost_chart(calibration), table])
 
@@ -190,6 +214,7 @@ def _stability(calibration: Calibration) -> Section:
         charts.stability_chart(calibration, name, slices, by)
         for name in _SLICED
         for by, slices in cuts.items()
+        if any(getattr(part, name) for part in slices)
     ]
     for by, slices in cuts.items():
         rows: list[list[str | Cell]] = [
@@ -223,6 +248,7 @@ def _residuals(calibration: Calibration) -> Section:
             "< 0.001" if p < 0.001 else fixed(p, 3),
         ]
         for claim, test, meaning, p in tests
+        if calibration.has_gamma or "flow" not in claim
     ]
     caption = f"Skewness is {fixed(found.skewness)} and excess kurtosis {fixed(found.excess_kurtosis)}."
     return Section(

@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 from scipy.special import ndtri
 
 from bookwalk.reports.charts import BLUE, FAINT, GREEN, INK, ORANGE, QUIET, draw, plot_estimates
-from bookwalk.reports.numbers import units
+from bookwalk.reports.numbers import number, units
 from bookwalk.reports.page import Chart
 from impact.calibration import Calibration
 from impact.diagnostics import Diagnostics, Rival, signed_power
@@ -87,6 +87,9 @@ def recovery_chart(calibration: Calibration) -> Chart:
         span = np.linspace(0, seconds[-1], 200)
         label = f"{'fitted' if half_life.low else 'cautious'} half-life of {half_life.value:.3g} s"
         axes.plot(span, 0.5 ** (span / half_life.value), color=BLUE, label=label)
+        if (half := calibration.seconds_to_half) is not None:
+            label = f"measured: half at {number(half, 2)} s"
+            axes.plot([0, half, half], [0.5, 0.5, 0], ":", color=ORANGE, label=label)
         axes.axhline(0, color=QUIET, linewidth=0.8)
         axes.set(xlabel="Seconds after the trade", ylabel="Share of the rise that is left")
         axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
@@ -153,7 +156,7 @@ def _scatter(axes: Axes, flow: Floats, calibration: Calibration) -> Floats:
     groups = np.array_split(np.argsort(flow, kind="stable"), max(min(_GROUPS, len(flow) // 10), 2))
     means = ([series[group].mean() for group in groups] for series in (flow, change))
     axes.plot(*means, "o", color=INK, markersize=3.8, zorder=3, label="mean of a group")
-    height = float(np.quantile(np.abs(change), 0.998, method="higher")) * 1.08 or 0.01
+    height = float(np.quantile(np.abs(change), 0.998, method="higher")) * 1.08 or calibration.tick
     axes.set(xlim=(-reach, reach), ylim=(-height, height), ylabel=f"Change in mid, {unit}")
     return np.linspace(-reach, reach, 201)
 

@@ -74,7 +74,7 @@ def test_flow_against_the_price_is_warned_of(tmp_path):
     events = impact_market()
     model = fit(store_events(tmp_path, replace(events, direction=-events.direction)))
     assert model.gamma.high < 0
-    assert warned(model, "no clear lasting impact")
+    assert warned(model, "sides are probably reversed")
 
 
 @pytest.mark.parametrize(("gamma", "sigma", "seed"), [(3e-5, 0.03, 0), (1e-4, 0.02, 1), (0, 0.05, 2)])
@@ -142,14 +142,37 @@ def test_too_little_data_says_how_much_is_needed(store, window, bins):
 def test_a_book_that_is_never_tradable_is_refused(tmp_path):
     events = impact_market()
     events.book[..., 3], events.book[..., 2] = 0, -9_999_999_999
-    with pytest.raises(InputError, match="has 0 bins"):
+    with pytest.raises(InputError, match=r"not tradable throughout.* at a book with an empty side"):
         fit(store_events(tmp_path, events))
 
 
-def test_a_market_without_trades_is_refused(tmp_path):
-    quiet = each_second(flat_books(np.full(7200, 1_000_000)), np.zeros(7200, np.int64))
-    with pytest.raises(InputError, match="holds executions"):
-        fit(store_events(tmp_path, quiet))
+def test_a_book_that_is_always_crossed_is_called_so(tmp_path):
+    with pytest.raises(InputError, match="its book is crossed throughout"):
+        fit(store_events(tmp_path, impact_market(half_spread=-50)))
+
+
+def test_bins_past_the_end_of_an_excerpt_are_not_blamed_on_the_market(store):
+    (warning,) = (each for each in fit(store, "11:00-12:00").warnings if "left out" in each)
+    assert warning.endswith("31 end outside the hours that the data covers.")
+
+
+def test_without_trades_all_that_needs_only_books_is_measured(tmp_path):
+    mids = 1_000_000 + 300 * (np.arange(7200) // 60 % 2)
+    model = fit(store_events(tmp_path, each_second(flat_books(mids), np.zeros(7200, np.int64))))
+    assert (model.half_spread.value, model.sigma.value) == pytest.approx((0.01, 0.03))
+    assert model.beta.value == pytest.approx(
+        fit(store_events(tmp_path / "traded", impact_market())).beta.value
+    )
+    assert model.gamma.value == 0 and not model.has_gamma
+    assert warned(model, "gamma cannot be measured, because the data has no trades")
+
+
+def test_a_market_of_hidden_trades_names_the_option_that_counts_them(tmp_path):
+    events = impact_market()
+    trades = events.kind == 4
+    events.kind[trades] = 5
+    events.price[trades] = events.book[np.flatnonzero(trades) - 1, 0, 1 + events.direction[trades]]
+    assert warned(fit(store_events(tmp_path, events)), "--hidden")
 
 
 def test_progress_rises_to_one(tmp_path):

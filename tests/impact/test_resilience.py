@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from impact import CalibrationSpec, calibrate
-from impact.resilience import CAUTIOUS_HALF_LIFE, fit_resilience, sum_moments
+from impact.resilience import CAUTIOUS_HALF_LIFE, fit_resilience, seconds_to_half, sum_moments
 from lob.walker import ladder_of
 from tests.impact.markets import each_second, flat_books, refilling_market, store_events
 
@@ -61,3 +61,8 @@ def test_short_data_warns_and_states_the_stand_in(tmp_path):
     found = calibrate(CalibrationSpec(symbol="TEST", window="10:00-10:10"), store)
     assert found.half_life.value == CAUTIOUS_HALF_LIFE
     assert any("half an hour" in warning and "cautious 120 s" in warning for warning in found.warnings)
+
+
+def test_the_time_to_half_is_read_from_the_points_and_not_from_the_fit():
+    assert seconds_to_half([1, 0.9, 0.8, 0.7, 0.6, 0.55, 0.4, 0.6]) == pytest.approx(8)
+    assert seconds_to_half([1, 0.9, 0.8]) is None

@@ -13,6 +13,7 @@ from lob import Instrument as Instrument
 from lob import RestingFill as RestingFill
 from lob import Store as Store
 from lob import SyntheticMarket as SyntheticMarket
+from lob import export_table as export_table
 from lob import fill as fill
 from lob import read_lobster as read_lobster
 from policy import ChildOrder as ChildOrder

@@ -11,3 +11,4 @@ from .single_order import fill as fill
 from .spec import FileOptions as FileOptions
 from .spec import FillSpec as FillSpec
 from .synthetic.market import SyntheticMarket as SyntheticMarket
+from .table_export import export_table as export_table

@@ -10,6 +10,8 @@ import typer
 from api.cli.options import Cluster, Json, spec_options, split_commas
 from api.cli.output import exit_on, print_json, print_table, progress_bar, say, warn
 from api.cli.sources import open_store
+from lob.base.errors import InputError
+from lob.formats.tables import HOW_IT_WAS_READ
 from lob.spec import FileOptions
 from lob.spellings import parse_date
 
@@ -39,13 +41,20 @@ def ingest(
         ingested = open_store(context).ingest(
             *paths, symbols=chosen, levels=levels, date=date, cluster=cluster, progress=progress, **options
         )
+    readings = [warning for warning in ingested.warnings if warning.startswith(HOW_IT_WAS_READ)]
     if as_json:
         print_json(ingested.to_dict())
     else:
         _print_days("Stored", ingested.days)
+        _print_markets(ingested.days)
         if counts := [f"{count:,} {name.replace('_', ' ')}" for name, count in ingested.integrity.items()]:
             say(f"\nCounted: {', '.join(counts)}.")
-    warn(ingested.warnings)
+        for reading in readings:
+            say(
+                "\n"
+                + "\n  ".join([HOW_IT_WAS_READ.strip(), *reading.removeprefix(HOW_IT_WAS_READ).split("; ")])
+            )
+    warn(warning for warning in ingested.warnings if as_json or warning not in readings)
     exit_on(ingested.failures)
 
 
@@ -57,6 +66,7 @@ def datasets(context: typer.Context, as_json: Json = False) -> None:
         print_json({"days": [day.to_dict() for day in days], "warnings": []})
     elif days:
         _print_days(f"Stored in {store.home}", days)
+        _print_markets(days)
     else:
         say(f"Nothing is stored in {store.home}. Run `bookwalk ingest PATH`, or `bookwalk demo`.")
 
@@ -66,16 +76,35 @@ def export(
     symbol: Annotated[str, typer.Argument(metavar="SYMBOL", help="A stored symbol.")],
     date: Annotated[str, typer.Option("--date", metavar="DATE", help="The day.")],
     to: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write in.")],
+    every: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="Write a table of the book this often, as 1s or 5m."),
+    ] = None,
+    levels: Annotated[
+        int | None, typer.Option(metavar="N", help="The table's book levels. Default: all.")
+    ] = None,
+    format: Annotated[
+        str | None, typer.Option(metavar="csv|parquet", help="The table's format. Default: csv.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write a stored day as a LOBSTER pair."""
+    """Write a stored day as a LOBSTER pair, or as tables of snapshots and trades."""
+    import lob
+
+    if every is None and (levels is not None or format):
+        raise InputError(
+            "--levels and --format are for a table. Add how often to sample the book, as --every 1s."
+        )
     store = open_store(context)
     (day,) = store.days(symbol, parse_date(date), parse_date(date))
-    message, orderbook = store.export(day, to)
-    if as_json:
-        print_json(day.to_dict() | {"message": str(message), "orderbook": str(orderbook)})
+    if every is None:
+        kinds, paths = ("message", "orderbook"), store.export(day, to)
     else:
-        say(f"{message}\n{orderbook}")
+        kinds, paths = ("books", "trades"), lob.export_table(store, day, to, every, levels, format or "csv")
+    if as_json:
+        print_json(day.to_dict() | dict(zip(kinds, map(str, paths), strict=True)))
+    else:
+        say("\n".join(map(str, paths)))
 
 
 def _print_days(title: str, days: Sequence["Day"]) -> None:
@@ -95,6 +124,25 @@ def _print_days(title: str, days: Sequence["Day"]) -> None:
         events = sum(day.events for day in own)
         summaries.append((name, str(own[0].date), str(own[-1].date), str(len(own)), depths, f"{events:,}"))
     print_table(title, ("symbol", "from", "to", "days", "levels", "events"), summaries, labels=3)
+
+
+def _print_markets(days: Sequence["Day"]) -> None:
+    """The clock and the units of everything but US stocks."""
+    markets = {day.symbol: day.instrument for day in days if not day.instrument.is_us_stock}
+    rows = [
+        (
+            symbol,
+            each.venue,
+            each.timezone,
+            each.format_size(each.size_step),
+            each.currency or "unknown",
+            f"{each.multiplier:,.12g}" if each.multiplier else "unknown",
+        )
+        for symbol, each in markets.items()
+    ]
+    if 0 < len(rows) <= _MOST_DAYS_LISTED:
+        columns = ("symbol", "venue", "time zone", "size step", "currency", "multiplier")
+        print_table("Markets", columns, rows, labels=5)
 
 
 def _name(day: "Day") -> str:

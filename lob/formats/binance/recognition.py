@@ -34,7 +34,7 @@ def markets_in(source: Source) -> list[Market]:
 def gather(files: Iterable[tuple[Source, list[Market]]]) -> tuple[dict[Market, list[Source]], list[Source]]:
     """Each market's files, and the files whose market cannot be told."""
     groups: dict[Market, list[Source]] = {}
-    strays = []
+    strays: list[Source] = []
     for source, markets in sorted(
         files, key=lambda file: (not file[1], not all(venue for _, venue in file[1]))
     ):

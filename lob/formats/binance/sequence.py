@@ -110,7 +110,7 @@ class Sequencer:
     def _check(self, tickers: Messages, ids: Ints, tops: Floats) -> None:
         """Compare the exchange's own best quotes with the rebuilt ones."""
         rebuilt = tops[np.searchsorted(ids, tickers.rows[:, ID], side="right") - 1]
-        places = tickers.rows[:, START, None] + [0, 1]
+        places = tickers.rows[:, START, None] + np.arange(2)
         quoted = tickers.levels[places][:, :, [PRICE, SIZE]].reshape(-1, 4)
         self.tickers_checked += len(tickers)
         self.tickers_wrong += int((quoted != rebuilt).any(axis=1).sum())

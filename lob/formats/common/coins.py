@@ -6,8 +6,8 @@ from lob.base.errors import InputError
 from lob.formats.common.instruments import CONTRACTS, UNITS
 from lob.instrument import Instrument
 
-# The longer of two that end alike comes first.
-_QUOTES = "FDUSD|BUSD|TUSD|USDT|USDC|USD|EUR|GBP|JPY|KRW|TRY|BRL|AUD|CAD|CHF|DAI|BTC|ETH|BNB"
+# The longer of two that end alike wins, except that DOTUSD is not DO in TUSD.
+_QUOTES = "FDUSD|(?<=...)[BT]USD|USDT|USDC|USD|EUR|GBP|JPY|KRW|TRY|BRL|AUD|CAD|CHF|DAI|BTC|ETH|BNB"
 _PAIR = re.compile(rf"(?:PF_)?([A-Z0-9]{{2,}}?|[A-Z])[-_/:]?({_QUOTES})(?:[-_].*|M)?")
 _QUOTE_FIRST = ("UPBIT",)
 # By venue, the symbols whose size is an amount of the quote currency, or whose price is in the coin.

@@ -32,7 +32,7 @@ class Trades(NamedTuple):
     kind: Ints
 
     def take(self, rows: slice | Ints | Bools) -> "Trades":
-        return Trades(*(column[rows] for column in self))  # type: ignore[arg-type]
+        return Trades._make(column[rows] for column in self)
 
 
 def executions(time: Ints, price: Floats, size: Floats, side: Ints) -> Trades:

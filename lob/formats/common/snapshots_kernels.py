@@ -106,7 +106,7 @@ def interleave(
             rounded |= _is_off_grid(exact_price) | _is_off_grid(exact_size)
             largest = max(largest, exact_price, exact_size)
             time, kind = trade_times[trade], kinds[trade]
-            price, size = np.int64(np.rint(exact_price)), np.int64(np.rint(exact_size))
+            price, size = round(exact_price), round(exact_size)
             direction = -(sides[trade] or _starter(before, price))
             if direction == 0:
                 kind, direction = HIDDEN_EXECUTION if kind == EXECUTION else kind, 1

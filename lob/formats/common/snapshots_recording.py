@@ -20,8 +20,8 @@ from lob.formats.common.trading_days import TradingDays
 from lob.instrument import Instrument
 from lob.store.rows import empty_book
 
-# A trade that no book follows for this long, and this many times the usual step, shows that books were lost.
-_LONG_SILENCE, _USUAL_STEPS = 30 * SECOND, 20
+# A trade this far from any book, and this many times their usual step, shows that books were lost.
+_LONG_SILENCE, _USUAL_STEPS = 10 * SECOND, 10
 
 
 class Recording:
@@ -102,12 +102,12 @@ class Recording:
         return taken
 
     def _mark_lost_books(self, snapshots: Snapshots, trades: Trades) -> None:
-        shown = snapshots.time[np.searchsorted(snapshots.time, trades.time)]
-        if (waits := shown - trades.time).max() > _LONG_SILENCE:
-            steps = np.diff(snapshots.time)
-            lost = waits > max(_LONG_SILENCE, _USUAL_STEPS * np.median(steps) if len(steps) else 0)
-            ends, first = np.unique(shown[lost], return_index=True)
-            self._gaps += zip(trades.time[lost][first].tolist(), ends.tolist(), strict=True)
+        times = np.append(self.time or snapshots.time[0], snapshots.time)
+        after = np.searchsorted(times, trades.time).clip(1)
+        distance = np.minimum(trades.time - times[after - 1], times[after] - trades.time)
+        if distance.max() > _LONG_SILENCE:
+            lost = np.unique(after[distance > max(_LONG_SILENCE, _USUAL_STEPS * np.median(np.diff(times)))])
+            self._gaps += zip((times[lost - 1] + 1).tolist(), times[lost].tolist(), strict=True)
 
     def _as_events(self, snapshots: Snapshots, trades: Trades) -> Events | None:
         """None if these need a finer grid."""

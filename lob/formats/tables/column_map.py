@@ -25,6 +25,7 @@ class TradeColumns(_Columns):
     side: str | None = None
     resting_side: str | None = None
     buyer_is_maker: str | None = None
+    hidden: str | None = None
     id: str | None = None
 
 

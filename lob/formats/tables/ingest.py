@@ -9,6 +9,7 @@ from lob.formats.common.intake import Intake
 from lob.formats.common.snapshots_recording import Recording, record
 from lob.formats.common.sources import Source
 from lob.formats.lobster.names import parse_name
+from lob.formats.tables import HOW_IT_WAS_READ
 from lob.formats.tables.cells import TableFile
 from lob.formats.tables.column_map import ColumnMap, read_column_map
 from lob.formats.tables.layout import (
@@ -27,9 +28,6 @@ from lob.formats.tables.trades import TradeReader
 from lob.instrument import Instrument
 from lob.spellings import parse_symbol
 from lob.store.catalog import list_symbols
-
-HOW_IT_WAS_READ = "Read as a table of snapshots: "
-"""Starts the warning that describes a reading."""
 
 
 def ingest_table(table: TableFile, tables: Tables, by_name: bool, source: Source, intake: Intake) -> None:

@@ -4,6 +4,7 @@ import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 from lob.base.errors import InputError
 from lob.formats.tables.batch import fold_title
@@ -30,6 +31,7 @@ _USUAL = {
     "side": "aggressorside aggressor takerside side direction",
     "resting_side": "makerside restingside",
     "buyer_is_maker": "isbuyermaker buyerismaker buyermaker m",
+    "hidden": "hidden ishidden",
     "id": "tradeid tid aggtradeid id",
 }
 _SIDES = {"bid": "bid bids buy b", "ask": "ask asks offer offers sell a s"}
@@ -85,6 +87,7 @@ class TradeLayout(Layout):
     side: str | None = None
     resting_side: str | None = None
     buyer_is_maker: str | None = None
+    hidden: str | None = None
     id: str | None = None
 
 
@@ -110,7 +113,7 @@ def book_layout(name: str, titles: tuple[str, ...], given: ColumnMap) -> BookLay
         raise InputError(f"{name} has no column of times. {held}. {_advice(given, 'time')}")
     return BookLayout(
         **found, levels=tuple(levels), date_format=given.date_format, price_scale=given.price_scale or 1
-    )  # type: ignore[arg-type]
+    )
 
 
 @functools.lru_cache(maxsize=64)
@@ -126,7 +129,7 @@ def trade_layout(titles: tuple[str, ...], given: ColumnMap) -> TradeLayout | Non
         return None
     return TradeLayout(
         **found, date_format=given.trades.date_format or given.date_format, price_scale=given.price_scale or 1
-    )  # type: ignore[arg-type]
+    )
 
 
 def shared_time(books: Sequence[str], trades: Sequence[str]) -> tuple[str, str] | None:
@@ -139,7 +142,7 @@ def shared_time(books: Sequence[str], trades: Sequence[str]) -> tuple[str, str] 
 
 def _choose(
     name: str, titles: tuple[str, ...], given: ColumnMap | TradeColumns, kind: type[Layout]
-) -> dict[str, str | None]:
+) -> dict[str, Any]:
     folded = {fold_title(title): title for title in reversed(titles)}
     chosen: dict[str, str | None] = {}
     for role in (each.name for each in fields(kind) if each.name in _USUAL):

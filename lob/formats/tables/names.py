@@ -5,6 +5,7 @@ import functools
 import re
 from contextlib import suppress
 from typing import NamedTuple
+from urllib.parse import unquote
 
 _ENDINGS = re.compile(r"(\.(csv|tsv|txt|dat|parquet|parq|pq|gz|xz|bz2|zst))+$", re.IGNORECASE)
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
@@ -38,4 +39,4 @@ def parse_table_name(filename: str) -> TableName:
     ]
     words = [piece.upper() for piece in pieces if piece]
     names = [word for word in words if re.search("[A-Z]", word)] or [word for word in words if len(word) > 3]
-    return TableName((*words, str(date)), "_".join(names)[:64] or None, date)
+    return TableName((*words, str(date)), unquote("_".join(names))[:64] or None, date)

@@ -146,7 +146,7 @@ class Clock:
                 advice = "" if form else ' Or give --columns with a date_format, such as "%d/%m/%Y".'
                 row = int((codes == code).argmax())
                 batch.refuse(title, row, f"and {str(error).rstrip('.')}.{advice}")
-        return np.array(starts, np.int64)[codes]
+        return np.array(starts, np.int64).take(codes)
 
     def _in_utc(self, batch: Batch, local: Ints) -> Ints:
         import pandas as pd
@@ -163,7 +163,7 @@ class Clock:
         zoned = moments.tz_localize(self.timezone, ambiguous="NaT", nonexistent="NaT")
         batch.require(
             self.layout.time,
-            ~zoned.isna(),
+            np.asarray(zoned.notna()),
             f"when the clocks of {self.timezone} changed. Save the times in UTC, or with their offsets.",
         )
         return np.asarray(zoned.tz_convert(None).to_numpy().view(np.int64))

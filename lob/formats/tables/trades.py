@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from lob.base.arrays import Bools, Bytes, Ints
 from lob.base.jit import lean_kernel
+from lob.day import HIDDEN_EXECUTION
 from lob.formats.common.intake import Intake
 from lob.formats.common.snapshots import Trades, executions
 from lob.formats.tables.batch import Batch
@@ -19,7 +20,7 @@ _SIDES = dict.fromkeys(("buy", "buyer", "b", "1", "+1", "1.0"), 1) | dict.fromke
     ("sell", "seller", "s", "a", "-1", "-1.0"), -1
 )
 _RESTING_SIDES = _SIDES | {"bid": 1, "ask": -1}
-_BUYER_IS_MAKER = dict.fromkeys(("true", "1", "yes"), -1) | dict.fromkeys(("false", "0", "no"), 1)
+_TRUTH = dict.fromkeys(("true", "1", "yes"), 1) | dict.fromkeys(("false", "0", "no"), -1)
 
 
 class TradeReader:
@@ -67,7 +68,7 @@ def _parse(batch: Batch, layout: TradeLayout, time: Ints) -> list[np.ndarray]:
     elif layout.resting_side:
         side = -batch.meanings(layout.resting_side, _RESTING_SIDES)
     elif layout.buyer_is_maker:
-        side = batch.meanings(layout.buyer_is_maker, _BUYER_IS_MAKER)
+        side = -batch.meanings(layout.buyer_is_maker, _TRUTH)
     else:
         side = np.where(size < 0, -1, 0)
     ids = np.zeros(len(batch), np.int64)
@@ -76,7 +77,10 @@ def _parse(batch: Batch, layout: TradeLayout, time: Ints) -> list[np.ndarray]:
         _, ends, data = texts.buffers()
         ends = np.frombuffer(ends, np.int64)[texts.offset :].copy()
         _hash_texts(np.frombuffer(data or b"", np.uint8).copy(), ends, ids)
-    return [column[size != 0] for column in (*executions(time, price, np.abs(size), side), ids)]
+    trades = executions(time, price, np.abs(size), side)
+    if layout.hidden:
+        trades.kind[batch.meanings(layout.hidden, _TRUTH) > 0] = HIDDEN_EXECUTION
+    return [column[size != 0] for column in (*trades, ids)]
 
 
 def _first_sightings(trades: Trades, ids: Ints) -> Bools:

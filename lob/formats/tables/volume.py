@@ -34,13 +34,15 @@ class VolumeReader:
     def trades(self, snapshots: Snapshots, volume: Floats, turnover: Floats, last: Floats) -> Trades:
         """A row's trades lie just before its book, at the quotes of the row before. NaN is unknown."""
         rows = _Rows(*snapshots, volume, turnover)
-        rows = _Rows(*map(np.concatenate, zip(self._last or [each[:1] for each in rows], rows, strict=True)))
+        rows = _Rows._make(
+            map(np.concatenate, zip(self._last or [each[:1] for each in rows], rows, strict=True))
+        )
         if self.is_cumulative:
             rows = rows._replace(volume=_fill_forward(rows.volume), turnover=_fill_forward(rows.turnover))
             size, money = np.diff(rows.volume), np.diff(rows.turnover)
         else:
             size, money = volume, turnover
-        self._last = _Rows(*(each[-1:] for each in rows))  # type: ignore[arg-type]
+        self._last = _Rows._make(each[-1:] for each in rows)
         decimals = count_decimals(np.abs(rows.volume[np.isfinite(rows.volume)]), most=9)
         size = np.round(size, decimals)
         quotes = np.where(rows.book[:, :, ASK_SIZE::2] > 0, rows.book[:, :, ASK_PRICE::2], np.nan)

@@ -67,8 +67,8 @@ class _Reading:
         for symbol, rows, done in read_updates(self._file, intake.warn):
             if symbol not in streams:
                 instrument = self._describe(symbol)
-                recording = instrument and open_recording(instrument)
-                streams[symbol] = recording and _Stream(recording, intake.levels or DEFAULT_LEVELS)
+                recording = open_recording(instrument) if instrument else None
+                streams[symbol] = _Stream(recording, intake.levels or DEFAULT_LEVELS) if recording else None
                 if recording and (own := trades.take(symbol)):
                     recording.add_trades(own)
             if (stream := streams[symbol]) and ((rows.price < 0) & (rows.size > 0)).any():
@@ -110,7 +110,7 @@ class _Stream:
 
     def add(self, rows: Rows) -> None:
         if self._unfinished:
-            rows = Rows(*map(np.concatenate, zip(self._unfinished, rows, strict=True)))
+            rows = Rows._make(map(np.concatenate, zip(self._unfinished, rows, strict=True)))
         elif rows.is_snapshot.any():
             rows = rows.take(slice(int(rows.is_snapshot.argmax()), None))
         else:

@@ -35,7 +35,7 @@ class Rows(NamedTuple):
     size: Floats
 
     def take(self, rows: slice) -> "Rows":
-        return Rows(*(column[rows] for column in self))  # type: ignore[arg-type]
+        return Rows._make(column[rows] for column in self)
 
 
 def read_updates(file: TardisFile, warn: Callable[[str], None]) -> Iterator[tuple[str, Rows, float]]:

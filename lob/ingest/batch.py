@@ -169,13 +169,13 @@ def _run(tasks: list[_Task], cluster: str | None, home: Path, meter: _Meter) -> 
 
 
 def _ingest_part(task: _Task) -> _Outcome:
-    from lob.formats.lobster.ingest import ingest_pair
-
     folder = task.scratch / secrets.token_hex(8)  # a cluster may run a part twice
     folder.mkdir()
     intake = Intake(folder, task.request, task.progress or (lambda done: None))
     try:
         if isinstance(task.part, Pair):
+            from lob.formats.lobster.ingest import ingest_pair
+
             ingest_pair(task.part, intake)
         else:
             task.part.ingest(task.part.source, intake)
@@ -188,15 +188,16 @@ def _ingest_part(task: _Task) -> _Outcome:
         day = draft.day
         texts = doubts(day, read_chunks(draft.path, day, 1))
         outcome.warnings += [f"{task.name}, {day.symbol} {day.date}: {text}" for text in texts]
-    outcome.pieces = _pieces(intake.drafts, task)
+    outcome.pieces = _pieces(intake, task)
     new = [Draft(piece.day, piece.path) for piece in outcome.pieces if not piece.stored]
     with ThreadPoolExecutor(_FLUSHING_THREADS) as pool:
         list(pool.map(make_durable, new))
     return outcome
 
 
-def _pieces(drafts: list[Draft], task: _Task) -> list[Piece]:
+def _pieces(intake: Intake, task: _Task) -> list[Piece]:
     """A file that was cut at UTC midnight has odd hours of a neighbouring date, which alone make no day."""
+    drafts = intake.drafts
     ranks = [(draft.day.open < draft.day.close, draft.day.events) for draft in drafts]
     best: dict[str, tuple[bool, int]] = {}
     for draft, rank in zip(drafts, ranks, strict=True):
@@ -210,5 +211,5 @@ def _pieces(drafts: list[Draft], task: _Task) -> list[Piece]:
         if stored := is_stored(task.root, day):
             draft.path.unlink()
         path = path_of(task.root, day) if stored else draft.path
-        pieces.append(Piece(day, path, task.name, draft.notes, stored, minor))
+        pieces.append(Piece(day, path, task.name, draft.notes, stored, minor, intake.named_by_user))
     return pieces

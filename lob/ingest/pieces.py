@@ -30,6 +30,7 @@ class Piece:
     notes: tuple[str, ...] = ()
     stored: bool = False
     minor: bool = False
+    named_by_user: bool = False
 
     @cached_property
     def runs(self) -> list["Run"]:

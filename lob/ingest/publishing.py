@@ -42,11 +42,12 @@ class Publisher:
         depths: dict[tuple[str, dt.date], list[Day]] = defaultdict(list)
         notes: dict[tuple[str, str], list[str]] = defaultdict(list)
         for group in groups.values():
-            piece = self._whole(group)
+            if (whole := self._whole(group)) is None:
+                continue
             try:
-                piece = self._store(piece, durable)
+                piece = self._store(whole, durable)
             except InputError as error:
-                self.failures += [f"{piece.file}: {error}"] * (not piece.minor)
+                self.failures += [f"{whole.file}: {error}"] * (not whole.minor)
                 continue
             if not all(each.minor for each in group):
                 depths[piece.day.symbol, piece.day.date].append(piece.day)
@@ -61,7 +62,7 @@ class Publisher:
         self._check_money(days)
         return days
 
-    def _whole(self, group: list[Piece]) -> Piece:
+    def _whole(self, group: list[Piece]) -> Piece | None:
         kept: list[Piece] = []
         for piece in sorted(group, key=lambda piece: piece.minor):
             if any(piece.day.digest == other.day.digest for other in kept):
@@ -69,6 +70,13 @@ class Publisher:
             rival = next((other for other in kept if conflict(other, piece)), None)
             if rival is None:
                 kept.append(piece)
+            elif piece.named_by_user and rival.named_by_user:
+                self.failures.append(
+                    f"{rival.file} and {piece.file} have no symbols and hold different books on "
+                    f"{piece.day.date}, so neither was stored as {piece.day.symbol}. Put the batch's "
+                    "symbology.json beside them, or ingest only the right one."
+                )
+                return None
             elif not piece.minor:
                 self.failures.append(
                     f"{piece.file}: {rival.file} also holds {piece.day.symbol} {piece.day.date}, with other "

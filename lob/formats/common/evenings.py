@@ -55,6 +55,7 @@ def _day_start(moments: list[dt.datetime], timezone: str) -> int:
         return 0 if ((clock >= 16 * 60) & (clock < 20 * 60 + 30)).any() else -6 * 3600
     for closes, opens in zip(clock[:-1].tolist(), clock[1:].tolist(), strict=True):
         on_the_quarter = (opens + 1) % 15 <= 2
-        if opens - closes >= 45 and 13 * 60 <= closes <= 18 * 60 and opens >= 15 * 60 - 1 and on_the_quarter:
+        is_evening = opens >= 16 * 60 + 29 or (opens >= 15 * 60 - 1 and clock[-1] >= 21 * 60)
+        if opens - closes >= 45 and 13 * 60 <= closes <= 18 * 60 and is_evening and on_the_quarter:
             return int((closes + opens + 15) // 60 * 1800 - 86_400)
     return 0

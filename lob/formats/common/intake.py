@@ -45,6 +45,7 @@ class Intake:
         self.folder, self.progress = folder, progress
         self.symbols, self.levels, self.date = request.symbols, request.levels, request.date
         self.reading = request.reading
+        self.named_by_user = False
         self.dates: set[dt.date] = set()
         self.warnings: list[str] = []
         self.failures: list[str] = []

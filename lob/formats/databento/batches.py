@@ -38,11 +38,12 @@ class Download:
 
 def gather(sources: Sequence[Source], reading: FileOptions, failures: list[str]) -> list[Download]:
     """Each file of books takes the map in its own folder, and all the definitions."""
-    books, maps, definitions = [], {}, Definitions()
+    books, maps, definitions = [], dict[object, Symbology | None](), Definitions()
     for source in [*sources, *_beside(sources)]:
         try:
             head = source.head()
             if is_symbology(head):
+                maps[_folder(source)] = None  # a damaged map must not leave its books stored under ids
                 maps[_folder(source)] = read_symbology(source)
             elif _holds(source, head, _DEFINITION_SCHEMA):
                 definitions.read(source)
@@ -55,9 +56,8 @@ def gather(sources: Sequence[Source], reading: FileOptions, failures: list[str])
             f"{sources[0].name} describes instruments, and holds no books. Ingest it together with the mbo, "
             "mbp-10 or mbp-1 files that it belongs to."
         )
-    return [
-        Download(run, maps.get(_folder(run[0]), Symbology()), definitions) for run in _runs(books, reading)
-    ]
+    runs = [(run, maps.get(_folder(run[0]), Symbology())) for run in _runs(books, reading)]
+    return [Download(run, symbology, definitions) for run, symbology in runs if symbology is not None]
 
 
 def _folder(source: Source) -> object:

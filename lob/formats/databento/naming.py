@@ -71,4 +71,5 @@ class Naming:
                 f"instrument {number} has no symbol, and cannot be matched to those asked for. Put the "
                 "batch's symbology.json beside the file, or leave --symbols out to store it under its id."
             )
+        self._intake.named_by_user = True
         return given[0].partition("@")[0]

@@ -115,6 +115,8 @@ class OrderBook(Book):
             self._intake.warn(f"{file}, {instrument.symbol}: {missing_orders(unknown)} {advice}")
         elif unknown:
             self._intake.warn(f"{file}, {instrument.symbol}: {unknown:,} records name an unknown order.")
+        if count := self._counts["contradictions"]:
+            self._intake.warn(f"{file}, {instrument.symbol}: {count:,} records add a live or an empty order.")
 
 
 def _starts_late(first: int, instrument: Instrument) -> bool:

@@ -15,7 +15,7 @@ from lob.base.errors import InputError
 from lob.formats.common.lines import Lines
 from lob.formats.common.parquet import PARQUET, open_parquet
 from lob.formats.common.sources import Source
-from lob.formats.databento.header import is_databento
+from lob.formats.databento.header import titles_in
 
 BLOCK_BYTES = 8 << 20
 _PARQUET_ROWS = 1 << 15
@@ -44,8 +44,14 @@ def read_rows(source: Source, choose: Choose, warn: Warn) -> Iterator[Rows]:
         return
     with source.open() as stream:
         lines = Lines(source.name, stream, BLOCK_BYTES)
-        is_json = lines.head.lstrip().startswith(b"{")
-        parse = partial(_parse_json, choose) if is_json else _csv_parser(source.name, lines, choose)
+        number, header = _first_line(lines)
+        is_json = header.lstrip().startswith("{")
+        lines.skip(number + (not is_json))
+        parse = (
+            partial(_parse_json, choose)
+            if is_json
+            else _csv_parser(source.name, lines, number, header, choose)
+        )
         for rows, where in _blocks(source.name, lines):
             if not is_json:
                 _close_up_numbers(rows, where, warn)
@@ -72,13 +78,18 @@ def _line(name: str, first: int, kept: list[int], row: int) -> str:
     return f"{name}, line {first + kept[row]}"
 
 
-def _csv_parser(name: str, lines: Lines, choose: Choose) -> Callable[[pa.Buffer], Any]:
+def _first_line(lines: Lines) -> tuple[int, str]:
+    """The header or the first record, below any title, with the number of lines above it."""
     top = [line.decode(errors="replace").replace("\r", "") for line in lines.head.split(b"\n", 40)[:40]]
-    number = next((number for number, line in enumerate(top) if is_databento(re.findall(r"\w+", line))), 0)
-    lines.skip(number + 1)
-    delimiter = max(",;\t|", key=top[number].count)
+    return next((each for each in enumerate(top) if titles_in(each[1].encode())), (0, top[0]))
+
+
+def _csv_parser(
+    name: str, lines: Lines, number: int, header: str, choose: Choose
+) -> Callable[[pa.Buffer], Any]:
+    delimiter = max(",;\t|", key=header.count)
     try:
-        titles = next(csv.reader([top[number]], delimiter=delimiter, skipinitialspace=True), [])
+        titles = next(csv.reader([header], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         raise InputError(f"{name}, line {number + 1}: this is not a header. Check the file.") from None
     chosen = choose(titles)
@@ -90,7 +101,7 @@ def _csv_parser(name: str, lines: Lines, choose: Choose) -> Callable[[pa.Buffer]
         include_columns=[names[place] for place in chosen],
         column_types={names[place]: kind for place, kind in chosen.items()},
         decimal_point="," if decimal_comma else ".",
-        null_values=["", "NaN", "nan", "NA"],
+        null_values=["", " ", "NaN", "nan", "NA"],
     )
 
     def parse(text: pa.Buffer) -> dict[int, pa.ChunkedArray]:

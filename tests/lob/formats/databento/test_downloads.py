@@ -52,6 +52,15 @@ def test_names_come_from_the_map_by_date(batch):
     assert depths(Store().ingest(packed)) == [("INTC", 5, 3), ("INTC", 6, 3), *yahoo]
 
 
+@pytest.mark.parametrize("damaged", [False, True])
+def test_without_a_sound_map_no_book_is_given_anothers_name(batch, damaged):
+    path = batch / "symbology.json"
+    path.write_text(path.read_text()[:-20]) if damaged else path.unlink()
+    with pytest.raises(InputError, match=r"symbology\.json"):
+        Store().ingest(batch, symbols="YHOO")
+    assert Store().days() == []
+
+
 def test_a_date_picks_one_file_of_a_batch(batch):
     result = Store().ingest(batch, date="2024-03-06")
     assert ([day.date.day for day in result.days], result.failures) == ([6, 6], [])

@@ -4,6 +4,7 @@ import datetime as dt
 import heapq
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from lob.formats.binance.scanner import (
     UPDATE,
 )
 from lob.formats.binance.sequence import WAIT, Sequencer
+from lob.formats.common.background import in_background
 from lob.formats.common.coins import coin_instrument
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.snapshots_recording import Opener, Recording, record
@@ -73,18 +75,21 @@ class _Reading:
     def _read(self, number: int) -> Iterator[Messages]:
         source, lines, first_damaged, damaged = self._sources[number], 0, 0, 0
         seen: Counter[int] = Counter()
-        with source.open() as stream:
+        with (
+            source.open() as stream,
+            closing(in_background(read_messages(source.name, stream, self._market.symbol))) as blocks,
+        ):
             try:
-                for messages in read_messages(source.name, stream, self._market.symbol):
+                for messages, done in blocks:
                     kinds = messages.rows[:, KIND]
-                    kinds[np.isin(kinds, _TIMED) & (messages.rows[:, TIME] == 0)] = DAMAGED
+                    kinds[messages.is_kind(*_TIMED) & (messages.rows[:, TIME] == 0)] = DAMAGED
                     seen.update(dict(enumerate(np.bincount(kinds).tolist())))
                     if seen[OTHER_SYMBOL]:
                         kinds[kinds == UNNAMED_SNAPSHOT] = OTHER_SYMBOL
                     if seen[DAMAGED] > damaged:
                         first_damaged = first_damaged or lines + int((kinds == DAMAGED).argmax()) + 1
                     lines, damaged = lines + len(messages), seen[DAMAGED]
-                    self._done[number] = stream.done
+                    self._done[number] = done
                     self._intake.progress(sum(self._done) / len(self._done))
                     yield messages
             except InputError as error:

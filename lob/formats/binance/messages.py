@@ -1,6 +1,6 @@
 """A recorded file as blocks of messages."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,10 +28,15 @@ class Messages:
         return len(self.rows)
 
     def __getitem__(self, chosen: slice | Ints | Bools) -> "Messages":
+        if isinstance(chosen, np.ndarray):  # take is several times quicker than indexing
+            return Messages(self.rows.take(np.arange(len(self))[chosen], axis=0), self.levels)
         return Messages(self.rows[chosen], self.levels)
 
     def of_kind(self, *kinds: int) -> "Messages":
-        return self[np.isin(self.rows[:, KIND], kinds)]
+        return self[self.is_kind(*kinds)]
+
+    def is_kind(self, *kinds: int) -> Bools:
+        return np.asarray(sum(1 << kind for kind in kinds) >> self.rows[:, KIND] & 1, np.bool_)
 
     @property
     def sizes(self) -> Ints:
@@ -66,7 +71,8 @@ def parse_lines(text: bytes, symbol: str) -> Messages:
     return Messages(rows, levels[:used])
 
 
-def read_messages(name: str, stream: Stream, symbol: str) -> Iterator[Messages]:
+def read_messages(name: str, stream: Stream, symbol: str) -> Generator[tuple[Messages, float], None, None]:
+    """Each block, and the share of the file that has been read."""
     left = b""
     while block := stream.read(_BLOCK_BYTES):
         text = left + block
@@ -75,6 +81,6 @@ def read_messages(name: str, stream: Stream, symbol: str) -> Iterator[Messages]:
             raise InputError(
                 f"{name} has a line of over {_MOST_LINE_BYTES >> 20} MB. Write one message a line."
             )
-        yield parse_lines(text, symbol)
+        yield parse_lines(text, symbol), stream.done
     if left:
-        yield parse_lines(left + b"\n", symbol)
+        yield parse_lines(left + b"\n", symbol), 1.0

@@ -102,9 +102,8 @@ class Sequencer:
             self._recording.add(snapshots)
             shown_ids.append(numbers)
             tops.append(snapshots.book[:, 0].copy())
-        self._check(
-            tickers[np.isin(tickers.rows[:, ID], ids)], np.concatenate(shown_ids), np.concatenate(tops)
-        )
+        shared = ids.take(np.searchsorted(ids, tickers.rows[:, ID]), mode="clip") == tickers.rows[:, ID]
+        self._check(tickers[shared], np.concatenate(shown_ids), np.concatenate(tops))
         self._top, self._time, self.applied, self.lost_at = tops[-1][-1:], int(time[-1]), int(ids[-1]), None
 
     def _check(self, tickers: Messages, ids: Ints, tops: Floats) -> None:

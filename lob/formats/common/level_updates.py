@@ -6,8 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from lob.base.arrays import Bools, Floats, Ints
-from lob.formats.common.level_updates_kernels import ASKS, BIDS, STALE, STATE_FIELDS, apply_updates
+from lob.formats.common.level_updates_kernels import (
+    ASKS,
+    BIDS,
+    DEEPEST_SHOWN,
+    SIZE,
+    STALE,
+    STATE_FIELDS,
+    apply_updates,
+)
 from lob.formats.common.snapshots import Snapshots, rows_at_once
+
+_SPARE_PLACES = 1024
 
 
 class LevelUpdates(NamedTuple):
@@ -30,7 +40,7 @@ class LevelBook:
 
     def __init__(self, levels: int) -> None:
         self._levels = levels
-        self._ladder = np.zeros((3, 2, 64))
+        self._ladder = np.zeros((3, 2, _SPARE_PLACES))
         self._state = np.zeros(STATE_FIELDS, np.int64)
 
     def apply(self, updates: LevelUpdates) -> Iterator[tuple[Snapshots, Ints]]:
@@ -42,9 +52,18 @@ class LevelBook:
             books = np.empty((len(ends), self._levels, 4))
             row, made = apply_updates(columns, row, self._ladder, self._state, ends, books)  # type: ignore[arg-type]
             if max(self._state[ASKS], self._state[BIDS]) == self._ladder.shape[2]:
-                self._ladder = np.concatenate([self._ladder, self._ladder], axis=2)
+                self._make_room()
             if made:
                 yield Snapshots(updates.time[ends[:made]], books[:made]), updates.message[ends[:made]]
+
+    def _make_room(self) -> None:
+        """Close up removed levels, and leave as many free places as there are levels."""
+        sides = [self._ladder[:, side, : self._state[side]] for side in (ASKS, BIDS)]
+        sides = [levels[:, levels[SIZE] > 0] for levels in sides]
+        self._ladder = np.zeros((3, 2, 2 * max(levels.shape[1] for levels in sides) + _SPARE_PLACES))
+        for side, levels in enumerate(sides):
+            self._ladder[:, side, : levels.shape[1]] = levels
+            self._state[side], self._state[DEEPEST_SHOWN + side] = levels.shape[1], 0
 
     @property
     def stale_levels(self) -> int:

@@ -1,10 +1,8 @@
 """A CSV or Parquet table, as batches of the same rows whichever it is."""
 
 import csv
-import io
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,15 +10,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
-import pyarrow.parquet as pq
 
 from lob.base.documents import detect_encoding
 from lob.base.errors import InputError
 from lob.formats.common.lines import Block, Lines
+from lob.formats.common.parquet import PARQUET, open_parquet
 from lob.formats.common.sources import Source
 from lob.formats.tables.batch import ROW_NUMBER, Batch
 
-_PARQUET = b"PAR1"
 _TITLE_LINES = 12
 _BLOCK_BYTES = 4 << 20
 _BLANKS = ["", "NaN", "nan", "NA", "N/A", "#N/A", "null", "NULL", "None", "NaT"]
@@ -55,7 +52,7 @@ class TableFile:
             yield Batch(held, f"{self.source.name}, {unit}", self.decimal_comma), 1.0
 
     def _parquet(self, titles: list[str], rows: int) -> Iterator[tuple[pa.Table, float]]:
-        with _open_parquet(self.source) as parquet:
+        with open_parquet(self.source) as parquet:
             done = 0
             for batch in parquet.iter_batches(rows, columns=titles, use_threads=False):
                 numbers = np.arange(done, done := done + len(batch)) + 1
@@ -125,8 +122,8 @@ class TableFile:
 
 def open_table(source: Source, head: bytes) -> TableFile | None:
     """None unless the file is Parquet, or text with a header of three titles or more."""
-    if head.startswith(_PARQUET):
-        with _open_parquet(source) as parquet:
+    if head.startswith(PARQUET):
+        with open_parquet(source) as parquet:
             return TableFile(source, tuple(parquet.schema_arrow.names))
     text = head.decode(detect_encoding(head), errors="replace")
     lines = re.split("\r?\n" if "\n" in text else "\r", text, maxsplit=_TITLE_LINES)
@@ -155,22 +152,3 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _count_words(cells: list[str]) -> int:
     return sum(bool(_WORDY.search(cell)) for cell in cells)
-
-
-@contextmanager
-def _open_parquet(source: Source) -> Iterator[pq.ParquetFile]:
-    """Parquet is read from its end, so one that is compressed again or in an archive is held in memory."""
-    with source.path.open("rb") as file:
-        content: Any = file
-        if source.member is not None or file.read(len(_PARQUET)) != _PARQUET:
-            content = io.BytesIO()
-            with source.open() as stream:
-                while block := stream.read(_BLOCK_BYTES):
-                    content.write(block)
-        try:
-            yield pq.ParquetFile(content, pre_buffer=False)
-        except (pa.ArrowException, OSError, UnicodeError) as error:
-            raise InputError(
-                f"{source.name} is a Parquet file that is cut short or damaged ({error!s:.120}). "
-                "Download or save it again."
-            ) from None

@@ -8,6 +8,7 @@ import numpy as np
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.day import SECOND
+from lob.formats.common.background import in_background
 from lob.formats.common.coins import coin_instrument
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.level_updates import LevelBook, LevelUpdates
@@ -64,7 +65,7 @@ class _Reading:
     def updates(self, open_recording: Opener) -> None:
         intake, name, trades = self._intake, self._file.table.source.name, self._read_trades()
         streams: dict[str, _Stream | None] = {}
-        for symbol, rows, done in read_updates(self._file, intake.warn):
+        for symbol, rows, done in in_background(read_updates(self._file, intake.warn)):
             if symbol not in streams:
                 instrument = self._describe(symbol)
                 recording = open_recording(instrument) if instrument else None

@@ -1,6 +1,6 @@
 """Read incremental_book_L2: plain lines with a kernel, and anything else as a table."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from lob.formats.tardis.recognition import COMMON, TardisFile
 from lob.formats.tardis.times import arrival_times, event_times, row_times
 
 _TITLES = (*COMMON, "is_snapshot", "side", "price", "amount")
-_BLOCK_BYTES, _ROWS = 4 << 20, 1 << 16
+_BLOCK_BYTES, _ROWS = 2 << 20, 1 << 16
 _COMMA, _LINE_FEED = b",\n"
 _TRUE, _FALSE, _BID, _ASK = (
     int.from_bytes(word, "little") for word in (b"true,", b"false,", b"bid,", b"ask,")
@@ -38,7 +38,9 @@ class Rows(NamedTuple):
         return Rows._make(column[rows] for column in self)
 
 
-def read_updates(file: TardisFile, warn: Callable[[str], None]) -> Iterator[tuple[str, Rows, float]]:
+def read_updates(
+    file: TardisFile, warn: Callable[[str], None]
+) -> Generator[tuple[str, Rows, float], None, None]:
     """Each symbol's next rows, and the share of the file that has been read."""
     table = file.table
     if (table.titles, table.delimiter) != (_TITLES, ",") or file.symbol is None:

@@ -66,7 +66,8 @@ def _delete_runs(context: typer.Context, names: list[str] | None, before: str | 
 def _delete_days(context: typer.Context, symbol: str, first: str | None, last: str | None, yes: bool) -> int:
     store = open_store(context)
     # An empty date, from a script's unset variable, must not stand for all of them.
-    days = store.days(symbol, *(None if text is None else parse_date(text) for text in (first, last)))
+    since, until = (None if text is None else parse_date(text) for text in (first, last))
+    days = store.days(symbol, since, until)
     _confirm(
         f"Delete {_count(len(days), 'day')} of {days[0].symbol}, {days[0].date} to {days[-1].date}?", yes
     )

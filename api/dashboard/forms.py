@@ -1,11 +1,17 @@
 """The forms' fields, taken from the specs so that defaults and help cannot drift from them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
+from api.jobs.ingest import IngestOptions
+from bookwalk.planning.spec import PlanSpec
+from bookwalk.runs.options import non_default, spell
+from bookwalk.runs.run import Run
 from bookwalk.studies.spec import STRATEGIES, BacktestSpec
 from impact.spec import CalibrationSpec
 from lob.base.options import Options
+from policy.spec import URGENCIES
 
 
 @dataclass(frozen=True)
@@ -18,82 +24,152 @@ class Input:
     default: str
     hint: str
     choices: tuple[str, ...]
-    is_flag: bool
+    shape: Literal["text", "flag", "list", "map"]
 
 
 @dataclass(frozen=True)
 class Form:
+    """`name` is the kind of run that it starts. `strategies` tells which are ticked at first. `file` labels
+    the field of a file that is sent along.
+    """
+
     name: str
     title: str
     lead: str
     action: str
     button: str
-    many_symbols: bool
     main: list[Input]
     more: list[Input]
-    strategies: tuple[str, ...] = ()
+    strategies: dict[str, bool] | None = None
+    file: str = ""
 
 
 _LABELS = {
-    "from_": "First date",
+    "shares": "Size",
+    "horizon": "Finish in",
+    "start": "Start (market time)",
+    "from": "First date",
     "to": "Last date",
     "window": "Hours (market time)",
-    "interval": "Interval (s)",
-    "stride": "Stride (s)",
+    "timezone": "Time zone",
     "bin": "Bin (s)",
     "half_life": "Half-life (s)",
     "latency_ms": "Latency (ms)",
     "fee": "Fee (per unit, or 2bps)",
+    "risk": "Risk, in place of urgency",
     "against": "Benchmark",
     "hidden": "Count hidden trades",
+    "take_only": "Never rest in the book",
 }
-_HINTS = {"from_": "YYYY-MM-DD", "to": "YYYY-MM-DD", "levels": "all", "half_life": "fitted"}
+_HINTS = {
+    **dict.fromkeys(("from", "to", "date"), "YYYY-MM-DD"),
+    **dict.fromkeys(("levels", "symbols"), "all"),
+    **dict.fromkeys(("steps", "interval"), "from the horizon"),
+    "shares": "5k, 0.25 or 1%",
+    "horizon": "90s, 30m or 2h",
+    "start": "any time",
+    "window": "the market's usual",
+    "risk": "",
+    "half_life": "fitted",
+    "label": "optional",
+    "timezone": "Asia/Shanghai",
+    "columns": 'time = "ts"',
+}
+_FILLED_IN = {"shares": "2,000", "horizon": "10m", "urgency": "medium"}
+# Left to the API. A run that has them keeps them when it is edited.
+_WITHOUT_A_FIELD = (
+    *("grid", "strategies", "objective", "forecast_weight", "estimator", "samples", "step_size", "radius"),
+)
 
 
-def _inputs(spec: type[Options], names: str) -> list[Input]:
-    inputs = []
-    for name in names.split():
-        field = spec.model_fields[name]
-        default = "" if field.default is None else str(field.default).removesuffix(".0")
-        choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
-        inputs.append(
-            Input(
-                field.alias or name,
-                _LABELS.get(name, name.replace("_", " ").capitalize()),
-                field.description or "",
-                default,
-                _HINTS.get(name, default),
-                STRATEGIES if name == "against" else choices,
-                field.annotation is bool,
-            )
+def _kinds(annotation: Any) -> Iterator[Any]:
+    yield get_origin(annotation) or annotation
+    for inner in get_args(annotation):
+        yield from _kinds(inner)
+
+
+def _inputs(spec: type[Options]) -> dict[str, Input]:
+    inputs = {}
+    for name, field in spec.model_fields.items():
+        key, kinds = field.alias or name, list(_kinds(field.annotation))
+        unset = field.is_required() or field.default_factory or field.default is None
+        default = "" if unset else str(field.default).removesuffix(".0")
+        choices = tuple(kind for kind in kinds if isinstance(kind, str))
+        choices = {"against": STRATEGIES, "urgency": (*URGENCIES, "")}.get(
+            key, ("",) * bool(unset and choices) + choices
+        )
+        inputs[key] = Input(
+            key,
+            _LABELS.get(key, key.replace("_", " ").capitalize()),
+            field.description or "",
+            _FILLED_IN.get(key, default if choices else ""),
+            _HINTS.get(key, default),
+            choices,
+            "flag"
+            if field.annotation is bool
+            else "map"
+            if dict in kinds
+            else "list"
+            if list in kinds
+            else "text",
         )
     return inputs
 
 
+def _fields(spec: type[Options], main: str) -> tuple[list[Input], list[Input]]:
+    """Those named, and then the rest."""
+    inputs = _inputs(spec)
+    first = [inputs.pop(key) for key in main.split()]
+    return first, [each for key, each in inputs.items() if key not in _WITHOUT_A_FIELD]
+
+
+UPLOAD = _fields(IngestOptions, "symbols levels date timezone multiplier currency calendar columns")[0]
 FORMS = (
+    Form(
+        "plan",
+        "Plan an order",
+        "What it will cost, how to trade it, and how far to trust that.",
+        "/v1/plans",
+        "Plan it",
+        *_fields(PlanSpec, "symbol side shares horizon urgency start label"),
+    ),
     Form(
         "backtest",
         "Backtest",
         "Learn on the earlier data, and see what each way of trading the order costs on the later.",
         "/v1/backtests",
         "Run the backtest",
-        many_symbols=True,
-        main=_inputs(BacktestSpec, "side shares steps interval"),
-        more=_inputs(
-            BacktestSpec,
-            "from_ to window levels train_fraction folds risk stride own_impact half_life latency_ms fee "
-            "against iterations seed",
-        ),
-        strategies=STRATEGIES,
+        *_fields(BacktestSpec, "symbols side shares horizon urgency label"),
+        strategies={name: name in BacktestSpec(symbols=["ANY"]).strategies for name in STRATEGIES},
     ),
     Form(
         "calibration",
-        "Calibration",
+        "Price impact",
         "Measure how far trades move the price.",
         "/v1/calibrations",
         "Calibrate",
-        many_symbols=False,
-        main=_inputs(CalibrationSpec, "bin"),
-        more=_inputs(CalibrationSpec, "from_ to window levels side hidden"),
+        *_fields(CalibrationSpec, "symbol bin label"),
     ),
 )
+
+
+def values_of(run: Run) -> dict[str, Any] | None:
+    """What to put in its form so that the same run is asked for. None if there is no such form."""
+    if not run.repeatable or run.kind not in {form.name for form in FORMS}:
+        return None
+    values = non_default(run.kind, run.spec)
+    if "shares" not in run.spec:
+        return values
+    # The form's own defaults are not the spec's.
+    urgency = run.spec.get("urgency")
+    values |= {"shares": run.spec["shares"], "urgency": "" if urgency is None else spell("urgency", urgency)}
+    if urgency is None and run.spec["risk"] is not None:
+        values["risk"] = run.spec["risk"]
+    if {"steps", "interval"} & set(values.get("grid", ())):
+        return {"horizon": ""} | values
+    values.pop("interval", None)
+    seconds = run.spec["steps"] * run.spec["interval"]
+    return values | {
+        "horizon": f"{seconds}s" if seconds % 60 else f"{seconds // 60}m",
+        "steps": run.spec["steps"],
+    }

@@ -11,42 +11,53 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from markupsafe import Markup
 
 from api.dashboard import rows
-from api.dashboard.forms import FORMS
+from api.dashboard.forms import FORMS, UPLOAD
+from api.dashboard.listing import Place, list_work
 from api.http.access import COOKIE, SESSION_SECONDS, SIGN_IN
-from api.http.answers import Job
 from api.http.bodies import read_body
-from api.http.context import Parts, Service
-from api.jobs import space
+from api.http.context import Service
+from bookwalk.runs.comparison import compare
+from lob.base.errors import InputError
 from lob.base.version import VERSION
 
 router = APIRouter(include_in_schema=False)
 
-JOBS_PER_PAGE = 15
 _MOST_SYMBOLS_LISTED = 100
 _MOST_FORM_BYTES = 8192
 
-PageNumber = Annotated[int, Query(ge=1, le=10**7)]
-
 
 @router.get("/")
-def dashboard(service: Service, page: PageNumber = 1) -> HTMLResponse:
+def dashboard(service: Service, place: Place) -> HTMLResponse:
     # Jobs first: a job that ends between the two reads then changes the stamp, and the page is fetched again.
-    jobs = _jobs(service, page)
-    holdings = rows.holdings(service.store.days())
+    work = list_work(service, place)
     return _render(
         "dashboard.html",
-        **jobs,
-        holdings=holdings,
+        **work,
+        holdings=rows.holdings(service.store.days()),
         listed=_MOST_SYMBOLS_LISTED,
         forms=FORMS,
+        upload=UPLOAD,
         max_upload=service.settings.max_upload,
         has_token=service.access.has_token,
     )
 
 
 @router.get("/dashboard/jobs")
-def jobs_section(service: Service, page: PageNumber = 1) -> HTMLResponse:
-    return _render("jobs.html", **_jobs(service, page))
+def work_section(service: Service, place: Place) -> HTMLResponse:
+    return _render("work.html", **list_work(service, place))
+
+
+@router.get("/compare")
+def comparison_page(
+    service: Service, run: Annotated[list[str] | None, Query(max_length=100)] = None
+) -> HTMLResponse:
+    try:
+        comparison = compare([service.runs.read(service.runs.find(name)) for name in run or ()])
+    except InputError as error:
+        response = _render("comparison.html", comparison=None, problem=str(error))
+        response.status_code = 422
+        return response
+    return _render("comparison.html", comparison=comparison, problem="")
 
 
 @router.get("/dashboard/script.js")
@@ -87,23 +98,6 @@ def sign_in_page(wrong: bool = False) -> Response:
     return response
 
 
-def _jobs(service: Parts, page: int) -> dict[str, Any]:
-    counts = service.ledger.counts()
-    pages = max(1, -(-sum(counts.values()) // JOBS_PER_PAGE))
-    page = min(page, pages)
-    jobs, _ = service.ledger.page(JOBS_PER_PAGE, (page - 1) * JOBS_PER_PAGE)
-    listed = {"jobs": [Job.of(job) for job in jobs], "counts": counts, "page": page, "pages": pages}
-    return listed | {"disk_problem": _disk_problem(service)}
-
-
-def _disk_problem(service: Parts) -> str:
-    try:
-        space.require_space(service.settings.home)
-    except OSError as error:
-        return space.describe(error)
-    return ""
-
-
 def _render(template: str, **values: Any) -> HTMLResponse:
     return HTMLResponse(_templates().get_template(template).render(values))
 
@@ -118,7 +112,7 @@ def _templates() -> jinja2.Environment:
         auto_reload=False,
     )
     style = _text("bookwalk.reports", "page.css") + _text("api.dashboard", "style.css")
-    templates.globals.update(style=Markup(style), version=VERSION, timing=rows.timing)
+    templates.globals.update(style=Markup(style), version=VERSION, timing=rows.timing, ago=rows.ago)
     return templates
 
 

@@ -7,11 +7,13 @@ from itertools import groupby
 
 from api.http.answers import Job
 from lob.day import Day
+from lob.instrument import Instrument
+from lob.periods import describe_cover
 
 
 @dataclass(frozen=True)
 class Holding:
-    """All the stored days of one symbol."""
+    """All the stored days of one symbol. `hours` are those of the latest, in `timezone`."""
 
     symbol: str
     synthetic: bool
@@ -19,6 +21,9 @@ class Holding:
     days: int
     levels: str
     events: int
+    hours: str
+    timezone: str
+    units: str
 
 
 def holdings(days: Sequence[Day]) -> list[Holding]:
@@ -27,10 +32,18 @@ def holdings(days: Sequence[Day]) -> list[Holding]:
         own = list(group)
         dates = " to ".join(dict.fromkeys(str(day.date) for day in (own[0], own[-1])))
         levels = ", ".join(map(str, sorted({day.levels for day in own})))
-        found.append(
-            Holding(symbol, own[0].synthetic, dates, len(own), levels, sum(day.events for day in own))
-        )
+        latest, events = own[-1], sum(day.events for day in own)
+        market = (describe_cover(latest), latest.instrument.timezone, _units(latest.instrument))
+        found.append(Holding(symbol, latest.synthetic, dates, len(own), levels, events, *market))
     return found
+
+
+def _units(instrument: Instrument) -> str:
+    """As "contracts × 50, USD"."""
+    if instrument.multiplier is None:
+        return f"{instrument.unit}, price points"
+    times = f" × {instrument.multiplier:,g}" * (instrument.multiplier != 1)
+    return f"{instrument.unit}{times}, {instrument.currency or 'no currency given'}"
 
 
 def timing(job: Job) -> str:
@@ -38,9 +51,13 @@ def timing(job: Job) -> str:
     now = dt.datetime.now(dt.UTC)
     if job.finished_at is None:
         return f"for {_span(now - (job.started_at or job.created_at))}"
-    age = now - job.finished_at
-    ago = f"{_span(age)} ago" if age.total_seconds() >= 60 else "just now"
-    return f"{ago}, in {_span(job.finished_at - job.started_at)}" if job.started_at else ago
+    ended = ago(job.finished_at)
+    return f"{ended}, in {_span(job.finished_at - job.started_at)}" if job.started_at else ended
+
+
+def ago(moment: dt.datetime) -> str:
+    age = dt.datetime.now(dt.UTC) - moment
+    return f"{_span(age)} ago" if age.total_seconds() >= 60 else "just now"
 
 
 def _span(span: dt.timedelta) -> str:

@@ -73,7 +73,7 @@ async function update(everything) {
   if (!everything && page.getElementById("jobs").dataset.finished !== byId("jobs").dataset.finished) {
     page = await fetchPage("/");
   }
-  patch(byId("jobs"), page.getElementById("jobs"));
+  for (const id of ["jobs", "runs"]) patch(byId(id), page.getElementById(id));
   const start = page.getElementById("start");
   if (start) {
     patch(byId("datasets"), page.getElementById("datasets"));
@@ -119,10 +119,51 @@ function filledIn(form) {
 
 // Values go as typed: the server reads numbers from text, and explains the ones that it cannot.
 function startJob(form) {
-  const spec = filledIn(form);
-  if (spec.symbols) spec.symbols = spec.symbols.split(",").filter((symbol) => symbol.trim());
+  const spec = { ...carried.get(form), ...filledIn(form) }, url = form.getAttribute("action");
+  if (form.elements.log) {
+    const [file] = form.elements.log.files;
+    // A statement's name often holds the account's number, so only its ending is sent.
+    const filename = `fills${file.name.match(/(\.[a-z][a-z0-9]{1,6}){0,2}$/i)[0]}`;
+    return send("POST", `${url}?${new URLSearchParams({ ...spec, filename })}`, file);
+  }
+  for (const { name } of form.querySelectorAll("[data-list]")) {
+    if (spec[name]) spec[name] = spec[name].split(",").filter((word) => word.trim());
+  }
   if (form.elements.strategies) spec.strategies = new FormData(form).getAll("strategies");
-  return send("POST", form.getAttribute("action"), JSON.stringify(spec));
+  return send("POST", url, JSON.stringify(spec));
+}
+
+function showForm(name) {
+  for (const tab of document.querySelectorAll(".tabs button")) {
+    tab.setAttribute("aria-pressed", tab.dataset.form === name);
+    byId(tab.dataset.form).hidden = tab.dataset.form !== name;
+  }
+}
+
+// Options of an edited run that its form has no field for.
+const carried = new Map();
+function carry(form, options) {
+  carried.set(form, options);
+  const words = Object.entries(options).map(([name, value]) => `${name} = ${JSON.stringify(value)}`);
+  show(form.querySelector(".carried"), words.length ? `Also kept from that run: ${words.join("; ")}.` : "");
+}
+
+function edit(form, values) {
+  form.reset();
+  const rest = {};
+  for (const [name, value] of Object.entries(values)) {
+    const input = form.elements[name];
+    if (!input) rest[name] = value;
+    else if (name === "strategies") input.forEach((box) => (box.checked = value.includes(box.value)));
+    else if (input.type === "checkbox") input.checked = value;
+    else {
+      if (input.options && ![...input.options].some((each) => each.value === value)) input.add(new Option(value));
+      input.value = value;
+    }
+    (input?.[0] ?? input)?.closest("details")?.setAttribute("open", "");
+  }
+  carry(form, rest);
+  form.scrollIntoView({ block: "center" });
 }
 
 async function upload(form) {
@@ -156,10 +197,19 @@ document.addEventListener("submit", (event) => {
   act(form.querySelector(".primary"), form.querySelector(".problem"), () => action(form));
 });
 
+document.addEventListener("reset", ({ target }) => "job" in target.dataset && carry(target, {}));
+
 document.addEventListener("click", (event) => {
   const button = event.target.closest("button");
-  const { method, url, confirm: question, symbol } = button?.dataset ?? {};
-  if (symbol) useSymbol(symbol, true);
+  const { method, url, confirm: question, symbol, form, values, relabel, label: old } = button?.dataset ?? {};
+  if (symbol) {
+    useSymbol(symbol, true);
+    byId("start").scrollIntoView();
+  }
+  if (form) showForm(form);
+  if (values) edit(byId(form), JSON.parse(values));
+  const label = relabel ? prompt("A name to find this run by:", old) : null;
+  if (label !== null) act(button, byId("notice"), () => send("POST", relabel, JSON.stringify({ label })));
   if (url && (!question || confirm(question))) act(button, byId("notice"), () => send(method, url));
 });
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from anyio.to_thread import run_sync
 from fastapi import APIRouter, HTTPException, Query, Request, Response
@@ -24,13 +24,17 @@ router = APIRouter(prefix="/v1", tags=["Datasets"])
 Filename = Annotated[
     str,
     Query(
-        description="The file's name. LOBSTER's and Nasdaq's carry the symbol or the date.",
+        description="The file's name. It may carry the symbol or the date.",
         examples=["LOBSTER_SampleFile_AMZN_2012-06-21_5.zip"],
     ),
 ]
 Earlier = Annotated[str | None, Query(description="The id of the files sent ahead to /v1/uploads.")]
 First = Annotated[str | None, Query(alias="from", description="First date, as 2012-06-21.")]
 Last = Annotated[str | None, Query(description="Last date.")]
+
+
+def _option(name: str) -> Any:
+    return Query(description=IngestOptions.model_fields[name].description)
 
 
 @router.post("/datasets", status_code=202, openapi_extra=uploads.RAW_BODY)
@@ -43,13 +47,29 @@ async def upload_dataset(
     symbols: Annotated[str | None, Query(description="Keep only these, as A,B. Default: all.")] = None,
     levels: Annotated[int | None, Query(description="Book levels to keep, at most.")] = None,
     date: Annotated[str | None, Query(description="For files whose names have none.")] = None,
+    timezone: Annotated[str | None, _option("timezone")] = None,
+    multiplier: Annotated[float | None, _option("multiplier")] = None,
+    currency: Annotated[str | None, _option("currency")] = None,
+    calendar: Annotated[str | None, _option("calendar")] = None,
+    columns: Annotated[
+        str | None, Query(description="A table's map of columns, as JSON or TOML text.")
+    ] = None,
+    label: Annotated[str | None, _option("label")] = None,
     key: IdempotencyKey = None,
 ) -> Job:
-    """Upload a LOBSTER, Nasdaq ITCH 5.0 or Databento file, or an archive of them, and ingest it."""
+    """Upload market data in any format that Bookwalk reads, or an archive of it, and ingest it."""
     name = uploads.safe_name(filename)
     chosen = [symbol for symbol in (symbols or "").split(",") if symbol.strip()]
-    options = IngestOptions.parse({"symbols": chosen or None, "levels": levels, "date": date or None})
-    spec = options.model_dump(mode="json") | {"filename": name, "upload": upload}
+    texts = {
+        "date": date,
+        "timezone": timezone,
+        "currency": currency,
+        "calendar": calendar,
+        "columns": columns,
+    }
+    given = {"symbols": chosen or None, "levels": levels, "multiplier": multiplier, "label": label}
+    options = IngestOptions.parse(given | {option: text or None for option, text in texts.items()})
+    spec = options.stored() | {"filename": name, "upload": upload}
     if upload is None:
         uploads.require_whole(name)
     await run_sync(service.ledger.require_room, key)
@@ -105,7 +125,7 @@ def import_dataset(
     key: IdempotencyKey = None,
 ) -> Job:
     """Ingest a file or a folder from the server's import folder, with no upload."""
-    submission = Submission("ingest", f"Import {spec.path}", spec.model_dump(mode="json"), key)
+    submission = Submission("ingest", f"Import {spec.path}", spec.stored(), key)
     return enqueue(service, response, submission, partial(import_path, service.settings, spec.path))
 
 

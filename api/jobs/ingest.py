@@ -2,23 +2,32 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from api.jobs.folders import upload_folder
+from api.jobs.inline import inline_map
 from api.jobs.job import Attempt
 from api.jobs.settings import Settings
 from lob.base.errors import InputError
-from lob.base.options import Options
+from lob.base.options import Labelled
 from lob.base.progress import Progress
-from lob.spec import Date, Levels, Symbol
+from lob.spec import Date, FileOptions, Levels, Symbol
 
 
-class IngestOptions(Options):
+class IngestOptions(Labelled, FileOptions):
     symbols: list[Symbol] | None = Field(None, description="Keep only these. Default: all.")
     levels: Levels | None = Field(None, description="Book levels to keep, at most.")
     date: Date | None = Field(None, description="For files whose names have none.")
+    columns: Annotated[dict[str, Any] | None, BeforeValidator(inline_map)] = Field(
+        None, description="Which of a table's columns holds what: the map itself, not a path."
+    )
+
+    def stored(self) -> dict[str, Any]:
+        """For the ledger. Newer options stay out unless given, so older idempotency keys still fit."""
+        unset = {name for name in (*FileOptions.model_fields, "label") if getattr(self, name) is None}
+        return self.model_dump(mode="json", exclude=unset)
 
 
 class ImportSpec(IngestOptions):
@@ -62,7 +71,7 @@ def run_ingest(attempt: Attempt, settings: Settings, progress: Progress) -> dict
             raise InputError(
                 "The worker cannot find the uploaded files. Give the server and its workers one workspace."
             )
-    options = {name: attempt.spec.get(name) for name in IngestOptions.model_fields}
+    options = {name: attempt.spec.get(name) for name in IngestOptions.model_fields if name != "label"}
     return (
         Store(settings.home).ingest(*paths, **options, cluster=settings.cluster, progress=progress).to_dict()
     )

@@ -6,7 +6,9 @@ import secrets
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-Kind = Literal["ingest", "demo", "calibration", "training", "evaluation", "backtest", "lqr"]
+Kind = Literal[
+    "ingest", "demo", "calibration", "training", "evaluation", "backtest", "lqr", "plan", "analysis"
+]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 ID = "[0-9a-f]{24}"

@@ -58,20 +58,23 @@ def parse_json(text: str, origin: str) -> dict[str, Any]:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    return parse_toml(read_text(path), str(path))
+
+
+def parse_toml(text: str, origin: str) -> dict[str, Any]:
     if len(text) > _MAX_TOML_CHARACTERS:
         raise InputError(
-            f"{path} has over {_MAX_TOML_CHARACTERS:,} characters. Check that it is the right file."
+            f"{origin} has over {_MAX_TOML_CHARACTERS:,} characters. Check that it is the right one."
         )
     if _DEEP_KEY.search(text):
-        raise _too_deep(str(path))
+        raise _too_deep(origin)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: this is not TOML: {error}. Correct the file there.") from None
+        raise InputError(f"{origin}: this is not TOML: {error}. Correct it there.") from None
     except (RecursionError, ValueError) as error:
-        raise _unreadable(error, str(path)) from None
-    return _shallow(document, str(path))
+        raise _unreadable(error, origin) from None
+    return _shallow(document, origin)
 
 
 def _shallow(document: dict[str, Any], origin: str) -> dict[str, Any]:

@@ -114,7 +114,7 @@ def _require_modest(value: object, name: str, depth: int = 0) -> None:
 
 def _stop_at_first_fault(schema: Any) -> None:
     """In every list, since one bad entry often means that all are bad."""
-    if isinstance(schema, dict) and schema.get("type") == "list":
+    if isinstance(schema, dict) and schema.get("type") in ("list", "tuple"):
         schema["fail_fast"] = True
     for inner in schema.values() if isinstance(schema, dict) else schema:
         if isinstance(inner, dict | list):

@@ -8,12 +8,13 @@ from typing import Self
 from pydantic import BaseModel, Field
 
 from api.jobs import job as ledger
+from api.jobs.folders import POLICY
 from bookwalk.runs import run as stored
 from bookwalk.runs.files import EPISODES, REPORT, RESULT
 from lob.instrument import Instrument
 from policy.spec import Order
 
-_ROUTES = {RESULT: "result", REPORT: "report", EPISODES: "episodes"}
+_ROUTES = {RESULT: "result", REPORT: "report", EPISODES: "episodes", POLICY: "policy"}
 
 
 class Page(BaseModel):
@@ -39,7 +40,7 @@ class Job(BaseModel):
     started_at: dt.datetime | None
     finished_at: dt.datetime | None
     links: dict[str, str] = Field(
-        description="`self`, then `result`, `report` and `episodes` if it has them."
+        description="`self`, then `result`, `report`, `episodes` and `policy` if it has them."
     )
 
     @classmethod
@@ -55,13 +56,13 @@ class Jobs(Page):
 
 @dataclass(frozen=True)
 class Run(stored.Run):
-    """A stored run in brief. `links` has `self`, `result`, `report`, and `episodes` if it has them."""
+    """A stored run in brief. `links` has `self`, `result`, `report`, and any `episodes` or `policy`."""
 
     links: dict[str, str]
 
     @classmethod
     def of(cls, run: stored.Run) -> Self:
-        return cls(**vars(run), links=_links(f"/v1/runs/{run.id}", run.files))
+        return cls(**vars(run), links=_links(f"/v1/runs/{run.id}", [*run.files, *[POLICY] * run.has_policy]))
 
 
 class Runs(Page):

@@ -23,6 +23,10 @@ def result(document: dict[str, Any]) -> Response:
     return Response(json.dumps(document, indent=1) + "\n", media_type="application/json")
 
 
+def policy(path: Path, owner: str) -> Response:
+    return FileResponse(path, media_type="application/json", filename=f"policy-{owner}.json")
+
+
 def report(path: Path) -> Response:
     return FileResponse(path, media_type=HTMLResponse.media_type)
 

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from api.demo import DEMO_SYMBOL
+from api.demo import DEMO_ORDER, DEMO_SYMBOL
 from api.jobs.ingest import ImportSpec
+from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from lob.base.options import Labelled, Options
@@ -15,6 +16,17 @@ _BOOK = {"bids": [[99.99, 300], [99.98, 500]], "asks": [[100.01, 200], [100.02, 
 
 EXAMPLES: dict[type[Options], dict[str, dict[str, Any]]] = {
     ImportSpec: {"A folder": {"path": "lobster/2012", "levels": 5}},
+    PlanSpec: {
+        "An order": {"symbol": DEMO_SYMBOL, **DEMO_ORDER},
+        "At the open, by volume": {
+            "symbol": DEMO_SYMBOL,
+            "side": "buy",
+            "shares": "0.2%",
+            "horizon": "30m",
+            "start": "09:30",
+            "label": "Rebalance",
+        },
+    },
     CalibrationSpec: {"One-minute bins": {"symbol": DEMO_SYMBOL, "bin": 60}},
     TrainingSpec: {
         "On the first days": {"symbol": DEMO_SYMBOL, "policy": "reservation", "to": "2024-01-19"},

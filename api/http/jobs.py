@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from anyio.to_thread import run_sync
 from fastapi import APIRouter, HTTPException, Query, Response
@@ -11,7 +11,7 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from api.http import answers, downloads
 from api.http.context import Paging, Parts, Service
 from api.http.results import AnyResult
-from api.jobs.folders import delete_jobs, output_folder, tidy
+from api.jobs.folders import POLICY, delete_jobs, output_folder, tidy
 from api.jobs.job import ID, Job, Kind, Status
 from bookwalk.runs.files import EPISODES, REPORT, RESULT, read_result
 
@@ -79,6 +79,12 @@ def get_episodes(id: str, service: Service, format: downloads.TableFormat = "par
     return downloads.table(_published(service, id, EPISODES), id, format)
 
 
+@router.get("/{id}/policy", response_model=dict[str, Any])
+def get_job_policy(id: str, service: Service) -> Response:
+    """What a plan recommends or a training learned, as the file that `bookwalk evaluate` takes."""
+    return downloads.policy(_published(service, id, POLICY), id)
+
+
 def _find(service: Parts, job_id: str) -> Job:
     job = service.ledger.find(job_id) if re.fullmatch(ID, job_id) else None
     if job is None:
@@ -92,7 +98,7 @@ def _published(service: Parts, job_id: str, name: str) -> Path:
         cause = job.error or ("Submit it again." if job.finished else "Ask again when it has succeeded.")
         raise HTTPException(409, f"The job has no result: its status is {job.status}. {cause}")
     if name not in job.outline["files"]:
-        raise HTTPException(404, f"A job of the kind {job.kind!r} makes no {name}. Ask for its result.")
+        raise HTTPException(404, f"This {job.kind} job makes no {name}. Ask for its result.")
     path = output_folder(service.settings.home, job) / name
     if not path.is_file():
         raise HTTPException(

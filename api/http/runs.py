@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from anyio.to_thread import run_sync
 from fastapi import APIRouter, HTTPException, Query, Response
@@ -90,6 +90,15 @@ def get_run_report(id: str, service: Service) -> Response:
 def get_run_episodes(id: str, service: Service, format: downloads.TableFormat = "parquet") -> Response:
     path = _file(service, id, EPISODES)
     return downloads.table(path, path.parent.name, format)
+
+
+@router.get("/runs/{id}/policy", response_model=dict[str, Any])
+def get_run_policy(id: str, service: Service) -> Response:
+    """What a plan recommends or a training learned, as the file that `bookwalk evaluate` takes."""
+    path = service.runs.policy_file(run_id := service.runs.find(id))
+    if path is None:
+        raise HTTPException(404, "This run recommends no policy, or its policy has been deleted.")
+    return downloads.policy(path, run_id)
 
 
 def _file(service: Parts, run: str, name: str) -> Path:

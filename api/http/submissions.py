@@ -60,6 +60,7 @@ def _add_route(path: str, kind: Kind, summary: str) -> None:
     )
 
 
+_add_route("/plans", "plan", "Plan an order")
 _add_route("/calibrations", "calibration", "Calibrate price impact")
 _add_route("/policies", "training", "Train a policy")
 _add_route("/evaluations", "evaluation", "Evaluate one strategy")

@@ -1,11 +1,14 @@
 """Refuse at submission what is bound to fail, and what is too large for one job."""
 
 import math
+from collections.abc import Sequence
 
 from api.jobs.settings import Settings, variable
 from api.tasks import Spec
+from bookwalk.planning.hours import choose_hours
+from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.evaluation import resolve
-from bookwalk.studies.spec import BacktestSpec, Comparison, EvaluationSpec
+from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from bookwalk.studies.splits import walk_forward
 from impact.spec import CalibrationSpec
 from lob import Store
@@ -14,6 +17,9 @@ from lob.periods import select_periods
 from policy.lqr import Liquidation, Problem, first_order, zeroth_order
 from policy.lqr.spec import LqrSpec
 from policy.spec import LEARNED, Setup, TrainingSpec
+
+# Its strategies, and the tuned schedule at other urgencies, sizes and horizons.
+_REPLAYS_IN_A_PLAN = 20
 
 
 class TooLarge(InputError):
@@ -30,10 +36,14 @@ def admit(spec: Spec, store: Store, settings: Settings) -> None:
     elif isinstance(spec, TrainingSpec):
         select_periods(store, spec.symbol, spec)
         _limit_training(spec, settings)
+    elif isinstance(spec, PlanSpec):
+        seconds = [period.seconds for period in choose_hours(spec, store).split.test]
+        _limit_replay([spec], seconds, _REPLAYS_IN_A_PLAN, settings)
+        _limit_training(spec, settings)
     elif isinstance(spec, EvaluationSpec):
         whole, _ = resolve(spec, store)
         seconds = [period.seconds for period in select_periods(store, whole.symbol, whole)]
-        _limit_replay([whole], seconds, {whole.strategy or "schedule", whole.against}, settings)
+        _limit_strategies([whole], seconds, {whole.strategy or "schedule", whole.against}, settings)
     else:
         _admit_backtest(spec, store, settings)
 
@@ -56,23 +66,27 @@ def _admit_backtest(spec: BacktestSpec, store: Store, settings: Settings) -> Non
     # A study goes on without some of its symbols, and lists them in its failures.
     if len(errors) == len(spec.symbols):
         raise errors[0]
-    _limit_replay(points, tested, {*spec.strategies, spec.against}, settings)
+    _limit_strategies(points, tested, {*spec.strategies, spec.against}, settings)
 
 
-def _limit_replay(
-    points: list[Comparison], seconds: list[int], strategies: set[str], settings: Settings
+def _limit_strategies(
+    points: Sequence[Setup], seconds: list[int], names: set[str], settings: Settings
 ) -> None:
+    _limit_replay(points, seconds, len(names), settings)
+    if names & set(LEARNED):
+        _limit_training(max(points, key=lambda each: each.steps), settings)
+
+
+def _limit_replay(points: Sequence[Setup], seconds: list[int], strategies: int, settings: Settings) -> None:
     """`seconds` holds the length of each period that is replayed."""
     episodes = [
-        len(strategies) * (max(sum(seconds) - len(seconds) * each.horizon, 0) // each.stride + len(seconds))
+        strategies * (max(sum(seconds) - len(seconds) * each.horizon, 0) // each.stride + len(seconds))
         for each in points
     ]
     trades = sum(count * (each.steps + 1) for count, each in zip(episodes, points, strict=True))
     advice = "Use a longer stride, or fewer days, strategies or grid points"
     _limit(settings, "max_episodes", sum(episodes), "episodes over all strategies", advice)
     _limit(settings, "max_trades", trades, "trades (episodes × steps)", advice)
-    if strategies & set(LEARNED):
-        _limit_training(max(points, key=lambda each: each.steps), settings)
 
 
 def _limit_training(spec: Setup, settings: Settings) -> None:

@@ -17,6 +17,7 @@ from lob.base.files import atomic_path
 if TYPE_CHECKING:
     from api.jobs.ledger import Ledger
 
+POLICY = "policy.json"
 UPLOAD_LIFE_SECONDS = 24 * 3600
 
 

@@ -4,7 +4,9 @@ from typing import Any
 
 from api.jobs.job import Kind
 from api.tasks import Spec
+from bookwalk.planning.spec import PlanSpec
 from bookwalk.runs.catalog import first_notes
+from bookwalk.runs.options import spell
 from bookwalk.runs.run import name_some
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
@@ -18,9 +20,10 @@ def title_of(spec: Spec) -> str:
         return f"Train a {spec.policy} policy on {spec.symbol}"
     if isinstance(spec, EvaluationSpec):
         return f"Evaluate {spec.strategy or 'a schedule'} on {spec.symbol}"
+    if isinstance(spec, PlanSpec):
+        return f"Plan {spec.symbol}: {spec.side} {spell('shares', spec.shares)}"
     if isinstance(spec, BacktestSpec):
-        size = spec.shares if isinstance(spec.shares, str) else f"{spec.shares:,}"
-        order = "a grid of orders" if spec.grid.axes else f"{spec.side} {size}"
+        order = "a grid of orders" if spec.grid.axes else f"{spec.side} {spell('shares', spec.shares)}"
         return f"Backtest {name_some(spec.symbols)}: {order}"
     return f"Solve an LQR problem ({spec.method})"
 
@@ -50,6 +53,8 @@ def _summary(kind: Kind, result: dict[str, Any]) -> str:
         return f"{', '.join(estimates)}."
     if kind == "training":
         return f"Stored as policy {result['policy_id']}."
+    if kind == "plan":
+        return " ".join(f"{name}: {text.rstrip('.')}." for name, text in result["summary"].items())
     if kind == "lqr":
         return f"Cost {result['cost']:.8g}; the optimum is {result['optimal_cost']:.8g}."
     cases = result["results"]

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from api.jobs.folders import link_or_copy, output_folder
+from api.jobs.folders import POLICY, link_or_copy, output_folder
 from api.jobs.ingest import run_ingest
 from api.jobs.job import Attempt, Kind
 from api.jobs.settings import Settings
 from api.jobs.wording import outline
 from api.tasks import Spec, execute
+from bookwalk.planning.spec import PlanSpec
 from bookwalk.runs.files import EPISODES, REPORT, RESULT, write_result
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
@@ -18,6 +19,7 @@ from policy.lqr.spec import LqrSpec
 from policy.spec import TrainingSpec
 
 SPECS: dict[Kind, type[Spec]] = {
+    "plan": PlanSpec,
     "calibration": CalibrationSpec,
     "training": TrainingSpec,
     "evaluation": EvaluationSpec,
@@ -35,7 +37,11 @@ class Done:
 def perform(attempt: Attempt, settings: Settings, progress: Progress) -> Done:
     document = _document(attempt, settings, progress)
     folder = output_folder(settings.home, attempt)
-    kept = {REPORT: document.get("report"), EPISODES: document.get("episodes_file")}
+    kept = {
+        REPORT: document.get("report"),
+        EPISODES: document.get("episodes_file"),
+        POLICY: document.get("policy"),
+    }
     files = {name: Path(path) for name, path in kept.items() if path}
     # The job's own names for these outlive whatever is done to the folder that equal runs share.
     for name, path in files.items():

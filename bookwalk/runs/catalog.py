@@ -99,6 +99,10 @@ class Runs:
         document = read_result(run_folder(self.home, run_id) / RESULT, self.home)
         return document | {"run_id": run_id, "label": self.read(run_id).label}
 
+    def policy_file(self, run_id: str) -> Path | None:
+        path = Path(self.document(run_id).get("policy") or "")
+        return path if path.is_relative_to(self.home) and path.is_file() else None
+
     def relabel(self, run_id: str, label: str | None) -> None:
         write_text(run_folder(self.home, run_id) / _LABEL, parse_label(label) or "")
 
@@ -158,6 +162,7 @@ def _run(run_id: str, made_at: dt.datetime, document: Mapping[str, Any]) -> Run:
         warnings=first_notes(list(dict.fromkeys(note for case in cases for note in case["warnings"]))),
         failures=first_notes(document.get("failures", [])),
         files=[],
+        has_policy=bool(document.get("policy")),
         spec=spec,
         repeatable=not own and kind not in ("analysis", "reproduction"),
         command=document.get("command") or _older_command(kind, spec, own),

@@ -108,8 +108,11 @@ def _beyond_depth(case: Document) -> float:
 def _trust(case: Document) -> str | None:
     if "trust" in case:
         return str(case["trust"])
+    from bookwalk.studies.trust import trust_in
+
     # An older result has no participation, so it can be doubted but never called good.
-    return "none" if _beyond_depth(case) > 0.25 else "rough" if _beyond_depth(case) > 0.05 else None
+    trust = trust_in(None, _beyond_depth(case))
+    return None if trust == "good" else trust
 
 
 def _doubt(case: Document) -> str:

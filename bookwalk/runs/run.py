@@ -54,6 +54,7 @@ class Run:
     warnings: list[str]
     failures: list[str]
     files: list[str]
+    has_policy: bool
     spec: dict[str, Any]
     repeatable: bool
     command: str

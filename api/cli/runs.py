@@ -1,6 +1,7 @@
 """Commands that find, label and compare stored runs."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -29,8 +30,6 @@ def runs(
     as_json: Json = False,
 ) -> None:
     """List the stored runs, newest first."""
-    from bookwalk.runs.comparison import telling_options
-
     if limit < 1:
         raise InputError(f"--limit {limit} would list nothing. Give at least 1.")
     stored = open_runs(context)
@@ -41,7 +40,7 @@ def runs(
         say("No stored run fits those words." if words else f"No run is stored in {stored.home}.")
     else:
         for run in found:
-            _print_run(run, list(telling_options(run, found)))
+            _print_run(run, found)
             say()
         more = f"The newest {len(found)} of {total:,}; --limit lists more. " * (total > limit)
         _wrap(f"{more}Give an id or a label to show, compare, label or delete.")
@@ -56,7 +55,7 @@ def show(context: typer.Context, name: Name, as_json: Json = False) -> None:
     if as_json:
         print_json(document)
     else:
-        _print_run(run, list(run.changed))
+        _print_run(run)
         if figures := run.finding.figures:
             print_table(run.data, ("", "value"), [(name, figure.text) for name, figure in figures.items()])
         say()
@@ -113,7 +112,7 @@ def label(
     if as_json:
         print_json(_plain(run))
     else:
-        _print_run(run, list(run.changed))
+        _print_run(run)
 
 
 def open_runs(context: typer.Context) -> "Runs":
@@ -122,10 +121,12 @@ def open_runs(context: typer.Context) -> "Runs":
     return Runs(workspace(context.obj))
 
 
-def _print_run(run: "Run", options: list[str]) -> None:
+def _print_run(run: "Run", others: Sequence["Run"] = ()) -> None:
+    from bookwalk.runs.comparison import what_differs
+
     finding = run.finding
     say(f"{run.short_id}  {run.made_at.astimezone():%Y-%m-%d %H:%M}  {_title(run)}")
-    changed = "; ".join(f"{key}={run.changed[key]}" for key in options)
+    changed = "; ".join(f"{name}={text}" for name, text, _ in what_differs(run, others))
     trust = f"; trust {finding.trust}" * bool(finding.trust)
     trust += "; partly failed" * bool(run.failures)
     lines = (

@@ -45,7 +45,7 @@ class Form:
 
 
 _LABELS = {
-    "shares": "Size",
+    "shares": "Size, or % of a day",
     "horizon": "Finish in",
     "start": "Start (market time)",
     "from": "First date",
@@ -75,7 +75,8 @@ _HINTS = {
     "timezone": "Asia/Shanghai",
     "columns": 'time = "ts"',
 }
-_FILLED_IN = {"shares": "2,000", "horizon": "10m", "urgency": "medium"}
+# A share of the day's volume is an order that any market can price.
+_FILLED_IN = {"shares": "0.1%", "horizon": "10m", "urgency": "medium"}
 # Left to the API. A run that has them keeps them when it is edited.
 _WITHOUT_A_FIELD = (
     *("grid", "strategies", "objective", "forecast_weight", "estimator", "samples", "step_size", "radius"),

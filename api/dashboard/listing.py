@@ -14,7 +14,7 @@ from api.http.context import Parts
 from api.http.runs import Search
 from api.jobs import space
 from bookwalk.runs import run as stored
-from bookwalk.runs.comparison import telling_options
+from bookwalk.runs.comparison import what_differs
 
 JOBS_PER_PAGE, RUNS_PER_PAGE = 5, 15
 
@@ -54,7 +54,7 @@ def list_work(service: Parts, place: _Place) -> dict[str, Any]:
         "counts": counts,
         "jobs": [Job.of(job) for job in jobs],
         "job_pages": (page, pages),
-        "runs": [(Run.of(run), telling_options(run, runs), values_of(run)) for run in runs],
+        "runs": [(Run.of(run), what_differs(run, runs), values_of(run)) for run in runs],
         "run_pages": (runs_page, runs_pages),
         "unread": unread,
         "disk_problem": _disk_problem(service),

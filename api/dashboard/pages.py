@@ -113,6 +113,7 @@ def _templates() -> jinja2.Environment:
     )
     style = _text("bookwalk.reports", "page.css") + _text("api.dashboard", "style.css")
     templates.globals.update(style=Markup(style), version=VERSION, timing=rows.timing, ago=rows.ago)
+    templates.tests["recent"] = rows.is_recent
     return templates
 
 

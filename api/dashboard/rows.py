@@ -46,6 +46,11 @@ def _units(instrument: Instrument) -> str:
     return f"{instrument.unit}{times}, {instrument.currency or 'no currency given'}"
 
 
+def is_recent(job: Job) -> bool:
+    """Older jobs are folded away, so that the runs stay in view."""
+    return job.finished_at is None or dt.datetime.now(dt.UTC) - job.finished_at < dt.timedelta(minutes=10)
+
+
 def timing(job: Job) -> str:
     """In spans and not clock times, which need no time zone."""
     now = dt.datetime.now(dt.UTC)

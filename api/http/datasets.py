@@ -68,7 +68,9 @@ async def upload_dataset(
         "columns": columns,
     }
     given = {"symbols": chosen or None, "levels": levels, "multiplier": multiplier, "label": label}
-    options = IngestOptions.parse(given | {option: text or None for option, text in texts.items()})
+    options = await run_sync(
+        IngestOptions.parse, given | {name: text or None for name, text in texts.items()}
+    )
     spec = options.stored() | {"filename": name, "upload": upload}
     if upload is None:
         uploads.require_whole(name)

@@ -28,6 +28,8 @@ class TooLarge(InputError):
 
 def admit(spec: Spec, store: Store, settings: Settings) -> None:
     """Raise an InputError unless the job can be queued. It reads no market data, only the days' footers."""
+    if isinstance(spec, PlanSpec | TrainingSpec) and not isinstance(spec.shares, str):
+        store.days(spec.symbol)[-1].instrument.lots(spec.shares)
     if isinstance(spec, LqrSpec):
         _admit_lqr(spec, settings)
     elif isinstance(spec, CalibrationSpec):

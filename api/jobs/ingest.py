@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from api.jobs.folders import upload_folder
 from api.jobs.inline import inline_map
@@ -23,6 +23,19 @@ class IngestOptions(Labelled, FileOptions):
     columns: Annotated[dict[str, Any] | None, BeforeValidator(inline_map)] = Field(
         None, description="Which of a table's columns holds what: the map itself, not a path."
     )
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        """Said before a long upload, and not after it."""
+        from lob.formats.common.calendars import find_calendar
+        from lob.formats.common.instruments import parse_zone
+        from lob.formats.tables.column_map import read_column_map
+
+        for check, value in ((parse_zone, self.timezone), (find_calendar, self.calendar)):
+            if value:
+                check(value)
+        read_column_map(self.columns)
+        return self
 
     def stored(self) -> dict[str, Any]:
         """For the ledger. Newer options stay out unless given, so older idempotency keys still fit."""

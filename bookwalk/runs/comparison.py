@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from bookwalk.runs.run import Run, name_some
 from lob.base.errors import InputError
@@ -35,13 +36,21 @@ def compare(runs: Sequence[Run]) -> Comparison:
     return Comparison(runs, differences, figures, _notes(runs, set(differences)))
 
 
-def telling_options(run: Run, others: Sequence[Run]) -> dict[str, bool]:
-    """The run's changed options, and whether each tells it from a run like it. Those that do come first."""
-    alike = [other for other in others if (other.kind, other.subject) == (run.kind, run.subject)]
-    telling = {
-        key: any(other.changed.get(key) != text for other in alike) for key, text in run.changed.items()
-    }
-    return dict(sorted(telling.items(), key=lambda item: not item[1]))
+class Option(NamedTuple):
+    name: str
+    text: str
+    telling: bool
+
+
+def what_differs(run: Run, others: Sequence[Run] = ()) -> list[Option]:
+    """First the options that tell it from another run of the same order, then the rest that it changed."""
+    alike = [other.changed for other in others if (other.kind, other.subject) == (run.kind, run.subject)]
+    options = []
+    for name in dict.fromkeys(name for changed in (run.changed, *alike) for name in changed):
+        text = run.changed.get(name) or run.options.get(name, "default")
+        if text != "default":
+            options.append(Option(name, text, any(each.get(name) != run.changed.get(name) for each in alike)))
+    return sorted(options, key=lambda option: not option.telling)
 
 
 def _settings(run: Run, same_days: bool) -> dict[str, str]:

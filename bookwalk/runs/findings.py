@@ -61,9 +61,10 @@ def _one_case(case: Document) -> Finding:
     if (deviation := case["strategies"][lead].get("deviation")) is not None:
         text = f"{instrument_of(case).format_money(deviation)} ({lead})"
         figures["standard deviation"] = Figure(deviation, None, None, text)
-    detail = lead
+    detail = lead + _give_or_take(case, lead)
     if other := next((name for name in ("twap", case["benchmark"]) if name in ranked[1:]), None):
-        detail += f"; {other} {_bps(case, other) or _paid(case, other).text}"
+        money = instrument_of(case).format_money(_paid(case, other).value or 0)
+        detail += f"; {other} {money}{_give_or_take(case, other)}"
     if "paid" not in case["strategies"][lead]:
         detail += "; without selection"
     if not case["out_of_sample"]:
@@ -129,14 +130,20 @@ def _paid(case: Document, name: str) -> Figure:
         value = costs["neutral_cost"] - costs["risk"]
         return Figure(value, None, None, money(value))
     paid = costs["paid"]
-    return Figure(paid["value"], paid["low"], paid["high"], f"{money(paid['value'])}, {_bps(case, name)}")
+    return Figure(
+        paid["value"], paid["low"], paid["high"], f"{money(paid['value'])}, {_bps(costs['paid_bps'])}"
+    )
 
 
-def _bps(case: Document, name: str) -> str:
-    if not (bps := case["strategies"][name].get("paid_bps")):
-        return ""
-    margin = "?" if bps["high"] is None else f"{bps['high'] - bps['value']:,.2f}"
-    return f"{bps['value']:z,.2f} ± {margin} bps"
+def _bps(estimate: Document) -> str:
+    margin = "?" if estimate["high"] is None else f"{estimate['high'] - estimate['value']:,.2f}"
+    return f"{estimate['value']:z,.2f} ± {margin} bps"
+
+
+def _give_or_take(case: Document, name: str) -> str:
+    """Beside a cost, since the strategy that pays less is often the one that varies more."""
+    deviation = case["strategies"][name].get("deviation")
+    return "" if deviation is None else f", give or take {instrument_of(case).format_money(deviation)}"
 
 
 def _estimate(estimate: Document, show: Callable[[float], str]) -> Figure:

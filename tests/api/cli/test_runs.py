@@ -64,12 +64,15 @@ def test_the_list_tells_runs_apart_and_prices_only_what_can_be_trusted(run, made
 
     text = run("runs").out
     assert max(map(len, text.splitlines())) <= 80 and text.count("(synthetic)") == 3
-    assert "  urgency=high; own_impact=none; window" in text
+    assert "  urgency=high; own_impact=none; window" in text and "  own_impact=transient; window" in text
     assert labels(run("runs", "synth", "URGENCY=high", "--json")) == ["second"]
     assert labels(run("runs", "--limit", 1, "--json")) == ["huge"]
 
 
-def test_a_label_changes_no_figure_and_no_policy_and_the_shown_command_repeats_the_run(run, made):
+def test_a_label_changes_no_figure_and_no_policy_and_the_shown_command_repeats_the_run(
+    run, made, monkeypatch
+):
+    monkeypatch.setattr("bookwalk.stored_results._report", lambda *_: "")
     first = made[1]["first"]
     command = shlex.split(run("show", "first").out.partition("Repeat:")[2])
     again = run(*command[1:], "--label", "again", "--json").json

@@ -9,7 +9,9 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.api.cli.running import command_line
 from tests.api.processes import ENDLESS_LQR, PATIENCE, Server
+from tests.bookwalk.reports.legibility import chart_faults
 
 pytestmark = [
     pytest.mark.xdist_group("dashboard"),
@@ -17,6 +19,11 @@ pytestmark = [
 ]
 
 TOKEN = "correct-horse-battery"
+TABLE_MAP = 'time = "when"\nbid_price = "p{level}"\nbid_size = "q{level}"\nask_price = "r{level}"\nask_size = "s{level}"'
+TABLE = b"when,p1,q1,r1,s1\n" + b"".join(
+    b"2025-06-05 09:%02d:%02d,2970,%d,2971,40\n" % (*divmod(second, 60), 30 + second % 7)
+    for second in range(601)
+)
 expect.set_options(timeout=1000 * PATIENCE)
 
 
@@ -39,6 +46,8 @@ def page(browser, server):
     """Signed in to an empty workspace. A script error or a request to another place fails the test."""
     for job in server.get("/v1/jobs")["jobs"]:
         server.http.delete(job["links"]["self"], params={"purge": True})
+    for run in server.get("/v1/runs")["runs"]:
+        server.http.delete(run["links"]["self"])
     for symbol in {day["symbol"] for day in server.get("/v1/datasets")["days"]}:
         server.http.delete("/v1/datasets", params={"symbol": symbol})
     page, faults, requests = browser.new_page(viewport={"width": 1180, "height": 820}), [], []
@@ -70,54 +79,101 @@ def ended(page, title):
     return row
 
 
-def test_from_an_empty_workspace_to_a_report(page, server):
+def run_row(page, text):
+    row = page.locator("article.run", has_text=text)
+    expect(row).to_be_visible()
+    return row
+
+
+def fill_in(form, **values):
+    for name, value in values.items():
+        form.locator(f"[name={name}]").fill(value)
+
+
+def test_from_an_empty_workspace_to_plans_that_are_compared_and_repeated(page, server):
     picture(page, "empty")
-    expect(page.locator("#backtest")).to_be_hidden()
+    expect(page.locator("#plan")).to_be_hidden()
     page.get_by_role("button", name="Load the demo data").click()
     assert "Stored 20 days" in ended(page, "Load the demo data").inner_text()
-    expect(page.locator("#holdings")).to_contain_text("SYNTHDEMOsynthetic")
+    expect(page.locator("#holdings")).to_contain_text("SYNTHDEMOsyntheticshares, USD")
 
-    calibration = page.locator("#calibration")
-    calibration.get_by_text("More options").click()
-    calibration.get_by_label("Last date").fill("2024-01-09")
-    calibration.get_by_role("button", name="Calibrate").click()
-
-    form = page.locator("#backtest")
+    form = page.locator("main form").first
+    expect(form.locator("[name=urgency]")).to_have_value("medium")
     form.get_by_text("More options").click()
-    form.get_by_label("Shares").fill("lots")
-    form.get_by_role("button", name="Run the backtest").click()
+    fill_in(
+        form, shares="lots", to="2024-01-10", iterations="5", stride="10m", horizon="5m", label="<i>calm</i>"
+    )
+    form.get_by_role("button", name="Plan it").click()
     expect(form.get_by_role("alert")).to_contain_text("shares: 'lots' is not a size")
     picture(page, "options")
-    for label, value in {"Shares": "800", "Last date": "2024-01-10", "Iterations": "10"}.items():
-        form.get_by_label(label).fill(value)
-    form.locator("[name=side]").select_option("buy")
-    form.get_by_label("linear", exact=True).uncheck()
-    form.get_by_role("button", name="Run the backtest").click()
-    assert re.search("gamma .* synthetic", ended(page, "Calibrate SYNTHDEMO").inner_text())
-    backtest = ended(page, "Backtest SYNTHDEMO: buy 800")
-    result = server.result(server.get("/v1/jobs", kind="backtest")["jobs"][0])
-    assert result["results"][0]["verdict"][0] in backtest.inner_text()
-    spec = result["spec"]
-    assert (spec["to"], spec["iterations"], len(spec["strategies"])) == ("2024-01-10", 10, 8)
-    assert form.get_by_label("Shares").input_value() == "800", "refreshing must leave the forms alone"
+    fill_in(form, shares="0.1k")
+    form.get_by_role("button", name="Plan it").click()
+    calm = run_row(page, "<i>calm</i>")
+    plan = server.result(server.get("/v1/jobs", kind="plan")["jobs"][0])
+    assert "sell 100 shares in 5 min" in calm.inner_text() and page.locator("i").count() == 0
+    assert calm.locator("strong").inner_text().startswith(f"${plan['paid']['value']:,.2f}, ")
+    assert form.locator("[name=shares]").input_value() == "0.1k", "refreshing must leave the forms alone"
+
+    form.get_by_role("button", name="Clear").click()
+    calm.get_by_role("button", name="Edit").click()
+    fill_in(form, shares="90k", label="huge")
+    form.get_by_role("button", name="Plan it").click()
+    huge = run_row(page, "huge")
+    assert "No reliable cost" in huge.inner_text() and "$" not in huge.locator(".cost").inner_text()
+    spec = server.result(server.get("/v1/jobs", kind="plan")["jobs"][0])["spec"]
+    assert spec == plan["spec"] | {"shares": 90_000, "label": "huge"}
 
     server.submit("/v1/lqr", ENDLESS_LQR)
     running = page.locator(".job", has_text="Solve an LQR problem")
     expect(running).to_contain_text(re.compile(r"\d+% · Running the gradient method"))
-    page.reload()
-    picture(page, "jobs")
+    calm.get_by_role("button", name="Repeat").click()
+    repeated = page.locator(".job", has_text="Plan SYNTHDEMO: sell 100")
+    for row in (calm, huge):
+        row.get_by_role("checkbox").check()
+    picture(page, "runs")
     page.set_viewport_size({"width": 390, "height": 800})
     picture(page, "phone")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    running.get_by_role("button", name="Cancel").click()
-    expect(running.locator(".status")).to_have_text("cancelled")
+    for job in (repeated, running):
+        job.get_by_role("button", name="Cancel").click()
+        expect(job.locator(".status")).to_have_text("cancelled")
 
-    backtest.get_by_role("link", name="Open the report").click()
+    page.get_by_role("button", name="Compare").click()
+    expect(page.get_by_role("row", name=re.compile("^shares"))).to_have_text("shares90,000100")
+    expect(page.get_by_role("row", name=re.compile("^trust"))).to_contain_text("none")
+    picture(page, "comparison")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    page.get_by_role("link", name="<i>calm</i>").click()
     expect(page.get_by_role("heading", level=1)).to_contain_text("SYNTHDEMO")
-    expect(page.locator("figure svg").first).to_be_visible()
+    assert page.locator("figure svg:visible").count() and chart_faults(page) == []
 
 
-def test_uploading_a_pair_and_deleting_it(page, synthetic_zip):
+def test_a_run_of_the_command_line_is_edited_with_the_options_that_have_no_field(
+    page, server, synthetic_zip, capsys
+):
+    words = "--strategies twap --against twap --grid side=buy,sell --shares 50 --stride 1h --interval 30"
+    ran = command_line(capsys)(
+        "--home", server.home, "backtest", synthetic_zip, *words.split(), "--json"
+    ).json
+    page.reload()
+    row = run_row(page, "SYNTH: buy and sell 50 shares in 5 min")
+    row.get_by_role("button", name="Edit").click()
+    form = page.locator("#backtest")
+    expect(form.locator(".carried")).to_contain_text('grid = {"side":["buy","sell"]}')
+    fill_in(form, label="second")
+    form.get_by_role("button", name="Run the backtest").click()
+    again = run_row(page, "second")
+    assert server.result(server.get("/v1/jobs")["jobs"][0])["results"] == ran["results"]
+
+    again.get_by_role("button", name="Delete").click()
+    expect(page.locator("article.run")).to_have_count(1)
+    assert server.get("/v1/jobs")["total"] == 0
+    page.get_by_label("Search the runs").fill("nothing")
+    page.keyboard.press("Enter")
+    expect(page.locator("#no-runs")).to_be_visible()
+
+
+def test_uploading_a_pair_and_a_table_and_deleting_them(page, synthetic_zip):
     def upload(files):
         page.get_by_label("Files").set_input_files(files)
         page.get_by_role("button", name="Upload").click()
@@ -130,12 +186,33 @@ def test_uploading_a_pair_and_deleting_it(page, synthetic_zip):
     assert "Stored 1 day of SYNTH" in ended(page, "orderbook").inner_text()
     expect(page.locator("#backtest [name=symbols]")).to_have_value("SYNTH")
 
+    page.get_by_text("What the files do not say").click()
+    fill_in(
+        page.locator("#upload"),
+        timezone="Asia/Shanghai",
+        multiplier="10",
+        currency="CNY",
+        symbols="RB",
+        columns=TABLE_MAP,
+    )
+    upload({"name": "books.csv", "mimeType": "text/csv", "buffer": TABLE})
+    assert "Stored 1 day of RB" in ended(page, "books.csv").inner_text()
+    held = page.locator("#holding-RB")
+    assert all(
+        words in held.inner_text() for words in ("contracts × 10, CNY", "09:00-09:10", "Asia/Shanghai")
+    )
+    held.get_by_role("button", name="Delete").click()
+    expect(held).to_have_count(0)
+
     upload({"name": "notes.csv", "mimeType": "text/csv", "buffer": b"a,b\n1,2\n"})
     failed = ended(page, "Ingest notes.csv")
-    assert failed.locator(".status").inner_text() == "failed" and "LOBSTER" in failed.inner_text()
+    assert (
+        failed.locator(".status").inner_text() == "failed"
+        and "notes.csv" in failed.locator(".problem").inner_text()
+    )
     picture(page, "uploads")
     failed.get_by_role("button", name="Delete").click()
-    expect(page.locator(".job")).to_have_count(1)
+    expect(page.locator(".job")).to_have_count(2)
     page.locator("#holdings").get_by_role("button", name="Delete").click()
     expect(page.locator("#welcome")).to_be_visible()
 

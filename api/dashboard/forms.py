@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args, get_origin
 
 from api.jobs.ingest import IngestOptions
+from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.runs.options import non_default, spell
 from bookwalk.runs.run import Run
@@ -58,6 +59,9 @@ _LABELS = {
     "fee": "Fee (per unit, or 2bps)",
     "risk": "Risk, in place of urgency",
     "against": "Benchmark",
+    "by": "Group by",
+    "max_rest": "Most resting (share)",
+    "policy": "Policy's id",
     "hidden": "Count hidden trades",
     "take_only": "Never rest in the book",
 }
@@ -72,7 +76,10 @@ _HINTS = {
     "risk": "",
     "half_life": "fitted",
     "label": "optional",
-    "timezone": "Asia/Shanghai",
+    "timezone": "as Asia/Tokyo",
+    "by": "a column",
+    "maker_fee": "as the fee",
+    "aliases": 'ESH24 = "ESH4"',
     "columns": 'time = "ts"',
 }
 # A share of the day's volume is an order that any market can price.
@@ -142,6 +149,15 @@ FORMS = (
         "Run the backtest",
         *_fields(BacktestSpec, "symbols side shares horizon urgency label"),
         strategies={name: name in BacktestSpec(symbols=["ANY"]).strategies for name in STRATEGIES},
+    ),
+    Form(
+        "analysis",
+        "Your fills",
+        "Measure what your own orders cost. The log is deleted when the job ends, and its name is not sent.",
+        "/v1/analyses",
+        "Analyse",
+        *_fields(AnalysisSpec, "timezone symbols by label"),
+        file="A log of fills: CSV, Excel, Parquet, JSON or FIX",
     ),
     Form(
         "calibration",

@@ -121,10 +121,8 @@ function filledIn(form) {
 function startJob(form) {
   const spec = { ...carried.get(form), ...filledIn(form) }, url = form.getAttribute("action");
   if (form.elements.log) {
-    const [file] = form.elements.log.files;
-    // A statement's name often holds the account's number, so only its ending is sent.
-    const filename = `fills${file.name.match(/(\.[a-z][a-z0-9]{1,6}){0,2}$/i)[0]}`;
-    return send("POST", `${url}?${new URLSearchParams({ ...spec, filename })}`, file);
+    // A statement's own name often holds the account's number.
+    return send("POST", `${url}?${new URLSearchParams({ ...spec, filename: "log" })}`, form.elements.log.files[0]);
   }
   for (const { name } of form.querySelectorAll("[data-list]")) {
     if (spec[name]) spec[name] = spec[name].split(",").filter((word) => word.trim());

@@ -49,12 +49,12 @@ def body(model: type[Options]) -> Any:
 
     async def parse(request: Request) -> Options:
         raw = await read_body(request, MAX_JSON_BYTES)
-        return await anyio.to_thread.run_sync(lambda: model.parse(_parse_json(raw)))
+        return await anyio.to_thread.run_sync(lambda: model.parse(parse_body(raw)))
 
     return Depends(parse)
 
 
-def _parse_json(raw: bytes) -> dict[str, Any]:
+def parse_body(raw: bytes) -> dict[str, Any]:
     """Whatever the Content-Type, since `curl -d` names a wrong one."""
     # Counted before parsing, which for millions of tiny values takes seconds.
     if sum(raw.count(mark) for mark in (b",", b"[", b"{")) > MAX_JSON_VALUES:

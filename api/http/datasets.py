@@ -75,7 +75,10 @@ async def upload_dataset(
     if upload is None:
         uploads.require_whole(name)
     await run_sync(service.ledger.require_room, key)
-    async with uploads.received(request, service.settings, name) as (path, digest):
+    async with uploads.received(service.settings, name, *uploads.file_in(request, service.settings)) as (
+        path,
+        digest,
+    ):
         title = f"Ingest {name}{' and what came with it' * bool(upload)}"
         submission = Submission("ingest", title, spec, key, digest, path.parent.name)
         return await run_sync(_queue_upload, service, response, submission, path)
@@ -115,7 +118,10 @@ async def send_file_ahead(
         remove(path.parent)
         return Upload(id=held, files=[file.name for file in uploads.waiting_files(service.settings, held)])
 
-    async with uploads.received(request, service.settings, name) as (path, _):
+    async with uploads.received(service.settings, name, *uploads.file_in(request, service.settings)) as (
+        path,
+        _,
+    ):
         return await run_sync(hold, path)
 
 

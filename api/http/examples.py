@@ -3,6 +3,7 @@
 from typing import Any
 
 from api.demo import DEMO_ORDER, DEMO_SYMBOL
+from api.jobs.analysis import PostedAnalysis
 from api.jobs.ingest import ImportSpec
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
@@ -38,6 +39,30 @@ EXAMPLES: dict[type[Options], dict[str, dict[str, Any]]] = {
     BacktestSpec: {
         "Every strategy": {"symbols": [DEMO_SYMBOL], "side": "sell", "shares": 2000},
         "A grid": {"symbols": [DEMO_SYMBOL], "strategies": ["twap"], "grid": {"shares": [500, 2000]}},
+        "Resting in the book": {
+            "symbols": [DEMO_SYMBOL],
+            **DEMO_ORDER,
+            "strategies": ["post_and_cross", "hybrid"],
+            "own_impact": "tracked",
+            "fee": 0.003,
+            "maker_fee": -0.002,
+        },
+    },
+    PostedAnalysis: {
+        "One order's fills": {
+            "timezone": "America/New_York",
+            "fills": [
+                {
+                    "order_id": "A1",
+                    "symbol": DEMO_SYMBOL,
+                    "side": "sell",
+                    "time": f"2024-01-08 {time}",
+                    "shares": 100,
+                    "price": 99.98,
+                }
+                for time in ("09:30:05", "09:30:20")
+            ],
+        },
     },
     LqrSpec: {
         "Matrices": {"A": 1, "B": 0.2, "Q": 0.2, "R": 0.1, "x0_cov": 0.1, "steps": 5, "method": "natural"},
@@ -47,6 +72,25 @@ EXAMPLES: dict[type[Options], dict[str, dict[str, Any]]] = {
     FillSpec: {
         "A posted book": {**_BOOK, "side": "sell", "shares": 400},
         "A stored book": {"symbol": DEMO_SYMBOL, "at": "2024-01-08T10:00:00", "shares": 300},
+        "A resting order": {
+            "symbol": DEMO_SYMBOL,
+            "at": "2024-01-08T10:00:00",
+            "shares": 100,
+            "rest": "best",
+            "for": "5m",
+        },
     },
-    DecisionSpec: {"The first decision": {"step": 0, "inventory": 2000, **_BOOK}},
+    DecisionSpec: {
+        "The first decision": {"step": 0, "inventory": 2000, **_BOOK},
+        "With the recent past, and our own order": {
+            "step": 1,
+            "inventory": 1700,
+            **_BOOK,
+            "history": {
+                "books": [{"ago": 60, **_BOOK}],
+                "trades": [{"ago": 12.5, "price": 100.01, "shares": 100, "side": "buy"}],
+            },
+            "resting": {"price": 100.01, "shares": 200, "ahead": 100},
+        },
+    },
 }

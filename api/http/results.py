@@ -99,6 +99,34 @@ class ComparisonResult(_Document):
     failures: list[str] = Field(description="Symbols, grid points or folds that failed.")
 
 
+class AnalysedOrder(_Document):
+    """Costs are money lost against the mid at the order's arrival."""
+
+    id: str
+    symbol: str
+    side: str
+    shares: float
+    arrival_mid: float
+    average_price: float
+    shortfall: float = Field(description="`spread` + `timing` + `fees`.")
+    shortfall_bps: float
+    spread: float
+    timing: float
+    fees: float
+    markouts: dict[str, Any] = Field(description="The fills' prices against the mid some seconds later.")
+    replayed: dict[str, Any] = Field(description="What the same order costs under each other strategy.")
+
+
+class AnalysisResult(_Document):
+    orders: list[AnalysedOrder]
+    skipped: list[dict[str, Any]] = Field(
+        description="Orders that could not be measured, each with its reason."
+    )
+    summary: list[dict[str, Any]] = Field(description="Totals and means, for each currency.")
+    verdict: list[str]
+    warnings: list[str]
+
+
 class LqrResult(_Document):
     gains: list[list[list[float]]] = Field(description="Steps × controls × states.")
     cost: float
@@ -106,4 +134,12 @@ class LqrResult(_Document):
     errors: list[float] = Field(description="The normalised error at each iteration.")
 
 
-AnyResult = PlanResult | ComparisonResult | CalibrationResult | TrainingResult | IngestResult | LqrResult
+AnyResult = (
+    PlanResult
+    | AnalysisResult
+    | ComparisonResult
+    | CalibrationResult
+    | TrainingResult
+    | IngestResult
+    | LqrResult
+)

@@ -49,8 +49,9 @@ def delete_policy(id: str, service: Service) -> Deleted:
 
 @router.post("/policies/{id}/decide", openapi_extra=documented(DecisionSpec))
 async def decide(id: str, spec: Annotated[DecisionSpec, body(DecisionSpec)], service: Service) -> ChildOrder:
-    """The next order: `shares`, immediate or cancel, at `limit_price` or better if there is one."""
-    return await anyio.to_thread.run_sync(lambda: _load(_path(service, id)).next_order(spec))
+    """The next orders: take `shares`, at `limit_price` or better, and rest `rest_shares` at `rest_price`."""
+    lane = service.slow_lane if spec.history else None
+    return await anyio.to_thread.run_sync(lambda: _load(_path(service, id)).next_order(spec), limiter=lane)
 
 
 @router.post("/fills", openapi_extra=documented(FillSpec))

@@ -7,7 +7,7 @@ import shutil
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from anyio.to_thread import run_sync
 from fastapi import HTTPException, Request
@@ -22,7 +22,7 @@ from lob.base.errors import InputError
 from lob.formats.common.archives import printable
 from lob.formats.lobster.names import parse_name
 
-RAW_BODY = {
+RAW_BODY: dict[str, Any] = {
     "requestBody": {
         "required": True,
         "description": "The file's bytes, as they are: not a multipart form.",
@@ -70,14 +70,28 @@ def waiting_folder(settings: Settings, upload: str) -> Path:
     return upload_folder(settings.home, upload) / "waiting"
 
 
-@asynccontextmanager
-async def received(request: Request, settings: Settings, name: str) -> AsyncIterator[tuple[Path, str]]:
-    """Yield the whole file, in a new upload folder, and its SHA-256. An error removes the folder."""
+def file_in(
+    request: Request, settings: Settings, most: int | None = None
+) -> tuple[AsyncIterator[bytes], int]:
+    """The body as it arrives, and the size that it promises. `most` is a limit of the route's own."""
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise InputError("Send the file as the body itself, not as a form: curl --data-binary @FILE, not -F.")
+    limit = f"{settings.max_upload.human_readable()} (BOOKWALK_MAX_UPLOAD). Compress it, or use /v1/imports"
+    if most and most < settings.max_upload:
+        limit = f"{most >> 20} MiB for this route. Split it"
+    most = min(most or settings.max_upload, settings.max_upload)
+    declared = int(request.headers.get("content-length", 0))
+    return chunks(request, most, limit), declared if declared <= most else 0
+
+
+@asynccontextmanager
+async def received(
+    settings: Settings, name: str, content: AsyncIterator[bytes], declared: int
+) -> AsyncIterator[tuple[Path, str]]:
+    """Yield the whole file, in a new upload folder, and its SHA-256. An error removes the folder."""
     folder = upload_folder(settings.home, new_id())
     try:
-        yield folder / name, await _receive(request, settings, folder / name)
+        yield folder / name, await _receive(content, declared, folder / name)
     except SQLAlchemyError:
         raise  # the job may have been stored all the same, so its files are left to the sweep
     except Exception:
@@ -96,11 +110,9 @@ def make_durable(folder: Path) -> None:
                 os.close(descriptor)
 
 
-async def _receive(request: Request, settings: Settings, path: Path) -> str:
+async def _receive(content: AsyncIterator[bytes], declared: int, path: Path) -> str:
     digest, pending, size = hashlib.sha256(), bytearray(), 0
-    limit = f"{settings.max_upload.human_readable()} (BOOKWALK_MAX_UPLOAD). Compress it, or use /v1/imports"
-    declared = int(request.headers.get("content-length", 0))
-    file = await run_sync(_create, path, declared if declared <= settings.max_upload else 0)
+    file = await run_sync(_create, path, declared)
 
     def write(last: bool = False) -> None:
         digest.update(pending)
@@ -111,7 +123,7 @@ async def _receive(request: Request, settings: Settings, path: Path) -> str:
             os.fsync(file.fileno())
 
     with file:
-        async for chunk in chunks(request, settings.max_upload, limit):
+        async for chunk in content:
             pending.extend(chunk)
             size += len(chunk)
             if len(pending) >= _BYTES_PER_WRITE:

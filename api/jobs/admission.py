@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from api.jobs.settings import Settings, variable
 from api.tasks import Spec
+from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.planning.hours import choose_hours
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.evaluation import resolve
@@ -17,6 +18,7 @@ from lob.periods import select_periods
 from policy.lqr import Liquidation, Problem, first_order, zeroth_order
 from policy.lqr.spec import LqrSpec
 from policy.spec import LEARNED, Setup, TrainingSpec
+from policy.strategies.stored_policies import policy_path
 
 # Its strategies, and the tuned schedule at other urgencies, sizes and horizons.
 _REPLAYS_IN_A_PLAN = 20
@@ -48,6 +50,14 @@ def admit(spec: Spec, store: Store, settings: Settings) -> None:
         _limit_strategies([whole], seconds, {whole.strategy or "schedule", whole.against}, settings)
     else:
         _admit_backtest(spec, store, settings)
+
+
+def admit_analysis(spec: AnalysisSpec, store: Store) -> None:
+    """The log is read by the job. Its size, which bounds the work, was limited as it arrived."""
+    for symbol in spec.symbols:
+        store.days(symbol)
+    if spec.policy:
+        policy_path(store.home, spec.policy)
 
 
 def _admit_backtest(spec: BacktestSpec, store: Store, settings: Settings) -> None:

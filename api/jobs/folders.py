@@ -18,7 +18,10 @@ if TYPE_CHECKING:
     from api.jobs.ledger import Ledger
 
 POLICY = "policy.json"
+LOG = "log of fills"
 UPLOAD_LIFE_SECONDS = 24 * 3600
+# A log waits for no other file, so one without a job is only left over from a crash.
+_LOG_LIFE_SECONDS = 300
 
 
 def output_folder(home: Path, holder: Job | Attempt) -> Path:
@@ -77,5 +80,7 @@ def sweep_uploads(home: Path, ledger: "Ledger") -> None:
             continue
         with suppress(FileNotFoundError):
             touched = max(path.stat().st_mtime for path in (folder, *folder.iterdir()))
-            if time.time() - touched > UPLOAD_LIFE_SECONDS:
+            if time.time() - touched > (
+                _LOG_LIFE_SECONDS if (folder / LOG).exists() else UPLOAD_LIFE_SECONDS
+            ):
                 remove(folder)

@@ -55,6 +55,8 @@ def _summary(kind: Kind, result: dict[str, Any]) -> str:
         return f"Stored as policy {result['policy_id']}."
     if kind == "plan":
         return " ".join(f"{name}: {text.rstrip('.')}." for name, text in result["summary"].items())
+    if kind == "analysis":
+        return " ".join(result["verdict"])
     if kind == "lqr":
         return f"Cost {result['cost']:.8g}; the optimum is {result['optimal_cost']:.8g}."
     cases = result["results"]

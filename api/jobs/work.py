@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from api.jobs.analysis import analyse_upload
 from api.jobs.folders import POLICY, link_or_copy, output_folder
 from api.jobs.ingest import run_ingest
 from api.jobs.job import Attempt, Kind
@@ -57,6 +58,8 @@ def _document(attempt: Attempt, settings: Settings, progress: Progress) -> dict[
     store = Store(settings.home)
     if attempt.kind == "ingest":
         return run_ingest(attempt, settings, progress)
+    if attempt.kind == "analysis":
+        return analyse_upload(attempt, settings, progress)
     if attempt.kind == "demo":
         from api.demo import load_demo_data
 

@@ -61,7 +61,7 @@ class Worker:
         refill_reserve(self._ledger.engine)
         if self._pulse:
             self._pulse.touch()
-        if time.monotonic() >= self._next_sweep:
+        if lapsed or time.monotonic() >= self._next_sweep:
             self._next_sweep = time.monotonic() + _SECONDS_BETWEEN_SWEEPS
             sweep_uploads(self._settings.home, self._ledger)
         return 2 * self._settings.heartbeat_seconds

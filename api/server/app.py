@@ -12,7 +12,7 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from api.dashboard import pages
-from api.http import datasets, jobs, runs, submissions, trading
+from api.http import analyses, datasets, jobs, runs, submissions, trading
 from api.http.access import Access
 from api.http.answers import Health
 from api.http.bodies import body_schemas
@@ -85,6 +85,7 @@ def create_app(settings: Settings, host: str, slots: int) -> FastAPI:
     for router in (
         datasets.router,
         submissions.router,
+        analyses.router,
         jobs.router,
         runs.router,
         trading.router,

@@ -16,7 +16,7 @@ from bookwalk.repeat_command import command_for
 from bookwalk.runs.files import RESULT, RUN_ID, damaged, read_result, run_folder
 from bookwalk.runs.findings import cases_of, finding_of, instrument_of
 from bookwalk.runs.kinds import SPECS, RunKind, kind_of
-from bookwalk.runs.options import changed_options, describe_order, non_default, used_options
+from bookwalk.runs.options import changed_options, describe_log, describe_order, non_default, used_options
 from bookwalk.runs.run import Run
 from lob.base.errors import InputError
 from lob.base.files import write_text
@@ -145,15 +145,18 @@ def _run(run_id: str, made_at: dt.datetime, document: Mapping[str, Any]) -> Run:
     kind, spec, cases = kind_of(document), document["spec"], cases_of(document)
     inputs = [period for case in cases for period in case.get("inputs", ())]
     instruments = {replace(instrument_of(case), symbol="") for case in cases}
+    instrument = instruments.pop() if len(instruments) == 1 else None
     own = kind == "evaluation" and not (spec["strategy"] or spec["schedule"])
     return Run(
         id=run_id,
         kind=kind,
         label=spec.get("label"),
         made_at=made_at,
-        symbols=[spec["symbol"]] if "symbol" in spec else spec["symbols"],
+        symbols=[spec["symbol"]]
+        if "symbol" in spec
+        else list(document.get("instruments") or spec["symbols"]),
         synthetic=any(case.get("synthetic") for case in cases),
-        order=describe_order(spec, instruments.pop() if len(instruments) == 1 else None),
+        order=describe_log(document) if kind == "analysis" else describe_order(spec, instrument),
         data=_describe_days(sorted({period["date"] for period in inputs})),
         digest=hashlib.sha256(repr(sorted({period["digest"] for period in inputs})).encode()).hexdigest()[:8],
         options=used_options(kind, spec, cases[0].get("order", {}) if len(cases) == 1 else {}),

@@ -19,6 +19,8 @@ _LEAST_TRUSTED_FIRST = ("none", "rough", None, "good")
 def finding_of(kind: RunKind, document: Document) -> Finding:
     if kind == "calibration":
         return _calibration(document)
+    if kind == "analysis":
+        return _analysis(document)
     if kind == "training":
         return Finding(f"Policy {document['policy_id']}", "evaluate it on other days for its cost")
     if kind == "reproduction":
@@ -47,6 +49,27 @@ def _calibration(document: Document) -> Finding:
     figures = {name: _estimate(document[name], "{:.3g}".format) for name in names if document.get(name)}
     others = ", ".join(f"{name} {document[name]['value']:.3g}" for name in ("sigma", "beta"))
     return Finding(f"gamma {document['gamma']['value']:.3g}", others, None, figures)
+
+
+def _analysis(document: Document) -> Finding:
+    """Orders in different money are never added up."""
+    if not document["summary"]:
+        return Finding("No order could be measured", "the report says why")
+    figures, totals = {}, []
+    for summary in document["summary"]:
+        money = Instrument(**document["instruments"][summary["symbols"][0]]).format_money
+        totals.append(f"{money(summary['shortfall'])}, {_bps(summary['shortfall_bps'])}")
+        where = f" in {summary['currency']}" * (len(document["summary"]) > 1)
+        figures[f"orders{where}"] = Figure(summary["orders"], None, None, f"{summary['orders']:,}")
+        for part in ("shortfall", "spread", "timing", "fees"):
+            text = f"{money(summary[part])}, {_bps(summary[f'{part}_bps'])}"
+            figures[f"{part}{where}"] = Figure(summary[part], None, None, text)
+    if document["clock"]["suspect"]:
+        return Finding(NO_PRICE, "many fills do not fit the stored quotes: check the time zone", "none")
+    skipped = f"; {len(document['skipped']):,} skipped" * bool(document["skipped"])
+    return Finding(
+        "; ".join(totals), f"what was paid in all, against the arrival mid{skipped}", None, figures
+    )
 
 
 def _one_case(case: Document) -> Finding:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
+from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.reproduce.spec import ReproductionSpec
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
@@ -16,6 +17,7 @@ SPECS: dict[RunKind, type[Labelled]] = {
     "plan": PlanSpec,
     "backtest": BacktestSpec,
     "evaluation": EvaluationSpec,
+    "analysis": AnalysisSpec,
     "training": TrainingSpec,
     "calibration": CalibrationSpec,
     "reproduction": ReproductionSpec,

@@ -79,6 +79,11 @@ def describe_order(spec: Document, instrument: Instrument | None) -> str:
     return f"{side} {'several sizes' if 'shares' in grid else size} in {horizon}{start}"
 
 
+def describe_log(analysis: Document) -> str:
+    orders = len(analysis["orders"]) + len(analysis["skipped"])
+    return f"{orders:,} order{'s' * (orders != 1)} of your own"
+
+
 def _defaults(kind: RunKind) -> dict[str, Any]:
     fields = SPECS[kind].model_fields.items()
     return {

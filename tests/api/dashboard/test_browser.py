@@ -19,7 +19,12 @@ pytestmark = [
 ]
 
 TOKEN = "correct-horse-battery"
-TABLE_MAP = 'time = "when"\nbid_price = "p{level}"\nbid_size = "q{level}"\nask_price = "r{level}"\nask_size = "s{level}"'
+TABLE_MAP = """time = "when"
+bid_price = "p{level}"
+bid_size = "q{level}"
+ask_price = "r{level}"
+ask_size = "s{level}"
+"""
 TABLE = b"when,p1,q1,r1,s1\n" + b"".join(
     b"2025-06-05 09:%02d:%02d,2970,%d,2971,40\n" % (*divmod(second, 60), 30 + second % 7)
     for second in range(601)
@@ -175,7 +180,7 @@ def test_a_run_of_the_command_line_is_edited_with_the_options_that_have_no_field
 
 def test_uploading_a_pair_and_a_table_and_deleting_them(page, synthetic_zip):
     def upload(files):
-        page.get_by_label("Files").set_input_files(files)
+        page.get_by_label("Files", exact=True).set_input_files(files)
         page.get_by_role("button", name="Upload").click()
 
     pair = sorted(synthetic_zip.parent.glob("pairs/*2024-01-08*.csv"))
@@ -215,6 +220,27 @@ def test_uploading_a_pair_and_a_table_and_deleting_them(page, synthetic_zip):
     expect(page.locator(".job")).to_have_count(2)
     page.locator("#holdings").get_by_role("button", name="Delete").click()
     expect(page.locator("#welcome")).to_be_visible()
+
+
+def test_a_log_of_fills_is_sent_without_its_name(page, server, synthetic_zip):
+    from lob import Store
+
+    Store(server.home).ingest(synthetic_zip)
+    page.reload()
+    page.get_by_role("button", name="Your fills").click()
+    form, log = (
+        page.locator("#analysis"),
+        b"time,symbol,side,qty,price\n2024-01-08 09:30:30,SYNTH,sell,10,99.97\n",
+    )
+    form.locator("[name=log]").set_input_files(
+        {"name": "U7654321.csv", "mimeType": "text/csv", "buffer": log}
+    )
+    fill_in(form, timezone="America/New_York")
+    with page.expect_request("**/v1/analyses?*") as sent:
+        form.get_by_role("button", name="Analyse").click()
+    assert "U7654321" not in sent.value.url
+    expect(run_row(page, "SYNTH: 1 order of your own").get_by_role("button", name="Repeat")).to_have_count(0)
+    picture(page, "analysis")
 
 
 def test_a_symbol_made_of_markup_stays_text(page, server, synthetic_zip, tmp_path):

@@ -26,6 +26,11 @@ include-method = "GET"
 parameters = {{ "path.id" = "{job}" }}
 
 [[operations]]
+include-path-regex = "^/v1/runs/.id"
+exclude-method = "DELETE"
+parameters = {{ "path.id" = "{run}" }}
+
+[[operations]]
 include-path-regex = "^/v1/policies/.id"
 exclude-method = "DELETE"
 parameters = {{ "path.id" = "{policy}" }}
@@ -68,7 +73,9 @@ def test_every_example_in_the_docs_is_accepted(stocked):
 
 def test_schemathesis_finds_no_server_error_and_no_answer_off_the_schema(stocked, tmp_path):
     server, job, policy = stocked
-    (tmp_path / "schemathesis.toml").write_text(CONFIG.format(job=job, policy=policy))
+    (tmp_path / "schemathesis.toml").write_text(
+        CONFIG.format(job=job, policy=policy, run=server.get(f"/v1/jobs/{job}")["run_id"])
+    )
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
     command = [
         sys.executable,

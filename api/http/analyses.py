@@ -1,0 +1,95 @@
+"""The route that takes a log of the user's own fills.
+
+A log holds account numbers. It is written to the job's upload folder alone, which goes when the job ends, and
+neither it nor its name reaches the job table.
+"""
+
+import json
+from collections.abc import AsyncIterator
+from functools import partial
+from typing import Annotated
+
+from anyio.to_thread import run_sync
+from fastapi import APIRouter, Query, Request, Response
+
+from api.http import uploads
+from api.http.answers import Job
+from api.http.bodies import MAX_JSON_BYTES, documented, parse_body, read_body
+from api.http.context import IdempotencyKey, Service
+from api.http.submissions import enqueue
+from api.jobs.admission import admit_analysis
+from api.jobs.analysis import PostedAnalysis, largest_log, spec_from_query
+from api.jobs.folders import LOG, remove
+from api.jobs.job import Submission
+from bookwalk.analysis.spec import AnalysisSpec
+from bookwalk.runs.run import name_some
+from lob.base.errors import InputError
+from lob.base.options import given
+
+router = APIRouter(prefix="/v1", tags=["Start a job"])
+
+_BODIES = documented(PostedAnalysis)
+_BODIES["requestBody"]["content"] |= uploads.RAW_BODY["requestBody"]["content"]
+
+Filename = Annotated[
+    str | None, Query(description="Says that the body is the log's file. The name itself is not kept.")
+]
+
+
+@router.post("/analyses", status_code=202, summary="Analyse your own fills", openapi_extra=_BODIES)
+async def start_analysis(
+    request: Request,
+    response: Response,
+    service: Service,
+    filename: Filename = None,
+    key: IdempotencyKey = None,
+) -> Job:
+    """Measure a log of fills against the stored books. The log is deleted when the job ends.
+
+    Post JSON, with the options and a row in `fills` for each fill. Or give `filename`, send the file as the
+    body, and put the options in the query: lists as A,B, and maps as JSON or TOML text.
+    """
+    if filename is None:
+        if request.query_params:
+            raise InputError(
+                "Options in the query go with a file: add filename, or put them in the JSON body."
+            )
+        raw = await read_body(request, MAX_JSON_BYTES)
+        spec, rows = await run_sync(_rows_apart, raw, limiter=service.slow_lane)
+        log = _at_once(rows), len(rows)
+    else:
+        options = [(name, text) for name, text in request.query_params.multi_items() if name != "filename"]
+        spec = await run_sync(spec_from_query, options)
+        log = uploads.file_in(request, service.settings, await run_sync(largest_log))
+    check = partial(admit_analysis, spec, service.store)
+    # Before a long upload, unless this may be a repeated request, whose data may have changed since.
+    await run_sync(service.ledger.require_room, key)
+    if key is None:
+        await run_sync(check, limiter=service.slow_lane)
+    async with uploads.received(service.settings, LOG, *log) as (path, digest):
+        title = f"Analyse fills{f' of {name_some(spec.symbols)}' * bool(spec.symbols)}"
+        options_given = spec.model_dump(mode="json", exclude_unset=True)
+        submission = Submission("analysis", title, options_given, key, digest, path.parent.name)
+
+        def queue() -> Job:
+            uploads.make_durable(path.parent)
+            job = enqueue(service, response, submission, check if key else lambda: None)
+            if job.id != submission.id:
+                remove(path.parent)
+            return job
+
+        return await run_sync(queue)
+
+
+async def _at_once(content: bytes) -> AsyncIterator[bytes]:
+    yield content
+
+
+def _rows_apart(raw: bytes) -> tuple[AnalysisSpec, bytes]:
+    document = parse_body(raw)
+    if not isinstance(document.get("fills"), list):
+        raise InputError(
+            "Give the log itself, not a path: as a list of rows in fills, or as the body with ?filename=."
+        )
+    posted = PostedAnalysis.parse(document)
+    return AnalysisSpec.parse(given(posted, AnalysisSpec)), json.dumps(posted.fills).encode()

@@ -1,0 +1,113 @@
+"""A log of fills is measured, and nothing of it but the measures stays on the server."""
+
+import csv
+import io
+import os
+import time
+
+import pytest
+
+from api.http.results import AnalysisResult
+from api.jobs.folders import LOG, sweep_uploads
+from api.jobs.ledger import Ledger
+from api.jobs.settings import Settings
+from tests.api.processes import ENDLESS_LQR, refusal, until
+
+pytestmark = pytest.mark.xdist_group("service")
+
+ACCOUNT = "U7654321"
+ZONE = {"timezone": "America/New_York"}
+
+
+@pytest.fixture(scope="module")
+def quotes(shared_server):
+    def best(side):
+        moment = {"symbol": "SYNTH", "at": "2024-01-08T11:00:00", "shares": 1, "side": side}
+        return shared_server.http.post("/v1/fills", json=moment).json()["best_price"]
+
+    return best("sell"), best("buy")
+
+
+@pytest.fixture
+def rows(quotes):
+    fill = {"Account": ACCOUNT, "Time": "2024-01-08 11:00:00.000", "Symbol": "SYNTH", "Side": "SELL"}
+    return [fill | {"Qty": 40, "Got": quotes[0], "Fee": 0.5}]
+
+
+def as_csv(rows):
+    text = io.StringIO()
+    writer = csv.DictWriter(text, rows[0])
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue().encode()
+
+
+def traces(server):
+    files = [path for path in server.home.rglob("*") if path.is_file()]
+    held = [path for path in files if ACCOUNT in path.name or ACCOUNT.encode() in path.read_bytes()]
+    return held + [line for line in server.lines if ACCOUNT in line]
+
+
+def test_rows_and_a_file_give_the_same_costs_and_leave_no_account_number(shared_server, rows, quotes):
+    server, key = shared_server, {"Idempotency-Key": "fills"}
+    body = ZONE | {"fills": rows, "columns": {"price": "Got"}, "label": "January"}
+    posted = server.submit("/v1/analyses", body, headers=key)
+    query = ZONE | {"filename": f"{ACCOUNT}.csv", "columns": 'price = "Got"', "symbols": "synth,"}
+    sent = server.submit("/v1/analyses", params=query, content=as_csv(rows))
+    first, second = server.result(posted), server.result(sent)
+    (order,) = AnalysisResult(**first).orders
+    assert order.shortfall == pytest.approx(40 * (quotes[1] - quotes[0]) / 2 + 0.5)
+    assert second["orders"] == first["orders"]
+    assert server.submit("/v1/analyses", body, headers=key)["id"] == posted["id"]
+    server.wait_for("attempt ended", job=sent["id"])
+    assert traces(server) == []
+
+    run = server.get(f"/v1/runs/{server.job(posted)['run_id']}")
+    assert (run["label"], run["order"], run["symbols"]) == ("January", "1 order of your own", ["SYNTH"])
+    assert run["finding"]["headline"].startswith(f"${order.shortfall:.2f}")
+    assert "bookwalk analyse FILLS" in refusal(server.http.post(f"{run['links']['self']}/repeat"), 422)
+
+
+def test_the_log_goes_when_its_job_is_cancelled_or_fails(shared_server, rows):
+    server = shared_server
+    busy = server.submit("/v1/lqr", ENDLESS_LQR)
+    cancelled, failing = (server.submit("/v1/analyses", {"fills": rows}) for _ in range(2))
+    assert len(traces(server)) == 2
+    server.http.delete(cancelled["links"]["self"])
+    assert len(traces(server)) == 1
+    server.http.delete(busy["links"]["self"])
+    assert server.finished(failing)["status"] == "failed"
+    until(lambda: not (server.home / "uploads" / failing["id"]).exists(), "the log to go")
+    assert traces(server) == []
+
+
+def test_a_log_that_a_crash_left_behind_does_not_wait_a_day(tmp_path):
+    folder = tmp_path / "uploads" / ("a" * 24)
+    folder.mkdir(parents=True)
+    (folder / LOG).write_text(ACCOUNT)
+    for path in (folder, folder / LOG):
+        os.utime(path, (0, time.time() - 600))
+    ledger = Ledger(Settings(home=tmp_path))
+    sweep_uploads(tmp_path, ledger)
+    ledger.engine.dispose()
+    assert not folder.exists()
+
+
+@pytest.mark.parametrize(
+    ("body", "query", "words"),
+    [
+        ({"fills": "fills.csv"}, {}, "not a path"),
+        ({"fills": []}, {}, "at least 1 entry"),
+        ({"columns": "map.toml"}, {}, "Give a map"),
+        ({"policy": "policy.json"}, {}, "policy"),
+        ({"policy": "0" * 16}, {}, "No stored policy"),
+        ({"symbols": ["NOPE"]}, {}, "NOPE is not stored"),
+        ({}, ZONE, "add filename"),
+        ({}, {"filename": "a.csv", "columns": "map.toml"}, "not a file's name"),
+        ({}, {"filename": "a.csv", "timezon": "UTC"}, "Did you mean 'timezone'"),
+    ],
+)
+def test_a_refused_log_is_not_kept(shared_server, rows, body, query, words):
+    response = shared_server.http.post("/v1/analyses", json={"fills": rows} | body, params=query)
+    assert words in refusal(response, 422)
+    assert not list(shared_server.home.glob(f"uploads/*/{LOG}"))

@@ -37,6 +37,7 @@ class Names:
             instrument = replace(
                 instrument, multiplier=holder.multiplier, currency=currency, unit=holder.unit
             )
+        instrument = replace(instrument, currency=instrument.currency or holder.currency)
         self._holders[name] = instrument
         return replace(day, symbol=name, instrument=instrument)
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lob.base.arrays import Ints
-from lob.day import SECOND, Spans
+from lob.day import DAY, SECOND, Spans
 from lob.formats.common.calendars import sessions_on
-from lob.hours import LONGEST_SILENCE, Hours, between, format_hours, merge_spans
+from lob.hours import LONGEST_SILENCE, Hours, between, extended_hours, format_hours, merge_spans
 from lob.instrument import Instrument
 
 MINUTE = 60 * SECOND
@@ -59,12 +59,15 @@ class Coverage:
         """`gaps` are those that the feed declared. At `heard_until` its file was still going on."""
         instrument, hours = self._instrument, self.hours
         first, last = hours.first or 0, hours.last
-        if heard_until is not None:
-            hours.last = max(last, heard_until)
+        if heard_until is not None and heard_until > last and instrument.calendar:
+            self.hear(np.array([heard_until]))
         if instrument.is_us_stock:
             silences = self._silences((hours.covered,), _STOCK_FLOOR)
             notes = list(filter(None, [hours.shortfall()]))
-            cover = Cover(*hours.covered, extended=hours.extended, notes=notes)
+            # That a file goes on to other dates does not show that it holds this one's evening.
+            evening = last if hours.last >= DAY else hours.last
+            extended = extended_hours(hours.date, *hours.covered, first, evening)
+            cover = Cover(*hours.covered, extended=extended, notes=notes)
         elif instrument.calendar:
             sessions = sessions_on(instrument.calendar, hours.date)
             silences = self._silences(sessions, _CALENDAR_FLOOR)

@@ -81,6 +81,17 @@ def test_a_file_of_several_days_is_cut_at_new_york_midnight(tmp_path):
     assert "only 09:30-10:00" in result.warnings[0]
 
 
+def test_excerpts_of_several_days_leave_no_stale_book_tradable_between_them(tmp_path):
+    clocks = [
+        f"2024-07-0{day}T14:{minute:02}:{second:02}"
+        for day in (1, 2)
+        for minute in range(5)
+        for second in range(60)
+    ]
+    first, _ = ingest(tmp_path, as_dbn([record(clock) for clock in clocks])).days
+    assert (first.halts, first.extended) == (((36_299_123_456_790, 57_600 * SECOND),), None)
+
+
 def test_finer_prices_get_a_finer_scale(tmp_path):
     (day,) = ingest(
         tmp_path, as_dbn([*WINTER_DAY, record("2024-11-04T21:00:00", "T", "N", 10**11 + 50_000)])

@@ -1,5 +1,6 @@
 """What orders like this one cost. Each is priced by a tuned schedule, which is quick to fit."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -25,7 +26,7 @@ from policy.strategies.interface import replay
 
 _FACTORS = (0.25, 0.5, 1, 2, 4)
 # A schedule has one parameter, and this is plenty to tune it on.
-_TUNING_DAYS, _TUNING_STRIDE, _TUNING_STEPS = 12, 20, 40_000
+_TUNING_DAYS, _TUNING_STRIDE, _TUNING_STEPS = 6, 20, 40_000
 
 
 @dataclass(frozen=True)
@@ -65,13 +66,19 @@ class Pricer:
         self.data, self._test = data, test
         self._samples: dict[int, _Sample] = {}
 
+    @property
+    def test_episodes(self) -> Episodes:
+        """Those of the order itself."""
+        self.prepare([self.data.order.steps])
+        return self._samples[self.data.order.steps].test
+
     def frontier(self) -> tuple[Point, ...]:
         """A longer horizon has more steps of the same interval."""
         order, instrument = self.data.order, self.data.instrument
         lots = instrument.lots(order.shares)
         urgencies = sorted({*URGENCIES.values(), *filter(None, [order.urgency])})
         sizes = sorted({max(round(factor * lots), 1) for factor in _FACTORS})
-        steps = sorted({min(max(round(factor * order.steps), 1), MAX_STEPS) for factor in _FACTORS})
+        steps = sorted({min(max(round(factor * order.steps), 1), MAX_STEPS) for factor in _FACTORS[1:]})
         self.prepare(steps)
         points = [
             *(self.price("urgency", urgency=urgency, risk=None) for urgency in urgencies),
@@ -122,12 +129,12 @@ class Pricer:
         ]
         if not orders:
             return
-        tuning = data.periods[:: -max(len(data.periods) // _TUNING_DAYS, 1)]
+        tuning = data.periods[:: -math.ceil(len(data.periods) / _TUNING_DAYS)]
         train = [self._cut(period, orders, _TUNING_STRIDE) for period in tuning]
         test = [self._cut(period, orders, data.order.stride) for period in self._test]
         for place, order in enumerate(orders):
             self._samples[order.steps] = _Sample(
-                join_episodes([day[place][0] for day in train]),
+                data.episodes if order == data.order else join_episodes([day[place][0] for day in train]),
                 join_episodes([day[place][0] for day in test]),
                 np.concatenate([day[place][1] for day in test]),
             )

@@ -55,7 +55,7 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
     # The refit keeps the risk, so that it trades the order whose cost was quoted.
     same_order = options.model_copy(update={"urgency": None, "risk": case.order.risk})
     whole = TrainingData(store, hours.periods, same_order, _Borrowing(books, hours.periods))
-    recommendation = recommend(name, case, data, whole, portion(progress, 0.7, 1.0))
+    recommendation = recommend(name, case, pricer.test_episodes, whole, portion(progress, 0.7, 1.0))
     return Plan(spec, case, recommendation, frontier, (), tuple(warnings))
 
 

@@ -1,6 +1,5 @@
 """Choose the way to trade, by a rule that is fixed in advance, and refit it on all the data."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +11,12 @@ from bookwalk.studies.verdict import finding
 from impact.estimate import Estimate
 from lob.base.arrays import Floats
 from lob.base.progress import Progress
-from lob.periods import Period
 from policy.learning.policy_gradient import learn
+from policy.replay.episodes import Episodes
 from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK
 from policy.strategies.baselines import Schedule
-from policy.strategies.interface import Strategy, replay
+from policy.strategies.interface import replay
 from policy.strategies.learned_policy import Policy
 from policy.strategies.tuning import Baselines
 
@@ -53,34 +52,25 @@ def choose(case: Case) -> str | None:
 
 
 def recommend(
-    name: str, case: Case, data: TrainingData, all_data: TrainingData, progress: Progress
+    name: str, case: Case, tested: Episodes, all_data: TrainingData, progress: Progress
 ) -> Recommendation:
-    """`data` is what `case` was fitted on."""
+    """`tested` holds the episodes of `case`."""
+    fold = case.folds[0]
     whole, size = Baselines(all_data), case.instrument.size
     policy: Policy | ScheduleFile
     if name == BENCHMARK:
         tuned = whole.fit(name)
         assert isinstance(tuned, Schedule)
-        trades = -np.diff([data.terms().lots, *tuned.remaining, 0])[None]
+        trades = -np.diff([fold.terms.lots, *tuned.remaining, 0])[None]
         policy, warnings = ScheduleFile(schedule=list(map(size, trades[0])), order=case.order), []
     else:
         learned = learn(name, whole, progress)
         policy, warnings = learned.policy, learned.warnings
-        trades = _test_trades(case.folds[0].learned[name].policy, data, case.folds[0].split.test)
+        trades = replay(fold.learned[name].policy, tested, fold.terms).trades
     # Rounding the running total keeps the slices' sum.
     mean = np.diff(np.rint(np.cumsum(trades.mean(axis=0))), prepend=0)
     slices, low, high = (tuple(map(size, lots)) for lots in (mean, *np.quantile(trades, (0.1, 0.9), axis=0)))
     return Recommendation(name, policy, slices, low, high, _lasting_impact(case, trades), tuple(warnings))
-
-
-def _test_trades(strategy: Strategy, data: TrainingData, test: Sequence[Period]) -> Floats:
-    """Episodes × steps, in lots."""
-    order, terms, days = data.order, data.terms(), []
-    for period in test:
-        tape = data.measured.tape(period)
-        if len(episodes := tape.cut(order, tape.strided_starts(order.stride))):
-            days.append(replay(strategy, episodes, terms).trades)
-    return np.concatenate(days)
 
 
 def _lasting_impact(case: Case, trades: Floats) -> Estimate | None:

@@ -92,12 +92,14 @@ class Pricer:
         return tuple(filter(None, points))
 
     def price(self, varies: str, **changes: Any) -> Point | None:
-        """None if the data holds no episode of that order."""
+        """None if the data holds too few episodes of that order."""
         data = self.data.for_order(**changes)
         order, terms = data.order, data.terms()
         self.prepare([order.steps])
         train, test, volumes = self._samples[order.steps]
-        if not (len(train) and len(test)):
+        # A few episodes that all overlap are one draw, whose deviation means nothing.
+        few = order.steps != self.data.order.steps and len(test) * order.stride < order.horizon
+        if few or not (len(train) and len(test)):
             return None
         delta = tune_delta(train.thinned(max(_TUNING_STEPS // order.steps, 100)), terms)
         totals = replay(almgren_chriss(terms, delta), test, terms).totals

@@ -1,6 +1,7 @@
 """Choose the data that a plan rests on, and split it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from bookwalk.planning.spec import PlanSpec
@@ -13,6 +14,8 @@ from lob.store.catalog import Catalog
 # With this many days, a few minutes of starts on each are enough for an interval over days.
 _MANY_DAYS = 20
 _REACH_WITH_MANY_DAYS, _REACH_WITH_FEW = 300, 1800
+# It takes this many to give an interval. With fewer in the usual window, the whole session is used.
+_TESTED_HORIZONS = 5
 
 
 class Hours(NamedTuple):
@@ -32,12 +35,12 @@ def choose_hours(spec: PlanSpec, store: Catalog) -> Hours:
     if around and len(days) > 1:
         return _hours(spec, store, format_window(*(edge % 86_400 for edge in around)), near_start=True)
     window = with_room(spec).window
-    try:
-        return _hours(spec, store, window)
-    except InputError:
-        if window:
-            raise
-    return _hours(spec, store, ALL_SESSIONS)
+    if not window:
+        with suppress(InputError):
+            usual = _hours(spec, store, None)
+            if sum(period.seconds for period in usual.split.test) >= _TESTED_HORIZONS * spec.horizon:
+                return usual
+    return _hours(spec, store, window or ALL_SESSIONS)
 
 
 def around_start(spec: PlanSpec, days: Sequence[Period]) -> tuple[int, int]:

@@ -7,6 +7,7 @@ from typing import Any
 from bookwalk.planning.frontier import Point
 from bookwalk.planning.recommendation import Recommendation
 from bookwalk.studies.cases import Case
+from bookwalk.studies.cautions import FEW_UNITS
 from bookwalk.studies.spec import spell_option
 from bookwalk.studies.trust import describe_share, doubts
 from bookwalk.studies.verdict import finding
@@ -26,14 +27,15 @@ _LABEL_WIDTH = 15
 
 def headline(case: Case, start: str | None) -> str:
     order, instrument = case.order, case.instrument
-    size = instrument.format_size(order.shares)
+    name = case.symbol + " (synthetic)" * case.synthetic
+    size = f"{instrument.format_size(order.shares)} {'of' if instrument.unit.islower() else 'on'} {name}"
     pace = (
         f"risk {order.risk:.3g}"
         if order.urgency is None
         else f"urgency {spell_option('urgency', dict(order))}"
     )
     return (
-        f"{order.side.capitalize()} {size} of {case.symbol}{' (synthetic)' * case.synthetic} in "
+        f"{order.side.capitalize()} {size} in "
         f"{format_duration(order.horizon)}{f' from {start}' if start else ''}, {pace}"
     )
 
@@ -138,7 +140,9 @@ def _trust(case: Case) -> str:
     reasons = doubts(None, case.beyond_depth)
     if doubts(case.participation, 0):
         reasons.insert(0, "others would react" + " to so large a share" * (not reasons))
-    if not reasons:
+    if not reasons and case.units < FEW_UNITS:
+        reasons = ["within the visible depth, but tested on little data"]
+    elif not reasons:
         reasons = [
             "within the visible depth" + ", and a small share of the volume" * bool(case.participation)
         ]

@@ -10,7 +10,7 @@ from lob.spellings import format_duration
 from lob.walker import beyond_depth_warnings
 from policy.spec import PAPER_RISK
 
-_FEW_UNITS = 5
+FEW_UNITS = 5
 _MOST_NAMED = 4
 
 
@@ -87,7 +87,7 @@ def _sample_warnings(case: Case) -> list[str]:
             f"{case.left_out:,} of {case.episodes + case.left_out:,} episodes were left out, because they "
             "need a book that is missing, halted, crossed or one-sided."
         )
-    if case.units < _FEW_UNITS:
+    if case.units < FEW_UNITS:
         warnings.append(
             f"The intervals are rough or missing, because the data holds few independent stretches of two "
             f"horizons ({case.units}). Add days, or shorten the order."

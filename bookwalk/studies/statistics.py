@@ -12,6 +12,7 @@ from lob.base.arrays import Bools, Floats, Ints
 _ENOUGH_DAYS = 8
 # Blocks grow past two horizons when there is room, because liquidity drifts more slowly than that.
 _ENOUGH_BLOCKS = 20
+_LONG_BREAK = 3600
 TAIL = 0.05
 
 
@@ -28,19 +29,26 @@ class Blocks:
 
 
 def find_blocks(days: Ints, starts: Ints, horizon: int) -> Blocks:
-    """Whole days when there are enough; otherwise equal stretches of each day, two horizons or longer.
+    """Whole days when there are enough; otherwise equal parts of each stretch, two horizons or longer.
 
-    The episodes are in time order, with their day's number and their starting second.
+    The episodes are in time order, with their day's number and their starting second. A stretch runs on
+    through midnight where the market does, and ends at a long break.
     """
-    _, firsts, day = np.unique(days, return_index=True, return_inverse=True)
-    if len(firsts) >= _ENOUGH_DAYS:
-        return Blocks("days", day, np.zeros(len(firsts) - 1, bool))
-    begins = starts[firsts]
-    spans = np.maximum.reduceat(starts, firsts) - begins + 1
+    dates, day = np.unique(days, return_inverse=True)
+    if len(dates) >= _ENOUGH_DAYS:
+        return Blocks("days", day, np.zeros(len(dates) - 1, bool))
+    times = 86_400 * days + starts
+    gaps = np.diff(times)
+    # A long stride is not a break.
+    long_gap = max(_LONG_BREAK, 2 * int(np.median(gaps))) if len(gaps) else 0
+    ends = (gaps > 2 * horizon) & ((gaps > long_gap) | (np.diff(days) > 0))
+    firsts, stretch = np.flatnonzero(np.r_[True, ends]), np.cumsum(np.r_[0, ends])
+    begins = times[firsts]
+    spans = np.maximum.reduceat(times, firsts) - begins + 1
     counts = np.maximum(spans // max(2 * horizon, spans.sum() // _ENOUGH_BLOCKS), 1)
-    within = (starts - begins[day]) * counts[day] // spans[day]
-    # Leaving a number out between days keeps their blocks from counting as neighbours.
-    numbers, of_episode = np.unique(day * (counts.max() + 1) + within, return_inverse=True)
+    within = (times - begins[stretch]) * counts[stretch] // spans[stretch]
+    # Leaving a number out between stretches keeps their blocks from counting as neighbours.
+    numbers, of_episode = np.unique(stretch * (counts.max() + 1) + within, return_inverse=True)
     return Blocks("blocks", of_episode, np.diff(numbers) == 1)
 
 

@@ -38,5 +38,15 @@ def test_blocks_last_two_horizons_and_one_block_gives_no_interval():
     }
 
 
+def test_blocks_run_through_midnight_and_stop_at_a_long_break():
+    clock = np.arange(0, 86_400 - 599, 60)
+    never_closed = find_blocks(np.arange(2).repeat(len(clock)), np.tile(clock, 2), 600)
+    assert len(never_closed) == 20 and never_closed.touching.all()
+    sessions = np.r_[-10_800:-3600:60, 32_400:39_600:60]
+    night_and_morning = find_blocks(sessions * 0, sessions, 600)
+    assert np.bincount(night_and_morning.of_episode).tolist() == [24] * 10
+    assert night_and_morning.touching.tolist() == [True] * 4 + [False] + [True] * 4
+
+
 def test_the_tail_is_the_dearest_twentieth():
     assert tail_mean(np.arange(100.0)) == 97

@@ -10,9 +10,10 @@ from lob.base.documents import read_text
 from lob.base.errors import InputError
 
 # A number, or what spreadsheets put in place of one.
-_NOT_A_HEADING = r"^\W*(\d|#.*|n/?a\W*$|nan$|null$|none$|inf$|infinity$)"
+_NOT_A_HEADING = r"^\W*(\d|#\w.*|n/?a\W*$|nan$|null$|none$|inf$|infinity$)"
 _THOUSANDS = r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"
-_POSITIONS = r"(steps?|t|times?|index|periods?|bucket|minutes?|seconds?|decision|no|#)?"
+_COUNTERS = r"(steps?|index|periods?|bucket|decision|no\.?|#)?"
+_POSITIONS = rf"{_COUNTERS}|t|times?|minutes?|seconds?"
 _ADVICE = (
     "Give the slices as one column or one row, with decimal points. A column of steps or times may stand "
     "beside them."
@@ -65,9 +66,7 @@ def _rows(text: str) -> list[_Row]:
 
 
 def _holds_data(row: _Row) -> bool:
-    return bool(re.search(_NOT_A_HEADING, next(filter(None, row.cells), ""), re.IGNORECASE)) and row.cells[
-        :1
-    ] != ["#"]
+    return bool(re.search(_NOT_A_HEADING, next(filter(None, row.cells), ""), re.IGNORECASE))
 
 
 def _slice_column(path: Path, heading: list[str], rows: list[_Row]) -> int:
@@ -84,23 +83,26 @@ def _slice_column(path: Path, heading: list[str], rows: list[_Row]) -> int:
 
 
 def _counts_steps(path: Path, name: str | None, cells: list[str], rows: list[_Row]) -> bool:
-    """Without a heading only 0, 1, 2 ... or clock times will do, since "1,5" may be one and a half."""
-    named = name is not None and re.fullmatch(_POSITIONS, name, re.IGNORECASE)
-    places = [_position(cell) for cell in cells]
-    if not named:
-        clock = all(":" in cell for cell in cells)
-        if not clock and (
-            len(cells) < 3 or cells not in ([*map(str, range(n, n + len(cells)))] for n in (0, 1))
-        ):
-            return False
-    gaps = [None if a is None or b is None else b - a for a, b in pairwise(places)]
+    if not (name is not None and re.fullmatch(_POSITIONS, name, re.IGNORECASE)):
+        if not all(":" in cell for cell in cells):
+            return _plainly_counts(cells, rows)
+        name = "time"
+    gaps = [None if a is None or b is None else b - a for a, b in pairwise(map(_position, cells))]
+    even = 1 if re.fullmatch(_COUNTERS, name, re.IGNORECASE) and ":" not in cells[0] else gaps[0]
     for row, cell, gap in zip(rows[1:], cells[1:], gaps, strict=True):
-        if gap is None or gap <= 0 or gap != gaps[0]:
+        if gap is None or gap <= 0 or gap != even:
             raise InputError(
                 f"{path}, line {row.line}: {cell!r:.40} does not follow the step before it evenly. Give "
                 "every step a row, in order, with 0 where nothing is traded, and leave out any total."
             )
     return True
+
+
+def _plainly_counts(cells: list[str], rows: list[_Row]) -> bool:
+    """Without a heading only 0, 1, 2 ... will do, since 1,5 may be one and a half and 1,500 one number."""
+    counts = any(cells == [str(first + place) for place in range(len(cells))] for first in (0, 1))
+    grouped = cells[0] == "1" and all(re.fullmatch(_THOUSANDS, ",".join(row.cells)) for row in rows)
+    return counts and len(cells) > 2 and not grouped
 
 
 def _position(cell: str) -> int | None:

@@ -93,6 +93,8 @@ def test_with_nothing_to_exploit_the_interval_covers_zero(tmp_path):
     assert all(saving.low < saving.high for saving in savings)
     # A true 95% gives fewer than 35 of 40 once in 70 tries.
     assert sum(saving.low <= 0 <= saving.high for saving in savings) >= 35
+    selections = [case.strategies["reservation"].selection for case in cases]
+    assert sum(selection.low <= 0 <= selection.high for selection in selections) >= 35
 
 
 def test_where_hindsight_is_no_help_training_reaches_the_bound(tmp_path):

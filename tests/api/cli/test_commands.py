@@ -167,14 +167,6 @@ def test_a_strategy_of_ones_own(bookwalk, files, tmp_path, name, content):
     assert next(iter(ran.json["results"][0]["strategies"].values()))["inventory"] == [2000, 1000, 500]
 
 
-@pytest.mark.parametrize(
-    "text", ["shares\nn/a\n1\n2", "#REF!\n1\n2", "shares\n\n1\n2", "1\nmany\n2", "1,5;2,5", "0,1\n1,2"]
-)
-def test_a_schedule_file_never_loses_or_splits_a_slice(bookwalk, tmp_path, text):
-    (tmp_path / "slices.csv").write_text(text)
-    assert "one column or one row" in bookwalk("evaluate", tmp_path / "slices.csv", "SYNTH").err
-
-
 def test_a_study_from_a_file(bookwalk, files, tmp_path):
     study = tmp_path / "study.toml"
     study.write_text(

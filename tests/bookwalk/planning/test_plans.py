@@ -1,0 +1,164 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import bookwalk
+import lob
+from bookwalk.planning.hours import choose_hours
+from bookwalk.planning.recommendation import choose
+from bookwalk.reports import plan_report
+from impact.estimate import Estimate
+from policy.spec import BENCHMARK
+
+QUICK = {"iterations": 5, "samples": 10, "steps": 4, "window": "10:00-13:00"}
+
+
+def make(store, **options):
+    return bookwalk.plan("SYNTH", store, **QUICK | {"shares": 60} | options)
+
+
+@pytest.fixture(scope="module")
+def plan(synthetic_store):
+    return make(synthetic_store, maker_fee=-0.002)
+
+
+def with_savings(case, **lows):
+    results = {
+        name: replace(
+            case.strategies[name], two_sided_saving=Estimate(0.2, low, None if low is None else 0.9)
+        )
+        for name, low in lows.items()
+    }
+    return replace(case, strategies=case.strategies | results)
+
+
+@pytest.mark.parametrize(
+    ("hybrid", "reservation", "expected"),
+    [(0.01, 0.19, "hybrid"), (-0.01, 0.01, "reservation"), (0.0, -0.1, BENCHMARK), (None, None, BENCHMARK)],
+)
+def test_the_rule_asks_in_a_fixed_order_for_an_interval_above_zero(plan, hybrid, reservation, expected):
+    case = with_savings(plan.case, hybrid=hybrid, reservation=reservation)
+    assert choose(case) == expected
+    assert choose(replace(case, participation=0.26)) is None
+
+
+def test_the_quote_is_a_backtests_and_the_policy_is_refitted_on_everything(plan, synthetic_store):
+    order = QUICK | {"shares": 60, "maker_fee": -0.002, "urgency": "medium", "own_impact": "tracked"}
+    (case,) = bookwalk.backtest("SYNTH", synthetic_store, strategies=["hybrid"], **order).cases
+    assert plan.recommended == "hybrid"
+    assert plan.paid == case.strategies["hybrid"].paid
+    assert len(plan.case.folds[0].split.train) == 3 and len(plan.policy.to_dict()["trained_on"]) == 5
+    assert plan.policy.order.risk == plan.to_dict()["risk"] == case.order.risk
+    expected = -np.diff([*case.strategies["hybrid"].inventory, 0])
+    assert sum(plan.recommendation.slices) == 60
+    assert plan.recommendation.slices == pytest.approx(expected, abs=1)
+
+
+def test_a_point_of_the_frontier_is_what_a_backtest_of_that_order_pays(plan, synthetic_store):
+    points = {(each.varies, each.urgency, each.shares, each.steps): each for each in plan.frontier}
+    for key in (("urgency", 0.0, 60, 4), ("size", 0.1, 120, 4), ("horizon", 0.1, 60, 8)):
+        order = QUICK | dict(zip(("urgency", "shares", "steps"), key[1:], strict=True))
+        result = bookwalk.backtest(
+            "SYNTH", synthetic_store, strategies=[BENCHMARK], own_impact="tracked", **order
+        )
+        (case,), point = result.cases, points[key]
+        assert point.paid.value == pytest.approx(case.strategies[BENCHMARK].paid.value, rel=0.01)
+        assert (point.participation, point.trust) == (case.participation, case.trust)
+    deviations = [each.deviation for each in plan.frontier if each.varies == "urgency"]
+    assert deviations[0] > deviations[-1]
+
+
+def test_the_first_ten_lines_fit_a_terminal_and_the_report_repeats_them(plan):
+    lines = repr(plan).splitlines()[:10]
+    assert max(map(len, lines)) <= 80
+    assert [line[:15].strip() for line in lines[2:]] == list(plan.summary)
+    assert f"${plan.paid.value:.2f}" in lines[2] and "bps" in lines[2]
+    page = plan_report(plan, "")
+    for text in (plan.summary["Expect to pay"], "The worst episode", "no rebate", "takers only", "Fill rate"):
+        assert text in page
+    json.dumps(plan.to_dict(), allow_nan=False)
+
+
+def test_a_schedule_carries_its_order_and_gamma_is_shown_apart(synthetic_store, tmp_path):
+    # Two test episodes give no interval, so no learned policy can be recommended.
+    order = {"shares": 100, "side": "buy", "urgency": "high", "fee": "1bps", "own_impact": "transient"}
+    plan = make(synthetic_store, **order, take_only=True, window="10:00-10:30", to="2024-01-09", stride="1h")
+    assert plan.recommended == BENCHMARK and "too little data" in plan.summary["Why"]
+    assert set(plan.case.strategies) == {"reservation", BENCHMARK, "twap", "immediate"}
+    plan.save(tmp_path / "plan.json")
+    trained = {"to": "2024-01-08", "window": "10:00-10:30"}
+    (case,), (lasting,) = (
+        bookwalk.evaluate("SYNTH", synthetic_store, strategy=tmp_path / "plan.json", **trained, **more).cases
+        for more in ({}, {"own_impact": "full"})
+    )
+    assert case.order == plan.case.order.model_copy(update={"urgency": None})
+    assert (-np.diff([*case.strategies["schedule"].inventory, 0])).tolist() == list(
+        plan.recommendation.slices
+    )
+    added = (
+        lasting.strategies["schedule"].means["own_impact"] - case.strategies["schedule"].means["own_impact"]
+    )
+    assert plan.recommendation.lasting_impact.value == pytest.approx(added) and added > 0
+
+
+def test_an_order_too_large_gets_no_plan_but_a_size_and_a_horizon_that_do(synthetic_store, tmp_path):
+    plan = make(synthetic_store, shares=1500, take_only=True)
+    document = plan.to_dict()
+    assert [document[key] for key in ("trust", "recommended", "paid", "schedule")] == [
+        "none",
+        None,
+        None,
+        None,
+    ]
+    assert "$" not in repr(plan) and 'class="good"' not in plan_report(plan, "")
+    with pytest.raises(lob.InputError, match="Nothing is recommended"):
+        plan.save(tmp_path / "plan.json")
+    assert [point.varies for point in plan.limits] == ["size", "size", "horizon"]
+    for point in plan.limits:
+        smaller = make(synthetic_store, shares=point.shares, steps=point.steps, take_only=True)
+        assert smaller.recommended and smaller.case.trust == point.trust
+
+
+@pytest.mark.parametrize(
+    ("options", "window"),
+    [
+        ({}, "10:00-15:30"),
+        ({"start": "09:30"}, "09:30-10:10"),
+        ({"start": "12:00", "horizon": "1h"}, "11:30-13:30"),
+        ({"start": "15:50"}, "15:20-16:00"),
+        ({"horizon": "6.5h"}, "09:30-16:00"),
+        ({"start": "09:30", "to": "2024-01-08"}, "10:00-15:30"),
+    ],
+)
+def test_the_hours_follow_the_start_and_the_horizon(synthetic_store, options, window):
+    hours = choose_hours(bookwalk.PlanSpec(symbol="SYNTH", shares=1, **options), synthetic_store)
+    assert {period.window for period in hours.periods} == {window}
+
+
+def test_one_day_says_that_it_cannot_price_a_start(synthetic_store):
+    plan = make(synthetic_store, start="09:30", window=None, to="2024-01-08", take_only=True)
+    assert "One day cannot price an order at 09:30" in plan.warnings[0]
+    assert "Within half an hour of 09:30 the tuned schedule paid $" in plan.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"start": "15:58", "window": None}, "does not trade without a break for 4 min from 15:58"),
+        ({"start": "10:00"}, "start or window"),
+        ({"risk": 1e-6, "urgency": "low"}, "urgency or risk"),
+        ({"shares": 0.5}, "steps of 1 share"),
+    ],
+)
+def test_a_bad_order_is_refused_by_name(synthetic_store, options, message):
+    with pytest.raises(lob.InputError, match=message):
+        make(synthetic_store, **options)
+
+
+def test_on_yhoo_the_recommendation_pays_less_than_twap(real_store):
+    options = {"own_impact": "none", "levels": 5, "iterations": 30, "samples": 50}
+    plan = bookwalk.plan("YHOO", real_store, shares=2000, horizon="10m", **options)
+    assert plan.paid.high < plan.case.strategies["twap"].paid.low
+    assert 0.28 <= plan.case.strategies[plan.recommended].neutral_saving.value <= 0.55

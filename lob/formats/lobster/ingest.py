@@ -43,9 +43,11 @@ def _identify(pair: Pair, intake: Intake) -> tuple[str, dt.date]:
     if symbol is None and intake.symbols and len(intake.symbols) == 1:
         (symbol,) = intake.symbols
     if symbol is None or date is None:
+        lacking = {"symbol": "one symbol with --symbols"} if symbol is None else {}
+        lacking |= {"date": "--date"} if date is None else {}
         raise InputError(
-            f"The name {pair.message.name} does not give its {'date' if symbol else 'symbol and date'}. Name "
-            f"the files like {PATTERN}, or give {'' if symbol else 'one symbol with --symbols and '}--date."
+            f"The name {pair.message.name} does not give its {' and '.join(lacking)}. Name the files like "
+            f"{PATTERN}, or give {' and '.join(lacking.values())}."
         )
     if intake.date and date != intake.date:
         raise InputError(

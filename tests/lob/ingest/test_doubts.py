@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lob import Store
+from lob import InputError, Store
 from lob.day import SECOND
 from lob.periods import describe_cover, select_periods
 from lob.sampling import sample_books, sample_period
@@ -40,6 +40,13 @@ def test_a_window_in_seconds_is_understood_and_one_that_holds_no_event_is_ignore
     result = ingest(tmp_path, cancels(34_200, 34_290), window=window)
     assert describe_cover(result.days[0]) == "09:30-09:31:31"
     assert ("holds none of its events" in result.warnings[0]) == is_wrong
+
+
+def test_an_option_that_was_given_is_not_asked_for_again(tmp_path):
+    path = write_day(tmp_path, ([[34_200 * SECOND, 2, 1, 0, 200_000, 1]], [BOOK]), stem="day_1")
+    for given, asked in (({"date": "2024-03-05"}, "one symbol with --symbols"), ({"symbols": "A"}, "--date")):
+        with pytest.raises(InputError, match=f"or give {asked}\\.$"):
+            Store().ingest(path, **given)
 
 
 def test_the_executions_of_an_auction_are_no_volume(tmp_path):

@@ -56,6 +56,7 @@ from .shortcuts import evaluate as evaluate
 from .shortcuts import ingest as ingest
 from .shortcuts import plan as plan
 from .shortcuts import train as train
+from .stored_results import keep_run as keep_run
 from .stored_results import write_report as write_report
 from .studies.backtest import run as run
 from .studies.evaluation import compare_schedules as compare_schedules

@@ -12,9 +12,11 @@ from bookwalk.planning.plans import Plan
 from bookwalk.repeat_command import command_for
 from bookwalk.runs.files import EPISODES, PRINTED_VERSION, REPORT, RESULT, run_folder, write_result
 from bookwalk.studies.results import Result
+from bookwalk.studies.spec import EvaluationSpec
 from impact.calibration import Calibration
 from lob.base.files import write_text
 from lob.base.version import VERSION
+from lob.store.catalog import Catalog
 from policy.learning.train import Training
 from policy.strategies.learned_policy import Policy
 from policy.strategies.stored_policies import keep_policy
@@ -34,6 +36,20 @@ def write_report(found: Found, path: str | os.PathLike[str]) -> None:
         path: The file, which is replaced if it exists.
     """
     write_text(Path(path), _report(found))
+
+
+def keep_run(found: Found, store: Catalog | None = None) -> str:
+    """Keep a run as the command line does, for `bookwalk runs` and the dashboard, and return its id.
+
+    Args:
+        found: What `plan`, `calibrate`, `train`, `evaluate`, `backtest` or `analyse` returned.
+        store: The store in whose workspace to keep it. Default: `BOOKWALK_HOME`, else `~/.bookwalk`.
+
+    Example:
+        `bookwalk.keep_run(bookwalk.plan("AMZN", shares="1k", label="Friday"))`
+    """
+    own = isinstance(found.spec, EvaluationSpec) and not (found.spec.strategy or found.spec.schedule)
+    return str(keep(found, (store or Catalog()).home, "STRATEGY.py" * own)["run_id"])
 
 
 def keep(found: Found, home: Path, own: str = "") -> dict[str, Any]:

@@ -132,7 +132,7 @@ def _print_run(run: "Run", others: Sequence["Run"] = ()) -> None:
     lines = (
         f"{run.subject}{' (synthetic)' * run.synthetic}{f', on {run.data}' * bool(run.data)}",
         changed,
-        f"{finding.headline}{f' ({finding.detail})' * bool(finding.detail)}{trust}",
+        f"{finding.headline}{f': {finding.detail}' * bool(finding.detail)}{trust}",
     )
     for line in filter(None, lines):
         _wrap(f"  {line}", hanging=4)

@@ -57,7 +57,7 @@ _LABELS = {
     "half_life": "Half-life (s)",
     "latency_ms": "Latency (ms)",
     "fee": "Fee (per unit, or 2bps)",
-    "risk": "Risk, in place of urgency",
+    "risk": "Risk (not with urgency)",
     "against": "Benchmark",
     "by": "Group by",
     "max_rest": "Most resting (share)",

@@ -58,11 +58,11 @@ def _analysis(document: Document) -> Finding:
     figures, totals = {}, []
     for summary in document["summary"]:
         money = Instrument(**document["instruments"][summary["symbols"][0]]).format_money
-        totals.append(f"{money(summary['shortfall'])}, {_bps(summary['shortfall_bps'])}")
+        totals.append(f"{money(summary['shortfall'])} ({_bps(summary['shortfall_bps'])})")
         where = f" in {summary['currency']}" * (len(document["summary"]) > 1)
         figures[f"orders{where}"] = Figure(summary["orders"], None, None, f"{summary['orders']:,}")
         for part in ("shortfall", "spread", "timing", "fees"):
-            text = f"{money(summary[part])}, {_bps(summary[f'{part}_bps'])}"
+            text = f"{money(summary[part])} ({_bps(summary[f'{part}_bps'])})"
             figures[f"{part}{where}"] = Figure(summary[part], None, None, text)
     if document["clock"]["suspect"]:
         return Finding(NO_PRICE, "many fills do not fit the stored quotes: check the time zone", "none")
@@ -79,6 +79,8 @@ def _one_case(case: Document) -> Finding:
         figures["participation"] = Figure(share, None, None, f"{share:,.1%}")
     if trust == "none":
         return Finding(NO_PRICE, _doubt(case), trust, figures)
+    if case.get("recommended"):
+        figures["recommended"] = Figure(None, None, None, lead)
     ranked = sorted(case["strategies"], key=lambda name: name != lead)
     figures |= {f"{name} pays": _paid(case, name) for name in ranked}
     if (deviation := case["strategies"][lead].get("deviation")) is not None:
@@ -154,7 +156,7 @@ def _paid(case: Document, name: str) -> Figure:
         return Figure(value, None, None, money(value))
     paid = costs["paid"]
     return Figure(
-        paid["value"], paid["low"], paid["high"], f"{money(paid['value'])}, {_bps(costs['paid_bps'])}"
+        paid["value"], paid["low"], paid["high"], f"{money(paid['value'])} ({_bps(costs['paid_bps'])})"
     )
 
 

@@ -58,7 +58,7 @@ def test_the_list_tells_runs_apart_and_prices_only_what_can_be_trusted(run, made
     assert (first["order"], first["data"]) == ("sell 60 shares in 4 min", "5 days, 2024-01-08 to 2024-01-12")
     assert second["changed"] == first["changed"] | {"own_impact": "none", "urgency": "high"}
     paid = made[1]["first"]["results"][0]["strategies"]["reservation"]["paid"]["value"]
-    assert first["finding"]["headline"].startswith(f"${paid:,.2f}, ")
+    assert first["finding"]["headline"].startswith(f"${paid:,.2f} (")
     assert (huge["finding"]["headline"], huge["finding"]["trust"]) == ("No reliable cost", "none")
     assert not [name for name in huge["finding"]["figures"] if "pays" in name]
 
@@ -78,6 +78,16 @@ def test_a_label_changes_no_figure_and_no_policy_and_the_shown_command_repeats_t
     again = run(*command[1:], "--label", "again", "--json").json
     assert again["results"] == first["results"]
     assert (again["label"], labels(run("runs", "--json"))[0]) == ("again", "again")
+
+
+def test_a_run_from_python_is_found_once_it_is_kept(run, home, monkeypatch):
+    import bookwalk
+
+    monkeypatch.setattr("bookwalk.stored_results._report", lambda *_: "")
+    store, options = bookwalk.Store(home), {"strategy": "twap", "against": "twap", "to": "2024-01-08"}
+    result = bookwalk.evaluate("SYNTH", store, **options, own_impact="none", label="notebook")
+    assert labels(run("runs", "evaluation", "--json")) == []
+    assert bookwalk.keep_run(result, store) == run("show", "notebook", "--json").json["run_id"]
 
 
 def test_a_moved_workspace_names_its_files_where_they_now_are(run, home, made):

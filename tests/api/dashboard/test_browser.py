@@ -116,7 +116,7 @@ def test_from_an_empty_workspace_to_plans_that_are_compared_and_repeated(page, s
     calm = run_row(page, "<i>calm</i>")
     plan = server.result(server.get("/v1/jobs", kind="plan")["jobs"][0])
     assert "sell 100 shares in 5 min" in calm.inner_text() and page.locator("i").count() == 0
-    assert calm.locator("strong").inner_text().startswith(f"${plan['paid']['value']:,.2f}, ")
+    assert calm.locator("strong").inner_text().startswith(f"${plan['paid']['value']:,.2f} (")
     assert form.locator("[name=shares]").input_value() == "0.1k", "refreshing must leave the forms alone"
 
     form.get_by_role("button", name="Clear").click()

@@ -62,7 +62,8 @@ def comparison_page(
 
 @router.get("/dashboard/script.js")
 def script() -> Response:
-    return Response(_text("api.dashboard", "script.js"), media_type="text/javascript")
+    text = "\n".join(_text("api.dashboard", name) for name in ("forms.js", "script.js"))
+    return Response(text, media_type="text/javascript")
 
 
 @router.get(SIGN_IN)

@@ -5,9 +5,9 @@ from typing import Any
 from api.jobs.job import Kind
 from api.tasks import Spec
 from bookwalk.planning.spec import PlanSpec
-from bookwalk.runs.catalog import first_notes
 from bookwalk.runs.options import spell
 from bookwalk.runs.run import name_some
+from bookwalk.runs.summary import first_notes
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from policy.spec import TrainingSpec

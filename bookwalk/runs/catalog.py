@@ -1,23 +1,18 @@
 """List, find, label and delete the runs in a workspace."""
 
-import datetime as dt
-import functools
-import hashlib
 import os
 import re
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bookwalk.repeat_command import command_for
-from bookwalk.runs.files import RESULT, RUN_ID, damaged, read_result, run_folder
-from bookwalk.runs.findings import cases_of, finding_of, instrument_of
-from bookwalk.runs.kinds import SPECS, RunKind, kind_of
-from bookwalk.runs.options import changed_options, describe_log, describe_order, non_default, used_options
+from bookwalk.runs.files import RESULT, RUN_ID, read_result, run_folder
+from bookwalk.runs.kinds import RunKind
 from bookwalk.runs.run import Run
+from bookwalk.runs.summary import summarise
 from lob.base.errors import InputError
 from lob.base.files import write_text
 from lob.base.options import parse_label
@@ -25,7 +20,6 @@ from lob.base.options import parse_label
 # A label that was given afterwards. It lies apart, since running the same again rewrites the result.
 _LABEL = "label.txt"
 _SHORTEST_ID = 4
-_MOST_NOTES = 10
 
 
 class UnknownRun(InputError):
@@ -84,7 +78,7 @@ class Runs:
         folder = run_folder(self.home, run_id)
         try:
             stat = (folder / RESULT).stat()
-            run = _summarise(self.home, run_id, stat.st_mtime_ns, stat.st_size)
+            run = summarise(self.home, run_id, stat.st_mtime_ns, stat.st_size)
             files = sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
             if _LABEL not in files:
                 return replace(run, files=files)
@@ -128,60 +122,3 @@ def _matches(run: Run, search: str) -> bool:
     text = " ".join([run.label or "", run.kind, *run.symbols, run.order, *changed]).casefold()
     words = search.casefold().split()
     return all(word in text or (len(word) >= _SHORTEST_ID and run.id.startswith(word)) for word in words)
-
-
-@functools.lru_cache(maxsize=4096)
-def _summarise(home: Path, run_id: str, changed_ns: int, size: int) -> Run:
-    """The file's time and size are arguments so that a rewritten result is read again."""
-    path = run_folder(home, run_id) / RESULT
-    document = read_result(path, home)
-    try:
-        return _run(run_id, dt.datetime.fromtimestamp(changed_ns // 10**9, dt.UTC), document)
-    except (LookupError, TypeError, ValueError, AttributeError):
-        raise damaged(path) from None
-
-
-def _run(run_id: str, made_at: dt.datetime, document: Mapping[str, Any]) -> Run:
-    kind, spec, cases = kind_of(document), document["spec"], cases_of(document)
-    inputs = [period for case in cases for period in case.get("inputs", ())]
-    instruments = {replace(instrument_of(case), symbol="") for case in cases}
-    instrument = instruments.pop() if len(instruments) == 1 else None
-    own = kind == "evaluation" and not (spec["strategy"] or spec["schedule"])
-    return Run(
-        id=run_id,
-        kind=kind,
-        label=spec.get("label"),
-        made_at=made_at,
-        symbols=[spec["symbol"]]
-        if "symbol" in spec
-        else list(document.get("instruments") or spec["symbols"]),
-        synthetic=any(case.get("synthetic") for case in cases),
-        order=describe_log(document) if kind == "analysis" else describe_order(spec, instrument),
-        data=_describe_days(sorted({period["date"] for period in inputs})),
-        digest=hashlib.sha256(repr(sorted({period["digest"] for period in inputs})).encode()).hexdigest()[:8],
-        options=used_options(kind, spec, cases[0].get("order", {}) if len(cases) == 1 else {}),
-        changed=changed_options(kind, spec),
-        finding=finding_of(kind, document),
-        warnings=first_notes(list(dict.fromkeys(note for case in cases for note in case["warnings"]))),
-        failures=first_notes(document.get("failures", [])),
-        files=[],
-        has_policy=bool(document.get("policy")),
-        spec=spec,
-        repeatable=not own and kind not in ("analysis", "reproduction"),
-        command=document.get("command") or _older_command(kind, spec, own),
-    )
-
-
-def first_notes(notes: list[str]) -> list[str]:
-    """The first few warnings or failures, as text that any database takes."""
-    rest = [f"And {len(notes) - _MOST_NOTES:,} more, in the result."] * (len(notes) > _MOST_NOTES)
-    return [note[:1000].encode(errors="replace").decode() for note in notes[:_MOST_NOTES]] + rest
-
-
-def _describe_days(dates: list[str]) -> str:
-    return f"{len(dates):,} days, {dates[0]} to {dates[-1]}" if len(dates) > 1 else "".join(dates)
-
-
-def _older_command(kind: RunKind, spec: Mapping[str, Any], own: bool) -> str:
-    """The first release kept the command in the report alone."""
-    return command_for(SPECS[kind].parse(non_default(kind, spec)), "STRATEGY.py" * own)

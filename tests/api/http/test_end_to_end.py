@@ -149,5 +149,5 @@ def test_the_commands_of_the_curl_page(shared_server, synthetic_zip, tmp_path):
     episodes = pd.read_csv(tmp_path / "episodes.csv").query("strategy == 'twap'")
     assert printed["twap"]["shortfall"] == pytest.approx(episodes.shortfall.mean())
     assert printed["notional"] == pytest.approx(100 * 223.99 + 200 * 223.97)
-    assert 0 <= printed["shares"] <= 500 and printed["gamma"]["value"] > 0
+    assert 0 <= printed["shares"] <= 500 and sum(printed["schedule"]) == pytest.approx(100, abs=1)
     assert (tmp_path / "report.html").read_text().startswith("<!doctype html>")

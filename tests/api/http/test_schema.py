@@ -60,12 +60,14 @@ def stocked(tmp_path_factory):
 
 
 def test_every_example_in_the_docs_is_accepted(stocked):
-    server, _, policy = stocked
-    tried = 0
+    server, job, policy = stocked
+    run, tried = server.get(f"/v1/jobs/{job}")["run_id"], 0
     for path, methods in server.get("/openapi.json")["paths"].items():
         content = methods.get("post", {}).get("requestBody", {}).get("content", {})
         for example in content.get("application/json", {}).get("examples", {}).values():
-            response = server.http.post(path.format(id=policy), json=example["value"])
+            response = server.http.post(
+                path.format(id=run if "/runs/" in path else policy), json=example["value"]
+            )
             assert response.status_code in (200, 202), response.text
             tried += 1
     assert tried == sum(map(len, EXAMPLES.values()))

@@ -90,7 +90,7 @@ def order_warnings(orders: pd.DataFrame, fills: pd.DataFrame, resolution: int) -
         (
             orders["arrival"] == "first_book",
             "orders were sent when no stored book was tradable, as before the open or in a halt. They are "
-            "measured from the first book after that.",
+            "measured from the first book after that, which leaves out the move up to it.",
         ),
         (
             timed & (fills["order_time"] > fills["time"] + max(resolution, SECOND)),

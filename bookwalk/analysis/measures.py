@@ -25,6 +25,8 @@ ORDER_MEASURES: dict[str, Any] = {
 
 # Prices are decimals in binary floats.
 _PRICE_SLACK = 1e-9
+# An opening auction's fills come just before the day's first book.
+_AFTER_AN_AUCTION = 90 * SECOND
 
 
 def measure_fills(market: MarketDay, fills: pd.DataFrame, resolution: int) -> pd.DataFrame:
@@ -72,16 +74,16 @@ def _within_reach(market: MarketDay, times: Ints, signs: Ints, prices: Floats, s
 def measure_orders(market: MarketDay, orders: pd.DataFrame, resolution: int) -> pd.DataFrame:
     """Each order's arrival, with its mid, and what the market traded from then to its last fill.
 
-    An order that met no tradable book arrives at the next, provided that it has not filled by then.
+    An order that met no tradable book arrives at the next, unless it had begun to fill well before.
     """
     placed, first, last = (
         on_clock(market.day, orders[n].to_numpy()) for n in ("placed", "first_fill", "last_fill")
     )
     arrival, mid = placed.copy(), market.quotes(placed - 1).mid
-    waited = np.isnan(mid) & orders["timed"].to_numpy()
+    waited = np.isnan(mid)
     if waited.any():
         next_book = market.next_book(placed) + 1
-        waited &= next_book < first + resolution
+        waited &= next_book < first + _AFTER_AN_AUCTION
         arrival[waited] = next_book[waited]
         mid = market.quotes(arrival - 1).mid
     one_day = (orders["day"] == orders["first_day"]) & (orders["date"] == orders["last_date"])

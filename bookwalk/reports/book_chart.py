@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgb
 
 from bookwalk.reports.charts import BLUE, GREEN, INK, ORANGE, PURPLE, QUIET, draw
 from bookwalk.reports.page import Chart
-from lob.base.arrays import Floats, Ints
+from lob.base.arrays import Floats
 from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE, SECOND
 from lob.instrument import Instrument
 from lob.sampling import Books
@@ -36,12 +36,6 @@ class Mark(NamedTuple):
     price: float
     size: float
     end: int = 0
-
-
-def chart_times(start: int, end: int) -> Ints:
-    """Where to sample the books for a chart from `start` to `end`, with a margin on each side."""
-    margin = max((end - start) // 12, 2 * SECOND)
-    return np.linspace(start - margin, end + margin, _COLUMNS).astype(np.int64)
 
 
 def book_chart(

@@ -75,7 +75,9 @@ def _decode(raw: bytes) -> tuple[str, str]:
     try:
         text, note = raw.decode(detect_encoding(raw)), ""
     except UnicodeDecodeError:
-        text, note = raw.decode("cp1252", "replace"), ", read as Windows-1252"
+        text, note = raw.decode(errors="replace"), ", with bytes that are not UTF-8"
+        if sum(char > "\x7f" for char in text[:100_000]) < 2 * text.count("\ufffd", 0, 100_000) + 1:
+            text, note = raw.decode("cp1252", "replace"), ", read as Windows-1252 since it is not UTF-8"
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError("The log is not CSV, Excel, Parquet, JSON or FIX. Export it as one of those.")

@@ -23,7 +23,6 @@ from lob.day import DAY, Day
 
 LogSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
-_LONGEST_TEXT = 200
 _MANY_REUSED_IDS = 0.1
 
 
@@ -52,7 +51,11 @@ def read_log(source: LogSource, spec: AnalysisSpec, stored: Mapping[str, Sequenc
     by = list(dict.fromkeys(find_column(header, name) for name in spec.by))
     warnings = _keep_fills(sheet, roles, spec)
     fills, notes = _understand(sheet, roles, spec, stored)
-    groups = pd.DataFrame({name: _label(sheet, name) for name in by}, sheet.cells.index)
+    groups = pd.DataFrame({name: sheet.names(name) for name in by}, sheet.cells.index)
+
+    labels = [fills["order_id"], fills["symbol"], *(groups[name] for name in by)]
+    if "not UTF-8" in sheet.layout and any(each.str.contains(r"[^ -~]").any() for each in labels):
+        warnings.append("The log is not UTF-8, so its names may be garbled. Save it as UTF-8 to mend them.")
 
     repeated = _duplicates(sheet, roles, fills, spec.drop_duplicates, warnings)
     sheet.drop(repeated, "duplicates")
@@ -125,7 +128,7 @@ def _understand(
     fees, fee_note = read_fees(
         {n: cells[n].to_numpy() for n in roles.get("fee", [])}, liquidity, spec.fees_paid
     )
-    ids = [_label(sheet, name) for name in roles.get("order_id", [])]
+    ids = [sheet.ids(name) for name in roles.get("order_id", [])]
     fills = pd.DataFrame(
         {
             "time": times,
@@ -138,7 +141,7 @@ def _understand(
             "shares": np.abs(sizes),
             "price": cells[column["price"]],
             "fee": fees,
-            "fee_currency": _label(sheet, column["fee_currency"]).str.upper()
+            "fee_currency": sheet.names(column["fee_currency"]).str.upper()
             if "fee_currency" in column
             else "",
             "liquidity": liquidity,
@@ -157,7 +160,7 @@ def _symbols(
     sheet: Sheet, column: str | None, spec: AnalysisSpec, stored: Mapping[str, Sequence[Day]]
 ) -> "pd.Series[str]":
     if column:
-        return words.match_symbols(_label(sheet, column), stored, spec.aliases)
+        return words.match_symbols(sheet.names(column), stored, spec.aliases)
     if len(spec.symbols) != 1:
         raise InputError(
             "No column of the log was recognised as its symbol. Name it with --columns symbol=NAME, or give "
@@ -166,15 +169,11 @@ def _symbols(
     return pd.Series(spec.symbols[0], sheet.cells.index)
 
 
-def _label(sheet: Sheet, column: str) -> "pd.Series[str]":
-    return sheet.text(column).str.slice(0, _LONGEST_TEXT)
-
-
 def _duplicates(
     sheet: Sheet, roles: Roles, fills: pd.DataFrame, drop_unnamed: bool, warnings: list[str]
 ) -> "pd.Series[bool]":
     """A fill is repeated if its execution id is too. Without ids, two fills can be alike and both real."""
-    ids = sheet.text(roles["execution_id"][0]) if "execution_id" in roles else pd.Series("", fills.index)
+    ids = sheet.ids(roles["execution_id"][0]) if "execution_id" in roles else pd.Series("", fills.index)
     alike = fills.drop(columns=["order_time", "fee"]).assign(id=ids).duplicated()
     reused = fills[["symbol", "sign"]].assign(id=ids, day=fills["time"] // DAY).duplicated() & ~alike
     if (reused & (ids != "")).mean() > _MANY_REUSED_IDS:

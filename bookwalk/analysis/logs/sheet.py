@@ -15,6 +15,7 @@ Rows = Sequence[tuple[int, Sequence[str]]]
 
 HEADER_SEARCH = 200
 _ENOUGH_ROLES = 3
+_LONGEST_NAME = 200
 
 
 @dataclass
@@ -36,10 +37,24 @@ class Sheet:
         return InputError(f"The log's {self.row_word} {row}, column {column!r:.60}: {value!r:.60} {problem}")
 
     def text(self, column: str) -> "pd.Series[str]":
-        """A column as trimmed text, blank where it is missing. An id that was read as 17.0 is 17."""
+        """A column as trimmed text, blank where it is missing."""
         values = self.cells[column]
-        words = values.astype(str).where(values.notna(), "").str.strip()
-        return words.str.removesuffix(".0") if values.dtype.kind == "f" else words
+        return values.astype(str).where(values.notna(), "").str.strip()
+
+    def names(self, column: str) -> "pd.Series[str]":
+        """The same for ids and labels, where pandas may have written 17 as 17.0."""
+        return self.text(column).str.replace(r"^(-?\d+)\.0$", r"\1", regex=True).str.slice(0, _LONGEST_NAME)
+
+    def ids(self, column: str) -> "pd.Series[str]":
+        ids = self.names(column)
+        if (rounded := ids.str.fullmatch(r"\d\.\d+[Ee]\+\d\d")).any():
+            raise self.fault(
+                rounded.idxmax(),
+                column,
+                "is an id that was rounded as a number, so different ids may have become one. Use the log as "
+                "it was exported, with its ids as text.",
+            )
+        return ids
 
     def drop(self, rows: "pd.Series[bool]", reason: str) -> None:
         if rows.any():

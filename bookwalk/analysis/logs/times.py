@@ -33,7 +33,7 @@ class TimeReader:
 
     def read(self, column: str, date_column: str | None) -> Ints:
         """NO_TIME where a cell is blank."""
-        text = self._sheet.text(column)
+        text = self._sheet.names(column)
         text = text[text != ""]
         instants = self._read_iso(text, column)
         if instants is None:
@@ -79,7 +79,7 @@ class TimeReader:
             )
         stamps = pd.DataFrame(split, columns=list(Stamp._fields)).take(codes).set_axis(text.index)
         if date_column:
-            stamps["date"] = stamps["date"].where(stamps["date"] != "", sheet.text(date_column)[text.index])
+            stamps["date"] = stamps["date"].where(stamps["date"] != "", sheet.names(date_column)[text.index])
             if (blank := stamps["date"] == "").any():
                 raise sheet.fault(blank.idxmax(), date_column, "is not a date. Give every fill its date.")
         return stamps.astype({"time": np.int64})

@@ -85,12 +85,12 @@ def read_sides(sheet: Sheet, column: str | None, sizes: Floats, stated: str | No
 
 
 def _sides(sheet: Sheet, column: str) -> "pd.Series[int]":
-    words = sheet.text(column)
+    words = sheet.names(column)
     return _each(words).map(_SIDES).where(words != "-1", direction("sell"))
 
 
 def read_liquidity(sheet: Sheet, column: str) -> Ints:
-    return np.asarray(_each(sheet.text(column)).map(_LIQUIDITY_WORDS).fillna(UNKNOWN), np.int64)
+    return np.asarray(_each(sheet.names(column)).map(_LIQUIDITY_WORDS).fillna(UNKNOWN), np.int64)
 
 
 def match_symbols(

@@ -1,6 +1,6 @@
 import numpy as np
 
-from bookwalk.reports.book_chart import Mark, book_chart, chart_times
+from bookwalk.reports.book_chart import Mark, book_chart
 from lob.day import SECOND
 from lob.sampling import sample_books
 from tests.books import TEN, store_books
@@ -9,7 +9,7 @@ from tests.books import TEN, store_books
 def chart_of(tmp_path, marks, start=TEN):
     store = store_books(tmp_path, {TEN: ([(49.99, 10), (49.97, 90)], [(50.01, 20), (50.02, 5)])})
     (day,) = store.days()
-    books = sample_books(day, store.read(day), chart_times(start * SECOND, (start + 120) * SECOND))
+    books = sample_books(day, store.read(day), np.arange(start - 10, start + 130) * SECOND)
     return book_chart("A sale", "", books, day.instrument, marks, arrival_mid=50.0)
 
 

@@ -63,6 +63,7 @@ def test_each_order_is_measured_or_skipped_with_its_reason(store):
     found = analyse(
         store,
         ("early", "TEST", "buy", "2024-01-07 21:00:00", "09:31:00", 0.5, 50.02, 0),
+        ("early", "TEST", "buy", "2024-01-07 21:00:00", "09:30:00", 1, 50.00, 0),
         ("auction", "TEST", "buy", "15:59:00", "16:00:01", 10, 50.20, 0),
         ("carried", "TEST", "buy", "15:00:00", "15:00:01", 10, 50.12, 0),
         ("carried", "TEST", "buy", "15:00:00", "2024-01-09 10:00:00", 10, 51.10, 0),
@@ -72,8 +73,8 @@ def test_each_order_is_measured_or_skipped_with_its_reason(store):
         ("unknown", "NOPE", "buy", None, "11:00:00", 10, 50.12, 0),
     )
     early, carried, auction = found["orders"]
-    assert (early["arrival"], early["shares"], early["shortfall"]) == ("first_book", 0.5, pytest.approx(0.01))
-    assert early["replayed"]["immediate"]["shortfall"] == pytest.approx(0.01)
+    assert (early["arrival"], early["shares"], early["shortfall"]) == ("first_book", 1.5, pytest.approx(0.01))
+    assert early["replayed"]["immediate"]["shortfall"] == pytest.approx(0.03)
     assert (auction["spread"], auction["timing"], auction["markouts"]["1s"]) == (0, pytest.approx(1), None)
     assert (carried["shortfall"], carried["vwap"]) == (pytest.approx(10.2), None)
     assert list(carried["replayed"]) == ["immediate"]

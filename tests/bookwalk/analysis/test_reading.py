@@ -125,6 +125,16 @@ def test_symbols_are_matched_to_the_stored_ones(read):
     assert log.fills.symbol.tolist() == ["TEST", "TEST", "BTCUSDT", "TEST 240119C00050000", "TEST"]
 
 
+def test_names_in_an_unknown_encoding_get_a_warning(read):
+    text = f"{HEADER},Broker\n{ROW},Société Générale"
+    for content, name in (
+        (text.encode("cp1252"), "Société Générale"),
+        (text.encode() + b"\xeb", "Société Générale\ufffd"),
+    ):
+        log = read(content, by=["Broker"])
+        assert (log.groups.Broker[0], "garbled" in log.warnings[0]) == (name, True)
+
+
 def test_containers(read, tmp_path):
     text, record = f"{HEADER}\r\n{ROW}\r\n", dict(zip(HEADER.split(","), ROW.split(","), strict=True))
     with zipfile.ZipFile(tmp_path / "log.zip", "w") as archive:
@@ -177,6 +187,7 @@ def test_a_frames_index_and_types_are_read_and_the_frame_is_left_alone():
         ([HEADER, ROW.replace("100", "1,000")], {}, "6 cells"),
         ([HEADER, f'"{ROW}', ROW, ROW], {}, "never closed"),
         (['[{"time": 1'], {}, "not JSON"),
+        ([f"{HEADER},OrderID", f"{ROW},1.23457E+17"], {}, "rounded as a number"),
         ([b"PK\x03\x04 cut"], {}, "damaged"),
         ([b"PAR1 cut"], {}, "Parquet"),
     ],

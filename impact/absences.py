@@ -36,6 +36,6 @@ def count_absences(books: Books, edges: slice) -> Counter[str]:
 
 
 def describe_absences(counts: Counter[str]) -> str:
-    return " and ".join(
+    return ", ".join(
         f"{count:,} {'ends' if count == 1 else 'end'} {cause}" for cause, count in counts.most_common()
     )

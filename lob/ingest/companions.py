@@ -40,6 +40,8 @@ class Companions:
         elif table.delimiter is None and recognises_columns(table.titles):
             self._databento.append(source)
         elif file := tardis.as_tardis(table):
+            if file.kind == tardis.LIQUIDATIONS:
+                return False
             self._tardis.append(file)
         elif surely_books and not holds_books(table.titles, ColumnMap()):
             return False

@@ -102,8 +102,8 @@ class _Search:
 
     def _add_file(self, source: Source, head: bytes, name: Name | None, by_name: bool) -> None:
         is_paper = not by_name and source.filename.lower().endswith(_PAPERS)
-        if missing := stands_for_data(source, head):
-            raise InputError(missing)
+        if fault := stands_for_data(source, head):
+            raise InputError(fault)
         reason = other_format(source, head)
         if not reason and (feed := recognise(source, head)):
             self.found.parts.append(feed)

@@ -61,7 +61,12 @@ def recognise(source: Source, head: bytes) -> Feed | None:
 
 
 def stands_for_data(source: Source, head: bytes) -> str | None:
-    """Why there is no data in a file that should hold some."""
+    """Why a file that surely stands for market data cannot be read."""
+    if _MERGED_ROW.search(_text(head)):
+        return (
+            f"{source.name} has LOBSTER's messages and books side by side. Split it: the first six columns "
+            f"into a file named like {PATTERN}, and the rest into one with orderbook in place of message."
+        )
     return _described(source, head, _MISSING_DATA)
 
 
@@ -69,12 +74,7 @@ def other_format(source: Source, head: bytes) -> str | None:
     """Why a file of a known kind cannot be ingested as it is."""
     if not head:
         return f"{source.name} is empty. Download it again."
-    if _MERGED_ROW.search(_text(head)):
-        return (
-            f"{source.name} has LOBSTER's messages and books side by side. Split it: the first six columns "
-            f"into a file named like {PATTERN}, and the rest into one with orderbook in place of message."
-        )
-    return _described(source, head, _MISSING_DATA | _OTHER_FORMATS)
+    return _described(source, head, _OTHER_FORMATS)
 
 
 def unknown_format(source: Source, head: bytes) -> str | None:
@@ -85,6 +85,10 @@ def unknown_format(source: Source, head: bytes) -> str | None:
             f"Name the pair like {PATTERN}, with orderbook in place of message for the book. If it is a "
             "table of snapshots, give it a header."
         )
+    if "liquidations" in source.name.lower():
+        return f"{source.name} holds liquidations, and no books. Ingest that day's books and trades."
+    if '"depthUpdate"' in _text(head):
+        return f"{source.name} is a Binance stream, but not in UTF-8 with one message a line. Save it so."
     if re.match(r'\s*(\d+ )?\[?\s*\{.*"(bids|asks|levels)"', _text(head), re.DOTALL):
         return (
             f"{source.name} holds books as JSON, but not as Binance or Databento write them. Save them as "

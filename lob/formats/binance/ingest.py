@@ -126,6 +126,8 @@ class _Reading:
 
     def _why_no_book(self) -> str:
         kinds, stream = self._kinds, f"{self._market.symbol.lower()}@depth"
+        if kinds[DAMAGED] and not kinds[UPDATE]:
+            return "has no line that is one whole update. Write each message as Binance sent it, on its own line."
         if not kinds[UPDATE]:
             held = "only the best levels of a partial depth stream" if kinds[PARTIAL] else "no depth updates"
             return f"has {held}. Record {stream} with a REST snapshot, or save the books as a table."

@@ -1,6 +1,7 @@
 """Some rows of a table, and their cells as numbers or words."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NoReturn
@@ -68,10 +69,14 @@ class Batch:
             yield None, self
             return
         words, codes = self.words(title)
-        symbols, merged = np.unique([word.upper() for word in words], return_inverse=True)
+        symbols, merged = np.unique(
+            [unicodedata.normalize("NFKC", word).upper() for word in words], return_inverse=True
+        )
         codes = merged[codes]
         order = np.argsort(codes, kind="stable")
         for symbol, rows in zip(symbols, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True):
+            if "\N{REPLACEMENT CHARACTER}" in symbol:
+                self.refuse(title, int(rows[0]), "which is not UTF-8. Save the file as UTF-8.")
             try:
                 name = parse_symbol(str(symbol))
             except InputError:

@@ -20,7 +20,7 @@ from lob.formats.tables.batch import ROW_NUMBER, Batch
 
 _TITLE_LINES = 12
 _BLOCK_BYTES = 4 << 20
-_BLANKS = ["", "NaN", "nan", "NA", "N/A", "#N/A", "null", "NULL", "None", "NaT"]
+_BLANKS = ["", "NaN", "nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "NaT"]
 _WORDY = re.compile(r"[^\W\d]")
 
 

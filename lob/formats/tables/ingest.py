@@ -10,6 +10,7 @@ from lob.formats.common.snapshots_recording import Recording, record
 from lob.formats.common.sources import Source
 from lob.formats.lobster.names import parse_name
 from lob.formats.tables import HOW_IT_WAS_READ
+from lob.formats.tables.batch import fold_title
 from lob.formats.tables.cells import TableFile
 from lob.formats.tables.column_map import ColumnMap, read_column_map
 from lob.formats.tables.layout import (
@@ -48,11 +49,13 @@ def ingest_table(table: TableFile, tables: Tables, by_name: bool, source: Source
             raise
         intake.warn(f"Skipped: {error}")
         return
-    if given.price_scale is None and (name := parse_name(source.filename)) and name.start:
+    name = parse_name(source.filename)
+    has_messages = {"orderid", "direction"} <= set(map(fold_title, table.titles))
+    if given.price_scale is None and (has_messages or (name and name.start)):
         raise InputError(
-            f"{source.name} is named as LOBSTER's, but has its own times and no message file. To read it as "
-            "a table of snapshots, put price_scale = 10000 in the map of --columns if its prices are still "
-            "LOBSTER's, or price_scale = 1 if they are dollars."
+            f"{source.name} comes from LOBSTER, but has its own times and is not a pair. Use the original "
+            "pair, or read it as a table of snapshots: in the map of --columns, put price_scale = 10000 if "
+            "its prices are still LOBSTER's, or 1 if they are dollars."
         )
     _Table(table, layout, tables, given, intake).store()
 
@@ -148,7 +151,7 @@ class _Table:
         layout = self._layout
         if self._trades:
             own = self._trades[0][1]
-            side = own.side or own.resting_side or own.buyer_is_maker
+            side = own.resting_side or own.buyer_is_maker or own.side
             sides = f"their sides from {side}" if side else "signed against the quotes"
             return f"trades from a second table's {own.price} and {own.size}, {sides}"
         volumes = [market.volume for market in reading.markets.values() if market and market.volume]

@@ -125,7 +125,7 @@ def trade_layout(titles: tuple[str, ...], given: ColumnMap) -> TradeLayout | Non
         return None
     if sum(map(bool, _level_columns(titles, given).values())) > 2:
         return None
-    if None in (found["time"], found["price"], found["size"]):
+    if "issnapshot" in map(fold_title, titles) or None in (found["time"], found["price"], found["size"]):
         return None
     return TradeLayout(
         **found, date_format=given.trades.date_format or given.date_format, price_scale=given.price_scale or 1

@@ -52,6 +52,11 @@ class TableReading:
         layout, intake = self.layout, self.intake
         self._open, self._trades, self.markets = open_recording, self.read_trades(), {}
         self._books = BookReader(layout.levels[: intake.levels])
+        if (intake.levels or 0) > len(layout.levels):
+            intake.warn(
+                f"{self.table.source.name} has only {len(layout.levels)} of the {intake.levels} levels asked "
+                "for."
+            )
         self._rows = rows_at_once(len(self._books.levels))
         titles = [*layout.titles, *self.more, *self._books.titles]
         for whole, done in self.table.batches(titles, self._rows, intake.warn):

@@ -17,6 +17,7 @@ from lob.spellings import parse_date
 EARLIEST, LATEST = 631_152_000 * SECOND, 4_102_444_800 * SECOND  # 1990 and 2100
 _UNITS = {"seconds": SECOND, "milliseconds": 10**6, "microseconds": 1000, "nanoseconds": 1}
 _HOUR = 3600 * SECOND
+_SPREADSHEET_1990 = 32_874
 _EPOCH = dt.date(1970, 1, 1)
 _MOMENT = (
     r"^(?:(?P<date>.*?\d)(?:[TtD_-]|,?\s+))??(?P<hours>\d\d?):(?P<minutes>\d\d)"
@@ -75,6 +76,8 @@ class Clock:
         typical = float(np.median(values[:99]))
         if typical <= 86_400:
             batch.require(title, values <= 86_400, _NOT_A_TIME)
+            if typical > _SPREADSHEET_1990 and 0 < np.ptp(values) < 1:
+                batch.refuse(title, 0, "a spreadsheet's count of days. Format the column as a date and time.")
             clock = np.rint(values * float(SECOND)).astype(np.int64)
             return self._in_utc(batch, self._with_dates(batch, clock))
         if 1.99e13 < typical < 2.1e13 or 1.99e16 < typical < 2.1e16:
@@ -122,7 +125,7 @@ class Clock:
         if (title := self.layout.date) is None:
             if self.date is None:
                 batch.refuse(self.layout.time, 0, "which has no date. Give --date, or add a date column.")
-            return clock + _start_of(self.date)
+            return self._without_midnights(batch, clock + _start_of(self.date))
         days = self._days(batch, title, pc.replace_substring_regex(batch.texts(title), "[ T]00:00:00.*", ""))
         if fold_title(title).startswith("trading"):
             # A night session is dated by the next weekday.
@@ -131,7 +134,15 @@ class Clock:
             days = np.select(
                 [is_night & (clock > 18 * _HOUR), is_night & (clock < 3 * _HOUR)], [eve, eve + DAY], days
             )
-        return clock + days
+        return self._without_midnights(batch, clock + days)
+
+    def _without_midnights(self, batch: Batch, local: Ints) -> Ints:
+        """Rows that run past midnight under one date would be sorted with their evening last."""
+        steps = np.diff(local, prepend=local[0])
+        if not ((steps < -SECOND) & (steps > -6 * _HOUR)).any():
+            fault = "hours before the row above, under the same date. Give each row its calendar date."
+            batch.require(self.layout.time, steps > -6 * _HOUR, fault)
+        return local
 
     def _days(self, batch: Batch, title: str, texts: pa.Array) -> Ints:
         coded = texts.fill_null("").dictionary_encode()

@@ -63,12 +63,12 @@ def _parse(batch: Batch, layout: TradeLayout, time: Ints) -> list[np.ndarray]:
     batch.require(layout.size, np.isfinite(size), "but a trade needs a size. Correct or remove that row.")
     good_price = (size == 0) | (np.isfinite(price) & (price > 0))
     batch.require(layout.price, good_price, "but a trade needs a price above 0. Correct or remove that row.")
-    if layout.side:
-        side = batch.meanings(layout.side, _SIDES)
-    elif layout.resting_side:
+    if layout.resting_side:
         side = -batch.meanings(layout.resting_side, _RESTING_SIDES)
     elif layout.buyer_is_maker:
         side = -batch.meanings(layout.buyer_is_maker, _TRUTH)
+    elif layout.side:
+        side = batch.meanings(layout.side, _SIDES)
     else:
         side = np.where(size < 0, -1, 0)
     ids = np.zeros(len(batch), np.int64)

@@ -1,13 +1,16 @@
 """Tell Tardis's files by their columns, and pair books with the trades of their market and day."""
 
 import datetime as dt
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from lob.base.errors import InputError
 from lob.formats.tables.cells import TableFile
+from lob.formats.tardis.times import arrival_times
 
-UPDATES, SNAPSHOTS, TRADES = "incremental_book_L2", "book_snapshot", "trades"
+UPDATES, SNAPSHOTS, TRADES, LIQUIDATIONS = "incremental_book_L2", "book_snapshot", "trades", "liquidations"
 COMMON = ("exchange", "symbol", "timestamp", "local_timestamp")
 
 _OWN_COLUMNS = {
@@ -30,15 +33,22 @@ class TardisFile(NamedTuple):
 
 
 def as_tardis(table: TableFile) -> TardisFile | None:
-    titles, name = set(table.titles), table.source.name
+    name = table.source.name
+    if table.delimiter:
+        table = replace(table, titles=tuple(re.sub("[ -]", "_", title.lower()) for title in table.titles))
+    titles = set(table.titles)
+    if "is_snapshot" in titles and (missing := sorted({*COMMON, *_OWN_COLUMNS[UPDATES]} - titles)):
+        raise InputError(
+            f"{name} holds level updates, but lacks Tardis's {missing[0]} column. Keep all its columns."
+        )
     if not titles.issuperset(COMMON):
         return None
     kind = next((kind for kind, own in _OWN_COLUMNS.items() if own <= titles), None)
     kind = SNAPSHOTS if titles == {*COMMON, *_QUOTES} else kind
     if kind is None:
         return None
-    from lob.formats.tardis.times import arrival_times
-
+    # Liquidations have the columns of trades, among which they are already counted.
+    kind = LIQUIDATIONS if kind == TRADES and LIQUIDATIONS in name.lower() else kind
     first, _ = next(table.batches(COMMON, _ROWS_SEEN, lambda warning: None), (None, 0))
     if first is None:
         raise InputError(f"{name} is a Tardis {kind} file with no rows. Download a day that has data.")

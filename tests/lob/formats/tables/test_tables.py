@@ -164,6 +164,24 @@ def test_a_column_of_symbols_splits_the_table_and_a_spread_is_skipped():
     assert said(result, "A-B was skipped")
 
 
+def test_a_day_in_two_files_is_joined_though_their_decimals_differ(tmp_path):
+    later = [(stamp + 15_000, *rest) for stamp, *rest in random_flow(1, steps=60, lot="1")]
+    for number, flow in enumerate((FLOW, later)):
+        saved(tmp_path, book_frame(flow), f"book_{number}.csv")
+    (day,) = days_of(tmp_path)
+    assert stored_books(Store(), day, [step[0] for step in FLOW + later]) == [
+        best_first(*step[2:]) for step in FLOW + later
+    ]
+
+
+def test_sides_that_contradict_the_quotes_are_noticed():
+    flow = random_flow(steps=300)
+    trades = trade_frame(flow).replace({"buy": "sell", "sell": "buy"})
+    assert said(Store().ingest(book_frame(flow), trades, symbols="X"), "contradict")
+    mapped = days_of(book_frame(flow), trades, columns={"trades": {"resting_side": "side"}})
+    assert_same_flow(Store(), mapped[0], flow)
+
+
 def test_trades_that_go_on_without_books_mark_a_gap():
     flow = random_flow(steps=300)
     (day,) = days_of(book_frame(flow[:100] + flow[200:]), trade_frame(flow))
@@ -191,6 +209,8 @@ def test_a_night_session_dated_by_its_trading_day_lies_on_the_weekday_before():
         ([PLAIN, f"{START},1,-1,2,1"], {}, "bid_size is '-1', which is not a size"),
         ([f"{PLAIN},bid", f"{START},1,1,2,1,1"], {}, "two bid columns"),
         ([PLAIN], {}, "no rows"),
+        ([PLAIN, "45299.625,1,1,2,1", "45299.626,1,1,2,1"], {}, "spreadsheet's count of days"),
+        ([PLAIN, "21:00:00,1,1,2,1", "09:00:00,1,1,2,1"], {"date": "2024-01-08"}, "line 3: .* calendar date"),
         (["when,bid,bid_size,ask,ask_size", "1,1,1,2,1"], {}, "no column of times. .* when, bid"),
         (["time,bid2,bs2,ask2,as2", "1,1,1,2,1"], {}, "no column for the best"),
         (["time,price,size", f"{START},1,1"], {}, "holds trades, but no table of books"),

@@ -102,6 +102,22 @@ def test_a_file_of_many_symbols_is_split_and_inverse_ones_are_skipped(tmp_path):
         assert_same_flow(Store(), day, flows[day.symbol])
 
 
+def test_liquidations_are_not_taken_for_trades(tmp_path):
+    write_lines(tmp_path / "in/0_liquidations.csv", tardis_trades(FLOW[:9]))
+    assert_same_flow(Store(), ingest(tmp_path, tardis_updates(FLOW), tardis_trades(FLOW)).days[0], FLOW)
+
+
+def test_a_stamp_from_before_midnight_starts_the_day_of_its_file(tmp_path):
+    midnight, days = 9 * 3_600_000, []
+    for start in (midnight - 2000, midnight):
+        rows = [(start, "true,ask,101,1"), (start, "true,bid,100,1"), (start + 1900, "false,bid,100,2")]
+        days.append(
+            [line.replace(f"{START + midnight}000", f"{START + midnight - 7}000") for line in by_hand(*rows)]
+        )
+    result = ingest(tmp_path, *days)
+    assert [(day.date.day, day.events) for day in result.days] == [(8, 2), (9, 2)] and not result.failures
+
+
 @pytest.mark.parametrize(
     ("lines", "words"),
     [
@@ -110,6 +126,7 @@ def test_a_file_of_many_symbols_is_split_and_inverse_ones_are_skipped(tmp_path):
         (by_hand((0, "true,bid,1,1"), (1, "false,bid,1,x")), "line 3: amount is 'x'"),
         (by_hand((0, "true,bid,-1,1")), "spreads are not supported"),
         (by_hand(), "no rows"),
+        (["symbol,timestamp,is_snapshot,side,price,amount"], "lacks Tardis's exchange column"),
     ],
 )
 def test_refusals_name_the_cause(tmp_path, lines, words):

@@ -71,7 +71,7 @@ class Calibration(ImpactModel):
 
     @property
     def seconds_to_half(self) -> float | None:
-        """When the measured `recovery` first reaches a half. `half_life` also fits the slower rest of it."""
+        """When the measured `recovery` falls to a half for good. `half_life` fits the whole curve instead."""
         return seconds_to_half([left.value for left in self.recovery.values()])
 
     def to_dict(self) -> dict[str, Any]:

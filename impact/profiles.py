@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from impact.doubts import FEWEST_BINS
 from impact.estimate import Estimate
 from impact.liquidity import ORDER_SIZES, Minutes, fit_beta, fit_half_spread, mean_of, slope_weights
 from impact.measurements import Measurements
-from impact.model import FEWEST_BINS, ImpactModel
+from impact.model import ImpactModel
 from impact.regression import Bins, regress
 from lob.spellings import format_window
 

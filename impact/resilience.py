@@ -8,7 +8,6 @@ book's response, and the half-life is that of the exponential closest to it.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -110,11 +109,11 @@ def fit_resilience(moments: Moments) -> Resilience:
 
 
 def seconds_to_half(left: Sequence[float]) -> float | None:
-    """When a response first falls to a half, read straight between its points. None if it never does."""
-    for (earlier, above), (later, below) in pairwise(zip(HORIZONS.tolist(), left, strict=False)):
-        if below <= 0.5:
-            return float(earlier + (later - earlier) * (above - 0.5) / (above - below))
-    return None
+    """When a response falls to a half for good, read straight between its points. None if it does not."""
+    last = max((index for index, share in enumerate(left) if share > 0.5), default=len(left))
+    if last + 1 >= len(left):
+        return None
+    return float(np.interp(0.5, [left[last + 1], left[last]], HORIZONS[[last + 1, last]]))
 
 
 def _scaled_series(bids: Floats, asks: Floats, executed: Ints) -> tuple[Floats, Floats]:

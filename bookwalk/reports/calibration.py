@@ -3,7 +3,9 @@
 import functools
 
 from bookwalk.reports import calibration_charts as charts
-from bookwalk.reports.numbers import MISSING, fixed, number, percent, price, units, with_interval
+from bookwalk.reports.calibration_checks import residuals_section, stability_section
+from bookwalk.reports.calibration_verdict import verdict
+from bookwalk.reports.numbers import MISSING, fixed, number, percent, units, with_interval
 from bookwalk.reports.page import Cell, Chart, Section, Table, render_page
 from bookwalk.reports.run_details import record_tables
 from impact.calibration import Calibration
@@ -19,7 +21,6 @@ _MEANINGS = {
     "half_spread": "What the smallest order pays against the mid",
     "half_life": "Of one exponential fitted to the book's refilling",
 }
-_SLICED = ("gamma", "sigma", "beta", "half_spread")
 _ASSUMPTIONS = (
     "gamma is a correlation in other people's trading. Their orders carry information that yours may not, so "
     "it is not a measurement of what your order would do.",
@@ -48,7 +49,7 @@ def calibration_report(calibration: Calibration, command: str) -> str:
         kind="Calibration",
         title=f"Price impact and liquidity of {calibration.symbol}",
         subtitle=f"{describe_periods(periods)} · {spec.side}ing · {periods[0].levels}-level book",
-        verdict=_verdict(calibration),
+        verdict=verdict(calibration),
         headlines=headlines,
         warnings=calibration.warnings,
         sections=[
@@ -56,8 +57,8 @@ def calibration_report(calibration: Calibration, command: str) -> str:
             _impact(calibration),
             _book(calibration),
             _resilience(calibration),
-            _stability(calibration),
-            _residuals(calibration),
+            stability_section(calibration),
+            residuals_section(calibration),
         ],
         assumptions=_ASSUMPTIONS,
         command=command,
@@ -84,37 +85,6 @@ def estimates_table(model: ImpactModel, title: str = "") -> Table:
         "visible depth."
     )
     return Table(title, ["", "Meaning", "Unit", "Estimate (95% interval)"], rows, caption, labels=3)
-
-
-def _verdict(calibration: Calibration) -> list[str]:
-    order = next(cost for cost in calibration.costs if cost.shares == calibration.largest_order)
-    gamma, instrument = calibration.gamma, calibration.instrument
-    cost = (
-        f"A market order to {calibration.spec.side} {instrument.format_size(order.shares)} gave up "
-        f"{price(order.replayed.value, instrument)} per {instrument.one_unit} against the mid, on average; "
-        f"{price(calibration.half_spread.value, instrument)} of that was half the spread."
-    )
-    if not calibration.has_gamma:
-        return [cost, "Without trades, the data cannot show lasting impact, or how fast the book refills."]
-    if gamma.low is not None and gamma.low > 0:
-        impact = (
-            f"Net flow of that size went with a {price(gamma.value * order.shares, instrument)} move in the "
-            f"mid, and flow explains {percent(calibration.r_squared, 0)} of the variance over "
-            f"{calibration.bin} s."
-        )
-    else:
-        impact = "This data shows no clear link between net flow and the mid."
-    return [cost, f"{impact} {_refilling(calibration)}"]
-
-
-def _refilling(calibration: Calibration) -> str:
-    half_life, measured = calibration.half_life, calibration.seconds_to_half
-    if half_life.low is None:
-        return "It cannot tell how fast the book refills."
-    fitted = f"The one exponential that replays use has a fitted half-life of {number(half_life.value, 2)} s."
-    if measured is None:
-        return f"The book had not made up half of what a trade took after two minutes. {fitted}"
-    return f"The book made up half of what a trade took in about {number(measured, 2)} s. {fitted}"
 
 
 def _impact(calibration: Calibration) -> Section:
@@ -203,60 +173,3 @@ def _resilience(calibration: Calibration) -> Section:
         "transient own impact refills the depth that it takes along the fitted curve."
     )
     return Section("Resilience", lead, [charts.recovery_chart(calibration)])
-
-
-def _stability(calibration: Calibration) -> Section:
-    cuts = {"time of day": calibration.by_time_of_day, "day": calibration.by_day}
-    cuts = {by: slices for by, slices in cuts.items() if len(slices) > 1}
-    if not cuts:
-        return Section("Stability", "It takes more than one half hour of data to judge.", [])
-    blocks: list[Table | Chart] = [
-        charts.stability_chart(calibration, name, slices, by)
-        for name in _SLICED
-        for by, slices in cuts.items()
-        if any(getattr(part, name) for part in slices)
-    ]
-    for by, slices in cuts.items():
-        rows: list[list[str | Cell]] = [
-            [
-                part.label,
-                f"{part.bins:,}",
-                *(with_interval(value) if (value := getattr(part, name)) else MISSING for name in _SLICED),
-            ]
-            for part in slices
-        ]
-        blocks.append(Table(f"The figures by {by}", ["", "Bins", *_SLICED], rows, folded=True))
-    lead = "The model holds each estimate at the dotted line. Bars are 95% intervals, cut if very long."
-    return Section("Stability", lead, blocks)
-
-
-def _residuals(calibration: Calibration) -> Section:
-    found = calibration.diagnostics
-    if found is None:
-        return Section("Residuals", "There are too few, or they vary too little, to be tested.", [])
-    tests = [
-        ("Uncorrelated", "Robust portmanteau", "price moves persist or reverse", found.uncorrelated_p),
-        ("Volatility does not cluster", "McLeod-Li", "risk comes in bursts", found.no_clustering_p),
-        ("Variance is free of flow", "Breusch-Pagan", "noise changes with flow", found.constant_variance_p),
-        ("Normal", "Jarque-Bera", "sigma does not describe the tails", found.normal_p),
-    ]
-    rows = [
-        [
-            claim,
-            test,
-            f"Rejected: {meaning}" if p < 0.05 else "Not rejected",
-            "< 0.001" if p < 0.001 else fixed(p, 3),
-        ]
-        for claim, test, meaning, p in tests
-        if calibration.has_gamma or "flow" not in claim
-    ]
-    caption = f"Skewness is {fixed(found.skewness)} and excess kurtosis {fixed(found.excess_kurtosis)}."
-    return Section(
-        "Residuals",
-        "The paper takes the noise to be independent and normal. The intervals on this page do not.",
-        [
-            charts.quantile_chart(calibration),
-            charts.autocorrelation_chart(found),
-            Table("Tests", ["Assumption", "Test", "At the 5% level", "p-value"], rows, caption, labels=3),
-        ],
-    )

@@ -64,5 +64,5 @@ def test_short_data_warns_and_states_the_stand_in(tmp_path):
 
 
 def test_the_time_to_half_is_read_from_the_points_and_not_from_the_fit():
-    assert seconds_to_half([1, 0.9, 0.8, 0.7, 0.6, 0.55, 0.4, 0.6]) == pytest.approx(8)
+    assert seconds_to_half([1, 0.3, 0.8, 0.7, 0.6, 0.55, 0.4, 0.2]) == pytest.approx(8)
     assert seconds_to_half([1, 0.9, 0.8]) is None

@@ -49,7 +49,8 @@ class _Reading:
         self._done = [0.0] * len(sources)
 
     def __call__(self, open_recording: Opener) -> None:
-        if (recording := open_recording(coin_instrument(*self._market))) is None:
+        instrument = coin_instrument(*self._market, self._intake)
+        if instrument is None or (recording := open_recording(instrument)) is None:
             return
         sequencer = Sequencer(recording, self._intake.levels or DEFAULT_LEVELS)
         self._kinds.clear()
@@ -127,7 +128,7 @@ class _Reading:
     def _why_no_book(self) -> str:
         kinds, stream = self._kinds, f"{self._market.symbol.lower()}@depth"
         if kinds[DAMAGED] and not kinds[UPDATE]:
-            return "has no line that is one whole update. Write each message as Binance sent it, on its own line."
+            return "has no whole update. Write each message as Binance sent it, on a line of its own."
         if not kinds[UPDATE]:
             held = "only the best levels of a partial depth stream" if kinds[PARTIAL] else "no depth updates"
             return f"has {held}. Record {stream} with a REST snapshot, or save the books as a table."

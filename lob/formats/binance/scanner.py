@@ -96,7 +96,7 @@ def _message(text: Bytes, at: int, symbol: Bytes, message: Ints, levels: Floats)
         byte = byte_at(text, at)
         at += 1
         if byte != _QUOTE:
-            depth += (byte == _OPEN) - (byte == _CLOSE)
+            depth += 1 if byte == _OPEN else -1 if byte == _CLOSE else 0
             continue
         key, at = _string(text, at)
         if byte_at(text, at) == _LINE_FEED:

@@ -28,7 +28,7 @@ from lob.formats.common.snapshots_recording import Recording
 
 # Messages wait this long for the trades, tickers and snapshots that were written after them.
 WAIT = 10 * SECOND
-_MOST_SNAPSHOTS = 64
+_MOST_SNAPSHOTS, _MOST_TICKERS = 64, 100_000
 
 
 class Sequencer:
@@ -47,7 +47,10 @@ class Sequencer:
     def add(self, messages: Messages) -> None:
         if len(snapshots := messages.of_kind(SNAPSHOT, UNNAMED_SNAPSHOT)):
             self._snapshots = self._snapshots.followed_by(snapshots)[-_MOST_SNAPSHOTS:].packed()
-        self._waiting = self._waiting.followed_by(messages.of_kind(UPDATE, TRADE, AGGREGATE, TICKER))
+        # Tickers only check the book, and in a file of their own nothing says how far ahead they are.
+        tickers = [TICKER] * bool(self._waiting.is_kind(TICKER).sum() < _MOST_TICKERS)
+        if len(wanted := messages.of_kind(UPDATE, TRADE, AGGREGATE, *tickers)):
+            self._waiting = self._waiting.followed_by(wanted)
 
     def release(self, until: int) -> None:
         """Record what is stamped up to `until`."""

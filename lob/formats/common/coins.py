@@ -2,8 +2,8 @@
 
 import re
 
-from lob.base.errors import InputError
 from lob.formats.common.instruments import CONTRACTS, UNITS
+from lob.formats.common.intake import Intake
 from lob.instrument import Instrument
 
 # The longer of two that end alike wins, except that DOTUSD is not DO in TUSD.
@@ -37,13 +37,15 @@ _IN_CONTRACTS = (
 )
 
 
-def coin_instrument(symbol: str, venue: str) -> Instrument:
-    """A market that never closes. An inverse contract is an `InputError`."""
+def coin_instrument(symbol: str, venue: str, intake: Intake) -> Instrument | None:
+    """A market that never closes. None, with a warning, for an inverse contract."""
     if re.fullmatch(_INVERSE.get(venue, "(?!)"), symbol):
-        raise InputError(
-            f"{symbol} on {venue} was skipped: it is an inverse contract, so its cost is not price × size. "
-            "Use a linear contract, such as one in USDT, or the spot market."
-        )
+        if not intake.symbols or symbol in intake.symbols:
+            intake.warn(
+                f"{symbol} on {venue} was skipped: it is an inverse contract, so its cost is not price × "
+                "size. Use a linear contract, such as one in USDT, or the spot market."
+            )
+        return None
     pair = _PAIR.fullmatch("-".join(reversed(symbol.split("-"))) if venue in _QUOTE_FIRST else symbol)
     coin, currency = pair.groups() if pair else (UNITS, None)
     multiplier, unit = (None, CONTRACTS) if venue in _IN_CONTRACTS else (1, coin)

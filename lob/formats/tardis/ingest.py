@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from lob.base.arrays import Ints
-from lob.base.errors import InputError
 from lob.day import SECOND
 from lob.formats.common.background import in_background
 from lob.formats.common.coins import coin_instrument
@@ -87,12 +86,7 @@ class _Reading:
                 )
 
     def _describe(self, symbol: str | None, venue: str = "") -> Instrument | None:
-        try:
-            return coin_instrument(str(symbol), self._file.venue)
-        except InputError as error:
-            if not self._intake.symbols or symbol in self._intake.symbols:
-                self._intake.warn(str(error))
-            return None
+        return coin_instrument(str(symbol), self._file.venue, self._intake)
 
     def _read_trades(self) -> TradeReader:
         reader = TradeReader(self._intake)

@@ -177,7 +177,7 @@ def test_a_day_in_two_files_is_joined_though_their_decimals_differ(tmp_path):
 def test_sides_that_contradict_the_quotes_are_noticed():
     flow = random_flow(steps=300)
     trades = trade_frame(flow).replace({"buy": "sell", "sell": "buy"})
-    assert said(Store().ingest(book_frame(flow), trades, symbols="X"), "contradict")
+    assert said(Store().ingest(book_frame(flow), trades, symbols="X"), "buy at the bid or sell at the ask")
     mapped = days_of(book_frame(flow), trades, columns={"trades": {"resting_side": "side"}})
     assert_same_flow(Store(), mapped[0], flow)
 

@@ -7,6 +7,7 @@ import pytest
 
 from lob import InputError, Store
 from lob.formats.common.coins import coin_instrument
+from lob.formats.common.intake import Intake, Request
 from lob.formats.tardis import updates
 from tests.lob.formats.streams import (
     START,
@@ -147,8 +148,8 @@ def test_refusals_name_the_cause(tmp_path, lines, words):
         ("BTC-USDT-SWAP", "OKEX-SWAP", ("contracts", "USDT", None)),
     ],
 )
-def test_a_name_gives_the_coin_and_the_currency(symbol, venue, facts):
-    market = coin_instrument(symbol, venue)
+def test_a_name_gives_the_coin_and_the_currency(tmp_path, symbol, venue, facts):
+    market = coin_instrument(symbol, venue, Intake(tmp_path, Request()))
     assert (market.unit, market.currency, market.multiplier) == facts
 
 

@@ -1,4 +1,4 @@
-"""The tables on plans in docs/results.md: does a quote come true, and does `selection` find what is not there?"""
+"""The checks of plans in docs/results.md: quotes against later days, and `selection` with nothing to find."""
 
 import tempfile
 from pathlib import Path

@@ -1,13 +1,23 @@
 """Estimates as the cells of a terminal's table."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
+
+from lob.instrument import Instrument
 
 Document = Mapping[str, Any]
 
 
 def share(value: float) -> str:
     return f"{value:z,.1%}"
+
+
+def money_column(case: Document) -> Callable[[float], str]:
+    """Shows money without its unit, and in whole numbers where the benchmark pays thousands."""
+    if abs(case["strategies"][case["benchmark"]]["paid"]["value"]) >= 1000:
+        return lambda amount: f"{amount:z,.0f}"
+    return partial(Instrument(**case["instrument"]).format_money, unit=False)
 
 
 def plus_minus(estimate: Document, show: Callable[[float], str]) -> str:

@@ -1,9 +1,8 @@
 """A plan's JSON, laid out for a terminal."""
 
 import itertools
-from functools import partial
 
-from api.cli.cells import Document, plus_minus, share
+from api.cli.cells import Document, money_column, plus_minus, share
 from api.cli.output import print_table, say, say_wrapped, terminal_width
 from lob.instrument import Instrument
 from policy.spec import BENCHMARK
@@ -17,11 +16,10 @@ def print_plan(plan: Document) -> None:
     instrument = Instrument(**plan["instrument"])
     say("\n".join(lay_out(plan["title"], plan["summary"], terminal_width())))
     if plan["recommended"]:
-        _print_lasting_impact(plan, instrument)
+        for note in plan["notes"]:
+            say_wrapped(f"\n{note}")
         _print_slices(plan, instrument)
         _print_alternatives(plan, instrument)
-        for sentence in plan["resting_verdict"]:
-            say_wrapped(f"\n{sentence}")
     _print_frontier(plan, instrument)
 
 
@@ -46,7 +44,7 @@ def _elapsed(seconds: int) -> str:
 
 
 def _print_alternatives(plan: Document, instrument: Instrument) -> None:
-    money = partial(instrument.format_money, unit=False)
+    money = money_column(plan)
     rows = [
         (
             name + " *" * (name == plan["recommended"]),
@@ -70,18 +68,10 @@ def _print_alternatives(plan: Document, instrument: Instrument) -> None:
     )
 
 
-def _print_lasting_impact(plan: Document, instrument: Instrument) -> None:
-    from bookwalk.planning.wording import lasting_impact_note
-    from impact.estimate import Estimate
-
-    if plan["lasting_impact"]:
-        say_wrapped(f"\n{lasting_impact_note(Estimate(**plan['lasting_impact']), instrument)}")
-
-
 def _print_frontier(plan: Document, instrument: Instrument) -> None:
     from bookwalk.planning.wording import point_label
 
-    money = partial(instrument.format_money, unit=False)
+    money = money_column(plan)
     rows: list[tuple[str, ...]] = []
     priced = {point["varies"] for point in plan["frontier"] if point["trust"] != "none"}
     if not priced:

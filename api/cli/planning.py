@@ -40,9 +40,6 @@ def plan(
     spec = spec_for_source(PlanSpec, source, options, store, ingesting(store, reading))
     document = run_spec(spec, store, orders=orders)
     copy_episodes(document, episodes)
-    if out and document["policy"]:
-        with atomic_path(out) as draft:
-            shutil.copyfile(document["policy"], draft)
     if as_json:
         print_json(document)
     else:
@@ -53,7 +50,10 @@ def plan(
         if document["policy"]:
             say(f"Policy: {out or document['policy']}")
     warn(document["warnings"])
-    if out and not document["policy"]:
+    if out and document["policy"]:
+        with atomic_path(out) as draft:
+            shutil.copyfile(document["policy"], draft)
+    elif out:
         fail(f"Nothing is recommended, so {out} was not written.")
         raise typer.Exit(1)
 

@@ -1,9 +1,8 @@
 """A backtest's or an evaluation's JSON, laid out for a terminal. Money paid comes first."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 
-from api.cli.cells import Document, plus_minus, share, symbol_of
+from api.cli.cells import Document, money_column, plus_minus, share, symbol_of
 from api.cli.output import print_table, say_wrapped
 from api.cli.tables import print_policies
 from lob.instrument import Instrument
@@ -71,11 +70,11 @@ def _print_case(case: Document) -> None:
 
 
 def _print_costs(case: Document, instrument: Instrument) -> None:
-    money = partial(instrument.format_money, unit=False)
+    money = money_column(case)
     strategies, unit = case["strategies"], instrument.money_unit
     print_table(
-        f"Money paid, in {unit} an order. ± is a 95% interval",
-        ("strategy", "paid", "bps", "deviation", "unseen"),
+        f"Money paid, in {unit} an order, with 95% intervals. The risk charge is not money",
+        ("strategy", "paid", "bps", "deviation", "unseen", "(risk)"),
         [
             (
                 name,
@@ -83,6 +82,7 @@ def _print_costs(case: Document, instrument: Instrument) -> None:
                 f"{costs['paid_bps']['value']:z.2f}",
                 money(costs["deviation"]),
                 f"{costs['beyond_depth']:.0%}",
+                money(costs["risk"]),
             )
             for name, costs in strategies.items()
         ],
@@ -90,12 +90,9 @@ def _print_costs(case: Document, instrument: Instrument) -> None:
     )
     parts = [name for name in _PARTS_OF_PAID if any(costs[name] for costs in strategies.values())]
     print_table(
-        "What is paid for. Beside it: this sample's timing, and risk, which is not money",
-        ("strategy", *parts, "(timing)", "(risk)"),
-        [
-            (name, *(money(costs[part]) for part in (*parts, "timing", "risk")))
-            for name, costs in strategies.items()
-        ],
+        "What is paid for. timing is this sample's luck, and is not counted",
+        ("strategy", *parts, "(timing)"),
+        [(name, *(money(costs[part]) for part in (*parts, "timing"))) for name, costs in strategies.items()],
         split=True,
     )
 

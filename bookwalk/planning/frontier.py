@@ -93,14 +93,16 @@ class Pricer:
 
     def price(self, varies: str, **changes: Any) -> Point | None:
         """None if the data holds too few episodes of that order."""
-        data = self.data.for_order(**changes)
-        order, terms = data.order, data.terms()
-        self.prepare([order.steps])
-        train, test, volumes = self._samples[order.steps]
+        own = self.data.order
+        steps = changes.get("steps", own.steps)
+        self.prepare([steps])
+        train, test, volumes = self._samples[steps]
         # A few episodes that all overlap are one draw, whose deviation means nothing.
-        few = order.steps != self.data.order.steps and len(test) * order.stride < order.horizon
+        few = steps != own.steps and len(test) * own.stride < steps * own.interval
         if few or not (len(train) and len(test)):
             return None
+        data = self.data.for_order(**changes)
+        order, terms = data.order, data.terms()
         delta = tune_delta(train.thinned(max(_TUNING_STEPS // order.steps, 100)), terms)
         totals = replay(almgren_chriss(terms, delta), test, terms).totals
         # A fixed schedule has no selection.
@@ -110,7 +112,7 @@ class Pricer:
         beyond_depth = float(totals[:, BEYOND_DEPTH].mean()) / terms.lots
         return Point(
             varies=varies,
-            own=order == self.data.order,
+            own=order == own,
             urgency=order.urgency,
             shares=order.shares,
             steps=order.steps,

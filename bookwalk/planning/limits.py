@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from bookwalk.planning.frontier import Point, Pricer
 from bookwalk.studies.trust import MOST_BEYOND_DEPTH, MOST_PARTICIPATION, Trust
-from policy.spec import MAX_STEPS
+from policy.spec import MAX_STEPS, URGENCIES
 
 # A learned policy may reach a little deeper than the schedule that a suggestion is checked with.
 _DEPTH_MARGIN = 0.8
@@ -13,10 +13,11 @@ _ROUND_MINUTES = (1, 2, 5, 10, 15, 20, 30, 45, 60, 90, 120, 180, 240, 300, 360, 
 
 
 def find_limits(pricer: Pricer, participation: float | None) -> tuple[Point, ...]:
-    """The largest round sizes with rough and with good trust, and the shortest round horizon with any."""
+    """The largest round sizes with rough and with good trust, then the shortest round horizon and the highest
+    named urgency with any."""
     levels: tuple[Trust, ...] = ("rough", "good")
     sizes = {point.trust: point for level in levels if (point := _largest_size(pricer, participation, level))}
-    return (*sizes.values(), *filter(None, [_shortest_horizon(pricer)]))
+    return (*sizes.values(), *filter(None, [_shortest_horizon(pricer), _highest_urgency(pricer)]))
 
 
 def _largest_size(pricer: Pricer, participation: float | None, level: Trust) -> Point | None:
@@ -46,6 +47,14 @@ def _shortest_horizon(pricer: Pricer) -> Point | None:
     counts = [each for each in counts if order.steps < each <= min(MAX_STEPS, longest // order.interval)]
     pricer.prepare(counts)
     points = (pricer.price("horizon", steps=each) for each in counts)
+    return next((point for point in points if point and _within(point, "rough")), None)
+
+
+def _highest_urgency(pricer: Pricer) -> Point | None:
+    """Haste alone can drive an order beyond the visible depth."""
+    own = pricer.data.order.urgency
+    lower = sorted((each for each in URGENCIES.values() if own is None or each < own), reverse=True)
+    points = (pricer.price("urgency", urgency=urgency, risk=None) for urgency in lower)
     return next((point for point in points if point and _within(point, "rough")), None)
 
 

@@ -49,14 +49,14 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
     progress("Pricing similar orders", 0.6)
     pricer = Pricer(data, hours.split.test)
     frontier = tuple(_as_in(case, point) if point.own else point for point in pricer.frontier())
-    warnings = [] if hours.near_start or not spec.start else [_start_warning(spec, data, case)]
+    warning = _start_warning(spec, data, case) if spec.start and not hours.near_start else ""
     if (name := choose(case)) is None:
-        return Plan(spec, case, None, frontier, find_limits(pricer, case.participation), tuple(warnings))
+        return Plan(spec, case, None, frontier, find_limits(pricer, case.participation), warning)
     # The refit keeps the risk, so that it trades the order whose cost was quoted.
     same_order = options.model_copy(update={"urgency": None, "risk": case.order.risk})
     whole = TrainingData(store, hours.periods, same_order, _Borrowing(books, hours.periods))
     recommendation = recommend(name, case, pricer.test_episodes, whole, portion(progress, 0.7, 1.0))
-    return Plan(spec, case, recommendation, frontier, (), tuple(warnings))
+    return Plan(spec, case, recommendation, frontier, (), warning)
 
 
 def _options(spec: PlanSpec, store: Store, hours: Hours) -> Comparison:

@@ -3,12 +3,13 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 from bookwalk.planning.frontier import Point
 from bookwalk.planning.recommendation import Recommendation
 from bookwalk.planning.spec import PlanSpec
-from bookwalk.planning.wording import headline, lay_out, summarise_plan
+from bookwalk.planning.wording import headline, lay_out, not_counted, summarise_plan
 from bookwalk.studies.cases import Case
 from bookwalk.studies.episode_table import save_episodes
 from bookwalk.studies.order_table import save_orders
@@ -33,7 +34,7 @@ class Plan:
         recommendation: The way to trade and its slices, or None where `trust` is none.
         frontier: A tuned schedule's cost at other urgencies, sizes and horizons.
         limits: Where nothing is recommended, smaller or slower orders that the data can speak for.
-        cautions: Warnings beyond those of `case`.
+        start_warning: Why the costs are not those of `spec.start`, or "" if they are.
     """
 
     spec: PlanSpec
@@ -41,7 +42,7 @@ class Plan:
     recommendation: Recommendation | None
     frontier: tuple[Point, ...]
     limits: tuple[Point, ...]
-    cautions: tuple[str, ...]
+    start_warning: str
 
     @property
     def recommended(self) -> str | None:
@@ -62,17 +63,26 @@ class Plan:
     def warnings(self) -> tuple[str, ...]:
         """Reasons to doubt the plan."""
         refit = self.recommendation.warnings if self.recommendation else ()
-        return tuple(dict.fromkeys((*self.cautions, *self.case.warnings, *refit)))
+        return tuple(dict.fromkeys(filter(None, (self.start_warning, *self.case.warnings, *refit))))
 
     @property
     def title(self) -> str:
         """The order, in words."""
-        return headline(self.case, self.spec.start)
+        return headline(self.case, None if self.start_warning else self.spec.start)
 
     @property
     def summary(self) -> dict[str, str]:
         """The lines to read first, each under its label."""
-        return summarise_plan(self.case, self.recommendation, self.limits)
+        return summarise_plan(
+            self.case, self.recommendation, self.limits, self.spec.start if self.start_warning else None
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        """What the quoted cost leaves out, and what must be said of any saving from resting."""
+        if not self.recommendation:
+            return []
+        return [*filter(None, [not_counted(self.case, self.recommendation)]), *resting_verdict(self.case)]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recommendation as JSON that `evaluate` takes with no further options.
@@ -96,7 +106,7 @@ class Plan:
             "summary": self.summary,
             "recommended": self.recommended,
             **{key: own.get(key) for key in ("paid", "paid_bps", "deviation")},
-            "resting_verdict": resting_verdict(self.case) if found else [],
+            "notes": self.notes,
             "risk": self.case.order.risk,
             "schedule": list(found.slices) if found else None,
             "schedule_range": {"low": list(found.low), "high": list(found.high)} if found else None,
@@ -131,5 +141,7 @@ class Plan:
         save_orders([self.case], Path(path))
 
     def __repr__(self) -> str:
-        lines = lay_out(self.title, self.summary)
-        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+        paragraphs = (*self.notes, *(f"Warning: {warning}" for warning in self.warnings))
+        return "\n\n".join(
+            ["\n".join(lay_out(self.title, self.summary)), *(fill(text, 80) for text in paragraphs)]
+        )

@@ -18,7 +18,7 @@ from lob.spellings import format_duration
 from policy.spec import BENCHMARK
 
 _WAYS = {
-    BENCHMARK: "a fixed schedule of {trades} market orders",
+    BENCHMARK: "a fixed schedule of {trades}",
     "reservation": "every {interval}, take the {theirs} that are cheap",
     "hybrid": "rest near the best {ours}, and take cheap {theirs}",
 }
@@ -40,12 +40,15 @@ def headline(case: Case, start: str | None) -> str:
     )
 
 
-def summarise_plan(case: Case, found: Recommendation | None, limits: Sequence[Point]) -> dict[str, str]:
-    lines = _advice(case, found.name) if found else _refusal(case, limits)
+def summarise_plan(
+    case: Case, found: Recommendation | None, limits: Sequence[Point], missed_start: str | None
+) -> dict[str, str]:
+    lines = _advice(case, found) if found else _refusal(case, limits)
     return lines | {
         "Participation": _participation(case),
         "Trust": _trust(case),
-        "Tested on": describe_periods(case.folds[0].split.test),
+        "Tested on": describe_periods(case.folds[0].split.test)
+        + f", and so not at {missed_start}" * bool(missed_start),
     }
 
 
@@ -66,7 +69,8 @@ def rough_money(amount: float, instrument: Instrument, *, unit: bool = True) -> 
     return instrument.format_money(round(amount), unit=unit).replace(".00", "")
 
 
-def _advice(case: Case, name: str) -> dict[str, str]:
+def _advice(case: Case, found: Recommendation) -> dict[str, str]:
+    name, trades = found.name, sum(size > 0 for size in found.slices)
     own, order, instrument = case.strategies[name], case.order, case.instrument
     paid, twap = own.paid, case.strategies["twap"].paid.value
     interval = "no interval"
@@ -75,7 +79,10 @@ def _advice(case: Case, name: str) -> dict[str, str]:
         interval = f"95%: {low} to {high}"
     theirs, ours = ("bids", "ask") if order.side == "sell" else ("asks", "bid")
     way = _WAYS[name].format(
-        trades=order.steps + 1, interval=format_duration(order.interval), theirs=theirs, ours=ours
+        trades=f"{trades} market order{'s' * (trades > 1)}",
+        interval=format_duration(order.interval),
+        theirs=theirs,
+        ours=ours,
     )
     deviation, bps = rough_money(own.deviation, instrument), own.per_episode["shortfall_bps"].std()
     return {
@@ -96,7 +103,7 @@ def _bps(bps: Estimate) -> str:
 def _against_twap(case: Case, name: str, paid: float) -> str:
     own, twap, instrument = case.strategies[name], case.strategies["twap"], case.instrument
     text = f"{rough_money(paid, instrument)}, give or take {rough_money(twap.deviation, instrument)}"
-    return f"{text}; urgency pays for the lower risk" if paid < own.paid.value and case.order.risk else text
+    return f"{text}; paying more buys less risk" if paid < own.paid.value and case.order.risk else text
 
 
 def _reason(case: Case, name: str) -> str:
@@ -118,7 +125,7 @@ def _refusal(case: Case, limits: Sequence[Point]) -> dict[str, str]:
         if point.varies == "size"
     ]
     lines["Largest size"] = ", or ".join(sizes) or "none: the market is too thin for this horizon"
-    lines["This size"] = "fits no horizon that this data can test"
+    lines["This size"] = "fits no longer horizon that this data can test"
     for point in limits:
         if point.varies == "horizon":
             horizon = format_duration(point.horizon)
@@ -126,6 +133,8 @@ def _refusal(case: Case, limits: Sequence[Point]) -> dict[str, str]:
                 f"needs {horizon}: --horizon {horizon.replace(' ', '').replace('min', 'm')} --steps "
                 f"{point.steps}"
             )
+        elif point.varies == "urgency":
+            lines["Less haste"] = f"will do: --urgency {spell_option('urgency', point.to_dict())}"
     return lines
 
 
@@ -149,16 +158,23 @@ def _trust(case: Case) -> str:
     return f"{case.trust}: {', and '.join(reasons)}"
 
 
-def lasting_impact_note(added: Estimate, instrument: Instrument) -> str:
-    interval = ""
-    if added.low is not None and added.high is not None:
-        interval = " ({} to {})".format(
-            *(rough_money(end, instrument, unit=False) for end in (added.low, added.high))
+def not_counted(case: Case, found: Recommendation) -> str:
+    """What the quoted cost leaves out. Empty if there is nothing to say."""
+    instrument, added, items = case.instrument, found.lasting_impact, []
+    if not (case.order.fee or case.order.maker_fee):
+        items.append("fees (give --fee)")
+    if added:
+        ends = [
+            rough_money(end, instrument, unit=False) for end in (added.low, added.high) if end is not None
+        ]
+        interval = f" ({' to '.join(ends)})" if ends else ""
+        items.append(
+            "any lasting move of the price, which by the fitted gamma would add "
+            f"{rough_money(added.value, instrument)}{interval}"
         )
-    return (
-        "Not counted: if each trade moved the price for good, by the fitted gamma, that would add "
-        f"{rough_money(added.value, instrument)}{interval}."
-    )
+    elif case.order.own_impact != "full":
+        items.append("any lasting move of the price, which this data cannot measure")
+    return f"Not counted: {', and '.join(items)}." if items else ""
 
 
 def point_label(point: Mapping[str, Any], instrument: Instrument) -> str:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from bookwalk.planning.frontier import Point
 from bookwalk.planning.plans import Plan
 from bookwalk.planning.recommendation import Recommendation
-from bookwalk.planning.wording import lasting_impact_note, point_label, rough_money
+from bookwalk.planning.wording import point_label, rough_money
 from bookwalk.reports import case_tables as tables
 from bookwalk.reports.assumptions import case_assumptions
 from bookwalk.reports.case_charts import breakdown_chart
@@ -22,7 +22,6 @@ from bookwalk.reports.page import Cell, Chart, Section, Table, render_page
 from bookwalk.reports.resting import resting_section
 from bookwalk.reports.run_details import record_tables
 from bookwalk.studies.cases import Case
-from bookwalk.studies.verdict import resting_verdict
 from policy.spec import BENCHMARK
 
 _RULE = (
@@ -37,7 +36,6 @@ def plan_report(plan: Plan, command: str) -> str:
     case, found = plan.case, plan.recommendation
     sections = [_frontier(plan)]
     if found:
-        lasting = lasting_impact_note(found.lasting_impact, case.instrument) if found.lasting_impact else ""
         costs: list[Table | Chart] = [
             tables.paid_table(case),
             breakdown_chart(case, tables.ranked(case)),
@@ -45,7 +43,7 @@ def plan_report(plan: Plan, command: str) -> str:
         ]
         sections = [
             _slices(found, case),
-            Section("Ways to trade it", lasting, costs),
+            Section("Ways to trade it", "", costs),
             Section("Why this one", f"{_RULE} {SAVINGS_EXPLAINED}", [tables.savings_table(case)]),
             *sections,
             resting_section(case),
@@ -70,12 +68,16 @@ def plan_report(plan: Plan, command: str) -> str:
 def _verdict(plan: Plan) -> list[str]:
     lines = plan.summary
     if not plan.recommended:
-        return [f"{label}: {lines[label]}." for label in ("No plan", "Trust", "Largest size", "This size")]
+        return [
+            f"{label}: {text}."
+            for label, text in lines.items()
+            if label not in ("Participation", "Tested on")
+        ]
     return [
         f"Expect to pay {lines['Expect to pay']}. Trade it by {lines['Trade it by']}.",
         f"Why: {lines['Why']}. TWAP pays {lines['TWAP pays']}.",
-        *resting_verdict(plan.case),
         f"Trust is {lines['Trust']}.",
+        *plan.notes,
     ]
 
 
@@ -164,11 +166,11 @@ def _trade_off(points: Sequence[Point], case: Case) -> Chart:
         plot_estimates(
             axes, [each.deviation for each in points], [each.paid for each in points], linestyle="-"
         )
-        for place, point in enumerate(points):
+        for point in points:
             axes.annotate(
                 point_label(point.to_dict(), case.instrument),
                 (point.deviation, point.paid.value),
-                xytext=(4, 5 if place % 2 else -11),
+                xytext=(5, 4),
                 textcoords="offset points",
                 color=ORANGE if point.own else INK,
             )

@@ -24,6 +24,9 @@ def fit_strategies(
     data, strategies, learned = baselines.data, dict(part.own), {}
     calibration = None if data.uncalibrated else data.impact.to_dict()
     warnings = [_no_calibration(data)] if data.uncalibrated else list(data.impact.warnings)
+    if part.brief and data.order.own_impact in ("none", "tracked"):
+        # No cost that such a part reports rests on the calibration.
+        warnings = []
     skipped = _skipped(part, data)
     for lack in dict.fromkeys(skipped.values()):
         names = ", ".join(name for name in skipped if skipped[name] == lack)

@@ -1,6 +1,7 @@
 """Read a schedule's slices from a small table, as a spreadsheet saves it."""
 
 import csv
+import math
 import re
 from itertools import pairwise
 from pathlib import Path
@@ -14,6 +15,10 @@ _NOT_A_HEADING = r"^\W*(\d|#\w.*|n/?a\W*$|nan$|null$|none$|inf$|infinity$)"
 _THOUSANDS = r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"
 _COUNTERS = r"(steps?|index|periods?|bucket|decision|no\.?|#)?"
 _POSITIONS = rf"{_COUNTERS}|t|times?|minutes?|seconds?"
+_CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d))?"
+_SIZES = (
+    r"^(shares?|sizes?|slices?|qty|quantity|weights?|percent(age)?|pct|%|contracts|lots|amount)( ?\(.*\))?$"
+)
 _ADVICE = (
     "Give the slices as one column or one row, with decimal points. A column of steps or times may stand "
     "beside them."
@@ -29,16 +34,18 @@ def read_slices(path: Path) -> list[float]:
     """Sizes, weights or percentages, after any lines of heading. A lost slice would shift the rest."""
     rows = _rows(read_text(path).rstrip())
     first = next((place for place, row in enumerate(rows) if _holds_data(row)), len(rows))
-    # An empty row above the heading is layout. Below it, it may be a slice that was lost.
-    skipped = max((place + 1 for place, row in enumerate(rows[:first]) if any(row.cells)), default=first)
-    heading, rows = rows[skipped - 1].cells if skipped else [], rows[skipped:]
+    # An empty row above the heading is layout. Below it, it may be a slice that was lost, and so may a
+    # "heading" with a digit in it.
+    above = [place for place, row in enumerate(rows[:first]) if row.cells]
+    while above and re.search(r"\d", "".join(rows[above[-1]].cells)):
+        first = above.pop()
+    heading, rows = (rows[above[-1]].cells, rows[above[-1] + 1 :]) if above else ([], rows[first:])
     if not rows:
         raise InputError(f"{path} holds no numbers. {_ADVICE}")
-    if len(rows) == 1:
+    if len(rows) == 1 and not any(re.fullmatch(_POSITIONS, name, re.IGNORECASE) for name in heading):
         cells = [_Row(rows[0].line, [cell]) for cell in rows[0].cells]
     else:
-        column = _slice_column(path, heading, rows)
-        cells = [_Row(row.line, row.cells[column : column + 1] or [""]) for row in rows]
+        cells = _slice_column(path, heading, rows)
     slices = [_number(path, row.line, row.cells[0]) for row in cells]
     _check_percentages(path, slices, [row.cells[0].endswith("%") for row in cells])
     return slices
@@ -47,8 +54,9 @@ def read_slices(path: Path) -> list[float]:
 def _rows(text: str) -> list[_Row]:
     separator = next((mark for mark in ";\t," if mark in text), None)
     lines = text.split("\n")
-    if separator is None:
-        # A heading's words are not columns, but they are never counted as slices either.
+    if separator is None and len(lines[-1].split()) < 2:
+        table = [[line.strip().strip('"')] for line in lines]
+    elif separator is None:
         table = [[cell.strip("\"'") for cell in re.sub(r"\s+%", "%", line).split()] for line in lines]
     else:
         table = [
@@ -69,28 +77,35 @@ def _holds_data(row: _Row) -> bool:
     return bool(re.search(_NOT_A_HEADING, next(filter(None, row.cells), ""), re.IGNORECASE))
 
 
-def _slice_column(path: Path, heading: list[str], rows: list[_Row]) -> int:
-    """The only column that does not just count the steps."""
-    width = max(len(row.cells) for row in rows)
-    columns = [[row.cells[place] if place < len(row.cells) else "" for row in rows] for place in range(width)]
-    used = [place for place, cells in enumerate(columns) if any(cells)]
-    while len(used) > 1:
-        name = heading[used[0]] if used[0] < len(heading) else None
-        if not _counts_steps(path, name, columns[used[0]], rows):
-            raise InputError(f"{path} has more than one column that could hold the slices. {_ADVICE}")
-        del used[0]
-    return used[0]
+def _slice_column(path: Path, heading: list[str], rows: list[_Row]) -> list[_Row]:
+    """The one column that is headed as sizes, or else the only one that does not count the steps."""
+    filled = [row for row in rows if row.cells]
+    names = dict(enumerate(heading))
+    used = sorted({place for row in filled for place, cell in enumerate(row.cells) if cell})
+    counting = [place for place in used if _counts_steps(path, names.get(place), place, filled)]
+    others = [place for place in used if place not in counting]
+    sizes = [place for place in others if re.search(_SIZES, names.get(place, ""), re.IGNORECASE)]
+    if len(chosen := sizes or others) != 1:
+        fault = "more than one column that could hold the slices" if chosen else "steps, but no slices"
+        raise InputError(f"{path} has {fault}. {_ADVICE}")
+    # Where steps are counted, an empty row cannot hide a lost slice.
+    return [_Row(row.line, [_cell(row, chosen[0])]) for row in (filled if counting else rows)]
 
 
-def _counts_steps(path: Path, name: str | None, cells: list[str], rows: list[_Row]) -> bool:
-    if not (name is not None and re.fullmatch(_POSITIONS, name, re.IGNORECASE)):
-        if not all(":" in cell for cell in cells):
-            return _plainly_counts(cells, rows)
+def _cell(row: _Row, place: int) -> str:
+    return row.cells[place] if place < len(row.cells) else ""
+
+
+def _counts_steps(path: Path, name: str | None, place: int, rows: list[_Row]) -> bool:
+    cells = [_cell(row, place) for row in rows]
+    if name is None or not re.fullmatch(_POSITIONS, name, re.IGNORECASE):
+        if not all(re.fullmatch(_CLOCK, cell) for cell in cells):
+            return name is None and place == 0 and _plainly_counts(cells, rows)
         name = "time"
     gaps = [None if a is None or b is None else b - a for a, b in pairwise(map(_position, cells))]
-    even = 1 if re.fullmatch(_COUNTERS, name, re.IGNORECASE) and ":" not in cells[0] else gaps[0]
+    numbered = re.fullmatch(_COUNTERS, name, re.IGNORECASE) and ":" not in cells[0]
     for row, cell, gap in zip(rows[1:], cells[1:], gaps, strict=True):
-        if gap is None or gap <= 0 or gap != even:
+        if gap is None or gap <= 0 or gap != (1 if numbered else gaps[0]):
             raise InputError(
                 f"{path}, line {row.line}: {cell!r:.40} does not follow the step before it evenly. Give "
                 "every step a row, in order, with 0 where nothing is traded, and leave out any total."
@@ -102,12 +117,12 @@ def _plainly_counts(cells: list[str], rows: list[_Row]) -> bool:
     """Without a heading only 0, 1, 2 ... will do, since 1,5 may be one and a half and 1,500 one number."""
     counts = any(cells == [str(first + place) for place in range(len(cells))] for first in (0, 1))
     grouped = cells[0] == "1" and all(re.fullmatch(_THOUSANDS, ",".join(row.cells)) for row in rows)
-    return counts and len(cells) > 2 and not grouped
+    return counts and len(cells) > 2 and len(rows[0].cells) > 1 and not grouped
 
 
 def _position(cell: str) -> int | None:
     """A step's number, or a time of day in seconds."""
-    if clock := re.fullmatch(r"(\d{1,2}):(\d\d)(?::(\d\d))?", cell):
+    if clock := re.fullmatch(_CLOCK, cell):
         return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)
     return int(whole[1]) if (whole := re.fullmatch(r"(\d{1,9})(\.0*)?", cell)) else None
 
@@ -115,9 +130,12 @@ def _position(cell: str) -> int | None:
 def _number(path: Path, line: int, cell: str) -> float:
     text = cell.removesuffix("%").strip()
     try:
-        return float(text.replace(",", "") if re.fullmatch(_THOUSANDS, text) else text)
+        number = float(text.replace(",", "") if re.fullmatch(_THOUSANDS, text) else text)
     except ValueError:
-        raise InputError(f"{path}, line {line}: {cell!r:.60} is not a number. {_ADVICE}") from None
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{path}, line {line}: {cell!r:.60} is not a number. {_ADVICE}")
+    return number
 
 
 def _check_percentages(path: Path, slices: list[float], marked: list[bool]) -> None:

@@ -10,7 +10,7 @@ from lob.base.errors import InputError
 from lob.day import SECOND, Spans
 from lob.periods import Period, describe_periods
 from lob.spec import US_WINDOW
-from lob.spellings import ALL_SESSIONS, parse_window
+from lob.spellings import ALL_SESSIONS, format_duration, parse_window
 from policy.spec import Setup
 
 Spec = TypeVar("Spec", bound=Setup)
@@ -50,12 +50,11 @@ def _within_day(period: Period, train_fraction: float, folds: int, horizon: int)
     spans = replace(period, start=max(period.start, opens), end=min(period.end, closes)).spans
     length = sum(end - start for start, end in spans)
     cut = _floor(train_fraction * length)
-    if min(cut, (length - cut) // folds) < horizon:
-        needed = horizon * max(1 / train_fraction, folds / (1 - train_fraction))
+    if (longest := min(cut, (length - cut) // folds)) < horizon:
         raise InputError(
-            f"Too little data to split: {period.day.symbol} has {length:,} s in "
-            f"{describe_periods([period])}, and training and each test must hold an episode of "
-            f"{horizon:,} s, which takes {needed:,.0f} s. Add days, widen the window, or shorten "
+            f"Too little data to split: {period.day.symbol} has only {describe_periods([period])}, and "
+            f"training and each test must hold a whole order of {format_duration(horizon)}. There is room "
+            f"for {format_duration(longest // 60 * 60 or longest)}. Add days, widen the window, or shorten "
             "the order."
         )
     edges = ((_clock(spans, first), _clock(spans, last)) for first, last in _edges(cut, length, folds))

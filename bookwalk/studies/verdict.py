@@ -49,7 +49,7 @@ def _judge(case: Case, name: str) -> str:
 
 def resting_verdict(case: Case) -> list[str]:
     """What must be said beside any saving of hybrid."""
-    return [_over_resting(case), *_stress_sentences(case)] if case.over_resting else []
+    return [" ".join([_over_resting(case), *_stress_sentences(case)])] if case.over_resting else []
 
 
 def _over_resting(case: Case) -> str:
@@ -71,7 +71,9 @@ def _stress_sentences(case: Case) -> list[str]:
             if each.strategy == name
         )
         rested = case.strategies[name].means["rested"]
-        sentences.append(f"{name} filled {rested:.0%} of the order resting. Its saving is {savings}.")
+        sentences.append(
+            f"{name} filled {rested:.0%} of the order resting. Its saving over the benchmark is {savings}."
+        )
     return sentences
 
 

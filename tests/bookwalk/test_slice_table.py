@@ -21,6 +21,9 @@ def read(tmp_path, text):
         ('shares\n"1,000"\n500', [1000, 500]),
         ("33%,33%,33%", [33, 33, 33]),
         ("1 2 3", [1, 2, 3]),
+        ("Step size\n5\n3", [5, 3]),
+        ("1\n2\n3", [1, 2, 3]),
+        ("Plan for 2024\nleft,shares,step,note\n5,4,0,first\n\n0,5,1,", [4, 5]),
     ],
 )
 def test_slices_beside_steps_or_as_percentages(tmp_path, text, slices):
@@ -38,13 +41,16 @@ def test_slices_beside_steps_or_as_percentages(tmp_path, text, slices):
         ("1,5;2,5", "decimal points"),
         ("0,1\n1,2", "more than one column"),
         ("1,000\n2,000\n3,000", "more than one column"),
-        ("step,shares,left\n0,5,5\n1,5,0", "more than one column"),
+        ("step,mine,theirs\n0,5,5\n1,5,0", "more than one column"),
         ("step,shares\n0,5\n1,5\n3,5", "line 4: '3' does not follow"),
         ("step,shares\n0,5\n2,5\n4,5", "line 3: '2' does not follow"),
         ("step,shares\n0,5\n1,5\nTotal,10", "leave out any total"),
         ("50%\n80%\n100%", "add up to 230%"),
         ("50%\n0.5", "mixes percentages"),
         ("shares", "no numbers"),
+        ("shares\nabout 1000\n500\n250", "line 2"),
+        ("step,shares\n0,\n1,\n2,", "steps, but no slices"),
+        ("1\ninf", "line 2"),
     ],
 )
 def test_a_slice_is_never_lost_split_or_guessed(tmp_path, text, message):

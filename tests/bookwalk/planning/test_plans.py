@@ -137,8 +137,14 @@ def test_the_hours_follow_the_start_and_the_horizon(synthetic_store, options, wi
     assert {period.window for period in hours.periods} == {window}
 
 
+def test_horizons_that_do_not_fit_the_window_are_left_off_the_frontier(synthetic_store):
+    plan = make(synthetic_store, window="10:00-10:12", take_only=True)
+    assert [point.steps for point in plan.frontier if point.varies == "horizon"] == [2, 4, 8]
+
+
 def test_one_day_says_that_it_cannot_price_a_start(synthetic_store):
     plan = make(synthetic_store, start="09:30", window=None, to="2024-01-08", take_only=True)
+    assert "09:30" not in plan.title and plan.summary["Tested on"].endswith("not at 09:30")
     assert "One day cannot price an order at 09:30" in plan.warnings[0]
     assert "Within half an hour of 09:30 the tuned schedule paid $" in plan.warnings[0]
 

@@ -46,10 +46,9 @@ def main(given, answer):
 
     def replay():
         asset = hft.BacktestAsset().data([events]).linear_asset(1.0).constant_order_latency(0, 0)
-        if data["by_order"]:
-            asset = asset.l3_fifo_queue_model().no_partial_fill_exchange()
-        else:
-            asset = asset.risk_adverse_queue_model().partial_fill_exchange()
+        asset = asset.l3_fifo_queue_model() if data["by_order"] else asset.risk_adverse_queue_model()
+        # One share fills whole or not at all. With partial fills, the run stops partway through this day.
+        asset = asset.no_partial_fill_exchange()
         asset = asset.trading_value_fee_model(0.0, 0.0).tick_size(0.01).lot_size(1)
         backtest = hft.ROIVectorMarketDepthBacktest(
             [asset.roi_lb(events["px"].min() - 2).roi_ub(events["px"].max() + 2)]

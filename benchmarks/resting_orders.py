@@ -15,7 +15,7 @@ import numpy as np
 
 import bookwalk
 from benchmarks.timing import AMZN, best_times, report, samples_folder
-from lob.day import ADD, CANCEL, DELETE, EXECUTION
+from lob.day import ADD, CANCEL, DELETE, EXECUTION, SECOND
 from lob.periods import select_periods
 from lob.spec import Selection
 from policy.replay.tape import Tape
@@ -60,6 +60,14 @@ def order_feed(events):
             yield time, "modify" if left[order] else "cancel", is_bid, price, left[order], order
 
 
+def with_followers(rows, placed):
+    """hftbacktest misses a trade through an order alone at its price, so a share joins behind each."""
+    for number, (time, price) in enumerate(placed[["time", "limit_price"]].tolist()):
+        follower = (False, round(price * 10_000), 1, 10**12 + number)
+        rows += [(time + 1, "add", *follower), (time + 60 * SECOND, "cancel", *follower)]
+    return sorted(rows, key=lambda row: row[0])
+
+
 def compare(store, symbol, rule, feed, folder):
     (period,) = select_periods(store, symbol, Selection())
     terms = Terms(Order(shares=1, steps=1, own_impact="none", queue=rule))
@@ -74,7 +82,9 @@ def compare(store, symbol, rule, feed, folder):
     ours = np.zeros(len(episodes), np.int64)
     ours[fills["episode"]] = fills["time"]
 
-    rows = dict(zip(COLUMNS, map(np.array, zip(*feed(store.load(period.day)), strict=True)), strict=True))
+    sent = list(feed(store.load(period.day)))
+    sent = with_followers(sent, placed) if rule == "fifo" else sent
+    rows = dict(zip(COLUMNS, map(np.array, zip(*sent, strict=True)), strict=True))
     given, answer = Path(folder, "given.npz"), Path(folder, "answer.npz")
     np.savez(given, **rows, starts=placed["time"], limits=placed["limit_price"], by_order=rule == "fifo")
     python = os.environ.get("HFTBACKTEST_PYTHON", ".venv-hftbacktest/bin/python")
@@ -89,7 +99,7 @@ def compare(store, symbol, rule, feed, folder):
         }
     )
     for name, seconds in times.items():
-        detail = f"{1000 * seconds:.2g} ms against {1000 * theirs['seconds']:.0f} ms"
+        detail = f"{1000 * seconds:.1f} ms against {1000 * theirs['seconds']:.0f} ms"
         report(
             f"Resting orders, {rule}, {name}: times hftbacktest's speed",
             theirs["seconds"] / seconds,

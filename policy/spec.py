@@ -102,7 +102,7 @@ class OrderOptions(Options):
     maker_fee: Fee | None = Field(None, description="For resting, in the same way. Default: the same as fee.")
     queue: QueueRule = Field("cautious", description="Which trades at a resting order's price can fill it.")
     max_rest: float = Field(
-        0.25, gt=0, le=1, description="The most that hybrid rests, as a share of the order."
+        0.5, gt=0, le=1, description="The most that hybrid rests, as a share of the order."
     )
     seed: int = Field(0, ge=0, lt=2**63, description="Seed for training.")
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lob.base.arrays import Bools, Ints
 from lob.base.errors import InputError
@@ -21,6 +22,8 @@ SHOWN = 1  # `size` is shown at `key` now; `other` is the change
 LEFT_VIEW = 2  # the level at `key` was pushed out of view; `other` is minus its size
 EMPTY = 3  # the keys strictly between `key` and `other` came into view, and nothing is there
 
+Codes = NDArray[np.int8]
+
 NEVER = -(2**62)
 DEEPEST = 2**62
 
@@ -29,21 +32,22 @@ class Changes(NamedTuple):
     """Rows in time order. A trade comes before the changes of its event."""
 
     time: Ints
-    kind: Ints
-    side: Ints  # 1 for asks, -1 for bids
+    kind: Codes
+    side: Codes  # 1 for asks, -1 for bids
     key: Ints
     size: Ints
     other: Ints
-    ends_event: Ints
+    ends_event: Codes
 
 
 _TIME, _KIND, _SIDE, _KEY, _SIZE, _OTHER, _ENDS_EVENT = range(len(Changes._fields))
-NO_CHANGES = Changes(*np.empty((len(Changes._fields), 0), np.int64))
+_TYPES = (np.int64, np.int8, np.int8, np.int64, np.int64, np.int64, np.int8)
+NO_CHANGES = Changes._make(np.empty(0, kind) for kind in _TYPES)
 
 
 def find_changes(chunks: Iterable[Events], until: int = DEEPEST, size_factor: int = 1) -> Changes:
     """From the chunks that begin by `until`, starting from an empty book, with sizes × `size_factor`."""
-    pieces, before = [np.empty((len(Changes._fields), 0), np.int64)], None
+    pieces, before = [NO_CHANGES], None
     ids, times, added = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0, np.bool_)]
     for events in chunks:
         if not len(events):
@@ -57,13 +61,15 @@ def find_changes(chunks: Iterable[Events], until: int = DEEPEST, size_factor: in
         while done < len(events):
             rows = np.empty((len(Changes._fields), 2 * (len(events) - done) + 8 * events.levels), np.int64)
             done, count = _diff_books(facts, book, before, done, rows)
-            pieces.append(rows[:, :count].copy())
+            pieces.append(
+                Changes._make(row[:count].astype(kind) for row, kind in zip(rows, _TYPES, strict=True))
+            )
         before = book[-1].copy()
         named = (events.kind == ADD) | (events.kind == EXECUTION)
         ids.append(events.order_id[named])
         times.append(events.time[named])
         added.append(events.kind[named] == ADD)
-    changes = Changes(*np.concatenate(pieces, axis=1))
+    changes = Changes._make(map(np.concatenate, zip(*pieces, strict=True)))
     changes.other[changes.kind == TRADE] = _added_at(
         np.concatenate(ids), np.concatenate(times), np.concatenate(added)
     )

@@ -57,7 +57,7 @@ def arrive(changes: Changes, book: Ints, side: int, key: int, lots: float, time:
             ahead = 0.0
         elif side * book[level, own] == key:
             ahead = float(book[level, own + 1])
-    cursor = int(np.searchsorted(changes.time, time, side="right"))
+    cursor = _rows_until(changes, time)
     return Resting(side, key, 0.0 if crossing else lots, time, cursor, Place(ahead, 0.0, crossing))
 
 
@@ -68,17 +68,15 @@ def next_fill(order: Resting, changes: Changes, rule: int, until: int) -> tuple[
     The fill's time is that of row `cursor` − 1.
     """
     side, key, lots, since, row, place = order
-    reason, filled = CROSSED, 0.0
-    while filled == 0 and row < len(changes.time) and changes.time[row] <= until:
-        if _concerns(changes, row, side, key):
-            before = place.traded
-            place = _apply(place, changes, row, side, key, rule, since)
-            if place.traded > before:
-                reason = PAST_OUR_PRICE if changes.key[row] > key else AT_OUR_PRICE
-        if changes.ends_event[row]:
-            filled = min(max(place.traded + place.crossing, 0.0), lots)
-            reason = reason if filled else CROSSED
-        row += 1
+    reason, filled, end = CROSSED, 0.0, _rows_until(changes, until)
+    while filled == 0:
+        row = _next_concern(changes, row, end, side, key)
+        if row >= end:
+            break
+        before, past = place.traded, changes.key[row] > key
+        place, row = _apply_event(place, changes, row, side, key, rule, since)
+        reason = CROSSED if place.traded == before else PAST_OUR_PRICE if past else AT_OUR_PRICE
+        filled = min(max(place.traded + place.crossing, 0.0), lots)
     place = Place(place.ahead, place.traded - filled, place.crossing)
     return Resting(side, key, lots - filled, since, row, place), filled, reason
 
@@ -97,28 +95,56 @@ def summarise(order: Resting, changes: Changes, rule: int, until: int, summary: 
     side, key, _, since, row, place = order
     front, back = Place(0.0, 0.0, place.crossing), place
     front_reach = back_reach = place.crossing
-    touched = False
-    while row < len(changes.time) and changes.time[row] <= until:
-        if _concerns(changes, row, side, key):
-            front = _apply(front, changes, row, side, key, rule, since)
-            back = _apply(back, changes, row, side, key, rule, since)
-            touched = True
-        if touched and changes.ends_event[row]:
-            front_reach = max(front_reach, front.traded + front.crossing)
-            back_reach = max(back_reach, back.traded + back.crossing)
-            touched = False
-        row += 1
+    end = _rows_until(changes, until)
+    row = _next_concern(changes, row, end, side, key)
+    while row < end:
+        front, _ = _apply_event(front, changes, row, side, key, rule, since)
+        back, row = _apply_event(back, changes, row, side, key, rule, since)
+        front_reach = max(front_reach, front.traded + front.crossing)
+        back_reach = max(back_reach, back.traded + back.crossing)
+        row = _next_concern(changes, row, end, side, key)
     summary[FRONT_REACH], summary[BACK_REACH] = front_reach, back_reach
     summary[FRONT_TRADED], summary[BACK_TRADED] = front.traded, back.traded
     summary[BACK_AHEAD], summary[END_CROSSING] = back.ahead, back.crossing
 
 
+@lean_kernel
+def _rows_until(changes: Changes, time: int) -> int:
+    return int(np.searchsorted(changes.time, time, side="right"))
+
+
+@lean_kernel
+def _next_concern(changes: Changes, row: int, end: int, side: int, key: int) -> int:
+    """Most rows are about other prices, so this loop is where the time goes."""
+    while row < end and not _concerns(changes, np.uint64(row), side, key):
+        row += 1
+    return row
+
+
+@lean_kernel
+def _apply_event(
+    place: Place, changes: Changes, row: int, side: int, key: int, rule: int, since: int
+) -> tuple[Place, int]:
+    """The standing after the rest of an event, and the row after it."""
+    while True:
+        if _concerns(changes, np.uint64(row), side, key):
+            place = _apply(place, changes, row, side, key, rule, since)
+        row += 1
+        if changes.ends_event[row - 1]:
+            return place, row
+
+
 @inline_kernel
-def _concerns(changes: Changes, row: int, side: int, key: int) -> bool:
+def _concerns(changes: Changes, row: np.uint64, side: int, key: int) -> bool:
+    """An unsigned row spares the check for a negative index."""
     kind, at = changes.kind[row], changes.key[row]
     own = changes.side[row] == side
     # & and | in place of `and` and `or`: sides alternate at random, and a branch on them is mispredicted.
-    ours = (at == key) | ((kind == TRADE) & (at > key)) | ((kind == EMPTY) & (at < key))
+    ours = (
+        (at == key)
+        | ((kind == TRADE) & (at > key))
+        | ((kind == EMPTY) & (at < key) & (key < changes.other[row]))
+    )
     return bool((own & ours) | ((not own) & (-at >= key)))
 
 
@@ -140,6 +166,6 @@ def _apply(place: Place, changes: Changes, row: int, side: int, key: int, rule: 
         ahead = max(ahead - size, 0.0)
     elif kind == SHOWN:
         ahead = min(ahead, size)
-    elif kind == EMPTY and changes.key[row] < key < other:
+    elif kind == EMPTY and changes.key[row] < key:
         ahead = 0.0
     return Place(ahead, traded, crossing)

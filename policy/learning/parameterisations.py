@@ -9,6 +9,7 @@ from lob.base.arrays import Floats
 from lob.walker import FIRST_LEVEL, MID, walk_all
 from policy.lqr.projection import LiquidationSet, Projection
 from policy.replay.episodes import Episodes
+from policy.replay.offers import BEHIND, CHOICE_COLUMNS, FIRST_CHOICE, SHOWN
 from policy.replay.resting_rules import HYBRID_NUMBERS
 from policy.replay.signals import FIRST_PRICE_SIGNAL, HALF_SPREAD, VOLUME
 from policy.replay.terms import Terms
@@ -93,12 +94,17 @@ def hybrid(episodes: Episodes, terms: Terms, taking: Parameterisation, typical: 
     fee_saved = rates.fee - rates.maker_fee + (rates.fee_rate - rates.maker_fee_rate) * mid
     unit = _typical_concession(episodes, terms.lots / (terms.order.steps + 1))
     shown = float(episodes.queues[starts, FIRST_LEVEL + 1].mean())
-    most = max(np.floor(min(shown, terms.order.max_rest * terms.lots)), 1.0)
+    shown_behind = float(
+        episodes.offers(terms.instrument)[starts, FIRST_CHOICE + BEHIND * CHOICE_COLUMNS + SHOWN].mean()
+    )
+    most = np.maximum(
+        np.floor(np.minimum([shown, max(shown, shown_behind)], terms.order.max_rest * terms.lots)), 1
+    )
     flow = max(typical[VOLUME] / 2, 0.01 * shown)
 
     def tables(candidates: Floats) -> Floats:
         take = taking.tables(candidates[:, :own])
-        shared, inside, behind, per_spread, per_imbalance, slope, scale, recent = np.einsum(
+        shared, inside, behind, per_spread, per_imbalance, slope, scale, recent, size = np.einsum(
             "cik,kt->ict", candidates[:, own:], shapes
         )
         adverse = unit * shared - fee_saved - per_spread * typical[HALF_SPREAD]
@@ -112,16 +118,17 @@ def hybrid(episodes: Episodes, terms: Terms, taking: Parameterisation, typical: 
             "rest_slope": take[:, :, 0] * np.exp(np.clip(2 * slope, -20, 20)),
             "flow": scale * flow * (1 - 0.99 * recent),
             "flow_per_volume": scale * recent / 2,
-            "most_rested": np.full(adverse.shape, most),
+            "most_rested": most[0] * np.exp(np.clip(3 * size, -20, 0)),
+            "most_rested_behind": most[1] * np.exp(np.clip(3 * size, -20, 0)),
         }
         return np.concatenate([take, np.stack([numbers[name] for name in HYBRID_NUMBERS], axis=2)], axis=2)
 
-    # One that can rest may do well to take less. And where fills are dear, training must start from resting
-    # little: from a costly start it would flee to taking everything at once, where the gradient is zero.
-    takes = np.concatenate([0 * taking.starts[:1], taking.starts[:1] / 2, taking.starts])
-    adverse_moves = np.zeros((4, len(HYBRID_NUMBERS) - 1, len(shapes)))
-    adverse_moves[:, 0, 0] = (0, 1, 4, 100)
-    first = np.array([np.concatenate([take, adverse]) for adverse in adverse_moves for take in takes])
+    # One that can rest may do well to take less. Where fills are dear, training must start by resting
+    # little, though not nothing: from a costly start it flees to taking all at once. Neither has a gradient.
+    takes = np.concatenate([0 * taking.starts[:1], taking.starts[:1] / 2, taking.starts[:5]])
+    rests = np.zeros((6, len(HYBRID_NUMBERS) - 1, len(shapes)))
+    rests[:, 0, 0], rests[:, -1, 0] = (-2, -0.7, 0, -0.7, 0, 0), (0, 0, 0, -0.3, -0.3, -0.8)
+    first = np.array([np.concatenate([take, rest]) for rest in rests for take in takes])
     return Parameterisation(first, np.full(first.shape[1:], 0.4), tables)
 
 

@@ -13,7 +13,7 @@ from policy.learning.parameterisations import Parameterisation
 from policy.lqr.zeroth_order import minimise
 from policy.replay.accounting import BEYOND_DEPTH, Market
 from policy.replay.batches import mean_totals, neutral_cost, queue_tables, sum_totals
-from policy.replay.episodes import draw_minibatches
+from policy.replay.episodes import Episodes, draw_minibatches
 from policy.replay.kernels import Candidates
 from policy.replay.signals import FIRST_PRICE_SIGNAL, SIGNALS, VOLUME
 from policy.replay.training_data import TrainingData
@@ -64,11 +64,15 @@ class Learned:
 def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learned:
     """Train a policy of this kind on the data that `baselines` are fitted on."""
     data, rule = baselines.data, RULES[kind]
-    setup, episodes, terms = data.setup, data.episodes, data.terms()
+    setup, episodes, terms = (
+        data.setup,
+        data.two_sided_episodes if kind == HYBRID else data.episodes,
+        data.terms(),
+    )
     typical = episodes.signals[episodes.starts].mean(axis=0)
     # A price signal's mean is the sample's drift.
     typical[FIRST_PRICE_SIGNAL:VOLUME] = 0
-    form, market = _parameterise(kind, baselines, typical)
+    form, market = _parameterise(kind, baselines, episodes, typical)
     sample, rates = episodes.thinned(_CURVE_EPISODES), terms.rates._replace(itemised=False)
     queues = queue_tables(episodes, terms) if kind == HYBRID else None
 
@@ -100,21 +104,25 @@ def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learn
     history = mean_costs(descent.path[checked])
     # At a kink of the cost the gradient never vanishes, so a cost that has settled counts too.
     late = history[np.searchsorted(checked, descent.iterations / 2) - 1 :]
-    settled = len(late) > 4 and np.ptp(late) < _SETTLED * abs(late[-1] - terms.flat_fee)
     benchmark = neutral_cost(replay(baselines.fit(BENCHMARK), sample, terms).totals).mean()
+    # A cost with resting fills is noisier, and rebates can bring it to zero.
+    level = 2 * benchmark if kind == HYBRID else late[-1] - terms.flat_fee
+    settled = len(late) > 4 and np.ptp(late) < _SETTLED * abs(level)
     converged = bool(descent.converged or settled)
     curve = LearningCurve(tuple(checked.tolist()), tuple(history), float(benchmark), converged)
     return Learned(_policy(kind, data, form.tables(descent.path[-1:])[0], typical), curve)
 
 
-def _parameterise(kind: str, baselines: Baselines, typical: Floats) -> tuple[Parameterisation, Market]:
+def _parameterise(
+    kind: str, baselines: Baselines, episodes: Episodes, typical: Floats
+) -> tuple[Parameterisation, Market]:
     """The policy's parameters, and the market with the price in which its objective counts timing."""
     data = baselines.data
-    episodes, terms = data.episodes, data.terms()
+    terms = data.terms()
     if kind == "linear":
         form, marks = parameterisations.linear(episodes, terms), np.zeros(len(episodes.books))
     else:
-        forecast = fit_forecast(episodes, data.order)
+        forecast = fit_forecast(data.episodes, data.order)
         form = parameterisations.reservation(episodes, terms, baselines.tuned_delta(terms), typical, forecast)
         marks = data.setup.forecast_weight * forecast_marks(episodes, forecast)
         if kind == HYBRID:

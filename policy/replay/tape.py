@@ -1,7 +1,7 @@
 """One period's books at every second, from which episodes are cut."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from lob.day import SECOND
 from lob.instrument import Instrument
 from lob.periods import Period
 from lob.queue.changes import Changes, find_changes, require_order_ids
+from lob.queue.ticks import tick_at
 from lob.sampling import Books, sample_period
 from lob.walker import FIRST_LEVEL, MID, build_ladder, direction
 from policy.replay.episodes import Episodes
@@ -81,6 +82,25 @@ class Tape:
         return Episodes(
             order.side, books, arrivals, signals, seconds, days, whole, len(starts) - len(whole), (origin,)
         )
+
+    def cut_mirrored(
+        self,
+        order: Order,
+        start_seconds: Ints,
+        instrument: Instrument,
+        reopen: "Callable[[], Tape] | None" = None,
+    ) -> Episodes:
+        """The other side's episodes with every price reflected, which a strategy for `order` can trade.
+
+        The mirror is the period's first mid, rounded to the tick. It is known before any episode starts.
+        """
+        other = order.model_copy(update={"side": OTHER_SIDE[order.side]})
+        episodes, mids = self.cut(other, start_seconds, reopen), self.ladder(other.side)[:, MID]
+        first = mids[np.isfinite(mids).argmax(keepdims=True)]
+        tick = tick_at(first, instrument)
+        centre = np.rint(first / tick) * tick if tick.all() else first
+        episodes.books[:, MID] = 2 * centre - episodes.books[:, MID]
+        return replace(episodes, side=order.side)
 
     def _tracks(self, order: Order, start_seconds: Ints) -> tuple[Ints, Ints]:
         """The second of each row, and the row of each start whose episode fits in a span of the period."""

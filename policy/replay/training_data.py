@@ -125,22 +125,40 @@ class TrainingData:
     @cached_property
     def episodes(self) -> Episodes:
         """Episodes that start at every second, or as densely as TRAINING_BOOKS allows."""
+        return self._cut(mirrors=(False,))
+
+    @cached_property
+    def two_sided_episodes(self) -> Episodes:
+        """Half as many, and their mirror images, for strategies that rest.
+
+        What a resting fill costs depends on where the price goes next. On one side alone, a sample that
+        drifted would teach that resting is always cheap, or always dear.
+        """
+        return self._cut(mirrors=(False, True))
+
+    def _cut(self, mirrors: tuple[bool, ...]) -> Episodes:
         order, periods = self.order, self.periods
         books = sum(period.seconds + 1 for period in periods)
-        spacing = min(math.ceil(books / TRAINING_BOOKS), order.interval)
+        spacing = min(len(mirrors) * math.ceil(books / TRAINING_BOOKS), order.interval)
         phases = np.arange(0, order.interval, spacing)
         if spacing == order.interval:
             # Still over the limit: keep every k-th day, ending with the latest.
-            kept = max(1, int(len(periods) * TRAINING_BOOKS * order.interval / books))
+            kept = max(1, int(len(periods) * TRAINING_BOOKS * order.interval / books / len(mirrors)))
             periods = periods[:: -math.ceil(len(periods) / kept)][::-1]
 
-        def cut(period: Period) -> Episodes:
+        def cut(period: Period) -> list[Episodes]:
             firsts = [np.arange(start, end + 1, order.interval) for start, end in period.spans or [(0, -1)]]
             seconds = np.unique(np.concatenate(firsts)[:, None] + phases)
             reopen = partial(self.measured.tape, period)
-            return reopen().cut(order, seconds, reopen)
+            tape = reopen()
+            return [
+                tape.cut_mirrored(order, seconds, self.instrument, reopen)
+                if mirror
+                else tape.cut(order, seconds, reopen)
+                for mirror in mirrors
+            ]
 
-        episodes = join_episodes(each_in_order(cut, periods))
+        episodes = join_episodes([piece for pieces in each_in_order(cut, periods) for piece in pieces])
         require_episodes(len(episodes), episodes.left_out, self.periods, order.horizon)
         return replace(episodes, starts=np.sort(episodes.starts))
 

@@ -41,7 +41,7 @@ class Baselines:
                 return resting_baselines.SubmitAndLeave(terms)
             case "post_and_cross":
                 if terms not in self._posting:
-                    self._posting[terms] = resting_baselines.post_and_cross(data.episodes, terms)
+                    self._posting[terms] = resting_baselines.post_and_cross(data.two_sided_episodes, terms)
                 return self._posting[terms]
         raise KeyError(name)
 

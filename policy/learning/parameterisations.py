@@ -86,8 +86,8 @@ def hybrid(episodes: Episodes, terms: Terms, taking: Parameterisation, typical: 
     """`taking` is the reservation policy's. The rest says what a resting fill is worth, and how likely it is.
 
     A fill is taken to come with an adverse move of the half-spread, so that at first resting earns nothing
-    but the difference in fees. The size is capped at the mean size at the best price, and at `max_rest` of
-    the order.
+    but the difference in fees. The size is capped at the mean size shown at the best price (or a tick behind
+    it, for an order there), and at `max_rest` of the order.
     """
     rates, shapes, starts = terms.rates, _shapes(terms.order.steps), episodes.thinned(50_000).starts
     mid, own = float(episodes.books[starts, MID].mean()), len(taking.scale)

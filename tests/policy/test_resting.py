@@ -107,7 +107,8 @@ def test_without_latency_the_training_tables_give_what_the_events_do(case):
 def test_hybrid_rests_no_more_than_the_book_shows_or_its_share(case):
     data, strategies = case
     orders = child_orders(strategies["hybrid"], data.episodes.thinned(300), data.terms())
-    typical = data.two_sided_episodes.queues[data.two_sided_episodes.starts, 4].mean()
+    both = data.two_sided_episodes
+    typical = both.queues[both.starts, 4:7:2].mean(axis=0).max()
     assert 0 < orders["ordered"][orders["kind"] == "rest"].max() <= min(typical, data.order.shares / 2)
 
 

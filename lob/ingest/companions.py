@@ -1,9 +1,9 @@
 """The formats whose days take several files: books with their trades, and streams with their snapshots."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 from lob.base.errors import InputError
 from lob.formats.binance import recognition as binance
@@ -11,7 +11,7 @@ from lob.formats.binance.ingest import ingest_binance
 from lob.formats.common.archives import printable
 from lob.formats.common.sources import Source
 from lob.formats.databento.ingest import ingest_databento, recognises_columns
-from lob.formats.tables.cells import TableFile, open_table
+from lob.formats.tables.cells import open_table
 from lob.formats.tables.column_map import ColumnMap
 from lob.formats.tables.ingest import ingest_table
 from lob.formats.tables.names import parse_table_name
@@ -55,14 +55,11 @@ class Companions:
         """A table that the user named brings the file of trades that is named after it."""
         tables = [*self._tables.files, *(file.table for file in self._tardis)]
         known = {table.source.path.resolve() for table in tables}
-        keys = {(each.source.path.parent, _key(each)) for each in tables if each.source in self._named}
-        for folder in sorted({folder for folder, _ in keys}):
-            with suppress(OSError):
+        named = {_twin_key(table.source.path) for table in tables if table.source in self._named}
+        for folder in sorted({folder for folder, *_ in named}):
+            with suppress(OSError, RuntimeError):
                 for path in sorted(folder.iterdir()):
-                    is_twin = (
-                        re.search("(?i)trade", path.name)
-                        and (folder, parse_table_name(path.name).key) in keys
-                    )
+                    is_twin = "trade" in path.name.lower() and _twin_key(path) in named
                     if is_twin and path.is_file() and path.resolve() not in known:
                         source = Source(printable(path.name), path)
                         self.take(source, source.head(), by_name=False, surely_books=False)
@@ -97,5 +94,6 @@ class Companions:
                 )
 
 
-def _key(table: TableFile) -> tuple[str, ...]:
-    return parse_table_name(table.source.filename).key
+def _twin_key(path: Path) -> tuple[Path, Path, tuple[str, ...]]:
+    """A link that leads elsewhere is no twin: a server reads only inside its import folder."""
+    return path.parent, path.resolve().parent, parse_table_name(path.name).key

@@ -25,7 +25,20 @@ if TYPE_CHECKING:
     from lob.ingest.companions import Companions
 
 # Files that travel with market data, and that nobody expects to be ingested.
-_NEVER_DATA = (".md", ".pdf", ".html", ".png", ".jpg", ".py", ".m", ".r", ".ipynb", ".md5sum", ".toml")
+_NEVER_DATA = (
+    ".md",
+    ".pdf",
+    ".html",
+    ".htm",
+    ".png",
+    ".jpg",
+    ".py",
+    ".m",
+    ".r",
+    ".ipynb",
+    ".md5sum",
+    ".toml",
+)
 _PAPERS = (".txt", ".json")
 
 

@@ -15,7 +15,7 @@ FORMATS = (
     "Binance streams, and tables of snapshots as CSV with a header or as Parquet."
 )
 
-_LOBSTER_ROW = re.compile(r"^-?\d+(\.\d+)?([,;\t]-?\d+){3}", re.MULTILINE)
+_LOBSTER_ROW = re.compile(r"^-?\d{1,10}(\.\d+)?([,;\t]-?\d+){3}", re.MULTILINE)
 _MERGED_ROW = re.compile(
     r"^\d+\.\d+[,;\t][1-7]([,;\t]-?\d+){3}[,;\t]-?1(([,;\t]-?\d+){4})+\r?$", re.MULTILINE
 )

@@ -153,6 +153,12 @@ def test_names_pair_books_with_trades_and_give_their_symbols(tmp_path):
     assert Store().ingest(tmp_path / "SOL_20240108_orderbook_6.csv").days == days[1:]
 
 
+def test_trades_beside_a_table_are_not_followed_out_of_its_folder(tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    (folder / "trades.csv").symlink_to(saved(tmp_path, TRADES, "private.csv"))
+    assert days_of(saved(folder, BOOKS)) == days_of(BOOKS)
+
+
 def test_a_column_of_symbols_splits_the_table_and_a_spread_is_skipped():
     other = random_flow(1, steps=60)
     spread = BOOKS.assign(symbol="A-B", bid_price_6=-1)

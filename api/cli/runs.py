@@ -82,17 +82,11 @@ def compare(
     for run in found.runs:
         _wrap(f"{run.short_id}  {_title(run)}  {run.subject}", hanging=10)
     columns = ("", *(run.short_id for run in found.runs))
-    room = max((_WIDTH - 28) // len(found.runs), 16)
     for title, rows in (("What differs", found.differences), ("Results", found.figures)):
-        width = room if rows is found.differences else 1000
         if rows:
+            room = max((_WIDTH - max(map(len, rows))) // len(found.runs) - 2, 20)
             print_table(
-                title,
-                columns,
-                [
-                    (name, *(textwrap.fill(text, width, max_lines=8) for text in texts))
-                    for name, texts in rows.items()
-                ],
+                title, columns, [(name, *(_cell(text, room) for text in rows[name])) for name in rows]
             )
     for note in ["No option differs."] * (not found.differences) + found.notes:
         say()
@@ -127,7 +121,7 @@ def _print_run(run: "Run", others: Sequence["Run"] = ()) -> None:
     finding = run.finding
     say(f"{run.short_id}  {run.made_at.astimezone():%Y-%m-%d %H:%M}  {_title(run)}")
     changed = "; ".join(f"{name}={text}" for name, text, _ in what_differs(run, others))
-    trust = f"; trust {finding.trust}" * bool(finding.trust)
+    trust = f"; {finding.trust_in_words}" * bool(finding.trust)
     trust += "; partly failed" * bool(run.failures)
     lines = (
         f"{run.subject}{' (synthetic)' * run.synthetic}{f', on {run.data}' * bool(run.data)}",
@@ -136,6 +130,12 @@ def _print_run(run: "Run", others: Sequence["Run"] = ()) -> None:
     )
     for line in filter(None, lines):
         _wrap(f"  {line}", hanging=4)
+
+
+def _cell(text: str, room: int) -> str:
+    """A figure's bracket is kept on one line."""
+    lines = [text] if len(text) <= room else text.replace(" (", "\n(").splitlines()
+    return "\n".join(line if line.startswith("(") else textwrap.fill(line, room) for line in lines)
 
 
 def _title(run: "Run") -> str:

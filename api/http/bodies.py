@@ -62,9 +62,11 @@ def parse_body(raw: bytes) -> dict[str, Any]:
             f"The body holds over {MAX_JSON_VALUES:,} values. Send less, or use the command line."
         )
     try:
-        document = parse_json(raw.decode(detect_encoding(raw)), "The body")
+        text = raw.decode(detect_encoding(raw))
+        document = parse_json(text, "The body")
         # JSON can spell half of a surrogate pair, which is not text.
-        json.dumps(document, ensure_ascii=False).encode()
+        if "\\ud" in text or "\\uD" in text:
+            json.dumps(document, ensure_ascii=False).encode()
     except UnicodeError:
         raise InputError("The body is not Unicode text. Send JSON in UTF-8.") from None
     return document

@@ -19,7 +19,6 @@ PHONE_WIDTH = 3.9
 _WIDE_CHARACTER, _CHARACTER = 0.08, 0.07
 _LINE = 0.15
 _LEGEND_ROW = 0.19
-_RIGHT = 0.22
 _LONGEST_LABEL = 48
 _LONGEST_ROW_NAME_ON_A_PHONE = 20
 
@@ -41,7 +40,7 @@ def use_plain_numbers(axes: Axes) -> None:
 def fit(figure: Figure, axes: Axes) -> None:
     """Add the legend and set the margins. The figure grows by the extra lines of a wrapped label."""
     width, height = figure.get_size_inches()
-    left = _left_margin(axes)
+    left, right = _left_margin(axes), _right_margin(axes)
     columns, legend_height = _legend_shape(axes, width)
     if columns:
         handles, labels = axes.get_legend_handles_labels()
@@ -53,12 +52,12 @@ def fit(figure: Figure, axes: Axes) -> None:
     lines = textwrap.wrap(axes.get_xlabel(), int((width - 0.1) / _CHARACTER))
     # Centred under the axes, unless it would then run off the figure's right edge.
     half = _CHARACTER * max(map(len, lines), default=0) / 2
-    room = width - left - _RIGHT
+    room = width - left - right
     axes.set_xlabel("\n".join(lines), x=min(0.5, (width - half - left) / room))
     extra = _LINE * max(len(lines) - 1, 0)
     bottom, height = (0.45 if lines else 0.28) + extra, height + extra
     figure.set_size_inches(width, height)
-    figure.subplots_adjust(left / width, bottom / height, 1 - _RIGHT / width, 1 - min(top / height, 0.5))
+    figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - min(top / height, 0.5))
 
 
 def fit_to_phone(figure: Figure, axes: Axes) -> None:
@@ -67,7 +66,7 @@ def fit_to_phone(figure: Figure, axes: Axes) -> None:
     height += _legend_shape(axes, PHONE_WIDTH)[1] - _legend_shape(axes, width)[1] + _wrap_row_names(axes)
     figure.legends.clear()
     figure.set_size_inches(PHONE_WIDTH, height)
-    _thin_ticks(axes, PHONE_WIDTH - _left_margin(axes) - _RIGHT)
+    _thin_ticks(axes, PHONE_WIDTH - _left_margin(axes) - _right_margin(axes))
     fit(figure, axes)
 
 
@@ -82,6 +81,11 @@ def _longest_line(labels: list[str]) -> int:
 
 def _left_margin(axes: Axes) -> float:
     return 0.13 + _WIDE_CHARACTER * _longest_line(_ticks(axes.yaxis)[1]) + (0.25 if axes.get_ylabel() else 0)
+
+
+def _right_margin(axes: Axes) -> float:
+    """Room for half of a label at the axis's end."""
+    return min(max(0.22, _WIDE_CHARACTER * _longest_line(_ticks(axes.xaxis)[1]) / 2), 0.6)
 
 
 def _legend_shape(axes: Axes, width: float) -> tuple[int, float]:
@@ -104,7 +108,7 @@ def _wrap_row_names(axes: Axes) -> float:
 
 
 def _thin_ticks(axes: Axes, room: float) -> None:
-    """Keep every k-th label of the x axis, for the least k at which none touch or run off the right edge."""
+    """Keep every k-th label of the x axis, for the least k at which none touch."""
     if isinstance(axes.xaxis.get_major_locator(), MaxNLocator):
         axes.locator_params(axis="x", nbins=4)
     places, labels = _ticks(axes.xaxis)
@@ -112,9 +116,7 @@ def _thin_ticks(axes: Axes, room: float) -> None:
     first, last = scale.transform(np.array(axes.get_xlim()))
     centres = room * (scale.transform(np.array(places, dtype=float)) - first) / (last - first)
     halves = np.array([_WIDE_CHARACTER * _longest_line([label]) / 2 for label in labels])
-    shown = [
-        i for i in np.argsort(centres) if -1e-9 <= centres[i] <= min(room + 1e-9, room + _RIGHT - halves[i])
-    ]
+    shown = [i for i in np.argsort(centres) if -1e-9 <= centres[i] <= room + 1e-9]
     for step in range(1, len(shown) + 1):
         kept = shown[::step]
         if (np.diff(centres[kept]) >= halves[kept][1:] + halves[kept][:-1] + 0.06).all():

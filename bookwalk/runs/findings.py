@@ -6,12 +6,11 @@ from typing import Any
 
 from bookwalk.runs.kinds import RunKind
 from bookwalk.runs.options import spell
-from bookwalk.runs.run import Figure, Finding
+from bookwalk.runs.run import NO_PRICE, Figure, Finding
 from lob.instrument import US_STOCK, Instrument
 
 Document = Mapping[str, Any]
 
-NO_PRICE = "No reliable cost"
 _MOST_CASES = 60
 _LEAST_TRUSTED_FIRST = ("none", "rough", None, "good")
 
@@ -111,8 +110,8 @@ def _many_cases(cases: list[Document], spec: Document) -> Finding:
     detail = f"{len(cases):,} cases"
     if not priced_cases:
         return Finding(NO_PRICE, f"in any of {detail}", trust, figures)
-    if unpriced := len(cases) - len(priced_cases):
-        detail = f"{len(priced_cases):,} of {detail}; no reliable cost for {unpriced:,}"
+    if len(priced_cases) < len(cases):
+        detail = f"the {len(priced_cases):,} of {detail} that can be priced"
     costs = [case["strategies"][_lead(case)].get("paid_bps") for case in priced_cases]
     if None in costs:
         return Finding(detail, "see the report", trust, figures)

@@ -47,9 +47,9 @@ def used_options(kind: RunKind, spec: Document, order: Document) -> dict[str, st
 def spell(key: str, value: Any) -> str:
     if isinstance(value, list):
         words = [spell(key, each) for each in value]
-        return (
-            name_some(words) if key == "strategies" or len(words) > _MOST_LISTED else ", ".join(words)
-        ) or "none"
+        if key == "strategies" or len(words) > _MOST_LISTED:
+            return name_some(words)
+        return (" / " if "," in "".join(words) else ", ").join(words) or "none"
     if isinstance(value, Mapping):
         return "; ".join(f"{name} {spell(name, each)}" for name, each in value.items() if each) or "none"
     if value is None or isinstance(value, bool):
@@ -63,15 +63,16 @@ def spell(key: str, value: Any) -> str:
     return f"{value:,}" if isinstance(value, int) else f"{value:,.10g}"
 
 
-def describe_order(spec: Document, instrument: Instrument | None) -> str:
-    """As "sell 2,000 shares in 10 min". Without an instrument the size has no unit."""
+def describe_order(spec: Document, order: Document, instrument: Instrument | None) -> str:
+    """As "sell 2,000 shares in 10 min". `order` is as in `used_options`. Several instruments have no unit."""
     if "shares" not in spec:
         return ""
     grid = {axis for axis, values in (spec.get("grid") or {}).items() if values}
-    if isinstance(size := spec["shares"], str):
+    if isinstance(size := order.get("shares", spec["shares"]), str):
         size = f"{size} of a day's volume"
     else:
         size = instrument.format_size(size) if instrument else spell("shares", size)
+        size += f" ({spec['shares']} of a day)" * isinstance(spec["shares"], str)
     varies = grid & {"steps", "interval"} and not spec.get("horizon")
     horizon = "several horizons" if varies else format_duration(spec["steps"] * spec["interval"])
     side = "buy and sell" if "side" in grid else spec["side"]

@@ -6,6 +6,8 @@ from typing import Any
 
 from bookwalk.runs.kinds import RunKind
 
+NO_PRICE = "No reliable cost"
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -30,6 +32,15 @@ class Finding:
     trust: str | None = None
     figures: dict[str, Figure] = field(default_factory=dict)
     caveats: tuple[str, ...] = ()
+
+    @property
+    def priced(self) -> bool:
+        return self.headline != NO_PRICE
+
+    @property
+    def trust_in_words(self) -> str:
+        some = " in some cases" * (self.trust == "none" and self.priced)
+        return f"trust {self.trust}{some}" if self.trust else ""
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,7 @@ def _run(run_id: str, made_at: dt.datetime, document: Mapping[str, Any]) -> Run:
     inputs = [period for case in cases for period in case.get("inputs", ())]
     instruments = {replace(instrument_of(case), symbol="") for case in cases}
     instrument = instruments.pop() if len(instruments) == 1 else None
+    order = cases[0].get("order", {}) if len(cases) == 1 else {}
     own = kind == "evaluation" and not (spec["strategy"] or spec["schedule"])
     return Run(
         id=run_id,
@@ -44,10 +45,10 @@ def _run(run_id: str, made_at: dt.datetime, document: Mapping[str, Any]) -> Run:
         if "symbol" in spec
         else list(document.get("instruments") or spec["symbols"]),
         synthetic=any(case.get("synthetic") for case in cases),
-        order=describe_log(document) if kind == "analysis" else describe_order(spec, instrument),
+        order=describe_log(document) if kind == "analysis" else describe_order(spec, order, instrument),
         data=_describe_days(sorted({period["date"] for period in inputs})),
         digest=hashlib.sha256(repr(sorted({period["digest"] for period in inputs})).encode()).hexdigest()[:8],
-        options=used_options(kind, spec, cases[0].get("order", {}) if len(cases) == 1 else {}),
+        options=used_options(kind, spec, order),
         changed=changed_options(kind, spec),
         finding=finding_of(kind, document),
         warnings=first_notes(list(dict.fromkeys(note for case in cases for note in case["warnings"]))),

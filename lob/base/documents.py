@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import tomllib
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -100,11 +101,9 @@ def _too_deep(origin: str) -> InputError:
 
 
 def _unique(pairs: list[tuple[str, Any]], origin: str) -> dict[str, Any]:
-    document: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in document:
-            raise InputError(f"{origin} gives {key!r:.80} twice. Keep one of them.")
-        document[key] = value
+    if len(document := dict(pairs)) < len(pairs):
+        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        raise InputError(f"{origin} gives {key!r:.80} twice. Keep one of them.")
     return document
 
 

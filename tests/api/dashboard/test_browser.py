@@ -111,7 +111,8 @@ def test_from_an_empty_workspace_to_plans_that_are_compared_and_repeated(page, s
     form.get_by_role("button", name="Plan it").click()
     expect(form.get_by_role("alert")).to_contain_text("shares: 'lots' is not a size")
     picture(page, "options")
-    fill_in(form, shares="0.1k")
+    fill_in(form, shares="0.1k", window="10:00-11:00", half_life="30")
+    form.get_by_label("Never rest").check()
     form.get_by_role("button", name="Plan it").click()
     calm = run_row(page, "<i>calm</i>")
     plan = server.result(server.get("/v1/jobs", kind="plan")["jobs"][0])
@@ -157,6 +158,7 @@ def test_a_run_of_the_command_line_is_edited_with_the_options_that_have_no_field
     page, server, synthetic_zip, capsys
 ):
     words = "--strategies twap --against twap --grid side=buy,sell --shares 50 --stride 1h --interval 30"
+    words += " --window 10:00-10:30 --own-impact none"
     ran = command_line(capsys)(
         "--home", server.home, "backtest", synthetic_zip, *words.split(), "--json"
     ).json

@@ -15,7 +15,9 @@ BOOK = {"bids": [[99.99, 300], [99.98, 500]], "asks": [[100.01, 200], [100.02, 4
 
 def test_a_plan_is_a_run_that_is_found_repeated_compared_and_deleted(shared_server):
     server = shared_server
-    job = server.submit("/v1/plans", QUICK | {"shares": "0.05k", "horizon": "20m", "label": "Rebalance 7"})
+    job = server.submit(
+        "/v1/plans", QUICK | {"shares": "0.05k", "horizon": "20m", "take_only": True, "label": "Rebalance 7"}
+    )
     document, job = server.result(job), server.job(job)
     plan = PlanResult(**document)
     assert plan.paid == plan.strategies[plan.recommended].paid and sum(plan.schedule) == pytest.approx(

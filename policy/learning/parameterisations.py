@@ -9,7 +9,6 @@ from lob.base.arrays import Floats
 from lob.walker import FIRST_LEVEL, MID, walk_all
 from policy.lqr.projection import LiquidationSet, Projection
 from policy.replay.episodes import Episodes
-from policy.replay.offers import BEHIND, CHOICE_COLUMNS, FIRST_CHOICE, SHOWN
 from policy.replay.resting_rules import HYBRID_NUMBERS
 from policy.replay.signals import FIRST_PRICE_SIGNAL, HALF_SPREAD, VOLUME
 from policy.replay.terms import Terms
@@ -86,20 +85,15 @@ def hybrid(episodes: Episodes, terms: Terms, taking: Parameterisation, typical: 
     """`taking` is the reservation policy's. The rest says what a resting fill is worth, and how likely it is.
 
     A fill is taken to come with an adverse move of the half-spread, so that at first resting earns nothing
-    but the difference in fees. The size is capped at the mean size shown at the best price (or a tick behind
-    it, for an order there), and at `max_rest` of the order.
+    but the difference in fees. The size is capped at the mean size shown at the best price, and at
+    `max_rest` of the order.
     """
     rates, shapes, starts = terms.rates, _shapes(terms.order.steps), episodes.thinned(50_000).starts
     mid, own = float(episodes.books[starts, MID].mean()), len(taking.scale)
     fee_saved = rates.fee - rates.maker_fee + (rates.fee_rate - rates.maker_fee_rate) * mid
     unit = _typical_concession(episodes, terms.lots / (terms.order.steps + 1))
     shown = float(episodes.queues[starts, FIRST_LEVEL + 1].mean())
-    shown_behind = float(
-        episodes.offers(terms.instrument)[starts, FIRST_CHOICE + BEHIND * CHOICE_COLUMNS + SHOWN].mean()
-    )
-    most = np.maximum(
-        np.floor(np.minimum([shown, max(shown, shown_behind)], terms.order.max_rest * terms.lots)), 1
-    )
+    most = max(np.floor(min(shown, terms.order.max_rest * terms.lots)), 1.0)
     flow = max(typical[VOLUME] / 2, 0.01 * shown)
 
     def tables(candidates: Floats) -> Floats:
@@ -118,15 +112,14 @@ def hybrid(episodes: Episodes, terms: Terms, taking: Parameterisation, typical: 
             "rest_slope": take[:, :, 0] * np.exp(np.clip(2 * slope, -20, 20)),
             "flow": scale * flow * (1 - 0.99 * recent),
             "flow_per_volume": scale * recent / 2,
-            "most_rested": most[0] * np.exp(np.clip(3 * size, -20, 0)),
-            "most_rested_behind": most[1] * np.exp(np.clip(3 * size, -20, 0)),
+            "most_rested": most * np.exp(np.clip(3 * size, -20, 0)),
         }
         return np.concatenate([take, np.stack([numbers[name] for name in HYBRID_NUMBERS], axis=2)], axis=2)
 
     # One that can rest may do well to take less. Where fills are dear, training must start by resting
     # little, though not nothing: from a costly start it flees to taking all at once. Neither has a gradient.
     takes = np.concatenate([0 * taking.starts[:1], taking.starts[:1] / 2, taking.starts[:5]])
-    rests = np.zeros((6, len(HYBRID_NUMBERS) - 1, len(shapes)))
+    rests = np.zeros((6, len(HYBRID_NUMBERS), len(shapes)))
     rests[:, 0, 0], rests[:, -1, 0] = (-2, -0.7, 0, -0.7, 0, 0), (0, 0, 0, -0.3, -0.3, -0.8)
     first = np.array([np.concatenate([take, rest]) for rest in rests for take in takes])
     return Parameterisation(first, np.full(first.shape[1:], 0.4), tables)

@@ -8,7 +8,6 @@ from lob.base.lanes import Lanes, floor, load, nearest, where
 from policy.replay.accounting import LOT_SLACK
 from policy.replay.offers import (
     AT_BEST,
-    BEHIND,
     BETTER,
     CHOICE_COLUMNS,
     CHOICES,
@@ -30,10 +29,10 @@ HYBRID_NUMBERS = (
         "adverse_per_half_spread",
         "adverse_per_imbalance",
     ),
-    *("rest_slope", "flow", "flow_per_volume", "most_rested", "most_rested_behind"),
+    *("rest_slope", "flow", "flow_per_volume", "most_rested"),
 )
 _ADVERSE = RESERVATION_NUMBERS
-_PER_HALF_SPREAD, _PER_IMBALANCE, _SLOPE, _FLOW, _PER_VOLUME, _MOST, _MOST_BEHIND = range(
+_PER_HALF_SPREAD, _PER_IMBALANCE, _SLOPE, _FLOW, _PER_VOLUME, _MOST = range(
     _ADVERSE + CHOICES, _ADVERSE + len(HYBRID_NUMBERS)
 )
 
@@ -91,7 +90,7 @@ def _best_offer(
     The first lot filled gains `margin`: what keeping it would concede, plus the price's distance from the
     mid, less the adverse move that comes with a fill. Each further lot gains `slope` less.
     """
-    slope = load(numbers, first + _SLOPE)
+    slope, most = load(numbers, first + _SLOPE), min(floor(load(numbers, first + _MOST) + 0.5), left)
     flow = load(numbers, first + _FLOW) + load(numbers, first + _PER_VOLUME) * signals[row, VOLUME]
     keeping -= load(numbers, first + _PER_HALF_SPREAD) * signals[row, HALF_SPREAD]
     keeping -= load(numbers, first + _PER_IMBALANCE) * signals[row, IMBALANCE]
@@ -104,7 +103,6 @@ def _best_offer(
         if choice == INSIDE and key == offers[row, column + CHOICE_COLUMNS + KEY]:
             continue
         margin = keeping + (key - offers[row, MID_KEY]) * per_key - load(numbers, first + _ADVERSE + choice)
-        most = min(floor(load(numbers, first + (_MOST_BEHIND if choice == BEHIND else _MOST)) + 0.5), left)
         lots = min(floor(max(margin, 0.0) * per_slope + LOT_SLACK), most)
         gain = _gain(lots, margin, slope, flow, better + offers[row, column + SHOWN] + 0.0 * left)
         wins = gain - best_gain

@@ -37,14 +37,7 @@ RULES = {"linear": LINEAR, "reservation": RESERVATION, "hybrid": HYBRID}
 COLUMNS = {"linear": ("price_gain", "inventory_gain"), "reservation": ("slope", "level", *SIGNALS[:VOLUME])}
 COLUMNS["hybrid"] = (*COLUMNS["reservation"], *HYBRID_NUMBERS)
 # The power of a size in each coefficient that has one, and those that a rule divides by.
-_SIZE_POWERS = {
-    "price_gain": 1,
-    "slope": -1,
-    "rest_slope": -1,
-    "flow": 1,
-    "most_rested": 1,
-    "most_rested_behind": 1,
-}
+_SIZE_POWERS = {"price_gain": 1, "slope": -1, "rest_slope": -1, "flow": 1, "most_rested": 1}
 _POSITIVE = ("slope", "rest_slope", "flow")
 
 

@@ -108,7 +108,7 @@ def test_hybrid_rests_no_more_than_the_book_shows_or_its_share(case):
     data, strategies = case
     orders = child_orders(strategies["hybrid"], data.episodes.thinned(300), data.terms())
     both = data.two_sided_episodes
-    typical = both.queues[both.starts, 4:7:2].mean(axis=0).max()
+    typical = both.queues[both.starts, 4].mean()
     assert 0 < orders["ordered"][orders["kind"] == "rest"].max() <= min(typical, data.order.shares / 2)
 
 

@@ -43,7 +43,7 @@ def check_clock(
         return facts, []
     finding = f"{outside:,} of {checked:,} fills lie outside the quotes of their moment" * bool(checked)
     if len(fills) > checked:
-        finding += f"{', and ' * bool(checked)}{len(fills) - checked:,} fall where no book is stored"
+        finding += f"{', and ' * bool(checked)}no book is stored for {len(fills) - checked:,} fills"
     if found is None:
         return facts, [
             f"{finding}, so these figures cannot be trusted. No shift of the clock was found that fits them. "
@@ -74,9 +74,9 @@ def _best_shift(
     if not good.any():
         return None
     best = _SHIFTS[good & (fitting == fitting[good].max())]
-    if (best % 900 == 0).any():
-        # A few fills in a quiet market fit many shifts. A whole hour is likelier than a quarter.
-        shift = min(best, key=lambda each: (each % 3600 != 0, each % 900 != 0, abs(each)))
+    if (best % 60 == 0).any():
+        # A few fills in a quiet market fit many shifts. A whole hour is the likeliest.
+        shift = min(best, key=lambda each: (each % 3600 != 0, each % 900 != 0, each % 60 != 0, abs(each)))
     else:
         shift = np.sort(best)[len(best) // 2]
     place = np.flatnonzero(shift == _SHIFTS)[0]

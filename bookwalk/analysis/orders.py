@@ -47,7 +47,8 @@ def group_orders(log: Log, stored: Mapping[str, Sequence[Day]], timezone: str) -
     # Some systems number their orders afresh each day, which shows in the orders' own times.
     named, timed = fills["order_id"] != "", fills["order_time"] != NO_TIME
     dated = np.where(named, order_date * timed, fills["date"])
-    work = fills.assign(placed=np.minimum(placed, fills["time"]), dated=dated, timed=timed)
+    work = fills.assign(placed=np.minimum(placed, fills["time"]), dated=dated)
+    work["timed"] = timed & (placed <= fills["time"])
     work["order_day"] = np.where(placed <= fills["time"], order_day, fills["day"])
     work = work.sort_values("placed", kind="stable")
     fills["order"] = work["order"] = work.groupby(

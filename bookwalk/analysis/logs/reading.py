@@ -74,6 +74,8 @@ def read_log(source: LogSource, spec: AnalysisSpec, stored: Mapping[str, Sequenc
 
 
 def _open(source: LogSource, spec: AnalysisSpec) -> Sheet:
+    if hasattr(source, "to_pandas"):  # Polars and Arrow
+        source = source.to_pandas()
     if isinstance(source, pd.DataFrame):
         return frame_sheet("a DataFrame", source)
     if not isinstance(source, str | os.PathLike):

@@ -90,6 +90,12 @@ def test_each_order_is_measured_or_skipped_with_its_reason(store):
     )
 
 
+def test_an_order_time_after_the_fill_is_not_used(store):
+    found = analyse(store, ("a", "TEST", "sell", "15:00:00", "10:00:00", 10, 49.98, 0))
+    assert (found["orders"][0]["arrival"], found["orders"][0]["arrival_mid"]) == ("first_fill", 50)
+    assert any("before their own order's time" in warning for warning in found["warnings"])
+
+
 def test_groups_are_weighted_by_value_and_few_orders_get_no_interval(store):
     log = pd.DataFrame(
         {"order_id": [1, 2, 3, 3], "shares": [100, 300, 50, 50], "price": [50.12, 50.10, 50.12, 50.12]}

@@ -74,10 +74,10 @@ def read_log(source: LogSource, spec: AnalysisSpec, stored: Mapping[str, Sequenc
 
 
 def _open(source: LogSource, spec: AnalysisSpec) -> Sheet:
-    if hasattr(source, "to_pandas"):  # Polars and Arrow
-        source = source.to_pandas()
     if isinstance(source, pd.DataFrame):
         return frame_sheet("a DataFrame", source)
+    if hasattr(source, "to_pandas"):  # Polars and Arrow
+        return frame_sheet("a DataFrame", source.to_pandas())
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Give the fills as a path or a pandas DataFrame, not a {type(source).__name__}.")
     return open_sheet(Path(source).expanduser(), spec)

@@ -1,6 +1,7 @@
 """Executions written in each layout give the figures that pandas gives from the raw events."""
 
 import json
+import os
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,12 @@ import bookwalk
 from tests.bookwalk.analysis.layouts import ACCOUNT, LAYOUTS, flex, real_fills
 
 
-@pytest.fixture(params=["SYNTH", "AMZN"])
+@pytest.fixture
 def market(request):
-    store = request.getfixturevalue("real_store" if request.param == "AMZN" else "synthetic_store")
-    return store, real_fills(store, request.param, 23 if request.param == "AMZN" else 3)
+    """AMZN's real executions, or synthetic ones where the samples are missing."""
+    real = os.environ.get("BOOKWALK_SAMPLES")
+    store = request.getfixturevalue("real_store" if real else "synthetic_store")
+    return store, real_fills(store, "AMZN", 23) if real else real_fills(store, "SYNTH", 3)
 
 
 def with_pandas(store, fills, step):

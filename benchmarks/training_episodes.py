@@ -103,7 +103,7 @@ def measure(store, kind, own_impact):
         (
             table * random.uniform(0.9, 1.1, (minibatches, candidates, *table.shape)),
             *draw_minibatches(
-                episodes, np.sort(random.integers(1 << 40, size=minibatches)).repeat(candidates)
+                episodes, np.sort(random.integers(1 << 40, size=minibatches)).repeat(candidates), spec.steps
             ),
         )
         for _ in range(BATCHES)

@@ -1,9 +1,11 @@
 """The linear impact model of the paper's appendix A, with the book's walked cost and its resilience."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
+import lob
 from impact.doubts import check_enough, model_warnings
 from impact.estimate import Estimate
 from impact.liquidity import fit_beta, fit_beta_flat, fit_half_spread, largest_order, slope_weights
@@ -15,6 +17,7 @@ from lob.base.errors import InputError
 from lob.base.progress import Progress, silent
 from lob.instrument import US_STOCK, Instrument
 from lob.periods import Period
+from lob.store.cache import cached
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -138,7 +141,16 @@ def fit_impact(
     progress: Progress = silent,
 ) -> ImpactModel:
     """Fit the model on `periods`, which are in time order. Nothing after a period's end is used."""
-    return fit_measured(measure(store, periods, side, bin, hidden, progress))
+
+    def fit() -> bytes:
+        return json.dumps(
+            fit_measured(measure(store, periods, side, bin, hidden, progress)).to_dict()
+        ).encode()
+
+    days, code = [period.day for period in periods], [__file__, lob.__file__]
+    return ImpactModel.from_dict(
+        json.loads(cached(store.home, days, (periods, side, bin, hidden), code, fit))
+    )
 
 
 def fit_measured(data: Measurements) -> ImpactModel:

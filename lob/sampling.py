@@ -14,6 +14,9 @@ from lob.store.catalog import Catalog
 STUB_DISTANCE = 0.2
 """A quote further from the mid than this share of it is a placeholder that nobody means to trade."""
 
+# With fewer events a second, sampling a day again is as quick as loading its books.
+_EVENTS_WORTH_CACHING = 4
+
 
 @dataclass(frozen=True)
 class Books:
@@ -63,11 +66,29 @@ def sample_period(store: Catalog, period: Period, delay: int = 0) -> Books:
     """The books `delay` nanoseconds after every second up to the period's end, with sizes in its lots."""
     day = period.day
     times = np.arange(min(day.open // SECOND, period.start), period.end + 1) * SECOND + delay
-    books = sample_books(day, store.read(day, period.levels), times)
+    if day.events < _EVENTS_WORTH_CACHING * len(times):
+        books = sample_books(day, store.read(day, period.levels), times)
+    else:
+        books = _sample_once(store, day, period.levels, times)
     if (finer := round(day.instrument.size_step / period.instrument.size_step)) == 1:
         return books
     books.book[:, :, ASK_SIZE::2] *= finer
     return replace(books, flows=Flows(*(finer * total for total in books.flows)))
+
+
+def _sample_once(store: Catalog, day: Day, levels: int, times: Ints) -> Books:
+    from lob.store.cache import cached
+
+    def sample() -> bytes:
+        books = sample_books(day, store.read(day, levels), times)
+        return np.concatenate([*books.flows, books.book.ravel()]).tobytes()
+
+    packed = cached(store.home, [day], (levels, int(times[0]), len(times)), [__file__], sample)
+    flows, cells = np.split(np.frombuffer(packed, np.int64).copy(), [len(Flows._fields) * len(times)])
+    book = cells.reshape(len(times), -1, 4)
+    return Books(
+        day, times, book, _in_session(day, times) & two_sided(book), Flows(*flows.reshape(-1, len(times)))
+    )
 
 
 def seconds_until(day: Day, end: int) -> Ints:

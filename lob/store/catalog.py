@@ -113,8 +113,10 @@ class Catalog:
         Args:
             day: One of `days()`.
         """
+        from lob.store.cache import forget
         from lob.store.staging import store_lock
 
+        forget(self.home, day)
         with store_lock(self._root):
             for path in files_by_date(folder_of(self._root, day.symbol)).get(str(day.date), []):
                 path.unlink()

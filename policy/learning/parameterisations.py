@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lob.base.arrays import Floats
+from lob.base.arrays import Floats, Ints
 from lob.walker import FIRST_LEVEL, MID, walk_all
 from policy.lqr.projection import LiquidationSet, Projection
 from policy.replay.episodes import Episodes
@@ -15,6 +15,7 @@ from policy.replay.terms import Terms
 
 PAPER_START = -0.2
 PAPER_GAMMA_BAR = 5e-5
+_UNGROUPED_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,21 @@ class Parameterisation:
     """Training begins at the cheapest of these."""
     scale: Floats
     tables: Callable[[Floats], Floats]
-    """From candidates × parameters to candidates × steps × the rule's numbers."""
+    """From candidates × parameters to candidates × groups of steps × the rule's numbers."""
     project: Projection | None = None
+
+
+def step_groups(steps: int) -> tuple[Ints, Ints]:
+    """The group of each step, and the middle step of each group. A group's steps share their coefficients.
+
+    An order of up to 60 steps has one for each. In a longer one, what is best depends smoothly on the steps
+    left, so a group spans a seventh of those, and training grows with their logarithm.
+    """
+    edges = [0]
+    while edges[-1] < steps:
+        edges.append(min(edges[-1] + (1 if steps <= _UNGROUPED_STEPS else max(edges[-1] // 7, 1)), steps))
+    firsts = steps - np.array(edges[::-1])
+    return np.repeat(np.arange(len(edges) - 1), np.diff(firsts)), (firsts[:-1] + firsts[1:] - 1) // 2
 
 
 def linear(episodes: Episodes, terms: Terms) -> Parameterisation:
@@ -33,10 +47,10 @@ def linear(episodes: Episodes, terms: Terms) -> Parameterisation:
     # The paper asks only that γ̄ exceed γ. This keeps the mid's part of an order within an even slice.
     # Past that, a small order in a dear stock is gone at once, and the cost is flat in every later gain.
     gamma_bar = max(PAPER_GAMMA_BAR, mid * (terms.order.steps + 1) / terms.lots)
-    trades_left = terms.order.steps + 1 - np.arange(terms.order.steps)
+    trades_left = terms.order.steps + 1 - step_groups(terms.order.steps)[1]
     # The mid is nearly constant, so its gain acts as a fixed slice. Large steps in it sell everything at
     # once, where the gradient is zero.
-    price_scale = np.full(terms.order.steps, min(-PAPER_START, 0.5 / gamma_bar))
+    price_scale = np.full(len(trades_left), min(-PAPER_START, 0.5 / gamma_bar))
     scale = np.column_stack([price_scale, np.maximum(1 / trades_left, 0.1)])[:, None, :]
     return Parameterisation(
         np.full((1, *scale.shape), PAPER_START),
@@ -58,6 +72,7 @@ def reservation(
     unit = _typical_concession(episodes, even_slice)
     # Where one level absorbs our slices, the tuned delta is near 0. The floor keeps a value on waiting.
     slopes = _marginal_slopes(terms, np.clip(delta, 0.1 * unit / terms.lots, unit / even_slice))
+    slopes = slopes[step_groups(terms.order.steps)[1]]
 
     # Each input is linear in (1, signals): a constant, the liquidity signals, the imbalance, the forecast.
     inputs = np.zeros((FIRST_PRICE_SIGNAL + 3, 1 + VOLUME))
@@ -70,7 +85,7 @@ def reservation(
 
     def tables(candidates: Floats) -> Floats:
         by_step = np.einsum("cik,kt->cti", candidates, shapes)
-        table = np.empty((len(candidates), terms.order.steps, 2 + VOLUME))
+        table = np.empty((len(candidates), len(slopes), 2 + VOLUME))
         table[:, :, 0] = slopes * np.exp(np.clip(2 * by_step[:, :, 0], -20, 20))
         table[:, :, 1:] = by_step[:, :, 1:] @ inputs
         return table
@@ -130,11 +145,11 @@ def _typical_concession(episodes: Episodes, lots: float) -> float:
 
 
 def _shapes(steps: int) -> Floats:
-    """3 × steps: a constant, and two centred curves in the steps left."""
+    """3 × groups of steps: a constant, and two centred curves in the steps left."""
     steps_left = steps - np.arange(steps)
     shapes = np.stack([np.ones(steps), 1 / steps_left, steps_left / steps])
     shapes[1:] -= shapes[1:].mean(axis=1, keepdims=True)
-    return shapes
+    return np.ascontiguousarray(shapes[:, step_groups(steps)[1]])
 
 
 def _marginal_slopes(terms: Terms, delta: float) -> Floats:

@@ -13,7 +13,7 @@ from policy.learning.parameterisations import Parameterisation
 from policy.lqr.zeroth_order import minimise
 from policy.replay.accounting import BEYOND_DEPTH, Market
 from policy.replay.batches import mean_totals, neutral_cost, queue_tables, sum_totals
-from policy.replay.episodes import Episodes, draw_minibatches
+from policy.replay.episodes import Episodes, draw_minibatches, sample_size
 from policy.replay.kernels import Candidates
 from policy.replay.signals import FIRST_PRICE_SIGNAL, SIGNALS, VOLUME
 from policy.replay.training_data import TrainingData
@@ -73,19 +73,25 @@ def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learn
     # A price signal's mean is the sample's drift.
     typical[FIRST_PRICE_SIGNAL:VOLUME] = 0
     form, market = _parameterise(kind, baselines, episodes, typical)
-    sample, rates = episodes.thinned(_CURVE_EPISODES), terms.rates._replace(itemised=False)
+    sample, rates = (
+        episodes.thinned(sample_size(_CURVE_EPISODES, setup.steps)),
+        terms.rates._replace(itemised=False),
+    )
+    rows = parameterisations.step_groups(setup.steps)[0]
     queues = queue_tables(episodes, terms) if kind == HYBRID else None
 
     def costs(candidates: Floats, seeds: Ints) -> Floats:
-        groups, starts = draw_minibatches(episodes, seeds)
+        groups, starts = draw_minibatches(episodes, seeds, setup.steps)
         totals = sum_totals(
-            Candidates(rule, form.tables(candidates), groups, starts), market, rates, queues=queues
+            Candidates(rule, form.tables(candidates), groups, starts, rows), market, rates, queues=queues
         )
         # The optimiser judges progress by the cost's level, which a fee that nobody can avoid would hide.
         return np.asarray(totals[:, :BEYOND_DEPTH].sum(axis=1) / starts.shape[1] - terms.flat_fee)
 
     def mean_costs(candidates: Floats) -> list[float]:
-        return list(map(float, neutral_cost(mean_totals(rule, form.tables(candidates), sample, terms))))
+        return list(
+            map(float, neutral_cost(mean_totals(rule, form.tables(candidates)[:, rows], sample, terms)))
+        )
 
     descent = minimise(
         costs,
@@ -110,7 +116,7 @@ def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learn
     settled = len(late) > 4 and np.ptp(late) < _SETTLED * abs(level)
     converged = bool(descent.converged or settled)
     curve = LearningCurve(tuple(checked.tolist()), tuple(history), float(benchmark), converged)
-    return Learned(_policy(kind, data, form.tables(descent.path[-1:])[0], typical), curve)
+    return Learned(_policy(kind, data, form.tables(descent.path[-1:])[0, rows], typical), curve)
 
 
 def _parameterise(

@@ -10,6 +10,7 @@ from lob.periods import Period, select_periods
 from lob.walker import beyond_depth_warnings
 from policy.learning.policy_gradient import LearningCurve, learn
 from policy.replay.accounting import BEYOND_DEPTH
+from policy.replay.episodes import sample_size
 from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK, TrainingSpec, as_recorded
 from policy.strategies.interface import replay
@@ -102,7 +103,7 @@ def train(spec: TrainingSpec, store: Store | None = None, *, progress: Progress 
     progress("Calibrating", 0.15)
     impact = data.impact
     learned = learn(spec.policy, baselines, portion(progress, 0.3, 1.0))
-    sample = episodes.thinned(_SUMMARY_EPISODES)
+    sample = episodes.thinned(sample_size(_SUMMARY_EPISODES, spec.steps))
     strategies = {spec.policy: learned.policy, BENCHMARK: baselines.fit(BENCHMARK)}
     traded = {name: replay(strategy, sample, data.terms()) for name, strategy in strategies.items()}
     inventory = {

@@ -83,10 +83,10 @@ def sum_totals(
 
     def run(first: int, last: int) -> None:
         own = slice(first, last)
-        some = Candidates(rule, tables[own] if len(tables) > 1 else tables, groups[own], starts)
-        numbers, holes = (
-            np.empty((rows, WIDTH)) for rows in (rates.steps * tables.shape[2], _cells(market, rates))
+        some = Candidates(
+            rule, tables[own] if len(tables) > 1 else tables, groups[own], starts, candidates.rows
         )
+        numbers, holes = (np.empty((rows, WIDTH)) for rows in (tables[0].size, _cells(market, rates)))
         out = Outputs(totals[own], kept[own], numbers, holes)
         if queues is None:
             replay_episodes(some, market, rates, out)

@@ -129,7 +129,7 @@ def decide(
 @lean_kernel
 def replay_on_events(candidates: Candidates, setting: Setting, out: Outputs) -> int:
     """Candidate c trades the one episode starts[groups[c], 0]. Returns the journal's entries."""
-    rule, tables, groups, starts = candidates
+    rule, tables, groups, starts, rows = candidates
     market, venue, rates = setting.market, setting.venue, setting.rates
     entries = 0
     for candidate in range(len(groups)):
@@ -146,7 +146,7 @@ def replay_on_events(candidates: Candidates, setting: Setting, out: Outputs) -> 
                     (market.books[row:], market.signals[row:], offers),
                     rates.sign * price_shift(account, rates),
                 )
-                child = decide(rule, table[step], account.inventory, own, gone, seen, fall)
+                child = decide(rule, table[rows[step]], account.inventory, own, gone, seen, fall)
             position = act(position, setting, start, step, child)
             out.trades[candidate, step] = account.inventory - position.account.inventory
         for column, total in enumerate(totals_of(position.account, rates)):

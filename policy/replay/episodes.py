@@ -25,6 +25,8 @@ Found = TypeVar("Found")
 # consecutive episodes share cache lines.
 _RUN_OFFSETS = np.arange(24) * (5**0.5 - 1) / 2 % 1
 _RUN = np.arange(4)
+_SMALLEST_MINIBATCH = 8
+_SHORT_ORDER = 30
 
 
 class Origin(Protocol):
@@ -127,10 +129,17 @@ class Episodes:
         return replace(self, starts=self.starts[np.linspace(0, len(self) - 1, most).astype(np.int64)])
 
 
-def draw_minibatches(episodes: Episodes, seeds: Ints) -> tuple[Ints, Ints]:
-    """For the optimiser's seeds: the minibatch of each, and minibatches × 96 starts."""
+def sample_size(episodes: int, steps: int) -> int:
+    """Fewer episodes of many steps. Each averages over more books, and overlaps more with its neighbours."""
+    return max(min(episodes, episodes * _SHORT_ORDER // steps), 1)
+
+
+def draw_minibatches(episodes: Episodes, seeds: Ints, steps: int) -> tuple[Ints, Ints]:
+    """For the optimiser's seeds: the minibatch of each, and minibatches × starts."""
     distinct, groups = np.unique(seeds, return_inverse=True)
-    offsets = ((_RUN_OFFSETS * len(episodes)).astype(np.int64)[:, None] + _RUN).ravel()
+    size = max(sample_size(len(_RUN_OFFSETS) * len(_RUN), steps), _SMALLEST_MINIBATCH)
+    runs = (_RUN_OFFSETS[:size] * len(episodes)).astype(np.int64)
+    offsets = (runs[:, None] + _RUN[: size // len(runs)]).ravel()
     return groups, episodes.starts.take(distinct[:, None] % len(episodes) + offsets, mode="wrap")
 
 

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from lob.base.arrays import Floats, Ints
 from lob.base.jit import inline_kernel, lean_kernel
 from lob.base.lanes import WIDTH, pick, spread
@@ -19,29 +21,33 @@ from policy.replay.accounting import (
 )
 from policy.replay.rules import RESERVATION, choose
 from policy.replay.terms import Rates
+from policy.spec import MAX_STEPS
+
+_EACH_ITS_OWN = np.arange(MAX_STEPS + 1)
 
 
 class Candidates(NamedTuple):
     """Candidate c trades the episodes starts[groups[c]] by tables[c], or by the only table."""
 
     rule: int
-    tables: Floats  # candidates (or 1) × steps × the rule's numbers
+    tables: Floats  # candidates (or 1) × rows × the rule's numbers
     groups: Ints
     starts: Ints  # groups × episodes: the row of each first decision
+    rows: Ints = _EACH_ITS_OWN  # the row of a table for each step
 
 
 class Outputs(NamedTuple):
     totals: Floats  # candidates × TOTALS, summed over each one's episodes
     trades: Floats  # candidates × (steps + 1): the lots of each one's last episode. It may have no rows
-    numbers: Floats  # scratch, (steps × the rule's numbers) × WIDTH
+    numbers: Floats  # scratch, (rows × the rule's numbers) × WIDTH
     holes: Floats  # scratch, cells × WIDTH
 
 
 @lean_kernel
 def replay_episodes(candidates: Candidates, market: Market, rates: Rates, out: Outputs) -> None:
     """Up to WIDTH neighbouring candidates of one group share each pass over a book, one in each lane."""
-    rule, tables, groups, starts = candidates
-    steps, per_step = tables.shape[1], tables.shape[2]
+    rule, tables, groups, starts, rows = candidates
+    steps, per_step = rates.steps, tables.shape[2]
     books, signals, numbers, trades = market.books, market.signals, out.numbers, out.trades
     # Without latency an order is sized to the very book that it meets, so its limit cannot bind.
     limited = market.delayed and rule == RESERVATION
@@ -60,7 +66,7 @@ def replay_episodes(candidates: Candidates, market: Market, rates: Rates, out: O
                     fall = rates.sign * price_shift(account, rates)
                     gone = seen_gone(account, market, rates, out.holes, step)
                     wanted, limit = choose(
-                        rule, numbers, step * per_step, inventory, books, signals, row, gone, fall
+                        rule, numbers, rows[step] * per_step, inventory, books, signals, row, gone, fall
                     )
                 account = take(
                     account, market, rates, out.holes, start, step, wanted, limited and step < steps, limit

@@ -80,8 +80,8 @@ def replay_on_tables(
     candidates: Candidates, market: Market, queues: QueueTables, rates: Rates, out: Outputs
 ) -> None:
     """As `replay_episodes`, for rules that rest only at the offers."""
-    rule, tables, groups, starts = candidates
-    steps, per_step, zero = tables.shape[1], tables.shape[2], spread(0.0)
+    rule, tables, groups, starts, rows = candidates
+    steps, per_step, zero = rates.steps, tables.shape[2], spread(0.0)
     books, signals, offers, numbers, holes = (
         market.books,
         market.signals,
@@ -107,14 +107,22 @@ def replay_on_tables(
                 if step < steps:
                     gone = seen_gone(account, market, rates, holes, step)
                     wanted, limit = choose(
-                        rule, numbers, step * per_step, inventory, books, signals, row, gone, zero
+                        rule, numbers, rows[step] * per_step, inventory, books, signals, row, gone, zero
                     )
                 account = take(
                     account, market, rates, holes, start, step, wanted, limited and step < steps, limit
                 )
                 if step < steps:
                     key, lots = choose_rest(
-                        rule, numbers, step * per_step, inventory - wanted, limit, own, offers, signals, row
+                        rule,
+                        numbers,
+                        rows[step] * per_step,
+                        inventory - wanted,
+                        limit,
+                        own,
+                        offers,
+                        signals,
+                        row,
                     )
                     own, traded, filled, crossed = _rest(own, traded, key, lots, queues, row)
                     conceded = (offers[row + 1, MID_KEY] - key) * (1.0 / offers[row, SCALE])

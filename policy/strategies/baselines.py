@@ -9,7 +9,7 @@ import numpy as np
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
 from policy.replay.batches import mean_totals, neutral_cost
-from policy.replay.episodes import Episodes
+from policy.replay.episodes import Episodes, sample_size
 from policy.replay.rules import PARTICIPATION, SCHEDULE
 from policy.replay.signals import VOLUME
 from policy.replay.terms import Terms
@@ -90,7 +90,7 @@ def tune_delta(episodes: Episodes, terms: Terms) -> float:
     """
     if terms.rates.risk == 0:
         return math.inf
-    sample = episodes.thinned(_TUNING_EPISODES)
+    sample = episodes.thinned(sample_size(_TUNING_EPISODES, terms.order.steps))
     low, high = 0.01 / (terms.order.steps + 1), _FASTEST_DECAY
     for points in (32, 16):
         grid = np.geomspace(low, high, points)

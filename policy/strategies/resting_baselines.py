@@ -7,7 +7,7 @@ import numpy as np
 
 from lob.base.arrays import Floats, Ints
 from policy.replay.batches import mean_totals, neutral_cost
-from policy.replay.episodes import Episodes
+from policy.replay.episodes import Episodes, sample_size
 from policy.replay.rules import POST, SUBMIT
 from policy.replay.terms import Terms
 from policy.strategies.baselines import decaying_inventory
@@ -53,7 +53,7 @@ class PostAndCross(CompiledStrategy):
 
 def post_and_cross(episodes: Episodes, terms: Terms) -> PostAndCross:
     """The one with the least neutral cost on `episodes`: a coarse grid, then each setting in turn."""
-    sample, steps = episodes.thinned(_TUNING_EPISODES), terms.order.steps
+    sample, steps = episodes.thinned(sample_size(_TUNING_EPISODES, terms.order.steps)), terms.order.steps
     # Settings count steps. With many, a step is too little to be worth resting or to be late by.
     spans = [1.0, *(share * steps for share in (0.1, 0.15, 0.2, 0.3, 0.5, 1) if share * steps > 1)]
     choices = (

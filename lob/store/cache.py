@@ -1,0 +1,72 @@
+"""What is slow to derive from stored days, kept for the next run. It is always safe to delete."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import secrets
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from lob.day import Day
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+MOST_BYTES = 2 << 30
+_CHECKED = {zstd.CompressionParameter.compression_level: 1, zstd.CompressionParameter.checksum_flag: 1}
+
+
+def cached(
+    home: Path, days: Sequence[Day], inputs: object, code: Sequence[str], derive: Callable[[], bytes]
+) -> bytes:
+    """What `derive` gives for these days and the `inputs`' repr.
+
+    `code` names a file in each folder whose modules it depends on, so that no other release's result is
+    found. A cache that is damaged, full or read-only only makes the run slower.
+    """
+    key = hashlib.sha256(repr((days, inputs, [*map(_source_digest, code)])).encode()).hexdigest()[:32]
+    path = home / "cache" / f"{days[0].digest[:16]}-{key}.zst"
+    with contextlib.suppress(OSError, zstd.ZstdError):
+        if found := zstd.decompress(path.read_bytes()):
+            with contextlib.suppress(OSError):
+                os.utime(path)
+            return found
+    derived, draft = derive(), path.with_name(f".{secrets.token_hex(8)}")
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(exist_ok=True)
+        try:
+            draft.write_bytes(zstd.compress(derived, options=_CHECKED))
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+        _trim(path.parent)
+    return derived
+
+
+def forget(home: Path, day: Day) -> None:
+    """Remove what was derived from this day alone, or from it and later ones."""
+    for path in (home / "cache").glob(f"{day.digest[:16]}-*"):
+        path.unlink(missing_ok=True)
+
+
+def _trim(folder: Path) -> None:
+    """The files used longest ago go first."""
+    files = sorted(
+        ((entry.stat().st_mtime, entry.stat().st_size, entry.path) for entry in os.scandir(folder)),
+        reverse=True,
+    )
+    total = 0
+    for _, size, path in files:
+        if (total := total + size) > MOST_BYTES:
+            Path(path).unlink(missing_ok=True)
+
+
+@functools.cache
+def _source_digest(file: str) -> str:
+    return hashlib.sha256(
+        b"".join(path.read_bytes() for path in sorted(Path(file).parent.glob("*.py")))
+    ).hexdigest()

@@ -1,24 +1,31 @@
 """The `bookwalk` command. Heavy libraries are imported inside the commands, so that help is instant."""
 
 import gc
+import importlib
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from api.cli import analysis, data, deleting, lqr, one_order, planning, research, runs, service
 from api.cli.output import announce_compiling, fail
 from lob.base.errors import InputError
 
-app = typer.Typer(
-    name="bookwalk",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+# The module of each command, in the order that help lists them.
+_COMMANDS = {
+    **dict.fromkeys(("demo", "plan"), "planning"),
+    **dict.fromkeys(("ingest", "datasets", "export"), "data"),
+    "fill": "one_order",
+    **dict.fromkeys(("calibrate", "train", "evaluate", "backtest"), "research"),
+    **dict.fromkeys(("analyse", "analyze"), "analysis"),
+    **dict.fromkeys(("runs", "show", "compare", "label"), "runs"),
+    "delete": "deleting",
+    **dict.fromkeys(("lqr", "reproduce"), "lqr"),
+    **dict.fromkeys(("serve", "worker"), "service"),
+}
+_OTHER_SPELLINGS = {"analyze": "analyse"}
 
 
 def _print_version(wanted: bool) -> None:
@@ -29,7 +36,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _workspace(
     context: typer.Context,
     home: Annotated[
@@ -44,17 +50,21 @@ def _workspace(
     context.obj = home
 
 
-for _command in (
-    *(planning.demo, planning.plan),
-    *(data.ingest, data.datasets, data.export, one_order.fill),
-    *(research.calibrate, research.train, research.evaluate, research.backtest),
-    analysis.analyse,
-    *(runs.runs, runs.show, runs.compare, runs.label, deleting.delete),
-    *(lqr.lqr, lqr.reproduce),
-    *(service.serve, service.worker),
-):
-    app.command()(_command)
-app.command("analyze", hidden=True)(analysis.analyse)
+def build_app(words: Sequence[str]) -> typer.Typer:
+    """With only the command that `words` run, if they name one: each takes time to import and to build."""
+    app = typer.Typer(
+        name="bookwalk",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_workspace)
+    first = words[2:3] if words[:1] == ["--home"] else words[:1]
+    for name in [word for word in first if word in _COMMANDS] or _COMMANDS:
+        module = importlib.import_module(f"api.cli.{_COMMANDS[name]}")
+        app.command(name, hidden=name in _OTHER_SPELLINGS)(getattr(module, _OTHER_SPELLINGS.get(name, name)))
+    return app
 
 
 def main() -> None:
@@ -62,7 +72,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     announce_compiling()
     try:
-        app()
+        build_app(sys.argv[1:])()
     except InputError as error:
         fail(str(error))
         sys.exit(1)

@@ -59,6 +59,7 @@ def _cached(function: Function, folder: Path, options: dict[str, object]) -> Any
         compiled = numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
         if USE_INTERNALS:
             compiled._cache = numba_internals.QuickCache(function)
+            numba_internals.ignore_literals(compiled)
     finally:
         numba.config.CACHE_DIR = users_own
     kept_in = getattr(getattr(compiled, "stats", None), "cache_path", None)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Container
 from typing import Any
 
-from numba.core import event
+from numba.core import event, types
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
@@ -16,6 +16,18 @@ class QuickCache(FunctionCache):  # type: ignore[misc]
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(sig, target_context)
+
+
+def ignore_literals(kernel: Any) -> None:
+    """Numba would compile a kernel anew for each constant that another kernel passes it."""
+    template_for = kernel.get_call_template
+    kernel.get_call_template = lambda args, keywords: template_for(tuple(map(_general, args)), keywords)
+
+
+def _general(kind: Any) -> Any:
+    if type(kind) is types.Tuple:
+        return types.BaseTuple.from_types([_general(each) for each in kind])
+    return types.unliteral(kind)
 
 
 def announce_first_compile(modules: Container[str], kept: Callable[[], bool]) -> None:

@@ -5,7 +5,7 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
-from api.cli import app
+from api.cli import build_app
 from lob import InputError
 from policy.lqr.paper import paper_file
 
@@ -13,7 +13,7 @@ FOUR_D, AAPL = paper_file("lqr-4d.json"), paper_file("liquidation-aapl.json")
 
 
 def lqr(*words):
-    return CliRunner().invoke(app, ["lqr", *map(str, words)], catch_exceptions=False)
+    return CliRunner().invoke(build_app([]), ["lqr", *map(str, words)], catch_exceptions=False)
 
 
 def solved(*words):

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import bookwalk
 import lob
-from api.cli import app
+from api.cli import build_app
 from bookwalk import reproduce
 from bookwalk.reproduce import books, liquidation, scenarios
 from lob.base import parallel
@@ -29,7 +29,9 @@ def run(tmp_path_factory):
     words = ["--home", folder / "home", "reproduce", folder / "books", "--scenarios", 1, "--json"]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(books, "read_toml", lambda path: read_toml(path) | BRIEF)
-        document = json.loads(CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False).stdout)
+        document = json.loads(
+            CliRunner().invoke(build_app([]), list(map(str, words)), catch_exceptions=False).stdout
+        )
     return document, Path(document["report"]).read_text("utf-8"), lob.Store(folder / "home")
 
 

@@ -1,7 +1,7 @@
 PYTHON ?= $(shell python3.11 -c "print('python3.11')" 2>/dev/null || echo python3)
 BIN := .venv/bin
 BENCHMARKS := read_lobster ingest_size ingest_itch ingest_streams training_episodes candidate_schedules resting_orders study_growth \
-	analyse_fills commands plan_time lqr_samples service_load
+	analyse_fills commands job_times lqr_samples service_load
 
 .PHONY: install demo test lint bench pins
 

@@ -3,7 +3,7 @@ BIN := .venv/bin
 BENCHMARKS := read_lobster ingest_size ingest_itch ingest_streams training_episodes candidate_schedules resting_orders study_growth \
 	analyse_fills commands job_times lqr_samples service_load
 
-.PHONY: install demo test lint bench pins
+.PHONY: install demo test lint docs bench pins
 
 install: .venv/installed
 
@@ -18,6 +18,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --quiet
 
 bench: .venv/installed-dev .venv-hftbacktest/installed
 	@for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done

@@ -103,6 +103,7 @@ class Day:
         extended: A US stock's `open` and `close` with its pre-market and after-hours, if the data has those.
         closure: For a night session before a weekend or a holiday, (end, days): it is stored as if it were
             the evening before, so times up to `end` really lie that many `days` earlier.
+        inferred_trades: Whether its trades were inferred from a column of volume, with guessed sides.
     """
 
     symbol: str
@@ -118,6 +119,7 @@ class Day:
     breaks: Spans = ()
     extended: tuple[int, int] | None = None
     closure: tuple[int, int] | None = None
+    inferred_trades: bool = False
 
     def __post_init__(self) -> None:
         if self.instrument.symbol != self.symbol:

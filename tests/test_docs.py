@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import bookwalk
 import lob
 from api.demo import load_demo_data
 from tests.api.cli.running import command_line
@@ -77,3 +78,17 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+
+def test_the_python_reference_lists_every_public_name():
+    listed = re.findall(
+        r"^::: bookwalk\.(\w+)$", (ROOT / "docs/python.md").read_text(encoding="utf-8"), re.MULTILINE
+    )
+    assert sorted(listed) == bookwalk.__all__
+
+
+def test_the_files_that_the_docs_name_exist():
+    for page in PAGES:
+        pattern = r"`((?:lob|impact|policy|bookwalk|api|benchmarks|tests)/[\w/.]*)`"
+        for name in re.findall(pattern, page.read_text(encoding="utf-8")):
+            assert (ROOT / name).exists(), f"{page.name}: {name}"

@@ -86,6 +86,7 @@ class StoredDay(BaseModel):
     halts: list[tuple[int, int]]
     price_scale: int = Field(description="Prices are whole multiples of 1 / price_scale.")
     digest: str = Field(description="Identifies the content.")
+    inferred_trades: bool = Field(description="Whether its trades were inferred from a column of volume.")
     synthetic: bool
     instrument: Instrument
     breaks: list[tuple[int, int]] = Field(description="Scheduled closures between `open` and `close`.")

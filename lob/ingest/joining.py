@@ -45,6 +45,7 @@ def join(pieces: list[Piece], scratch: Path) -> Piece:
             top = events.book[-1, 0]
     day_start = min(piece.day.instrument.day_start for piece in used)
     day = replace(model, instrument=replace(model.instrument, size_step=step, day_start=day_start))
+    day = replace(day, inferred_trades=any(piece.day.inferred_trades for piece in used))
     day, notes = _cover(day, runs, hours.halts, tuple(rolls))
     return _finished(writer, day, replace(used[-1], notes=notes, minor=all(piece.minor for piece in used)))
 
@@ -58,7 +59,10 @@ def restate(piece: Piece, day: Day, scratch: Path) -> Piece:
 
 
 def _finished(writer: DayWriter, day: Day, like: Piece) -> Piece:
-    facts = {name: getattr(day, name) for name in ("instrument", "breaks", "extended", "closure")}
+    facts = {
+        name: getattr(day, name)
+        for name in ("instrument", "breaks", "extended", "closure", "inferred_trades")
+    }
     writer.finish(day.open, day.close, day.halts, **facts)
     assert writer.draft
     return replace(like, day=writer.draft.day, path=writer.draft.path, stored=False)

@@ -46,14 +46,17 @@ def linear(episodes: Episodes, terms: Terms) -> Parameterisation:
     mid = float(episodes.books[episodes.starts, MID].mean())
     # The paper asks only that γ̄ exceed γ. This keeps the mid's part of an order within an even slice.
     # Past that, a small order in a dear stock is gone at once, and the cost is flat in every later gain.
-    gamma_bar = max(PAPER_GAMMA_BAR, mid * (terms.order.steps + 1) / terms.lots)
+    gamma_bar = mid * (terms.order.steps + 1) / terms.lots
+    # The paper's bound, and its first gain on the mid, are in dollars and shares.
+    as_paper = terms.instrument.is_us_stock
+    gamma_bar = max(PAPER_GAMMA_BAR, gamma_bar) if as_paper else gamma_bar
     trades_left = terms.order.steps + 1 - step_groups(terms.order.steps)[1]
     # The mid is nearly constant, so its gain acts as a fixed slice. Large steps in it sell everything at
     # once, where the gradient is zero.
-    price_scale = np.full(len(trades_left), min(-PAPER_START, 0.5 / gamma_bar))
+    price_scale = np.full(len(trades_left), min(-PAPER_START if as_paper else np.inf, 0.5 / gamma_bar))
     scale = np.column_stack([price_scale, np.maximum(1 / trades_left, 0.1)])[:, None, :]
     return Parameterisation(
-        np.full((1, *scale.shape), PAPER_START),
+        np.broadcast_to([PAPER_START * as_paper, PAPER_START], (1, *scale.shape)),
         scale,
         lambda gains: gains[:, :, 0],
         LiquidationSet(gamma_bar),

@@ -83,8 +83,7 @@ def test_rescaling_prices_and_sizes_changes_no_bps_figure_and_no_saving(tmp_path
             "samples": 20,
         }
         (result,) = bookwalk.backtest("X", store, **order).to_dict()["results"]
-        # The paper's policy starts from the paper's gains, which are in dollars and shares.
-        found.append(figures(result["strategies"] | {"linear": None}))
+        found.append(figures(result["strategies"]))
     assert len(found[0]) > 30
     assert found[1] == pytest.approx(found[0], abs=1e-6) and found[2] == pytest.approx(found[0], abs=1e-6)
     # The last market's orders are cut into lots a thousand times finer.

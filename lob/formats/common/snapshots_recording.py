@@ -33,7 +33,7 @@ class Recording:
     def __init__(self, intake: Intake, file: str, instrument: Instrument, grid: Grid) -> None:
         self._intake, self._file, self.instrument, self.grid = intake, file, instrument, grid
         self.counts: Counter[str] = Counter()
-        self.is_too_coarse = self.is_rounded = False
+        self.is_too_coarse = self.is_rounded = self.inferred_trades = False
         self.trades_kept = 0
         self.time: int | None = None
         self._trades = NO_TRADES
@@ -76,6 +76,7 @@ class Recording:
             return
         for start, end in self._gaps:
             self._days.gap(start, end)
+        self._days.inferred_trades = self.inferred_trades
         self._days.finish()
         for name, number in self.counts.items():
             if number:

@@ -71,6 +71,7 @@ class TradingDays:
         self._past: list[_Date] = []
         self._gaps: list[tuple[int, int]] = []
         self._last = self._late = 0
+        self.inferred_trades = False
         self._mondays: set[dt.date] = set()
         undecided = not (instrument.calendar or instrument.day_start or instrument.timezone == "UTC")
         self._spool = intake.folder / f"{secrets.token_hex(8)}.npy" if undecided else None
@@ -181,6 +182,7 @@ class TradingDays:
             breaks=cover.breaks,
             extended=cover.extended,
             closure=(NIGHT_END, WEEKEND_DAYS) if writer.date in self._mondays else None,
+            inferred_trades=self.inferred_trades,
         )
 
     def _hold(self, rows: Ints) -> None:

@@ -126,5 +126,6 @@ class TableReading:
             market.volume = VolumeReader(is_cumulative=not layout.traded)
         snapshots = Snapshots(time, book)
         if market.volume:
+            recording.inferred_trades = True
             recording.add_trades(market.volume.trades(snapshots, *totals.T))
         recording.add(snapshots)

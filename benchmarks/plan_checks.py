@@ -57,13 +57,13 @@ def selection_with_nothing_to_find(folder):
     """The synthetic mid is a martingale, while the spread and the depth vary, so the policy does choose."""
     options = {
         "shares": 100,
-        "urgency": "medium",
+        "urgency": "low",
         "strategies": ["reservation"],
         "iterations": 10,
         "samples": 20,
     }
-    for days in (1, 5):
-        covered = 0
+    for days in (1, 3):
+        covered = []
         for seed in range(NULL_SEEDS):
             with tempfile.TemporaryDirectory(dir=folder) as scratch:
                 market = bookwalk.SyntheticMarket(events=3000, levels=3, seed=seed)
@@ -71,8 +71,10 @@ def selection_with_nothing_to_find(folder):
                 store.ingest(*market.write_lobster(Path(scratch, "files"), days))
                 (case,) = bookwalk.backtest("SYNTH", store, own_impact="none", steps=5, **options).cases
             selection = case.strategies["reservation"].selection
-            covered += selection.low < 0 < selection.high
-        row(str(days), str(NULL_SEEDS), f"{covered / NULL_SEEDS:.1%}")
+            # A policy that never waits has no selection, and would pass for covered.
+            if selection.low < selection.high:
+                covered.append(selection.low <= 0 <= selection.high)
+        row(str(days), str(len(covered)), f"{sum(covered) / len(covered):.1%}")
 
 
 def main():

@@ -40,7 +40,7 @@ def test_a_wheel_and_a_git_url_each_run_outside_the_checkout(tmp_path):
         assert run(sys.executable, "-c", where).stdout.count(str(installed)) == 2
         demo = run(installed / "bin" / "bookwalk", "demo", "--json")
         (result,) = json.loads(demo.stdout)["results"]
-        assert result["synthetic"]
+        assert result["synthetic"] and json.loads(demo.stdout)["plan"]["recommended"]
         assert result["strategies"]["reservation"]["neutral_saving"]["low"] > 0
         assert "almgren_chriss_tuned" in run(sys.executable, "backtest.py").stdout
         assert set(installed.rglob("*")) == files, "nothing may be written in the install folder"

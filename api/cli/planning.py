@@ -66,10 +66,11 @@ def demo(context: typer.Context, as_json: Json = False) -> None:
     note("The demo runs on synthetic data, which says nothing about any real market.")
     with progress_bar() as progress:
         symbol = load_demo_data(store, progress)
-    planned = run_spec(PlanSpec.parse({"symbol": symbol, **DEMO_ORDER}), store)
+    # Nobody in the generated market trades on information, so resting there would look better than it is.
+    planned = run_spec(PlanSpec.parse({"symbol": symbol, "take_only": True, **DEMO_ORDER}), store)
     if not as_json:
         typed = " ".join(f"--{key} {value}" for key, value in DEMO_ORDER.items())
-        say(f"$ bookwalk plan {symbol} {typed}\n")
+        say(f"$ bookwalk plan {symbol} {typed} --take-only\n")
         print_plan(planned)
         say(f"\nReport: {planned['report']}\n\n$ bookwalk backtest {symbol} {typed}")
     tested = run_spec(BacktestSpec.parse({"symbols": [symbol], **DEMO_ORDER}), store)

@@ -23,6 +23,11 @@ from policy.strategies.learned_policy import Policy
 if TYPE_CHECKING:
     import pandas as pd
 
+_GAIN = (
+    "A negative cost is a gain from spread earned, rebates or timing. Take it as a best case: in a replay "
+    "nobody competes for it."
+)
+
 
 @dataclass(frozen=True, repr=False)
 class Plan:
@@ -82,7 +87,11 @@ class Plan:
         """What the quoted cost leaves out, and what must be said of any saving from resting."""
         if not self.recommendation:
             return []
-        return [*filter(None, [not_counted(self.case, self.recommendation)]), *resting_verdict(self.case)]
+        gain = _GAIN if self.paid and self.paid.value < 0 else ""
+        return [
+            *filter(None, [gain, not_counted(self.case, self.recommendation)]),
+            *resting_verdict(self.case),
+        ]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recommendation as JSON that `evaluate` takes with no further options.

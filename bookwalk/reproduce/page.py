@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from bookwalk.reports.case_tables import saving_cell
 from bookwalk.reports.charts import QUIET, draw
-from bookwalk.reports.numbers import MISSING, fixed, percent, with_interval
+from bookwalk.reports.numbers import MISSING, fixed, percent
 from bookwalk.reports.page import Cell, Chart, Section, Table, render_page
 from bookwalk.reports.run_details import record_tables
 from bookwalk.reproduce.books import BookRun
@@ -137,9 +138,7 @@ def _book_blocks(books: Sequence[BookRun]) -> list[Table | Chart]:
             periods = describe_periods(case.folds[0].split.test)
             ratios.append([*names, sample, periods, f"{case.episodes:,}", *figures])
         linear = run.test.strategies["linear"]
-        estimates = [
-            with_interval(each, percent, judged=True) for each in (linear.neutral_saving, linear.saving)
-        ]
+        estimates = [saving_cell(each, run.test) for each in (linear.neutral_saving, linear.saving)]
         savings.append([*names, *estimates, percent(linear.means["beyond_depth"])])
     return [
         Table(

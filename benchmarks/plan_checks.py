@@ -14,6 +14,7 @@ ORDERS = (
     {"shares": 5000, "horizon": "30m"},
 )
 NULL_SEEDS = 200
+NULL_CASES = ((1, 100, "low"), (3, 100, "low"), (1, 400, "medium"))
 
 
 def row(*cells):
@@ -55,14 +56,14 @@ def recommendations_against_twap(store):
 
 def selection_with_nothing_to_find(folder):
     """The synthetic mid is a martingale, while the spread and the depth vary, so the policy does choose."""
-    options = {
-        "shares": 100,
-        "urgency": "low",
-        "strategies": ["reservation"],
-        "iterations": 10,
-        "samples": 20,
-    }
-    for days in (1, 3):
+    for days, shares, urgency in NULL_CASES:
+        options = {
+            "shares": shares,
+            "urgency": urgency,
+            "strategies": ["reservation"],
+            "iterations": 10,
+            "samples": 20,
+        }
         covered = []
         for seed in range(NULL_SEEDS):
             with tempfile.TemporaryDirectory(dir=folder) as scratch:
@@ -74,7 +75,7 @@ def selection_with_nothing_to_find(folder):
             # A policy that never waits has no selection, and would pass for covered.
             if selection.low < selection.high:
                 covered.append(selection.low <= 0 <= selection.high)
-        row(str(days), str(len(covered)), f"{sum(covered) / len(covered):.1%}")
+        row(str(days), f"{shares}, {urgency}", str(len(covered)), f"{sum(covered) / len(covered):.1%}")
 
 
 def main():

@@ -14,6 +14,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
+from lob.base.version import VERSION
 from tests.api.cli.running import command_line
 from tests.api.processes import Server
 
@@ -47,6 +48,9 @@ def assert_kept(old, new, where=""):
         assert len(new) >= len(old) if where.endswith(MAY_GROW) else len(new) == len(old), where
         for number, pair in enumerate(zip(old, new, strict=False)):
             assert_kept(*pair, f"{where}[{number}]")
+    elif where.endswith(".version"):
+        # It names the release that computed the answer.
+        assert new in (old, VERSION), where
     else:
         assert new == (pytest.approx(old, rel=1e-6, abs=1e-9) if isinstance(old, float) else old), where
 

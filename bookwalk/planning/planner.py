@@ -52,10 +52,13 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
     warning = _start_warning(spec, data, case) if spec.start and not hours.near_start else ""
     if (name := choose(case)) is None:
         return Plan(spec, case, None, frontier, find_limits(pricer, case.participation), warning)
+    tested = pricer.test_episodes
+    # The training episodes would otherwise stay in memory beside the refit's.
+    del data, pricer
     # The refit keeps the risk, so that it trades the order whose cost was quoted.
     same_order = options.model_copy(update={"urgency": None, "risk": case.order.risk})
     whole = TrainingData(store, hours.periods, same_order, _Borrowing(books, hours.periods))
-    recommendation = recommend(name, case, pricer.test_episodes, whole, portion(progress, 0.7, 1.0))
+    recommendation = recommend(name, case, tested, whole, portion(progress, 0.7, 1.0))
     return Plan(spec, case, recommendation, frontier, (), warning)
 
 

@@ -47,6 +47,8 @@ def print_row(*cells):
 
 def with_fees(store):
     for symbol, order in ORDERS.items():
+        # The replay cannot price 2,000 of this coin in ten minutes: it is over a quarter of the volume.
+        order = order | ({"shares": 500} if symbol == "NEXOUSDT" else {})
         for case in bookwalk.backtest(
             symbol, store, **BASE, **order, **FEES[symbol], own_impact="tracked"
         ).cases:

@@ -60,9 +60,10 @@ def _print_case(case: Document) -> None:
     print_resting(case)
     fold = folds[-1]
     if fold["calibration"]:
-        estimates = (
-            f"{name} {fold['calibration'][name]['value']:.4g}" for name in ("gamma", "sigma", "beta")
+        names = (
+            ("gamma", "sigma", "beta") if fold["calibration"].get("has_gamma", True) else ("sigma", "beta")
         )
+        estimates = (f"{name} {fold['calibration'][name]['value']:.4g}" for name in names)
         say_wrapped(f"\nCalibrated on {fold['train']}: {', '.join(estimates)}.")
     for kind in (name for name in case["featured"][:1] if name in fold["policies"]):
         note = describe_learning(kind, fold["policies"][kind]["learning_curve"], instrument)

@@ -76,7 +76,7 @@ def recommend(
 def _lasting_impact(case: Case, trades: Floats) -> Estimate | None:
     """gamma × Σ u_t × (the size traded before t). The interval is gamma's."""
     impact, instrument = case.folds[0].impact, case.instrument
-    if impact is None or case.order.own_impact == "full":
+    if impact is None or not impact.has_gamma or case.order.own_impact == "full":
         return None
     sizes = instrument.size_step * trades
     exposure = instrument.point_value * float((sizes * (np.cumsum(sizes, axis=1) - sizes)).sum(axis=1).mean())

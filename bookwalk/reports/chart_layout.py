@@ -4,6 +4,7 @@ Sizes come from the labels' lengths, since a layout engine would draw everything
 """
 
 import textwrap
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -33,7 +34,7 @@ def use_plain_numbers(axes: Axes) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         formatter = axis.get_major_formatter()
         if isinstance(formatter, ScalarFormatter) or "LogFormatter" in type(formatter).__name__:
-            axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 6, trim=True)))
+            axis.set_major_formatter(FuncFormatter(partial(_tick_label, axis)))
             axis.set_minor_locator(NullLocator())
 
 
@@ -122,3 +123,9 @@ def _thin_ticks(axes: Axes, room: float) -> None:
         if (np.diff(centres[kept]) >= halves[kept][1:] + halves[kept][:-1] + 0.06).all():
             axes.set_xticks([places[i] for i in kept], [labels[i] for i in kept])
             return
+
+
+def _tick_label(axis: Axis, value: float, _: int) -> str:
+    """The tick at zero is often a rounding error away from it."""
+    at_zero = axis.get_scale() == "linear" and abs(value) < 1e-12 * max(map(abs, axis.get_view_interval()))
+    return "0" if at_zero else number(value, 6, trim=True)

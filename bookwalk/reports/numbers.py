@@ -14,7 +14,7 @@ def number(value: float | None, digits: int = 3, *, trim: bool = False) -> str:
     """`digits` significant digits, or all the whole ones. Tiny values take an exponent."""
     if value is None or not math.isfinite(value):
         return MISSING
-    if abs(value) < 1e-15:
+    if value == 0:
         return "0"
     if 1e-3 <= abs(value) < 1e12:
         text, exponent = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}", ""

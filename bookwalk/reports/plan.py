@@ -166,14 +166,10 @@ def _trade_off(points: Sequence[Point], case: Case) -> Chart:
         plot_estimates(
             axes, [each.deviation for each in points], [each.paid for each in points], linestyle="-"
         )
-        for point in points:
-            axes.annotate(
-                point_label(point.to_dict(), case.instrument),
-                (point.deviation, point.paid.value),
-                xytext=(5, 4),
-                textcoords="offset points",
-                color=ORANGE if point.own else INK,
-            )
+        # Where urgency changes little, the points crowd, so a legend names them.
+        for point, marker in zip(points, itertools.cycle("os^Dv")):
+            colour, label = ORANGE if point.own else INK, point_label(point.to_dict(), case.instrument)
+            axes.plot(point.deviation, point.paid.value, marker, color=colour, markersize=6, label=label)
         axes.margins(0.15)
         axes.set(xlabel=f"Deviation, {unit}", ylabel=f"Paid, {unit}")
 

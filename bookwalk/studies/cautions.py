@@ -22,6 +22,7 @@ def case_warnings(case: Case, twap: Columns) -> list[str]:
         *_risk_warnings(case, twap),
         *_volume_warnings(case),
         *beyond_depth_warnings(beyond_depth),
+        *_resting_warnings(case),
         *_base_warnings(case),
         *_sample_warnings(case),
         *money_warnings(case.instrument),
@@ -66,6 +67,16 @@ def _volume_warnings(case: Case) -> list[str]:
         f"The order is {describe_share(case.participation)} of this venue's median volume in "
         f"{format_duration(case.order.horizon)}. Other traders would react to it, which a replay leaves out, "
         "so expect to pay more."
+    ]
+
+
+def _resting_warnings(case: Case) -> list[str]:
+    inferred = any(period.day.inferred_trades for fold in case.folds for period in fold.split.test)
+    if not (inferred and any(each.means["rested"] for each in case.strategies.values())):
+        return []
+    return [
+        "This data's trades were inferred from its volume, with guessed sides and prices, so the fills of "
+        "resting orders are rough. Read the saving under the queue rule through as well."
     ]
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
-from lob.base.errors import InputError
+from lob.base.documents import refuse_newer
 from lob.base.files import write_text
 from lob.base.options import Options
 from policy.spec import MAX_STEPS, Order
@@ -26,12 +26,7 @@ class ScheduleFile(Options):
 
     @classmethod
     def open(cls, document: dict[str, Any], origin: str) -> Self:
-        version = document.get("format_version")
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise InputError(
-                f"{origin} has format version {version}, and this Bookwalk reads up to {FORMAT_VERSION}. "
-                "Upgrade Bookwalk."
-            )
+        refuse_newer(document, FORMAT_VERSION, origin)
         return cls.parse(document, origin)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -37,6 +37,16 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
+def refuse_newer(document: dict[str, Any], newest: int, origin: str) -> None:
+    """A later release's file would fail on keys that this one does not know, which would hide the cause."""
+    version = document.get("format_version")
+    if isinstance(version, int) and version > newest:
+        raise InputError(
+            f"{origin} has format version {version}, and this Bookwalk reads up to {newest}. "
+            "Upgrade Bookwalk."
+        )
+
+
 def read_json(path: Path) -> dict[str, Any]:
     return parse_json(read_text(path), str(path))
 

@@ -17,7 +17,10 @@ else:
     from backports import zstd
 
 MOST_BYTES = 2 << 30
-_CHECKED = {zstd.CompressionParameter.compression_level: 1, zstd.CompressionParameter.checksum_flag: 1}
+_CHECKED: dict[int, int] = {
+    zstd.CompressionParameter.compression_level: 1,
+    zstd.CompressionParameter.checksum_flag: 1,
+}
 
 
 def cached(

@@ -96,7 +96,7 @@ class Tape:
         """
         other = order.model_copy(update={"side": OTHER_SIDE[order.side]})
         episodes, mids = self.cut(other, start_seconds, reopen), self.ladder(other.side)[:, MID]
-        first = mids[np.isfinite(mids).argmax(keepdims=True)]
+        first = mids[[int(np.isfinite(mids).argmax())]]
         tick = tick_at(first, instrument)
         centre = np.rint(first / tick) * tick if tick.all() else first
         episodes.books[:, MID] = 2 * centre - episodes.books[:, MID]

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from lob.base.documents import refuse_newer
 from lob.base.errors import InputError
 from lob.base.options import Options
 from lob.instrument import US_STOCK, Instrument
@@ -65,10 +66,5 @@ class PolicyFile(Options):
     def open(cls, document: dict[str, Any], origin: str) -> Self:
         if document.get("format") != FORMAT:
             raise InputError(f"{origin} is not a Bookwalk policy. Make one with `bookwalk train`.")
-        version = document.get("format_version")
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise InputError(
-                f"{origin} has format version {version}, and this Bookwalk reads up to {FORMAT_VERSION}. "
-                "Upgrade Bookwalk."
-            )
+        refuse_newer(document, FORMAT_VERSION, origin)
         return cls.parse(document, origin)

@@ -31,5 +31,6 @@ def test_what_hybrid_saves(store, symbol, floor, ceiling):
     savings = {name: result.neutral_saving.value for name, result in case.strategies.items()}
     assert floor < savings["hybrid"] < ceiling
     assert savings["hybrid"] > savings["submit_and_leave"]
+    assert any("inferred from its volume" in warning for warning in case.warnings) == (symbol == "RB2510")
     # On SOUN's 43 test episodes the two cannot be told apart.
     assert symbol == "SOUN" or savings["hybrid"] > savings["post_and_cross"]

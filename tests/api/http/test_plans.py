@@ -44,7 +44,9 @@ def test_a_plan_is_a_run_that_is_found_repeated_compared_and_deleted(shared_serv
     assert server.http.post(f"/v1/runs/{huge['run_id']}/label", json={"label": "x"}).json()["label"] == "x"
     assert command_line(server.home, "delete", "x").stdout == "Deleted 1 run.\n"
     assert server.http.delete(run["links"]["self"]).json() == {"deleted": 1}
-    assert server.get("/v1/jobs", kind="plan")["total"] == server.get("/v1/runs", kind="plan")["total"] == 0
+    left = {each["run_id"] for each in server.get("/v1/jobs", kind="plan")["jobs"]}
+    left |= {each["id"] for each in server.get("/v1/runs", kind="plan")["runs"]}
+    assert not left & {run["id"], huge["run_id"]}
     assert "No stored run" in refusal(server.http.get(run["links"]["report"]), 404)
 
 

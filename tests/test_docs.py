@@ -19,6 +19,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 STAND_INS = {
     "LOBSTER_SampleFile_AMZN_2012-06-21_5.zip": "downloads",
+    "2012-06-21T": "2024-01-08T",
     "--symbols AAPL,MSFT": "--symbols SYNTH000,SYNTH001",
     "backtest AAPL": "backtest SYNTH000 --iterations 10",
     "export AAPL": "export SYNTH000",

@@ -92,12 +92,9 @@ def compare(store, symbol, rule, feed, folder):
     subprocess.run([python, peer, given, answer], check=True, timeout=900)
     theirs = dict(np.load(answer))
 
-    times = best_times(
-        {
-            "events in memory": lambda: replay(strategy, episodes, terms),
-            "from the stored day": lambda: replay(strategy, cut(Tape(store, period)), terms),
-        }
-    )
+    # Each is timed in rounds of its own, as the peer is.
+    times = best_times({"events in memory": lambda: replay(strategy, episodes, terms)})
+    times |= best_times({"from the stored day": lambda: replay(strategy, cut(Tape(store, period)), terms)})
     for name, seconds in times.items():
         detail = f"{1000 * seconds:.1f} ms against {1000 * theirs['seconds']:.0f} ms"
         report(

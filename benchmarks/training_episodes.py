@@ -147,7 +147,7 @@ def main():
         lob.SyntheticMarket().write_lobster(f"{folder}/files", days=10)
         store = lob.Store(f"{folder}/home")
         store.ingest(f"{folder}/files")
-        for kind in RULES:
+        for kind in SHAPES:
             for own_impact in ("none", "transient"):
                 measure(store, kind, own_impact)
 

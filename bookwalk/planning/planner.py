@@ -43,6 +43,7 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
     strategies = (*line_up([*learned, BENCHMARK], BENCHMARK), "twap", "immediate")
     part = Part(store, options, hours.split, strategies, optional=RESTING, brief=True)
     books = Measured(store, (*hours.split.train, *hours.split.test))
+    books.keep_more_tapes()
     data = TrainingData(store, hours.split.train, options, _Borrowing(books, hours.split.train))
     case = summarise([part], [run_part(part, portion(progress, 0.0, 0.6), data)])
 

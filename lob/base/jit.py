@@ -35,6 +35,11 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, inline="never", _nrt=False)
 
 
+def merged_kernel(function: Function) -> Function:
+    """A lean kernel that is typed once, and that LLVM then merges into each caller, folding constants."""
+    return _compile(function, inline="never", _nrt=False, forceinline=True)
+
+
 def inline_kernel(function: Function) -> Function:
     """A small kernel that is pasted into its callers."""
     return _compile(function, inline="always")
@@ -44,7 +49,7 @@ def _compile(function: Function, **options: object) -> Function:
     if numba.config.DISABLE_JIT:
         return _interpreted(function)
     if not USE_INTERNALS:
-        options.pop("_nrt", None)
+        options = {"inline": options["inline"]}
     root, fingerprint = _cache_root(), _fingerprint(function)
     compiled = _cached(function, root / fingerprint, options) if root else None
     return cast(Function, compiled or numba.njit(nogil=True, error_model="numpy", **options)(function))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lob.base.arrays import Floats, Ints
-from lob.base.jit import inline_kernel, lean_kernel
+from lob.base.jit import inline_kernel, lean_kernel, merged_kernel
 from lob.day import ASK_PRICE, BID_PRICE
 from lob.queue.changes import EMPTY, SHOWN, TRADE, Changes
 
@@ -113,7 +113,7 @@ def _rows_until(changes: Changes, time: int) -> int:
     return int(np.searchsorted(changes.time, time, side="right"))
 
 
-@lean_kernel
+@merged_kernel
 def _next_concern(changes: Changes, row: int, end: int, side: int, key: int) -> int:
     """Most rows are about other prices, so this loop is where the time goes."""
     while row < end and not _concerns(changes, np.uint64(row), side, key):
@@ -121,7 +121,7 @@ def _next_concern(changes: Changes, row: int, end: int, side: int, key: int) -> 
     return row
 
 
-@lean_kernel
+@merged_kernel
 def _apply_event(
     place: Place, changes: Changes, row: int, side: int, key: int, rule: int, since: int
 ) -> tuple[Place, int]:

@@ -164,7 +164,7 @@ def _reach(account: Account, setting: Setting, start: int, step: int, crossed: f
 def _follow(position: Position, setting: Setting, start: int, marked_at: int, until: int) -> Position:
     """Book the resting order's fills up to `until`, against the mid of step `marked_at`."""
     market, venue, rates, row = setting.market, setting.venue, setting.rates, start + marked_at
-    # An order that fills whole is followed to the end too, to see if the bids that filled it are still there.
+    # An order that bids have filled whole is followed to the end, to see if they are still there.
     standing = position.order.lots > 0
     while standing:
         before = position.account
@@ -178,6 +178,7 @@ def _follow(position: Position, setting: Setting, start: int, marked_at: int, un
         time, price = venue.changes.time[order.cursor - 1], _price(order, before, setting, row)
         facts = (start, marked_at - 1, time, FILL, 0.0, price, row, reason)
         position = _note(Position(account, order, position.entries), before, setting, facts)
+        standing = order.lots > 0 or order.place.traded < 0
     return position
 
 

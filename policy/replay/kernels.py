@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lob.base.arrays import Floats, Ints
-from lob.base.jit import inline_kernel, lean_kernel
+from lob.base.jit import inline_kernel, lean_kernel, merged_kernel
 from lob.base.lanes import WIDTH, pick, spread
 from policy.replay.accounting import (
     Account,
@@ -46,6 +46,15 @@ class Outputs(NamedTuple):
 @lean_kernel
 def replay_episodes(candidates: Candidates, market: Market, rates: Rates, out: Outputs) -> None:
     """Up to WIDTH neighbouring candidates of one group share each pass over a book, one in each lane."""
+    # With a constant here, the other models of own impact lose nothing to the code for holes.
+    if rates.tracked:
+        _replay(candidates, market, Rates(True, *rates[1:]), out)
+    else:
+        _replay(candidates, market, Rates(False, *rates[1:]), out)
+
+
+@merged_kernel
+def _replay(candidates: Candidates, market: Market, rates: Rates, out: Outputs) -> None:
     rule, tables, groups, starts, rows = candidates
     steps, per_step = rates.steps, tables.shape[2]
     books, signals, numbers, trades = market.books, market.signals, out.numbers, out.trades

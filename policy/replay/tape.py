@@ -33,10 +33,13 @@ class Tape:
 
     def __init__(self, store: Store, period: Period) -> None:
         self._store, self.period = store, period
-        self.books = sample_period(store, period)
-        self._sampled = {0.0: self.books}
+        self._sampled: dict[float, Books] = {}
         self._ladders: dict[tuple[str, float], Floats] = {}
         self._signals: dict[tuple[str, int], Floats] = {}
+
+    @property
+    def books(self) -> Books:
+        return self.delayed(0.0)
 
     def ladder(self, side: str, latency_ms: float = 0.0) -> Floats:
         """What an order sent at each second meets, with concessions counted from the mid when it was sent."""

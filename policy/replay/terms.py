@@ -13,12 +13,12 @@ from policy.spec import Order, split_fee
 class Rates(NamedTuple):
     """The terms as a kernel takes them. Sizes are lots and costs are price × lots; × `money` gives money."""
 
+    tracked: bool
     steps: int
     lots: float
     sign: float  # 1 to sell, -1 to buy
     risk: float  # per squared lot and step
     persistence: float
-    tracked: bool
     gamma: float  # per lot
     fee: float  # per lot
     fee_rate: float  # per unit of notional

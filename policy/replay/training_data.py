@@ -28,8 +28,8 @@ from policy.spec import PAPER_RISK, Order, OrderOptions, Setup, urgency_for
 TRAINING_BOOKS = 400_000
 """Training holds about this many books at most. Past it, more starts add memory and no information."""
 
-# A tape takes about 150 bytes for each second and level, so these take about a gigabyte.
-_CELLS_KEPT = 7_500_000
+# A tape takes about 150 bytes for each second and level. Resting orders, and plans, come back to it often.
+_FEW_CELLS, _MANY_CELLS = 1_000_000, 7_500_000
 
 
 class Measured:
@@ -37,10 +37,18 @@ class Measured:
 
     def __init__(self, store: Store, periods: Sequence[Period]) -> None:
         self.store, self.periods = store, periods
-        cells = accumulate((period.end - period.day.open // SECOND) * period.levels for period in periods)
-        self._keeps = {period for period, total in zip(periods, cells, strict=True) if total <= _CELLS_KEPT}
+        self._keeps = self._fitting_in(_FEW_CELLS)
         self._tapes: dict[Period, Tape] = {}
         self._impacts: dict[str, ImpactModel] = {}
+
+    def keep_more_tapes(self) -> None:
+        self._keeps = self._fitting_in(_MANY_CELLS)
+
+    def _fitting_in(self, most: int) -> set[Period]:
+        cells = accumulate(
+            (period.end - period.day.open // SECOND) * period.levels for period in self.periods
+        )
+        return {period for period, total in zip(self.periods, cells, strict=True) if total <= most}
 
     def tape(self, period: Period) -> Tape:
         tape = self._tapes.get(period) or Tape(self.store, period)
@@ -134,6 +142,7 @@ class TrainingData:
         What a resting fill costs depends on where the price goes next. On one side alone, a sample that
         drifted would teach that resting is always cheap, or always dear.
         """
+        self.measured.keep_more_tapes()
         return self._cut(mirrors=(False, True))
 
     def _cut(self, mirrors: tuple[bool, ...]) -> Episodes:

@@ -80,7 +80,7 @@ class _Tester:
             "start": starts.astype(np.float64),
             "arrival_mid": episodes.books[episodes.starts, MID],
             "volume": market_volumes(tape.books, starts, self.order.horizon),
-            "hindsight": hindsight_costs(episodes, terms) + terms.flat_fee,
+            "hindsight": hindsight_costs(episodes, terms),
         }
         for name in self.strategies:
             found |= {

@@ -17,6 +17,9 @@ from policy.replay.offers import TICK
 from policy.replay.resting_rules import Own
 from policy.replay.terms import Terms
 
+# A step with more entries in its journal is taken again, with room for them.
+_USUAL_ENTRIES = 4
+
 
 class Walkthrough:
     """One episode, traded by whoever calls `trade`. `trades` holds the lots of each step."""
@@ -77,14 +80,17 @@ class Walkthrough:
 
     def _act(self, child: Child) -> None:
         before, setting = self._position._replace(entries=0), self._setting
-        if self.journal is not None:
-            # A rehearsal on a copy of the holes counts the entries.
-            entries = act(
-                before, setting._replace(holes=setting.holes.copy()), self._start, self.step, child
-            ).entries
-            self.journal.append(np.empty((entries, JOURNAL_COLUMNS)))
-            setting = setting._replace(journal=self.journal[-1])
-        self._position = act(before, setting, self._start, self.step, child)
+        if self.journal is None:
+            self._position = act(before, setting, self._start, self.step, child)
+        else:
+            holes, room = setting.holes.copy(), _USUAL_ENTRIES
+            while True:
+                entries = np.empty((room, JOURNAL_COLUMNS))
+                self._position = act(before, setting._replace(journal=entries), self._start, self.step, child)
+                if self._position.entries <= room:
+                    break
+                setting.holes[:], room = holes, self._position.entries
+            self.journal.append(entries[: self._position.entries].copy())
         self.trades[self.step] = before.account.inventory - self._position.account.inventory
         self.step += 1
 

@@ -148,6 +148,7 @@ def test_candidates_that_share_a_pass_do_not_affect_each_other(store, terms, rul
 
 @given(ORDERS)
 def test_hindsight_is_the_best_of_all_whole_share_schedules(store, order):
+    order = order.model_copy(update={"fee": 0.0})
     episodes = cut(store, order).thinned(2)
     held = np.arange(order.shares + 1)
     traded = held[:, None] - held

@@ -10,9 +10,10 @@ install: .venv/installed
 demo: .venv/installed
 	$(BIN)/bookwalk demo
 
-# Tests start many processes, and without bytecode each would compile every module again.
+# Tests start many processes, and without bytecode each would compile every module again. They often wait
+# for those processes, so three workers fill two cores.
 test: .venv/installed-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist loadgroup
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist loadgroup
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

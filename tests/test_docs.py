@@ -13,6 +13,8 @@ import pytest
 import bookwalk
 import lob
 from api.demo import load_demo_data
+from bookwalk import stored_results
+from policy.learning import policy_gradient
 from tests.api.cli.running import command_line
 
 ROOT = Path(__file__).parent.parent
@@ -20,6 +22,7 @@ PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted((ROOT / "docs").gl
 STAND_INS = {
     "LOBSTER_SampleFile_AMZN_2012-06-21_5.zip": "downloads",
     "2012-06-21T": "2024-01-08T",
+    "--shares 300 --horizon": "--shares 100 --horizon",
     "--symbols AAPL,MSFT": "--symbols SYNTH000,SYNTH001",
     "backtest AAPL": "backtest SYNTH000 --iterations 10",
     "export AAPL": "export SYNTH000",
@@ -59,6 +62,13 @@ def prepared(tmp_path_factory):
 @pytest.mark.parametrize("page", [page for page in PAGES if list(examples(page))], ids=lambda page: page.name)
 def test_the_examples_run(page, prepared, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(shutil.copytree(prepared, tmp_path, dirs_exist_ok=True))
+    if page.name != "tutorial.md":
+        # Training and reports have tests of their own, and would take most of these ones' time.
+        minimise = policy_gradient.minimise
+        monkeypatch.setattr(
+            policy_gradient, "minimise", lambda *given, **more: minimise(*given, **more | {"iterations": 5})
+        )
+        monkeypatch.setattr(stored_results, "_report", lambda *given: "")
     names = {}
     for language, code in examples(page):
         if language == "python":

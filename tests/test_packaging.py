@@ -38,13 +38,11 @@ def test_a_wheel_and_a_git_url_each_run_outside_the_checkout(tmp_path):
         files = set(installed.rglob("*"))
         where = "from policy import lqr; from api.cli import research; print(lqr.__file__, research.__file__)"
         assert run(sys.executable, "-c", where).stdout.count(str(installed)) == 2
-        demo = run(installed / "bin" / "bookwalk", "demo", "--json")
-        (result,) = json.loads(demo.stdout)["results"]
-        assert result["synthetic"] and json.loads(demo.stdout)["plan"]["recommended"]
-        assert result["strategies"]["reservation"]["neutral_saving"]["low"] > 0
+        command = run(installed / "bin" / "bookwalk", "calibrate", "books", "--json")
+        assert Path(json.loads(command.stdout)["report"]).is_file()
         assert "almgren_chriss_tuned" in run(sys.executable, "backtest.py").stdout
         assert set(installed.rglob("*")) == files, "nothing may be written in the install folder"
-        notes.append(demo.stderr)
+        notes.append(command.stderr)
         shutil.rmtree(installed)
     assert "Compiling kernels" in notes[0]
 

@@ -35,7 +35,8 @@ class TradingDay:
                 f"Give a price of at least {math.ceil(lowest)}, or a smaller sigma and gamma."
             )
 
-        self._state = np.zeros(1, STATE)
+        # A record's fields are attributes in plain Python too, as NUMBA_DISABLE_JIT needs.
+        self._state = np.zeros(1, np.dtype((np.record, STATE)))
         seeds = np.random.SeedSequence([market.seed, day, *market.symbol.encode()])
         settings = {
             "random": seeds.generate_state(1, np.uint64)[0],

@@ -51,6 +51,8 @@ fill = bookwalk.fill(bookwalk.FillSpec(symbol="SYNTH", at="2024-01-08T09:40:00",
 options = dict(window="09:31-09:45", steps=2, interval=20, iterations=1, samples=2, latency_ms=50)
 study = bookwalk.backtest("SYNTH", store, strategies=["twap", "reservation"], **options)
 costs = {name: each.means["cost"] for name, each in study.cases[0].strategies.items()}
+again = bookwalk.SyntheticMarket(symbol="SYNTH2", events=300, levels=2).write_lobster(sys.argv[3] + "-files")
+days += store.ingest(*again).days
 print(json.dumps([WIDTH, [day.digest for day in days], fill.notional, costs]))
 """
 

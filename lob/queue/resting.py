@@ -26,6 +26,8 @@ AT_OUR_PRICE, PAST_OUR_PRICE, CROSSED = range(len(REASONS))
 # What an interval does to any order at one price; see `summarise`.
 FRONT_REACH, BACK_REACH, FRONT_TRADED, BACK_TRADED, BACK_AHEAD, END_CROSSING = range(6)
 SUMMARY_COLUMNS = 6
+# Rows that are tested at once, with vector instructions.
+_BLOCK = 16
 
 
 class Place(NamedTuple):
@@ -116,6 +118,13 @@ def _rows_until(changes: Changes, time: int) -> int:
 @merged_kernel
 def _next_concern(changes: Changes, row: int, end: int, side: int, key: int) -> int:
     """Most rows are about other prices, so this loop is where the time goes."""
+    while row + _BLOCK <= end:
+        found = 0
+        for place in range(_BLOCK):
+            found += _concerns(changes, np.uint64(row + place), side, key)
+        if found:
+            break
+        row += _BLOCK
     while row < end and not _concerns(changes, np.uint64(row), side, key):
         row += 1
     return row
@@ -145,7 +154,7 @@ def _concerns(changes: Changes, row: np.uint64, side: int, key: int) -> bool:
         | ((kind == TRADE) & (at > key))
         | ((kind == EMPTY) & (at < key) & (key < changes.other[row]))
     )
-    return bool((own & ours) | ((not own) & (-at >= key)))
+    return bool((own & ours) | ((changes.side[row] != side) & (-at >= key)))
 
 
 @inline_kernel

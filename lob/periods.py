@@ -36,6 +36,11 @@ class Period:
         return replace(stored, size_step=self.size_step or stored.size_step)
 
     @property
+    def size_factor(self) -> int:
+        """The period's lots in one of its day's stored lots."""
+        return round(self.day.instrument.size_step / self.instrument.size_step)
+
+    @property
     def spans(self) -> Spans:
         """What is left between the day's breaks and the pause. No episode reaches across two spans."""
         closed = [(start // SECOND, end // SECOND) for start, end in self.day.breaks]

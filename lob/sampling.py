@@ -70,7 +70,7 @@ def sample_period(store: Catalog, period: Period, delay: int = 0) -> Books:
         books = sample_books(day, store.read(day, period.levels), times)
     else:
         books = _sample_once(store, day, period.levels, times)
-    if (finer := round(day.instrument.size_step / period.instrument.size_step)) == 1:
+    if (finer := period.size_factor) == 1:
         return books
     books.book[:, :, ASK_SIZE::2] *= finer
     return replace(books, flows=Flows(*(finer * total for total in books.flows)))

@@ -11,7 +11,7 @@ import pandas as pd
 from bookwalk.analysis.logs.words import LIQUIDITY
 from bookwalk.analysis.measures import MARKOUTS
 from bookwalk.analysis.orders import wall_clock
-from bookwalk.studies.table_files import require_table_name
+from bookwalk.studies.table_files import FORMULA_GUARD, require_table_name
 from lob.base.files import atomic_path
 from lob.day import SECOND
 
@@ -112,5 +112,5 @@ def save_table(table: pd.DataFrame, path: Path) -> None:
             table.to_parquet(draft, index=False)
             return
         texts = table.select_dtypes(exclude=["number", "bool"])
-        guarded = texts.apply(lambda column: column.str.replace(r"^([=+\-@\t\r])", r"'\1", regex=True))
+        guarded = texts.apply(lambda column: column.str.replace(*FORMULA_GUARD, regex=True))
         table.assign(**{str(name): guarded[name] for name in guarded}).to_csv(draft, index=False)

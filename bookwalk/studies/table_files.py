@@ -11,6 +11,9 @@ import pyarrow.parquet as pq
 from lob.base.errors import InputError
 from lob.base.files import atomic_path
 
+FORMULA_GUARD = r"^([=+\-@\t\r])", r"'\1"
+"""The pattern of text that a spreadsheet would run, and its replacement."""
+
 _USERS_TEXT = ("symbol", "strategy", "order_id")
 
 
@@ -41,7 +44,7 @@ def csv_chunks(tables: Iterable[pa.Table]) -> Iterator[bytes]:
 
     for number, table in enumerate(tables):
         for name in (name for name in _USERS_TEXT if name in table.column_names):
-            guarded = pc.replace_substring_regex(table[name], r"^([=+\-@\t\r])", r"'\1")
+            guarded = pc.replace_substring_regex(table[name], *FORMULA_GUARD)
             table = table.set_column(table.schema.get_field_index(name), name, guarded)
         text = io.BytesIO()
         pyarrow.csv.write_csv(table, text, pyarrow.csv.WriteOptions(include_header=number == 0))

@@ -57,8 +57,10 @@ class Tape:
 
     @cached_property
     def changes(self) -> Changes:
-        day, finer = self.period.day, self.period.day.instrument.size_step / self.period.instrument.size_step
-        return find_changes(self._store.read(day, self.period.levels), self.period.end * SECOND, round(finer))
+        period = self.period
+        return find_changes(
+            self._store.read(period.day, period.levels), period.end * SECOND, period.size_factor
+        )
 
     def cut(self, order: Order, start_seconds: Ints, reopen: "Callable[[], Tape] | None" = None) -> Episodes:
         """The episodes that start at these ascending seconds and end inside the period, in that order.
@@ -155,9 +157,8 @@ class Cut:
         return self.tape().ladder(OTHER_SIDE[self.order.side])[self.rows]
 
     def offers(self, instrument: Instrument) -> Floats:
-        tape = self.tape()
-        queues = tape.ladder(OTHER_SIDE[self.order.side])[self.rows]
-        return find_offers(queues, direction(self.order.side), tape.period.day.price_scale, instrument)
+        price_scale = self.tape().period.day.price_scale
+        return find_offers(self.queues(), direction(self.order.side), price_scale, instrument)
 
     def venue(self, terms: Terms, first: int, offers: Floats) -> Venue:
         tape, latency = self.tape(), self.order.latency_ms

@@ -7,7 +7,15 @@ from impact.diagnostics import Diagnostics, Rival, best_exponent, diagnose, fit_
 from impact.estimate import Estimate
 from impact.measurements import measure
 from impact.model import ImpactModel, fit_measured
-from impact.profiles import OrderCost, Queue, Slice, by_day, by_time_of_day, cost_curve, queue_profile
+from impact.profiles import (
+    OrderCost,
+    Queue,
+    SliceEstimates,
+    by_day,
+    by_time_of_day,
+    cost_curve,
+    queue_profile,
+)
 from impact.regression import Bins, regress
 from impact.resilience import HORIZONS, fit_resilience, seconds_to_half
 from impact.spec import CalibrationSpec
@@ -55,8 +63,8 @@ class Calibration(ImpactModel):
     recovery: dict[int, Estimate]
     queues: tuple[Queue, ...]
     costs: tuple[OrderCost, ...]
-    by_time_of_day: tuple[Slice, ...]
-    by_day: tuple[Slice, ...]
+    by_time_of_day: tuple[SliceEstimates, ...]
+    by_day: tuple[SliceEstimates, ...]
     observations: Bins = field(compare=False)
 
     @property

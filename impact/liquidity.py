@@ -6,7 +6,7 @@ import numpy as np
 
 from impact.estimate import Estimate
 from impact.intervals import positive_ratio, power
-from impact.tables import Table
+from impact.tables import SampleColumns
 from lob.base.arrays import Floats, Ints
 from lob.walker import FIRST_LEVEL, QUEUE, walk_all
 
@@ -23,7 +23,7 @@ _MEMORY_MINUTES = 90
 
 
 @dataclass(frozen=True, eq=False)
-class Minutes(Table):
+class Minutes(SampleColumns):
     """Sums over each minute's tradable books, of which there are `books`, one a second.
 
     `queues` sums lots and `occupied` counts books, by level. `walks` of the books were walked: by order

@@ -42,7 +42,7 @@ class OrderCost:
 
 
 @dataclass(frozen=True)
-class Slice:
+class SliceEstimates:
     """The estimates from one day, or from one stretch of every day. None where there is too little data."""
 
     label: str
@@ -85,7 +85,7 @@ def cost_curve(data: Measurements, model: ImpactModel) -> tuple[OrderCost, ...]:
     )
 
 
-def by_day(data: Measurements, model: ImpactModel) -> tuple[Slice, ...]:
+def by_day(data: Measurements, model: ImpactModel) -> tuple[SliceEstimates, ...]:
     bins, minutes = data.bins, data.minutes
     return tuple(
         _fit_slice(
@@ -95,7 +95,7 @@ def by_day(data: Measurements, model: ImpactModel) -> tuple[Slice, ...]:
     )
 
 
-def by_time_of_day(data: Measurements, model: ImpactModel) -> tuple[Slice, ...]:
+def by_time_of_day(data: Measurements, model: ImpactModel) -> tuple[SliceEstimates, ...]:
     """Half hours from the window's start, or longer stretches where it takes them to hold ten bins."""
     bins, minutes = data.bins, data.minutes
     start, end = min(each.start for each in data.periods), max(each.end for each in data.periods)
@@ -113,10 +113,10 @@ def by_time_of_day(data: Measurements, model: ImpactModel) -> tuple[Slice, ...]:
     )
 
 
-def _fit_slice(label: str, bins: Bins, minutes: Minutes, model: ImpactModel) -> Slice:
+def _fit_slice(label: str, bins: Bins, minutes: Minutes, model: ImpactModel) -> SliceEstimates:
     largest, step = model.instrument.lots(model.largest_order), model.instrument.size_step
     fit = regress(bins, bins.mfi) if len(bins) >= FEWEST_BINS else None
-    return Slice(
+    return SliceEstimates(
         label=label,
         bins=len(bins),
         gamma=fit.slope if fit and bins.mfi.any() else None,

@@ -6,7 +6,7 @@ import numpy as np
 
 from impact.estimate import Estimate
 from impact.intervals import positive_ratio, power, ratio
-from impact.tables import Table
+from impact.tables import SampleColumns
 from lob.base.arrays import Floats, Ints
 from lob.day import SECOND
 from lob.sampling import Books
@@ -16,7 +16,7 @@ _VOLATILITY_MEMORY = 3600
 
 
 @dataclass(frozen=True, eq=False)
-class Bins(Table):
+class Bins(SampleColumns):
     """Bins (start, end] with a tradable book at both edges.
 
     `change` is the mid's, as quoted. `mfi` is buyer-initiated minus seller-initiated volume, and `ofi` the

@@ -14,7 +14,7 @@ import numpy as np
 from impact.estimate import Estimate
 from impact.intervals import critical_value
 from impact.liquidity import near_depths
-from impact.tables import Table
+from impact.tables import SampleColumns
 from lob.base.arrays import Bools, Floats, Ints
 from lob.walker import FIRST_LEVEL, walk_all
 
@@ -35,7 +35,7 @@ _WIDEST = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Moments(Table):
+class Moments(SampleColumns):
     """X'X and X'Y of the projection for each block of time, and its count of seconds with a trade."""
 
     squares: Floats

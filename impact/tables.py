@@ -10,7 +10,7 @@ from lob.base.arrays import Bools, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SampleColumns:
     """Rows in time order. `day` numbers a row's period; `start` is in seconds on its day's clock."""
 
     day: Ints

@@ -32,7 +32,7 @@ _SIZES = np.append(0, np.unique(np.rint(2 ** np.arange(0, 50, 1 / 8))))
 
 
 @dataclass(frozen=True)
-class Fit:
+class MarketFit:
     """`deviation` is the mid's over one second. `costs[sign]` is the mean concession, in price × units, of
     an order of each of `sizes`, in units."""
 
@@ -52,19 +52,19 @@ class Fit:
         }
 
 
-class Fits:
+class MarketFits:
     """One symbol's fits, each made when it is first needed. Threads may share it."""
 
     def __init__(self, store: Store, days: Sequence[Day], spec: AnalysisSpec, largest_order: float) -> None:
         self._store, self._days, self._spec, self._largest = store, days, spec, largest_order
-        self._made: dict[tuple[int, int | None], Fit | None] = {}
+        self._made: dict[tuple[int, int | None], MarketFit | None] = {}
         self._locks: dict[tuple[int, int | None], threading.Lock] = {}
 
     @property
-    def made(self) -> list[Fit]:
+    def made(self) -> list[MarketFit]:
         return [fit for _, fit in sorted(self._made.items()) if fit]
 
-    def before(self, day: Day, times: Ints) -> list[tuple[Fit | None, Ints]]:
+    def before(self, day: Day, times: Ints) -> list[tuple[MarketFit | None, Ints]]:
         """Each fit, with the places of that day's `times` that it serves. None if nothing is earlier."""
         place = [each.date for each in self._days].index(day.date)
         if place:
@@ -77,14 +77,14 @@ class Fits:
             for count in np.unique(passed)
         ]
 
-    def _fit(self, place: int, until: int | None) -> Fit | None:
+    def _fit(self, place: int, until: int | None) -> MarketFit | None:
         with self._locks.setdefault((place, until), threading.Lock()):
             if (place, until) not in self._made:
                 days = self._days[max(place - _DAYS_IN_A_FIT, 0) : place or 1]
                 self._made[place, until] = self._fit_days(days, until)
             return self._made[place, until]
 
-    def _fit_days(self, days: Sequence[Day], until: int | None) -> Fit | None:
+    def _fit_days(self, days: Sequence[Day], until: int | None) -> MarketFit | None:
         selection = Selection.parse({"from": days[0].date, "to": days[-1].date, "window": ALL_SESSIONS})
         try:
             periods = select_periods(self._store, days[0].symbol, selection)
@@ -105,7 +105,7 @@ class Fits:
         half_life = half_life_of(None, self._spec)
         if half_life and not self._spec.half_life and not data.uncalibrated:
             half_life = data.impact.half_life.value
-        return Fit(
+        return MarketFit(
             days[0].symbol, describe_periods(periods), half_life, data.measured.deviation, step * sizes, costs
         )
 
@@ -116,7 +116,7 @@ def _some_ladders(data: TrainingData, side: str) -> Floats:
     return np.asarray(ladders[np.isfinite(ladders[:, MID])])
 
 
-def half_life_of(fit: Fit | None, spec: AnalysisSpec) -> float:
+def half_life_of(fit: MarketFit | None, spec: AnalysisSpec) -> float:
     """In seconds, and 0 where the book refills at once."""
     if spec.own_impact == "none":
         return 0.0

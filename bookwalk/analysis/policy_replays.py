@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bookwalk.analysis.fitting import Fits, half_life_of
+from bookwalk.analysis.fitting import MarketFits, half_life_of
 from bookwalk.analysis.schedules import persistence
 from bookwalk.analysis.spec import AnalysisSpec
 from lob import Store
@@ -24,7 +24,7 @@ _FAR_FROM_TRAINING = 2
 
 
 def replay_policy(
-    store: Store, day: Day, orders: pd.DataFrame, policy: Policy, fits: Fits, spec: AnalysisSpec
+    store: Store, day: Day, orders: pd.DataFrame, policy: Policy, fits: MarketFits, spec: AnalysisSpec
 ) -> pd.DataFrame:
     """The same columns as `replay_schedules` gives, for the orders that came after its training data.
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bookwalk.analysis.fitting import Fits, half_life_of
+from bookwalk.analysis.fitting import MarketFits, half_life_of
 from bookwalk.analysis.market import MarketDay
 from bookwalk.analysis.schedules import STEPS, persistence, slices, tuned_decays
 from bookwalk.analysis.spec import AnalysisSpec
@@ -17,7 +17,9 @@ from policy.spec import BENCHMARK
 SCHEDULES = ("immediate", "twap", BENCHMARK)
 
 
-def replay_schedules(market: MarketDay, orders: pd.DataFrame, fits: Fits, spec: AnalysisSpec) -> pd.DataFrame:
+def replay_schedules(
+    market: MarketDay, orders: pd.DataFrame, fits: MarketFits, spec: AnalysisSpec
+) -> pd.DataFrame:
     """Columns `price:NAME`, the average price, and `unseen:NAME`, the share filled beyond the visible depth.
 
     Both are NaN where a decision meets no tradable book, or where nothing earlier is there to tune on.

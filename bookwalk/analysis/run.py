@@ -11,7 +11,7 @@ import pandas as pd
 from bookwalk.analysis import findings
 from bookwalk.analysis.clock import check_clock
 from bookwalk.analysis.costs import fill_costs, order_costs, replay_costs
-from bookwalk.analysis.fitting import DAYS_BETWEEN_FITS, Fits
+from bookwalk.analysis.fitting import DAYS_BETWEEN_FITS, MarketFits
 from bookwalk.analysis.logs.reading import LogSource, read_log
 from bookwalk.analysis.market import NO_DAY, MarketDay
 from bookwalk.analysis.measures import FILL_MEASURES, ORDER_MEASURES, measure_fills, measure_orders
@@ -42,7 +42,9 @@ def run_analysis(spec: AnalysisSpec, log: LogSource, store: Store, progress: Pro
     read = read_log(log, spec, stored)
     grouped = group_orders(read, stored, spec.timezone or "UTC")
     largest = grouped.orders.groupby("symbol")["shares"].max()
-    fits = {name: Fits(store, stored[name], spec, largest[name]) for name in largest.index if name in stored}
+    fits = {
+        name: MarketFits(store, stored[name], spec, largest[name]) for name in largest.index if name in stored
+    }
     work = _Work(store, spec, grouped, read.resolution, fits, policy)
     fills, orders = _measure(work, strategies, portion(progress, 0.1, 0.85))
 
@@ -96,7 +98,7 @@ class _Work:
     spec: AnalysisSpec
     grouped: Grouped
     resolution: int
-    fits: Mapping[str, Fits]
+    fits: Mapping[str, MarketFits]
     policy: Policy | None
 
 

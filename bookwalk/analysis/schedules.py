@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bookwalk.analysis.fitting import Fit
+from bookwalk.analysis.fitting import MarketFit
 from lob.base.arrays import Floats, Ints
 from policy.replay.sizing import risk_for
 
@@ -31,7 +31,7 @@ def persistence(intervals: Floats, half_life: float) -> Floats:
 
 
 def tuned_decays(
-    fit: Fit, sign: int, lots: Floats, steps: Ints, intervals: Floats, size_step: float, urgency: float
+    fit: MarketFit, sign: int, lots: Floats, steps: Ints, intervals: Floats, size_step: float, urgency: float
 ) -> Floats:
     """For each order, the κ with the least mean neutral cost on the fit's books.
 

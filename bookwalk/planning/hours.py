@@ -18,7 +18,7 @@ _REACH_WITH_MANY_DAYS, _REACH_WITH_FEW = 300, 1800
 _TESTED_HORIZONS = 5
 
 
-class Hours(NamedTuple):
+class PlanHours(NamedTuple):
     """`window` is None for the market's default. `near_start` tells whether it lies around `spec.start`."""
 
     window: str | None
@@ -27,7 +27,7 @@ class Hours(NamedTuple):
     near_start: bool
 
 
-def choose_hours(spec: PlanSpec, store: Catalog) -> Hours:
+def choose_hours(spec: PlanSpec, store: Catalog) -> PlanHours:
     """It reads no market data, only the days' footers."""
     days = _periods(spec, store, ALL_SESSIONS) if spec.start else ()
     around = around_start(spec, days) if spec.start else None
@@ -60,10 +60,10 @@ def around_start(spec: PlanSpec, days: Sequence[Period]) -> tuple[int, int]:
     )
 
 
-def _hours(spec: PlanSpec, store: Catalog, window: str | None, *, near_start: bool = False) -> Hours:
+def _hours(spec: PlanSpec, store: Catalog, window: str | None, *, near_start: bool = False) -> PlanHours:
     periods = _periods(spec, store, window)
     (split,) = walk_forward(periods, spec.train_fraction, 1, spec.horizon)
-    return Hours(window, periods, split, near_start)
+    return PlanHours(window, periods, split, near_start)
 
 
 def _periods(spec: PlanSpec, store: Catalog, window: str | None) -> tuple[Period, ...]:

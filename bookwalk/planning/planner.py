@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bookwalk.planning.frontier import Point, Pricer
-from bookwalk.planning.hours import Hours, around_start, choose_hours
+from bookwalk.planning.hours import PlanHours, around_start, choose_hours
 from bookwalk.planning.limits import find_limits
 from bookwalk.planning.plans import Plan
 from bookwalk.planning.recommendation import choose, recommend
@@ -12,7 +12,7 @@ from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.cases import Case
 from bookwalk.studies.parts import Part, line_up
 from bookwalk.studies.replaying import run_part
-from bookwalk.studies.spec import RESTING, Comparison
+from bookwalk.studies.spec import RESTING, ComparisonOptions
 from bookwalk.studies.summary import summarise
 from lob import Store
 from lob.base.progress import Progress, portion, silent
@@ -63,9 +63,9 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
     return Plan(spec, case, recommendation, frontier, (), warning)
 
 
-def _options(spec: PlanSpec, store: Store, hours: Hours) -> Comparison:
+def _options(spec: PlanSpec, store: Store, hours: PlanHours) -> ComparisonOptions:
     options = spec.model_dump(include=set(Setup.model_fields) - {"horizon_"})
-    return Comparison.parse(
+    return ComparisonOptions.parse(
         options | {"window": hours.window, "shares": size_of(spec.shares, store, hours.periods)}
     )
 

@@ -12,7 +12,7 @@ from bookwalk.reports.numbers import number, units
 from bookwalk.reports.page import Chart
 from impact.calibration import Calibration
 from impact.diagnostics import Diagnostics, Rival, signed_power
-from impact.profiles import Slice
+from impact.profiles import SliceEstimates
 from lob.base.arrays import Floats
 
 _MOST_DOTS = 1200
@@ -100,7 +100,7 @@ def recovery_chart(calibration: Calibration) -> Chart:
     return draw("Recovery of the cost of trading after a market order", caption, paint, wide=True, height=2.6)
 
 
-def stability_chart(calibration: Calibration, name: str, slices: Sequence[Slice], by: str) -> Chart:
+def stability_chart(calibration: Calibration, name: str, slices: Sequence[SliceEstimates], by: str) -> Chart:
     """One estimate, slice by slice, against its value on all the data."""
     known = {place: estimate for place, part in enumerate(slices) if (estimate := getattr(part, name))}
     labels = [part.label[5:] if by == "day" else part.label.split("-")[0] for part in slices]

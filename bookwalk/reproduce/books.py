@@ -7,7 +7,7 @@ from bookwalk.reproduce.spec import ReproductionSpec
 from bookwalk.studies.backtest import run
 from bookwalk.studies.cases import Case
 from bookwalk.studies.evaluation import evaluate
-from bookwalk.studies.spec import BacktestSpec, Comparison, EvaluationSpec
+from bookwalk.studies.spec import BacktestSpec, ComparisonOptions, EvaluationSpec
 from lob import Store
 from lob.base.documents import read_toml
 from lob.base.options import given
@@ -52,6 +52,6 @@ def run_protocol(spec: ReproductionSpec, store: Store, progress: Progress) -> li
 def _in_sample(study: BacktestSpec, test: Case, store: Store) -> Case:
     fold = test.folds[0]
     last = fold.split.train[-1]
-    options = given(study, Comparison)
+    options = given(study, ComparisonOptions)
     options |= {"symbol": test.symbol, "to": last.day.date, "window": last.window}
     return evaluate(EvaluationSpec.parse(options), store, strategy=fold.learned["linear"].policy).cases[0]

@@ -12,7 +12,7 @@ Verdict = Literal["agrees", "disagrees", "not comparable"]
 
 
 @dataclass(frozen=True)
-class Finding:
+class Claim:
     """A claim of the paper's, in our words, and what we measured. `value` is the figure that decides it."""
 
     key: str
@@ -22,9 +22,9 @@ class Finding:
     verdict: Verdict
 
 
-def judge(key: str, claim: str, measured: str, value: float | None, *, holds: bool | np.bool_) -> Finding:
+def judge(key: str, claim: str, measured: str, value: float | None, *, holds: bool | np.bool_) -> Claim:
     known = value is not None and np.isfinite(value)
-    return Finding(
+    return Claim(
         key, claim, measured, float(value or 0) if known else None, "agrees" if holds else "disagrees"
     )
 
@@ -60,5 +60,5 @@ class Plot:
 class Experiment:
     title: str
     setup: str
-    findings: Sequence[Finding]
+    findings: Sequence[Claim]
     plots: Sequence[Plot]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bookwalk.reproduce.findings import Curve, Experiment, Finding, Plot, judge
+from bookwalk.reproduce.findings import Claim, Curve, Experiment, Plot, judge
 from bookwalk.reproduce.scenarios import Scenarios, banded, describe_arrival, errors_of, first_under
 from lob.base.arrays import Floats
 from policy.lqr import Liquidation, LiquidationSet, LiquidationSpec, cost, descend, riccati
@@ -182,7 +182,7 @@ def regularisation(scenarios: Scenarios) -> Experiment:
     )
 
 
-def _cost_finding() -> Finding:
+def _cost_finding() -> Claim:
     (below, literal), (at, _), (above, _) = (_excess_costs(eps) for eps in (0.01, 0.02, 0.05))
     return judge(
         "epsilon_cost",

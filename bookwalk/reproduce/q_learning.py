@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bookwalk.reproduce.findings import Curve, Experiment, Finding, Plot, judge
+from bookwalk.reproduce.findings import Claim, Curve, Experiment, Plot, judge
 from bookwalk.reproduce.scenarios import Scenarios, banded, median, samples_to
 from lob.base.arrays import Floats
 from policy.lqr import Problem, learn_q_table, riccati
@@ -70,7 +70,7 @@ def _errors(problem: Problem, size: int, scenarios: Scenarios) -> Floats:
 
 def _findings(
     gradient: Floats, drawn: Floats, tables: dict[int, Floats], counts: dict[int, Floats]
-) -> list[Finding]:
+) -> list[Claim]:
     ours = float(gradient[:, ITERATIONS // 2 :].mean())
     ends = {size: float(errors[:, _CHECKED > SWEEPS / 2].mean()) for size, errors in tables.items()}
     needs = {

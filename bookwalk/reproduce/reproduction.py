@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from bookwalk.reproduce import liquidation
 from bookwalk.reproduce.books import BookRun, run_protocol
-from bookwalk.reproduce.findings import Experiment, Finding
+from bookwalk.reproduce.findings import Claim, Experiment
 from bookwalk.reproduce.four_dimensions import four_dimensions
 from bookwalk.reproduce.q_learning import q_learning
 from bookwalk.reproduce.scenarios import Scenarios
@@ -27,7 +27,7 @@ class Reproduction:
     books: tuple[BookRun, ...]
 
     @property
-    def findings(self) -> list[Finding]:
+    def findings(self) -> list[Claim]:
         return [finding for experiment in self.experiments for finding in experiment.findings]
 
     @property
@@ -94,7 +94,7 @@ def _table_2(books: list[BookRun]) -> Experiment:
             measured.append(
                 f"{book.test.symbol}{kind}, mean {ratio['mean']:.3f} and median {ratio['median']:.3f}"
             )
-    finding = Finding(
+    finding = Claim(
         "table_2",
         "On five stocks in 2019, policy gradient beats Almgren-Chriss out of sample: its mean "
         "relative performance is 0.146 to 0.245.",

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from bookwalk.studies.spec import RESTING, TRAINED, Comparison
+from bookwalk.studies.spec import RESTING, TRAINED, ComparisonOptions
 from bookwalk.studies.splits import Split
 from lob import Store
 from lob.base.arrays import Floats
@@ -22,7 +22,7 @@ class Part:
     """
 
     store: Store
-    options: Comparison
+    options: ComparisonOptions
     split: Split
     strategies: tuple[str, ...]
     own: Mapping[str, Strategy] = field(default_factory=dict)

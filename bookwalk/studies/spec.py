@@ -46,11 +46,11 @@ StrategyName = Annotated[
 ]
 
 
-class Comparison(Setup):
+class ComparisonOptions(Setup):
     against: StrategyName = Field(BENCHMARK, description="The benchmark for savings.")
 
 
-class EvaluationSpec(Labelled, Comparison):
+class EvaluationSpec(Labelled, ComparisonOptions):
     """Replay one strategy on all the selected data. Options left out are a stored policy's own."""
 
     symbol: Symbol = Field(description="A stored symbol.")
@@ -88,7 +88,7 @@ class Grid(Options):
         return {name: list(dict.fromkeys(values)) for name, values in self if values}
 
 
-class BacktestSpec(Labelled, Comparison):
+class BacktestSpec(Labelled, ComparisonOptions):
     """Train on the earlier data and report on the later."""
 
     symbols: list[Symbol] = Field(min_length=1, max_length=20_000, description="Stored symbols.")
@@ -118,14 +118,14 @@ class BacktestSpec(Labelled, Comparison):
         self.points()
         return self
 
-    def points(self) -> list[Comparison]:
+    def points(self) -> list[ComparisonOptions]:
         """The options at each combination of the grid."""
-        shared, axes = given(self, Comparison), self.grid.axes
+        shared, axes = given(self, ComparisonOptions), self.grid.axes
         if self.horizon_ and (varied := {"steps", "interval"} & set(axes)):
             # The horizon stays, so the other of the two follows.
             shared.pop("interval" if "steps" in varied else "steps", None)
         points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-        return [Comparison.parse(shared | point, f"grid at {point}") for point in points]
+        return [ComparisonOptions.parse(shared | point, f"grid at {point}") for point in points]
 
 
 def case_label(symbol: str, order: Mapping[str, Any], axes: Iterable[str]) -> str:

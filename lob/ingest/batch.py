@@ -21,7 +21,7 @@ from lob.formats.lobster.pairs import Pair
 from lob.ingest.discovery import discover
 from lob.ingest.pieces import Piece
 from lob.ingest.publishing import Publisher, some
-from lob.ingest.recognition import Feed
+from lob.ingest.recognition import FeedFormat
 from lob.ingest.result import Ingested
 from lob.store.catalog import list_symbols
 from lob.store.layout import path_of
@@ -36,7 +36,7 @@ _FLUSHING_THREADS = 8
 
 @dataclass(frozen=True)
 class _Task:
-    part: Pair | Feed
+    part: Pair | FeedFormat
     request: Request
     root: Path
     scratch: Path
@@ -106,19 +106,27 @@ def ingest_paths(
     return Ingested(days, list(dict.fromkeys(warnings)), failures, integrity)
 
 
-def _may_be_on(part: Pair | Feed, date: dt.date | None) -> bool:
+def _may_be_on(part: Pair | FeedFormat, date: dt.date | None) -> bool:
     return date is None or (part.name.date if isinstance(part, Pair) else part.date) in (None, date)
 
 
-def _with_companions(parts: list[Pair | Feed], request: Request, failures: list[str]) -> list[Pair | Feed]:
+def _with_companions(
+    parts: list[Pair | FeedFormat], request: Request, failures: list[str]
+) -> list[Pair | FeedFormat]:
     """Databento's files depend on one another."""
-    theirs = [part.source for part in parts if isinstance(part, Feed) and part.ingest is ingest_databento]
+    theirs = [
+        part.source for part in parts if isinstance(part, FeedFormat) and part.ingest is ingest_databento
+    ]
     if not theirs:
         return parts
     from lob.formats.databento.batches import gather
 
-    others = [part for part in parts if not (isinstance(part, Feed) and part.ingest is ingest_databento)]
-    return others + [Feed(each.sources[0], each.ingest) for each in gather(theirs, request.reading, failures)]
+    others = [
+        part for part in parts if not (isinstance(part, FeedFormat) and part.ingest is ingest_databento)
+    ]
+    return others + [
+        FeedFormat(each.sources[0], each.ingest) for each in gather(theirs, request.reading, failures)
+    ]
 
 
 class _Meter:

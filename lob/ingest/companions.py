@@ -18,7 +18,7 @@ from lob.formats.tables.names import parse_table_name
 from lob.formats.tables.pairing import Tables, holds_books
 from lob.formats.tardis import recognition as tardis
 from lob.formats.tardis.ingest import ingest_tardis
-from lob.ingest.recognition import Feed
+from lob.ingest.recognition import FeedFormat
 
 
 class Companions:
@@ -64,11 +64,11 @@ class Companions:
                         source = Source(printable(path.name), path)
                         self.take(source, source.head(), by_name=False, surely_books=False)
 
-    def feeds(self) -> Iterator[Feed | InputError]:
-        yield from (Feed(source, ingest_databento) for source in self._databento)
+    def feeds(self) -> Iterator[FeedFormat | InputError]:
+        yield from (FeedFormat(source, ingest_databento) for source in self._databento)
         markets, strays = binance.gather(self._binance)
         for market, sources in markets.items():
-            yield Feed(sources[0], partial(ingest_binance, market, sources[1:]))
+            yield FeedFormat(sources[0], partial(ingest_binance, market, sources[1:]))
         for source in strays:
             yield InputError(
                 f"{source.name} is a Binance snapshot, which has no symbol and no time. Ingest it together "
@@ -76,15 +76,17 @@ class Companions:
             )
         yield from self._tardis_feeds()
         for table in self._tables.files:
-            yield Feed(table.source, partial(ingest_table, table, self._tables, table.source in self._named))
+            yield FeedFormat(
+                table.source, partial(ingest_table, table, self._tables, table.source in self._named)
+            )
 
-    def _tardis_feeds(self) -> Iterator[Feed | InputError]:
+    def _tardis_feeds(self) -> Iterator[FeedFormat | InputError]:
         used = set()
         for file in self._tardis:
             if file.kind != tardis.TRADES:
                 trades = tardis.trades_for(file, self._tardis)
                 used |= {(each.venue, each.symbol, each.date) for each in trades}
-                yield Feed(file.table.source, partial(ingest_tardis, file, trades), file.date)
+                yield FeedFormat(file.table.source, partial(ingest_tardis, file, trades), file.date)
         for file in self._tardis:
             if file.kind == tardis.TRADES and (file.venue, file.symbol, file.date) not in used:
                 yield InputError(

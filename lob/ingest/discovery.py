@@ -13,7 +13,7 @@ from lob.formats.lobster.names import MESSAGE, ORDERBOOK, Name, parse_name
 from lob.formats.lobster.pairs import Pair, match_pairs, partners_of
 from lob.ingest.recognition import (
     FORMATS,
-    Feed,
+    FeedFormat,
     looks_like_lobster,
     other_format,
     recognise,
@@ -44,7 +44,7 @@ _PAPERS = (".txt", ".json")
 
 @dataclass
 class Found:
-    parts: list[Pair | Feed] = field(default_factory=list)
+    parts: list[Pair | FeedFormat] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
 
@@ -145,7 +145,7 @@ class _Search:
             for name, source in self.named
             if name.role != ORDERBOOK or name.key in messages or not self._is_table(source)
         ]
-        parts: list[Pair | Feed | InputError] = [*match_pairs(self.named)]
+        parts: list[Pair | FeedFormat | InputError] = [*match_pairs(self.named)]
         if "companions" in vars(self):
             try:
                 self.companions.take_trades_beside()

@@ -19,7 +19,7 @@ from lob.formats.common.sources import Source
 from lob.formats.lobster.agreement import Agreement
 from lob.formats.lobster.pairs import Pair
 from lob.formats.lobster.reading import as_events, unequal_rows
-from lob.formats.lobster.table import Rows, Table
+from lob.formats.lobster.table import LobsterFile, ParsedRows
 from lob.ingest.discovery import discover
 
 
@@ -42,11 +42,11 @@ def read_lobster(message_path: str | os.PathLike[str]) -> Events:
 def _read_pair(message_source: Source, book_source: Source) -> Events:
     # Counting first lets each row be written once, to its final place.
     with message_source.open() as stream:
-        lines = Table(message_source.name, stream, is_message=True).lines
+        lines = LobsterFile(message_source.name, stream, is_message=True).lines
         count = sum(block.lines for block in iter(lines.next_block, None))
     with message_source.open() as message_stream, book_source.open() as book_stream:
-        message = Table(message_source.name, message_stream, is_message=True)
-        orderbook = Table(book_source.name, book_stream, is_message=False)
+        message = LobsterFile(message_source.name, message_stream, is_message=True)
+        orderbook = LobsterFile(book_source.name, book_stream, is_message=False)
         messages = _Filling(message, np.empty((message.columns, count), np.int64).T)
         books = _Filling(orderbook, np.empty((count, orderbook.columns), np.int64))
         with ThreadPoolExecutor(cores()) as pool:
@@ -69,11 +69,11 @@ def _read_pair(message_source: Source, book_source: Source) -> Events:
 class _Filling:
     """Threads take turns to read a block, and each parses its own while that is still in its cache."""
 
-    def __init__(self, table: Table, values: Ints) -> None:
+    def __init__(self, table: LobsterFile, values: Ints) -> None:
         self._table, self._values = table, values
         self._lock = threading.Lock()
         self._lines = 0
-        self._pieces: dict[int, Rows] = {}
+        self._pieces: dict[int, ParsedRows] = {}
         self._faults: dict[int, InputError] = {}
 
     def work(self) -> None:
@@ -98,7 +98,7 @@ class _Filling:
             self._lines += block.lines if block else 0
             return start, block
 
-    def pieces(self) -> list[Rows]:
+    def pieces(self) -> list[ParsedRows]:
         """In the file's order. Raises the fault that comes first in it, whichever thread met it."""
         if self._faults:
             raise self._faults[min(self._faults)]

@@ -13,7 +13,7 @@ from lob.day import ASK_PRICE, BID_PRICE, SECOND, Day, Spans
 from lob.formats.common.calendars import sessions_on
 from lob.formats.common.coverage import SHORTEST_BREAK, describe_gaps
 from lob.hours import LONGEST_SILENCE, Hours, between, merge_spans
-from lob.ingest.pieces import FOREVER, Fit, Piece, Run, finest_units, fit
+from lob.ingest.pieces import FOREVER, Piece, PieceRelation, PieceRun, finest_units, fit
 from lob.periods import describe_cover
 from lob.store.reader import row_groups
 from lob.store.writer import DayWriter
@@ -68,17 +68,17 @@ def _finished(writer: DayWriter, day: Day, like: Piece) -> Piece:
     return replace(like, day=writer.draft.day, path=writer.draft.path, stored=False)
 
 
-def _plan(pieces: list[Piece]) -> list[Run]:
+def _plan(pieces: list[Piece]) -> list[PieceRun]:
     """Which events to take from which piece, in order. The longest runs are placed first."""
-    placed: list[Run] = []
+    placed: list[PieceRun] = []
     for new in sorted((run for piece in pieces for run in piece.runs), key=lambda run: -run.length):
         for number, old in enumerate(placed):
             found = fit(old, new)
-            if found is Fit.REPEATS and new.last > old.last:
+            if found is PieceRelation.REPEATS and new.last > old.last:
                 new, placed[number] = replace(new, first=old.last), replace(old, last=old.last - 1)
-            elif found is Fit.REPEATS and new.first < old.first:
+            elif found is PieceRelation.REPEATS and new.first < old.first:
                 new, placed[number] = replace(new, last=old.first), replace(old, first=old.first + 1)
-            elif found is not Fit.APART:
+            elif found is not PieceRelation.APART:
                 break
         else:
             placed.append(new)
@@ -87,7 +87,7 @@ def _plan(pieces: list[Piece]) -> list[Run]:
     return [replace(runs[0], last=runs[-1].last) for runs in stretches]
 
 
-def _covered(run: Run) -> tuple[int, int]:
+def _covered(run: PieceRun) -> tuple[int, int]:
     """A quiet book may be covered beyond its piece's events."""
     day, whole = run.piece.day.with_extended_hours(), run.piece.whole
     if day.open == day.close:
@@ -101,7 +101,7 @@ def _jumps(before: Ints, after: Ints) -> bool:
     return bool(abs(after[BID_PRICE] - before[BID_PRICE]) > _ROLL_SPREADS * spread)
 
 
-def _cover(day: Day, runs: list[Run], marked: Spans, rolls: Spans) -> tuple[Day, tuple[str, ...]]:
+def _cover(day: Day, runs: list[PieceRun], marked: Spans, rolls: Spans) -> tuple[Day, tuple[str, ...]]:
     """`marked` are the halts that the events announce."""
     days = [run.piece.day for run in runs]
     sessions = merge_spans((span for each in days for span in each.sessions), SHORTEST_BREAK - 1)

@@ -33,7 +33,7 @@ class Piece:
     named_by_user: bool = False
 
     @cached_property
-    def runs(self) -> list["Run"]:
+    def runs(self) -> list["PieceRun"]:
         """Its events, parted where a long gap or a break holds none, since another file may."""
         holes, before = (*self.day.halts, *self.day.breaks), np.empty(0, np.int64)
         ends, silences = list[int](), list[tuple[int, int]]()
@@ -49,11 +49,11 @@ class Piece:
             *(edge for span in sorted(islice(in_holes, _MOST_HOLES)) for edge in span),
             ends[-1],
         ]
-        return [Run(self, first, last) for first, last in zip(edges[::2], edges[1::2], strict=True)]
+        return [PieceRun(self, first, last) for first, last in zip(edges[::2], edges[1::2], strict=True)]
 
     @property
-    def whole(self) -> "Run":
-        return Run(self, self.runs[0].first, self.runs[-1].last)
+    def whole(self) -> "PieceRun":
+        return PieceRun(self, self.runs[0].first, self.runs[-1].last)
 
     def events(self, start: int, end: int, price_scale: int, size_step: float) -> Iterator[Events]:
         """Those in [start, end], in these units, which are at least as fine as its own."""
@@ -69,7 +69,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Run:
+class PieceRun:
     """A piece's events in [first, last]."""
 
     piece: Piece
@@ -81,34 +81,34 @@ class Run:
         return self.last - self.first
 
 
-class Fit(enum.Enum):
+class PieceRelation(enum.Enum):
     APART = "one follows the other"
     REPEATS = "where they overlap, they have the same events"
     SLIVER = "one is a few seconds at the other's edge"
     CONFLICT = "other events at the same time"
 
 
-def fit(one: Run, other: Run) -> Fit:
+def fit(one: PieceRun, other: PieceRun) -> PieceRelation:
     inner, outer = sorted((one, other), key=lambda run: run.length)
     start, end = max(one.first, other.first), min(one.last, other.last)
     if start > end:
-        return Fit.APART
+        return PieceRelation.APART
     # A file may have been cut between two events of one time, so the ends of an overlap are left out.
     if end - start < outer.length and _agree(one.piece, other.piece, start + 1, end - 1):
-        return Fit.REPEATS
+        return PieceRelation.REPEATS
     if (inner.first, inner.last) != (start, end):
-        return Fit.APART if end - start <= _SEAM else Fit.CONFLICT
+        return PieceRelation.APART if end - start <= _SEAM else PieceRelation.CONFLICT
     if _agree(one.piece, other.piece, start, end):
-        return Fit.REPEATS
+        return PieceRelation.REPEATS
     at_edge = min(end - outer.first, outer.last - start) <= _SEAM
-    return Fit.SLIVER if at_edge and outer.length > 10 * _SEAM else Fit.CONFLICT
+    return PieceRelation.SLIVER if at_edge and outer.length > 10 * _SEAM else PieceRelation.CONFLICT
 
 
 def conflict(one: Piece, other: Piece) -> bool:
     """Whether they cannot be parts of one day."""
     if len({(piece.day.instrument.timezone, piece.day.instrument.calendar) for piece in (one, other)}) > 1:
         return True
-    return any(fit(*runs) is Fit.CONFLICT for runs in product(one.runs, other.runs))
+    return any(fit(*runs) is PieceRelation.CONFLICT for runs in product(one.runs, other.runs))
 
 
 def have_same_events(one: Piece, other: Piece) -> bool:

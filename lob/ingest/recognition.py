@@ -37,7 +37,7 @@ _OTHER_FORMATS = {
 
 
 @dataclass(frozen=True)
-class Feed:
+class FeedFormat:
     """A file, the function that stores its days, and its date if its name fixes one."""
 
     source: Source
@@ -45,18 +45,18 @@ class Feed:
     date: dt.date | None = None
 
 
-def recognise(source: Source, head: bytes) -> Feed | None:
+def recognise(source: Source, head: bytes) -> FeedFormat | None:
     """The formats whose files stand alone. `head` is the file's first unpacked bytes."""
     from lob.formats.databento import ingest as databento
 
     if not head.startswith(b"PAR1") and databento.recognises(head):
-        return Feed(source, databento.ingest_databento)
+        return FeedFormat(source, databento.ingest_databento)
     if b"\0" in head and not head.startswith(b"PAR1"):
         from lob.formats.itch.ingest import ingest_itch, recognises
         from lob.formats.itch.names import date_in
 
         if recognises(head):
-            return Feed(source, ingest_itch, date_in(source.filename))
+            return FeedFormat(source, ingest_itch, date_in(source.filename))
     return None
 
 

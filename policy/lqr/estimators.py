@@ -15,7 +15,7 @@ BlackBox = Callable[[Floats, Ints], Floats]
 _BATCH = 1 << 20
 
 
-class Estimate(NamedTuple):
+class SampledGradient(NamedTuple):
     slopes: Floats
     """Independent estimates of the gradient, (n, *shape)."""
     curvature: Floats
@@ -30,7 +30,7 @@ class Estimate(NamedTuple):
 
 def one_point(
     costs: BlackBox, point: Floats, radius: Floats, samples: int, random: np.random.Generator
-) -> Estimate:
+) -> SampledGradient:
     """The paper's Algorithm 1: for each slice t of axis 0, the mean of (D / r²) c U over fresh trajectories.
 
     U is uniform on the sphere of radius r; where `radius` varies within a slice, on that ellipsoid.
@@ -48,12 +48,12 @@ def one_point(
         drawn = costs(candidates.reshape(-1, *point.shape), draw_seeds(random, count * steps))
         total += np.einsum("it,itd->td", drawn.reshape(count, steps), directions)
     gradient = total * dimension / (samples * radius)
-    return Estimate(gradient.reshape(1, *point.shape), np.zeros_like(point), samples * steps)
+    return SampledGradient(gradient.reshape(1, *point.shape), np.zeros_like(point), samples * steps)
 
 
 def antithetic(
     costs: BlackBox, point: Floats, radius: Floats, samples: int, random: np.random.Generator
-) -> Estimate:
+) -> SampledGradient:
     """At least `samples` mirrored pairs, each along one coordinate, all coordinates on the same seeds.
 
     A pair's difference drops the level of the cost and the luck of the seed. Moving one coordinate at
@@ -76,7 +76,9 @@ def antithetic(
         done += count
     table = drawn.reshape(len(seeds), -1)
     above, below = (table[:, :-1] - table[:, -1:]).reshape(-1, 2, *point.shape).swapaxes(0, 1)
-    return Estimate((above - below) / (2 * radius), (above + below).mean(axis=0) / radius**2, len(drawn))
+    return SampledGradient(
+        (above - below) / (2 * radius), (above + below).mean(axis=0) / radius**2, len(drawn)
+    )
 
 
 def draw_seeds(random: np.random.Generator, count: int) -> Ints:

@@ -20,7 +20,7 @@ _DEFAULT_INTERVAL = 60.0
 
 
 @dataclass(frozen=True)
-class Schedule:
+class LiquidationPath:
     """What some gains do on average, and what that costs in the model, in dollars lost."""
 
     phi: float
@@ -92,7 +92,7 @@ class Liquidation:
         """
         return self._problem(self.spec.phi, self.spec.epsilon, noise)
 
-    def schedule(self, gains: Floats) -> Schedule:
+    def schedule(self, gains: Floats) -> LiquidationPath:
         """The mean inventory under some gains, with its expected cost and deviation in dollars.
 
         Args:
@@ -100,7 +100,7 @@ class Liquidation:
         """
         return self._schedule(gains, self.spec.phi)
 
-    def frontier(self, phis: Sequence[float]) -> list[Schedule]:
+    def frontier(self, phis: Sequence[float]) -> list[LiquidationPath]:
         """The efficient frontier: at each phi, the schedule of least expected cost for its variance.
 
         Args:
@@ -125,7 +125,7 @@ class Liquidation:
             noise=noise,
         )
 
-    def _schedule(self, gains: Floats, phi: float) -> Schedule:
+    def _schedule(self, gains: Floats, phi: float) -> LiquidationPath:
         riskless, held = self._problem(0.0, 0.0), slice(self.assets, None)
         gains = riskless.gains(gains)
         with np.errstate(all="ignore"):
@@ -138,7 +138,7 @@ class Liquidation:
             raise InputError(
                 "The liquidation's cost overflows. Check the units of its shares and parameters."
             )
-        return Schedule(phi, inventory, expected, math.sqrt(max(variance, 0.0)))
+        return LiquidationPath(phi, inventory, expected, math.sqrt(max(variance, 0.0)))
 
     def _calibrated(self, fit: FittedImpact) -> dict[str, float]:
         self.warnings += [f"From the calibration: {warning}" for warning in fit.warnings]

@@ -11,7 +11,7 @@ from lob.base.progress import Progress, silent
 from lob.base.version import VERSION
 from policy.lqr import exact, first_order, zeroth_order
 from policy.lqr.descent import Descent, Observer, divergence
-from policy.lqr.liquidation import Liquidation, Schedule
+from policy.lqr.liquidation import Liquidation, LiquidationPath
 from policy.lqr.problem import Problem
 from policy.lqr.projection import Box, LiquidationSet, Projection
 from policy.lqr.spec import LqrSpec
@@ -55,8 +55,8 @@ class Solution:
     trajectories: int
     converged: bool
     warnings: tuple[str, ...]
-    schedule: Schedule | None
-    frontier: tuple[Schedule, ...]
+    schedule: LiquidationPath | None
+    frontier: tuple[LiquidationPath, ...]
 
     @property
     def iterations(self) -> int:

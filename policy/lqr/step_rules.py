@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from lob.base.arrays import Floats
-from policy.lqr.estimators import BlackBox, Estimate, draw_seeds
+from policy.lqr.estimators import BlackBox, SampledGradient, draw_seeds
 from policy.lqr.projection import Projection
 
 _FIRST_RATE = 0.1
@@ -30,7 +30,7 @@ class FixedStep:
         self._step_size, self._project = step_size, project
         self._square = np.zeros_like(scale)
 
-    def step(self, point: Floats, sampled: Estimate, iteration: int, done: float) -> Floats:
+    def step(self, point: Floats, sampled: SampledGradient, iteration: int, done: float) -> Floats:
         gradient = sampled.gradient
         self._square += (gradient * gradient - self._square) / _memory(iteration)
         self.stride = self._step_size * _typical(self._square)
@@ -64,7 +64,7 @@ class AdaptiveStep:
         self._age = 0
         self._level = math.inf
 
-    def step(self, point: Floats, sampled: Estimate, iteration: int, done: float) -> Floats:
+    def step(self, point: Floats, sampled: SampledGradient, iteration: int, done: float) -> Floats:
         self._learn(sampled)
         # A coordinate that has travelled further than its scale was given too small a one.
         largest = np.maximum(self._scale, np.abs(point - self._start))
@@ -108,7 +108,7 @@ class AdaptiveStep:
             self._mean = np.zeros_like(point)
         return point, len(drawn)
 
-    def _learn(self, sampled: Estimate) -> None:
+    def _learn(self, sampled: SampledGradient) -> None:
         self._age += 1
         gradient, memory = sampled.gradient, _memory(self._age)
         slopes = sampled.slopes.reshape(len(sampled.slopes), -1, self._width).swapaxes(0, 1)

@@ -33,7 +33,7 @@ class Market(NamedTuple):
     arrival_links: Floats
 
 
-class Gone(NamedTuple):
+class ConsumedDepth(NamedTuple):
     """The depth that a ladder shows but that we have already taken."""
 
     lots: Lanes  # from the best price on; if there are holes, from the first invented level on
@@ -145,10 +145,12 @@ def reach_step(
 
 
 @inline_kernel
-def seen_gone(account: Account, market: Market, rates: Rates, holes: Floats, step: int) -> Gone:
+def seen_gone(account: Account, market: Market, rates: Rates, holes: Floats, step: int) -> ConsumedDepth:
     """What is gone from the book as it is seen at this step."""
     slot = rates.steps + 1 if market.delayed else step
-    return Gone(account.missing, holes, slot * (market.seen_links.shape[1] // 2) if rates.tracked else -1)
+    return ConsumedDepth(
+        account.missing, holes, slot * (market.seen_links.shape[1] // 2) if rates.tracked else -1
+    )
 
 
 @inline_kernel
@@ -170,7 +172,7 @@ def take(
     ladder, row, missing = market.arrivals, start + step, account.missing
     first = step * (market.arrival_links.shape[1] // 2) if rates.tracked else -1
     if limited:
-        lots = min(lots, _depth_within(ladder, row, Gone(missing, holes, first), limit))
+        lots = min(lots, _depth_within(ladder, row, ConsumedDepth(missing, holes, first), limit))
     if rates.tracked:
         paid, unseen = walk_around_holes(ladder, row, holes, first, missing, lots)
     else:
@@ -189,7 +191,7 @@ def take(
 
 
 @inline_kernel
-def _depth_within(ladder: Floats, row: int, gone: Gone, limit: Lanes) -> Lanes:
+def _depth_within(ladder: Floats, row: int, gone: ConsumedDepth, limit: Lanes) -> Lanes:
     """The whole lots still on offer at a concession of at most `limit`, which is finite."""
     depth: Lanes = 0.0 * limit
     for column in range(FIRST_LEVEL, ladder.shape[1], 2):

@@ -12,7 +12,7 @@ from lob.queue.resting import Place, Resting, arrive, next_fill
 from lob.walker import MID
 from policy.replay.accounting import (
     Account,
-    Gone,
+    ConsumedDepth,
     Market,
     book_resting,
     new_account,
@@ -113,7 +113,7 @@ def decide(
     numbers: Floats,
     inventory: float,
     own: Own,
-    gone: Gone,
+    gone: ConsumedDepth,
     seen: tuple[Floats, Floats, Floats],
     fall: float,
 ) -> Child:

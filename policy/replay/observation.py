@@ -9,7 +9,7 @@ import numpy as np
 from lob.base.arrays import Floats
 from lob.instrument import Instrument
 from lob.walker import FIRST_LEVEL, MID, direction
-from policy.replay.accounting import Gone
+from policy.replay.accounting import ConsumedDepth
 from policy.replay.offers import MID_KEY, SCALE, TICK
 from policy.replay.resting_rules import Own
 from policy.replay.signals import SIGNALS, VOLUME
@@ -42,18 +42,18 @@ class RestingOrder(NamedTuple):
     ahead: float
 
 
-class Sight(NamedTuple):
+class DecisionInputs(NamedTuple):
     """One row of each array that a rule reads, and where we stand, in lots."""
 
     ladder: Floats
     queues: Floats
     offers: Floats
     signals: Floats
-    gone: Gone
+    gone: ConsumedDepth
     own: Own
 
 
-NOTHING_GONE = Gone(0.0, np.empty(0), -1)
+NOTHING_GONE = ConsumedDepth(0.0, np.empty(0), -1)
 NO_ORDER = Own(0.0, 0.0, 0.0)
 
 
@@ -74,7 +74,7 @@ class Observation:
     inventory: int | float
     time: int
     instrument: Instrument = field(repr=False)
-    _sight: Sight = field(repr=False)
+    _sight: DecisionInputs = field(repr=False)
 
     @property
     def mid(self) -> float:

@@ -6,7 +6,7 @@ from lob.base.arrays import Floats
 from lob.base.jit import inline_kernel
 from lob.base.lanes import Lanes, any_positive, floor, load, nearest
 from lob.walker import FIRST_LEVEL, GAP, MID, QUEUE
-from policy.replay.accounting import LOT_SLACK, Gone
+from policy.replay.accounting import LOT_SLACK, ConsumedDepth
 from policy.replay.signals import VOLUME
 
 # The rules, and what a row of their table holds. Those from SUBMIT on also rest: see resting_rules.
@@ -30,7 +30,7 @@ def choose(
     books: Floats,
     signals: Floats,
     row: int,
-    gone: Gone,
+    gone: ConsumedDepth,
     mid_fall: Lanes,
 ) -> tuple[Lanes, Lanes]:
     """The lots to take, and the largest concession. The step's numbers begin at row `first` of `numbers`."""
@@ -52,7 +52,7 @@ def choose(
 
 @inline_kernel
 def _worth_trading(
-    books: Floats, row: int, inventory: Lanes, gone: Gone, level: Lanes, slope: Lanes
+    books: Floats, row: int, inventory: Lanes, gone: ConsumedDepth, level: Lanes, slope: Lanes
 ) -> Lanes:
     """The most lots whose last one concedes no more than keeping it would: level + slope × lots left."""
     per_price, cell = 1.0 / slope, gone.first

@@ -8,11 +8,11 @@ import numpy as np
 from lob.base.arrays import Floats
 from lob.base.errors import InputError
 from lob.walker import MID, direction
-from policy.replay.accounting import Gone, price_shift, seen_gone, totals_of
+from policy.replay.accounting import ConsumedDepth, price_shift, seen_gone, totals_of
 from policy.replay.batches import setting_for
 from policy.replay.child_orders import JOURNAL_COLUMNS, Child, act, begin
 from policy.replay.episodes import Episodes
-from policy.replay.observation import ChildOrder, Observation, Sight
+from policy.replay.observation import ChildOrder, DecisionInputs, Observation
 from policy.replay.offers import TICK
 from policy.replay.resting_rules import Own
 from policy.replay.terms import Terms
@@ -56,11 +56,11 @@ class Walkthrough:
         ladder, queues, offers, signals = (array[row].copy() for array in arrays)
         if rates.gamma:
             ladder[MID] -= rates.sign * price_shift(account, rates)
-        gone = Gone(account.missing, np.empty(0), -1)
+        gone = ConsumedDepth(account.missing, np.empty(0), -1)
         if rates.tracked:
             _, holes, first = seen_gone(account, self._setting.market, rates, self._setting.holes, step)
-            gone = Gone(account.missing, holes[first : first + len(ladder) // 2 - 1].copy(), 0)
-        sight = Sight(
+            gone = ConsumedDepth(account.missing, holes[first : first + len(ladder) // 2 - 1].copy(), 0)
+        sight = DecisionInputs(
             ladder, queues, offers, signals, gone, Own(float(order.key), order.lots, order.place.ahead)
         )
         self._seen = Observation(

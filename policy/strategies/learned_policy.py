@@ -20,14 +20,14 @@ from lob.instrument import Instrument
 from lob.periods import Period, window_spans
 from lob.posted import posted_book
 from lob.walker import direction
-from policy.replay.observation import NO_ORDER, NOTHING_GONE, ChildOrder, Observation, Sight, on_tick
+from policy.replay.observation import NO_ORDER, NOTHING_GONE, ChildOrder, DecisionInputs, Observation, on_tick
 from policy.replay.offers import find_offers
 from policy.replay.resting_rules import HYBRID_NUMBERS, Own
 from policy.replay.rules import HYBRID, LINEAR, RESERVATION
 from policy.replay.signals import OF_ONE_BOOK, SIGNALS, VOLUME, read_signals
 from policy.spec import DecisionSpec, History, Order, PastBook, PastTrade
 from policy.strategies.interface import CompiledStrategy
-from policy.strategies.live_feed import Feed, View
+from policy.strategies.live_feed import LiveFeed, View
 from policy.strategies.policy_file import PolicyFile
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ class Policy(CompiledStrategy):
         for name, value in spec.signals.items():
             view[-1][SIGNALS.index(name)] = value / instrument.size_step if name == "volume" else value
         seen = Observation(
-            order, spec.step, spec.inventory, 0, instrument, Sight(*view, NOTHING_GONE, NO_ORDER)
+            order, spec.step, spec.inventory, 0, instrument, DecisionInputs(*view, NOTHING_GONE, NO_ORDER)
         )
         if resting := spec.resting:
             own = Own(
@@ -158,7 +158,7 @@ class Policy(CompiledStrategy):
         )
 
     def _with_history(self, spec: DecisionSpec, history: History) -> View:
-        feed = Feed(self.instrument, self.levels)
+        feed = LiveFeed(self.instrument, self.levels)
         now = feed.read_book(spec.bids, spec.asks)
         # The sort is stable, so at one moment trades come first.
         past: list[PastBook | PastTrade] = [*history.trades, *history.books]

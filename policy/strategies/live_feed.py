@@ -26,7 +26,7 @@ View = tuple[Floats, Floats, Floats, Floats]
 """The ladder, queues, offers and signals of a Sight."""
 
 
-class Feed:
+class LiveFeed:
     """Times are nanoseconds. One that steps back is taken as the latest so far, since feeds jitter."""
 
     def __init__(self, instrument: Instrument, levels: int) -> None:

@@ -21,11 +21,11 @@ from lob.queue.resting import (
     summarise,
 )
 from lob.walker import direction
-from policy.replay.observation import ChildOrder, Observation, Sight, on_tick
+from policy.replay.observation import ChildOrder, DecisionInputs, Observation, on_tick
 from policy.replay.resting_rules import Own
 from policy.replay.terms import nanoseconds
 from policy.strategies.learned_policy import Policy
-from policy.strategies.live_feed import Feed
+from policy.strategies.live_feed import LiveFeed
 from policy.strategies.paper_impact import FadingImpact, NoImpact, TrackedImpact
 
 _MOST_EVENTS_WAITING = 20_000
@@ -49,7 +49,7 @@ class LiveTrader:
     def __init__(self, policy: Policy, *, paper: bool = False) -> None:
         self._policy, self._order, self._paper = policy, policy.order, paper
         self._instrument, self._sign = policy.instrument, direction(policy.order.side)
-        self._feed = Feed(self._instrument, policy.levels)
+        self._feed = LiveFeed(self._instrument, policy.levels)
         self._impact = _impact_of(policy) if paper else NoImpact()
         self._lots = self._instrument.lots(self._order.shares)
         self._step = self._due = 0
@@ -143,7 +143,7 @@ class LiveTrader:
         ahead, traded, crossing = self._place or Place(math.inf, 0.0, 0.0)
         crossed = min(self._filled_since, crossing, max(self._filled_resting - traded, 0.0))
         own = Own(float(self._key), float(self._resting), ahead)
-        sight = Sight(*view, self._impact.decide(self._feed.book, crossed), own)
+        sight = DecisionInputs(*view, self._impact.decide(self._feed.book, crossed), own)
         seen = Observation(order, step, self.inventory, time // SECOND, self._instrument, sight)
         child = self._policy.decide(seen)
         key, lots = int(seen._key(child.rest_price or seen.mid)), self._instrument.lots(child.rest_shares)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lob.base.arrays import Ints
 from lob.day import ASK_PRICE, BID_PRICE
-from policy.replay.accounting import LOT_SLACK, Gone
+from policy.replay.accounting import LOT_SLACK, ConsumedDepth
 from policy.replay.observation import NOTHING_GONE
 
 
@@ -19,7 +19,7 @@ class NoImpact:
     def take(self, book: Ints, lots: float) -> None:
         pass
 
-    def decide(self, book: Ints, crossed: float) -> Gone:
+    def decide(self, book: Ints, crossed: float) -> ConsumedDepth:
         """What is gone at a decision, where `crossed` lots of the best bids have filled our resting order."""
         return NOTHING_GONE
 
@@ -33,7 +33,7 @@ class FadingImpact(NoImpact):
     def take(self, book: Ints, lots: float) -> None:
         self._missing += lots
 
-    def decide(self, book: Ints, crossed: float) -> Gone:
+    def decide(self, book: Ints, crossed: float) -> ConsumedDepth:
         self._missing = self._persistence * self._missing + crossed
         return NOTHING_GONE._replace(lots=self._missing)
 
@@ -60,14 +60,14 @@ class TrackedImpact(NoImpact):
     def take(self, book: Ints, lots: float) -> None:
         self._unseen += self._dig(book, lots)
 
-    def decide(self, book: Ints, crossed: float) -> Gone:
+    def decide(self, book: Ints, crossed: float) -> ConsumedDepth:
         before = self._decided_on
         stayed = sum(size if key > self._edge else self._stayed.get(key, 0) for key, size in before.items())
         self._unseen = math.floor(self._unseen * stayed / (sum(before.values()) or 1) + LOT_SLACK)
         self._dig(book, crossed)
         self._decided_on, self._stayed = self._shown(book), self._shown(book)
         holes = [self._holes.get(key, 0.0) for key in self._stayed]
-        return Gone(float(self._unseen), np.array(holes + [0.0] * (len(book) - len(holes))), 0)
+        return ConsumedDepth(float(self._unseen), np.array(holes + [0.0] * (len(book) - len(holes))), 0)
 
     def _dig(self, book: Ints, lots: float) -> float:
         """Returns the lots that the visible levels could not give."""

@@ -11,7 +11,7 @@ import numpy as np
 from lob.base.errors import InputError
 from lob.day import SECOND
 from lob.formats.binance.messages import Messages, parse_lines, read_messages
-from lob.formats.binance.recognition import Market
+from lob.formats.binance.recognition import RecordedMarket
 from lob.formats.binance.scanner import (
     AGGREGATE,
     DAMAGED,
@@ -36,13 +36,13 @@ _HEAD_BYTES = 512 << 10
 _TIMED = (UPDATE, TRADE, AGGREGATE)
 
 
-def ingest_binance(market: Market, others: Sequence[Source], source: Source, intake: Intake) -> None:
-    reading = _Reading(market, [source, *others], intake)
+def ingest_binance(market: RecordedMarket, others: Sequence[Source], source: Source, intake: Intake) -> None:
+    reading = _BinanceReading(market, [source, *others], intake)
     record(intake, reading.name, reading)
 
 
-class _Reading:
-    def __init__(self, market: Market, sources: Sequence[Source], intake: Intake) -> None:
+class _BinanceReading:
+    def __init__(self, market: RecordedMarket, sources: Sequence[Source], intake: Intake) -> None:
         self._market, self._sources, self._intake = market, sources, intake
         self.name = sources[0].name + f" and {len(sources) - 1:,} more" * (len(sources) > 1)
         self._kinds: Counter[int] = Counter()

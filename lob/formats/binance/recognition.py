@@ -15,7 +15,7 @@ _ONLY_FUTURES, _ONLY_SPOT = re.compile(rb'"(pu|X)":'), re.compile(rb'"M":|"u": ?
 _HEAD_BYTES = 1 << 20
 
 
-class Market(NamedTuple):
+class RecordedMarket(NamedTuple):
     symbol: str
     venue: str
 
@@ -24,16 +24,18 @@ def is_binance(head: bytes) -> bool:
     return bool(_MESSAGE.search(head)) and bool(re.search(rb'^[^{\n]{0,48}\{\s*"', head, re.MULTILINE))
 
 
-def markets_in(source: Source) -> list[Market]:
+def markets_in(source: Source) -> list[RecordedMarket]:
     """The venue is "" where these lines would look the same on both."""
     head = source.head(_HEAD_BYTES)
     venue = FUTURES if _ONLY_FUTURES.search(head) else SPOT if _ONLY_SPOT.search(head) else ""
-    return [Market(name.decode().upper(), venue) for name in sorted(set(_SYMBOL.findall(head)))]
+    return [RecordedMarket(name.decode().upper(), venue) for name in sorted(set(_SYMBOL.findall(head)))]
 
 
-def gather(files: Iterable[tuple[Source, list[Market]]]) -> tuple[dict[Market, list[Source]], list[Source]]:
+def gather(
+    files: Iterable[tuple[Source, list[RecordedMarket]]],
+) -> tuple[dict[RecordedMarket, list[Source]], list[Source]]:
     """Each market's files, and the files whose market cannot be told."""
-    groups: dict[Market, list[Source]] = {}
+    groups: dict[RecordedMarket, list[Source]] = {}
     strays: list[Source] = []
     for source, markets in sorted(
         files, key=lambda file: (not file[1], not all(venue for _, venue in file[1]))

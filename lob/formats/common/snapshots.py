@@ -50,17 +50,17 @@ def join_trades(*parts: Trades) -> Trades:
     return trades if is_sorted else trades.take(np.argsort(trades.time, kind="stable"))
 
 
-class Grid(NamedTuple):
+class PriceGrid(NamedTuple):
     """The decimals of prices and of sizes. The default stores prices as LOBSTER does, and whole sizes."""
 
     price: int = round(math.log10(PRICE_SCALE))
     size: int = 0
 
-    def refined(self, snapshots: Snapshots, trades: Trades) -> "Grid":
+    def refined(self, snapshots: Snapshots, trades: Trades) -> "PriceGrid":
         """This grid, made fine enough for these values too."""
         sizes = snapshots.book[:, :, ASK_SIZE::2]
         prices = snapshots.book[:, :, ASK_PRICE::2][sizes > 0]
-        return Grid(
+        return PriceGrid(
             max(self.price, count_decimals(np.append(prices, trades.price), _MOST_PRICE_DECIMALS)),
             max(self.size, count_decimals(np.append(sizes, trades.size), _MOST_SIZE_DECIMALS)),
         )

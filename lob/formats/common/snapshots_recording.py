@@ -14,7 +14,7 @@ from lob.base.errors import InputError
 from lob.day import ASK_PRICE, ASK_SIZE, EXECUTION, HIDDEN_EXECUTION, SECOND, Events
 from lob.formats.common.instruments import UNITS, with_options
 from lob.formats.common.intake import Intake
-from lob.formats.common.snapshots import MOST_STEPS, NO_TRADES, Grid, Snapshots, Trades, join_trades
+from lob.formats.common.snapshots import MOST_STEPS, NO_TRADES, PriceGrid, Snapshots, Trades, join_trades
 from lob.formats.common.snapshots_kernels import interleave
 from lob.formats.common.trading_days import TradingDays
 from lob.instrument import Instrument
@@ -30,7 +30,7 @@ class Recording:
     Trades before the first book or after the last are left out, since no quote is known for them.
     """
 
-    def __init__(self, intake: Intake, file: str, instrument: Instrument, grid: Grid) -> None:
+    def __init__(self, intake: Intake, file: str, instrument: Instrument, grid: PriceGrid) -> None:
         self._intake, self._file, self.instrument, self.grid = intake, file, instrument, grid
         self.counts: Counter[str] = Counter()
         self.is_too_coarse = self.is_rounded = self.inferred_trades = False
@@ -145,14 +145,14 @@ Opener = Callable[[Instrument], Recording | None]
 def record(intake: Intake, file: str, read: Callable[[Opener], None]) -> list[Recording]:
     """Store what `read` puts into the recordings that it opens. It may be called twice."""
     recordings: dict[Instrument, Recording] = {}
-    finer: dict[Instrument, Grid] = {}
+    finer: dict[Instrument, PriceGrid] = {}
 
     def open_recording(instrument: Instrument) -> Recording | None:
         names = {instrument.symbol, f"{instrument.symbol}@{instrument.venue}"}
         intake.saw([instrument.symbol])
         if (intake.symbols and not intake.symbols & names) or (finer and instrument not in finer):
             return None
-        recordings[instrument] = Recording(intake, file, instrument, finer.get(instrument, Grid()))
+        recordings[instrument] = Recording(intake, file, instrument, finer.get(instrument, PriceGrid()))
         return recordings[instrument]
 
     read(open_recording)

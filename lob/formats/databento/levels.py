@@ -18,7 +18,7 @@ from lob.instrument import Instrument
 _MANY_TRADES = 20
 
 
-class LevelBook(Book):
+class MbpBook(Book):
     def __init__(self, intake: Intake, instrument: Instrument, levels: int, style: Style) -> None:
         super().__init__(intake, instrument, levels, style)
         self._sides, self._trades_first = SideCount(), TradesFirst()

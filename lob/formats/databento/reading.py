@@ -11,7 +11,7 @@ from lob.formats.databento.binary import read_dbn
 from lob.formats.databento.columns import TEXT_FIELDS, Converter
 from lob.formats.databento.header import Header, read_header
 from lob.formats.databento.records import Records
-from lob.formats.databento.tables import Rows, Warn, read_rows
+from lob.formats.databento.tables import RowBlock, Warn, read_rows
 from lob.spec import FileOptions
 
 _ADVICE = "Correct that line, or use the file as Databento delivered it."
@@ -35,7 +35,7 @@ def read_records(
             at: pa.string() if name in TEXT_FIELDS else pa.float64() for name, at in header.places.items()
         }
 
-    def convert(rows: Rows, part: slice) -> Records:
+    def convert(rows: RowBlock, part: slice) -> Records:
         cells = rows.parse(part)
         columns = {name: cells[place] for name, place in header.places.items()}
         return converter.records(columns, header.levels, rows.where)
@@ -50,7 +50,9 @@ def read_records(
         yield records, rows.done
 
 
-def _first_fault(rows: Rows, convert: Callable[[Rows, slice], Records], error: Exception) -> InputError:
+def _first_fault(
+    rows: RowBlock, convert: Callable[[RowBlock, slice], Records], error: Exception
+) -> InputError:
     """Arrow does not say which row it refused, so halve the rows until one is left."""
     good, bad = 0, rows.count
     while bad - good > 1:

@@ -133,11 +133,11 @@ class _Split:
         usual = Style(sides=UNSIDED if key.venue in venues.UNSIDED else AGGRESSOR)
         style = self._styles[key] if self._styles else usual
         if held:
-            from lob.formats.databento.levels import LevelBook
+            from lob.formats.databento.levels import MbpBook
 
             if (intake.levels or 0) > held:
                 intake.warn(f"{self._file} has only {held} of the {intake.levels} levels asked for.")
-            self.books[key] = LevelBook(intake, instrument, min(intake.levels or held, held), style)
+            self.books[key] = MbpBook(intake, instrument, min(intake.levels or held, held), style)
         else:
             from lob.formats.databento.orders import OrderBook
 

@@ -29,7 +29,7 @@ Choose = Callable[[list[str]], dict[int, Any]]
 
 
 @dataclass(frozen=True)
-class Rows:
+class RowBlock:
     """`parse` gives the chosen columns of a slice of the rows, by place, or raises ValueError."""
 
     count: int
@@ -38,7 +38,7 @@ class Rows:
     done: float
 
 
-def read_rows(source: Source, choose: Choose, warn: Warn) -> Iterator[Rows]:
+def read_rows(source: Source, choose: Choose, warn: Warn) -> Iterator[RowBlock]:
     if source.head(4) == PARQUET:
         yield from _read_parquet(source, choose)
         return
@@ -55,7 +55,7 @@ def read_rows(source: Source, choose: Choose, warn: Warn) -> Iterator[Rows]:
         for rows, where in _blocks(source.name, lines):
             if not is_json:
                 _close_up_numbers(rows, where, warn)
-            yield Rows(len(rows), partial(_parse_slice, parse, rows), where, stream.done)
+            yield RowBlock(len(rows), partial(_parse_slice, parse, rows), where, stream.done)
 
 
 def _parse_slice(parse: Callable[[pa.Buffer], Any], rows: list[bytes], part: slice) -> Any:
@@ -137,7 +137,7 @@ def _parse_json(choose: Choose, text: pa.Buffer) -> dict[int, pa.ChunkedArray]:
     return {place: cells[place] for place in choose(list(columns))}
 
 
-def _read_parquet(source: Source, choose: Choose) -> Iterator[Rows]:
+def _read_parquet(source: Source, choose: Choose) -> Iterator[RowBlock]:
     with open_parquet(source) as parquet:
         chosen, done = choose(parquet.schema_arrow.names), 0
         for batch in filter(len, parquet.iter_batches(_PARQUET_ROWS, use_threads=False)):
@@ -145,7 +145,7 @@ def _read_parquet(source: Source, choose: Choose) -> Iterator[Rows]:
             where = partial(_row, source.name, done)
             done += len(batch)
             share = done / max(parquet.metadata.num_rows, done)
-            yield Rows(len(batch), partial(_slice, batch, list(chosen)), where, share)
+            yield RowBlock(len(batch), partial(_slice, batch, list(chosen)), where, share)
 
 
 def _slice(batch: pa.RecordBatch, places: list[int], part: slice) -> dict[int, pa.ChunkedArray]:

@@ -10,7 +10,7 @@ from lob.base.arrays import Ints
 from lob.day import CROSS
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.order_book import MessageBook
-from lob.formats.itch.decoding import Batch
+from lob.formats.itch.decoding import MessageBatch
 from lob.formats.itch.names import MARKET_CODES, SYMBOL_SUFFIXES
 from lob.formats.itch.parser import Parser
 from lob.formats.itch.status import Status
@@ -42,7 +42,7 @@ class Listings:
         self.by_locate: dict[int, Listing] = {}
         self._symbols: set[str] = set()
 
-    def deal(self, batch: Batch) -> list[tuple[Listing, Ints]]:
+    def deal(self, batch: MessageBatch) -> list[tuple[Listing, Ints]]:
         """Each symbol in the batch, with the numbers of its rows in order."""
         idle = self._note_status(batch)
         order = np.argsort(batch.locates, kind="stable")
@@ -54,7 +54,7 @@ class Listings:
         edges = [0, *(np.flatnonzero(locates[1:] != locates[:-1]) + 1).tolist(), len(order)]
         return [(self._listing(int(locates[start])), order[start:end]) for start, end in pairwise(edges)]
 
-    def _note_status(self, batch: Batch) -> list[int]:
+    def _note_status(self, batch: MessageBatch) -> list[int]:
         """Rewrite raw halt rows as LOBSTER's. Returns the rows of those that change nothing."""
         idle = []
         for row in np.flatnonzero(batch.messages[:, KIND] >= CROSS).tolist():

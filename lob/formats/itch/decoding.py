@@ -32,7 +32,7 @@ BAD_TIME, TIME_STEPS_BACK, BAD_SIDE, BAD_SIZE, OTHER_SYMBOL, SECOND_DAY = range(
 _HALT_CROSS, _OTHER_CROSS = -3, -4
 
 
-class Ledger(NamedTuple):
+class DecoderState(NamedTuple):
     """What a pass carries from chunk to chunk. `wanted` has 8-byte names as integers; empty, it means all."""
 
     wanted: Ints
@@ -41,7 +41,7 @@ class Ledger(NamedTuple):
     tally: Ints
 
 
-class Batch(NamedTuple):
+class MessageBatch(NamedTuple):
     """LOBSTER messages in file order, and the stock locate of each.
 
     A replace is a delete and an add with direction 0. Halt rows are raw: the message's type as the id, its
@@ -83,7 +83,9 @@ def _stock_offset(letter: int) -> int:
 
 
 @lean_kernel
-def decode(data: Bytes, framing: int, lengths: Bytes, ledger: Ledger, batch: Batch) -> tuple[int, int]:
+def decode(
+    data: Bytes, framing: int, lengths: Bytes, ledger: DecoderState, batch: MessageBatch
+) -> tuple[int, int]:
     """Append to the batch from row tally[WRITTEN]. Returns why it stopped, and at which byte.
 
     `lengths` holds each type's length, or 0 for an unknown type.

@@ -9,7 +9,7 @@ from lob.base.errors import InputError
 from lob.formats.common.sources import Source
 from lob.formats.itch import decoding
 from lob.formats.itch.chunks import HEADROOM, read_ahead
-from lob.formats.itch.decoding import Batch, Ledger
+from lob.formats.itch.decoding import DecoderState, MessageBatch
 from lob.formats.itch.messages import LENGTH_PREFIX, LENGTHS
 from lob.hours import END_OF_DAY
 
@@ -44,9 +44,9 @@ class Parser:
         self.tally = np.zeros(decoding.TALLIES, np.int64)
         self.tally[decoding.FIRST :] = -1
 
-    def batches(self, progress: Callable[[float], None]) -> Generator[Batch, None, None]:
+    def batches(self, progress: Callable[[float], None]) -> Generator[MessageBatch, None, None]:
         batch, left, position = self._new_batch(), b"", 0
-        ledger = Ledger(self._wanted, self.states, self.facts, self.tally)
+        ledger = DecoderState(self._wanted, self.states, self.facts, self.tally)
         with self._source.open() as stream, closing(read_ahead(stream)) as chunks:
             for chunk, done in chunks:
                 data = chunk[HEADROOM - len(left) :]
@@ -89,12 +89,12 @@ class Parser:
     def _where(self, position: int) -> str:
         return f"message {self.tally[decoding.MESSAGES] + 1:,} (at byte {position:,} of the unpacked data)"
 
-    def _new_batch(self) -> Batch:
+    def _new_batch(self) -> MessageBatch:
         """The more symbols, the longer, so that each symbol's share is worth a call."""
         rows = min(max(_ROWS_PER_SYMBOL * int(self.tally[decoding.KEPT_SYMBOLS]), _FEWEST_ROWS), _MOST_ROWS)
         self.tally[decoding.WRITTEN] = 0
-        return Batch(np.empty((rows, 6), np.int64), np.empty(rows, np.uint16))
+        return MessageBatch(np.empty((rows, 6), np.int64), np.empty(rows, np.uint16))
 
-    def _filled(self, batch: Batch) -> Batch:
+    def _filled(self, batch: MessageBatch) -> MessageBatch:
         rows = self.tally[decoding.WRITTEN]
-        return Batch(batch.messages[:rows], batch.locates[:rows])
+        return MessageBatch(batch.messages[:rows], batch.locates[:rows])

@@ -11,7 +11,7 @@ from lob.formats.lobster.export import facts_of, read_hours_note
 from lob.formats.lobster.names import PATTERN
 from lob.formats.lobster.pairs import Pair
 from lob.formats.lobster.reading import chunks_of, messages_of
-from lob.formats.lobster.table import Table
+from lob.formats.lobster.table import LobsterFile
 from lob.hours import END_OF_DAY, Hours, format_hours
 from lob.store.writer import DayWriter
 
@@ -59,8 +59,8 @@ def _identify(pair: Pair, intake: Intake) -> tuple[str, dt.date]:
 
 def _write_pair(pair: Pair, orderbook: Source, symbol: str, hours: Hours, intake: Intake) -> DayWriter:
     with pair.message.open() as message_stream, orderbook.open() as book_stream:
-        messages = Table(pair.message.name, message_stream, is_message=True)
-        books = Table(orderbook.name, book_stream, is_message=False)
+        messages = LobsterFile(pair.message.name, message_stream, is_message=True)
+        books = LobsterFile(orderbook.name, book_stream, is_message=False)
         held = books.columns // 4
         if pair.name.levels not in (None, held):
             intake.warn(f"{orderbook.name} is named for {pair.name.levels} levels, but has {held}.")
@@ -83,7 +83,7 @@ def _write_messages(source: Source, symbol: str, hours: Hours, intake: Intake) -
     builder = MessageBook(levels)
     writer = intake.writer(symbol, hours.date, levels)
     with source.open() as stream:
-        for number, messages in enumerate(messages_of(Table(source.name, stream, is_message=True))):
+        for number, messages in enumerate(messages_of(LobsterFile(source.name, stream, is_message=True))):
             if number == 0:
                 check_resolution(messages[:, 0], source.name, intake.warn)
             hours.watch(*messages.T[[0, 1, 2, 4]])

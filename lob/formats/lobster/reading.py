@@ -9,7 +9,7 @@ from lob.base.errors import InputError
 from lob.day import Events
 from lob.formats.common.checks import check_order
 from lob.formats.lobster.agreement import Agreement
-from lob.formats.lobster.table import Rows, Table
+from lob.formats.lobster.table import LobsterFile, ParsedRows
 
 
 def as_events(messages: Ints, books: Ints) -> Events:
@@ -18,13 +18,13 @@ def as_events(messages: Ints, books: Ints) -> Events:
     return Events(time, kind, order_id, size, price, direction, books.reshape(len(time), -1, 4))
 
 
-def rows_of(table: Table) -> Iterator[Rows]:
+def rows_of(table: LobsterFile) -> Iterator[ParsedRows]:
     while block := table.lines.next_block():
         if len((rows := table.parse(block)).values):
             yield rows
 
 
-def messages_of(table: Table) -> Iterator[Ints]:
+def messages_of(table: LobsterFile) -> Iterator[Ints]:
     before = 0
     for rows in rows_of(table):
         check_order(rows.values[:, 0], before, rows.where)
@@ -32,7 +32,9 @@ def messages_of(table: Table) -> Iterator[Ints]:
         yield rows.values
 
 
-def chunks_of(message: Table, orderbook: Table, warn: Callable[[str], None]) -> Iterator[tuple[Events, int]]:
+def chunks_of(
+    message: LobsterFile, orderbook: LobsterFile, warn: Callable[[str], None]
+) -> Iterator[tuple[Events, int]]:
     """The pair's events a block at a time, each with its number of crossed books."""
     messages, books = messages_of(message), rows_of(orderbook)
     waiting, count = np.empty((0, 6), np.int64), 0
@@ -53,7 +55,7 @@ def chunks_of(message: Table, orderbook: Table, warn: Callable[[str], None]) -> 
     agreement.conclude(orderbook.lines.ends_in_newline, warn)
 
 
-def unequal_rows(message: Table, messages: int, orderbook: Table, books: int) -> InputError:
+def unequal_rows(message: LobsterFile, messages: int, orderbook: LobsterFile, books: int) -> InputError:
     return InputError(
         f"{message.name} has {messages:,} rows, but {orderbook.name} has {books:,}. A pair has one book for "
         "each message, so one file is cut short or from another download. Get both again."

@@ -17,13 +17,13 @@ from lob.formats.lobster.loose import FINE, NOT_A_NUMBER, NOT_WHOLE, ROUNDED, WR
 
 
 @dataclass(frozen=True)
-class Rows:
+class ParsedRows:
     values: Ints
     where: Where
     crossed: int = 0
 
 
-class Table:
+class LobsterFile:
     """Take blocks from `lines`. Any number of threads may `parse` them."""
 
     def __init__(self, name: str, stream: Stream, is_message: bool) -> None:
@@ -33,7 +33,7 @@ class Table:
         self.columns = self.dialect.columns
         self.lines.skip(self.dialect.preamble)
 
-    def parse(self, block: Block, out: Ints | None = None) -> Rows:
+    def parse(self, block: Block, out: Ints | None = None) -> ParsedRows:
         """The block's rows, in `out` if given, which has a row for each line. Blank lines make no row."""
         dialect = self.dialect
         in_place = out is not None and out.flags.c_contiguous
@@ -56,7 +56,7 @@ class Table:
         if out is not None and not in_place:
             out[: len(values)] = values
             values = out[: len(values)]
-        return Rows(values, where, crossed)
+        return ParsedRows(values, where, crossed)
 
     def _parse_loosely(self, block: Block, values: Ints) -> Ints:
         """Returns each row's line within the block."""

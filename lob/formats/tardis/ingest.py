@@ -20,7 +20,7 @@ from lob.formats.tables.reading import TableReading
 from lob.formats.tables.trades import TradeReader
 from lob.formats.tardis.recognition import UPDATES, TardisFile
 from lob.formats.tardis.times import row_times
-from lob.formats.tardis.updates import Rows, read_updates
+from lob.formats.tardis.updates import UpdateRows, read_updates
 from lob.instrument import Instrument
 from lob.store.catalog import list_symbols
 
@@ -31,7 +31,7 @@ _RECONNECTION = SECOND
 
 
 def ingest_tardis(file: TardisFile, trades: Sequence[TardisFile], source: Source, intake: Intake) -> None:
-    name, reading = source.name, _Reading(file, trades, intake)
+    name, reading = source.name, _TardisReading(file, trades, intake)
     recordings = record(intake, name, reading.updates if file.kind == UPDATES else reading.snapshots)
     if without := [each.instrument.symbol for each in recordings if not each.trades_kept]:
         intake.warn(
@@ -40,7 +40,7 @@ def ingest_tardis(file: TardisFile, trades: Sequence[TardisFile], source: Source
         )
 
 
-class _Reading:
+class _TardisReading:
     def __init__(self, file: TardisFile, trades: Sequence[TardisFile], intake: Intake) -> None:
         self._file, self._trades, self._intake = file, trades, intake
 
@@ -100,12 +100,12 @@ class _Stream:
 
     def __init__(self, recording: Recording, levels: int) -> None:
         self.recording, self._book = recording, LevelBook(levels)
-        self._unfinished: Rows | None = None
+        self._unfinished: UpdateRows | None = None
         self._time, self._in_snapshot = 0, False
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: UpdateRows) -> None:
         if self._unfinished:
-            rows = Rows._make(map(np.concatenate, zip(self._unfinished, rows, strict=True)))
+            rows = UpdateRows._make(map(np.concatenate, zip(self._unfinished, rows, strict=True)))
         elif rows.is_snapshot.any():
             rows = rows.take(slice(int(rows.is_snapshot.argmax()), None))
         else:
@@ -123,7 +123,7 @@ class _Stream:
             self.recording.counts["stale_levels"] = self._book.stale_levels
         return self._unfinished is not None
 
-    def _apply(self, rows: Rows) -> None:
+    def _apply(self, rows: UpdateRows) -> None:
         time = np.maximum.accumulate(np.maximum(rows.time, self._time))
         clears = rows.is_snapshot.copy()
         if clears.any():

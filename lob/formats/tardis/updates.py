@@ -24,7 +24,7 @@ _TRUE, _FALSE, _BID, _ASK = (
 )
 
 
-class Rows(NamedTuple):
+class UpdateRows(NamedTuple):
     """`side` is 1 for a bid and -1 for an ask."""
 
     time: Ints
@@ -34,13 +34,13 @@ class Rows(NamedTuple):
     price: Floats
     size: Floats
 
-    def take(self, rows: slice) -> "Rows":
-        return Rows._make(column[rows] for column in self)
+    def take(self, rows: slice) -> "UpdateRows":
+        return UpdateRows._make(column[rows] for column in self)
 
 
 def read_updates(
     file: TardisFile, warn: Callable[[str], None]
-) -> Generator[tuple[str, Rows, float], None, None]:
+) -> Generator[tuple[str, UpdateRows, float], None, None]:
     """Each symbol's next rows, and the share of the file that has been read."""
     table = file.table
     if (table.titles, table.delimiter) != (_TITLES, ",") or file.symbol is None:
@@ -62,7 +62,7 @@ def _as_batch(table: TableFile, block: Block, is_whole: bool, warn: Callable[[st
     return Batch(table.parse(block, list(_TITLES), is_whole, warn), f"{table.source.name}, line")
 
 
-def _from_table(whole: Batch) -> Iterator[tuple[str, Rows]]:
+def _from_table(whole: Batch) -> Iterator[tuple[str, UpdateRows]]:
     advice = "Correct that row, or download the file again."
     for symbol, batch in whole.by_symbol("symbol") if len(whole) else ():
         is_snapshot = batch.meanings("is_snapshot", {"true": 1, "1": 1, "false": 0, "0": 0}, otherwise=-1)
@@ -72,10 +72,13 @@ def _from_table(whole: Batch) -> Iterator[tuple[str, Rows]]:
         batch.require("side", side != 0, f"not bid or ask. {advice}")
         batch.require("price", np.isfinite(price), f"not a price. {advice}")
         batch.require("amount", np.isfinite(size) & (size >= 0), f"not a size. {advice}")
-        yield str(symbol), Rows(row_times(batch), arrival_times(batch), is_snapshot > 0, side, price, size)
+        yield (
+            str(symbol),
+            UpdateRows(row_times(batch), arrival_times(batch), is_snapshot > 0, side, price, size),
+        )
 
 
-def _from_plain_lines(block: Block, file: TardisFile) -> Rows | None:
+def _from_plain_lines(block: Block, file: TardisFile) -> UpdateRows | None:
     """None unless every line is as Tardis writes it, and of the file's first symbol."""
     start = block.text[:256].tobytes().split(b",")[:2]
     if len(start) < 2 or start[1].decode(errors="replace").upper() != file.symbol:
@@ -85,7 +88,7 @@ def _from_plain_lines(block: Block, file: TardisFile) -> Rows | None:
     if not _scan(block.padded, len(start[0]) + len(start[1]) + 2, whole, decimal, is_snapshot):
         return None
     exchange, arrival, side = whole
-    return Rows(event_times(exchange, arrival), arrival, is_snapshot, side, *decimal)
+    return UpdateRows(event_times(exchange, arrival), arrival, is_snapshot, side, *decimal)
 
 
 @inline_kernel

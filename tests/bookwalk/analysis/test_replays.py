@@ -6,7 +6,7 @@ import pytest
 
 import bookwalk
 import lob
-from bookwalk.analysis.fitting import Fits
+from bookwalk.analysis.fitting import MarketFits
 from bookwalk.analysis.schedules import slices, tuned_decays
 from lob.periods import select_periods
 from policy.replay.batches import neutral_cost
@@ -64,7 +64,7 @@ def test_tuning_on_one_curve_is_as_good_as_tuning_by_replay(synthetic_store, sha
     options = {"symbol": "SYNTH", "to": days[0].date, "window": "sessions", "urgency": urgency}
     setup = bookwalk.TrainingSpec.parse(ORDER | options | {"shares": shares})
     data = TrainingData(synthetic_store, select_periods(synthetic_store, "SYNTH", setup), setup)
-    fits = Fits(synthetic_store, days, bookwalk.AnalysisSpec(half_life=45), shares)
+    fits = MarketFits(synthetic_store, days, bookwalk.AnalysisSpec(half_life=45), shares)
     ((fit, _),) = fits.before(days[1], np.array([0]))
     lots, steps = np.array([float(shares)]), np.array([10])
     ours = slices(lots, steps, tuned_decays(fit, 1, lots, steps, np.array([30.0]), 1, urgency))[0]

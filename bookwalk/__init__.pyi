@@ -46,7 +46,7 @@ from policy.lqr import simulator as simulator
 from policy.lqr import solve as solve
 
 from .analysis.result import Analysis as Analysis
-from .analysis.shortcut import analyse as analyse
+from .analysis.run import analyse as analyse
 from .analysis.spec import AnalysisSpec as AnalysisSpec
 from .planning.plans import Plan as Plan
 from .planning.spec import PlanSpec as PlanSpec

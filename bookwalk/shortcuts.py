@@ -16,9 +16,8 @@ from bookwalk.sources import Ingest, Source, Spec, spec_for_source, spec_for_sou
 from bookwalk.studies import backtest as backtesting
 from bookwalk.studies import evaluation
 from bookwalk.studies.results import Result
-from bookwalk.studies.schedule_file import ScheduleFile
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
-from bookwalk.studies.strategy_files import choose_strategy
+from bookwalk.studies.strategy_files import ScheduleFile, choose_strategy
 from lob import Ingested, InputError, Store
 from lob.base.options import given
 from lob.base.progress import Progress, silent

@@ -18,8 +18,7 @@ from lob.base.files import write_text
 from lob.base.version import VERSION
 from lob.store.catalog import Catalog
 from policy.learning.train import Training
-from policy.strategies.learned_policy import Policy
-from policy.strategies.stored_policies import keep_policy
+from policy.strategies.learned_policy import Policy, keep_policy
 
 if TYPE_CHECKING:
     from bookwalk.analysis.result import Analysis

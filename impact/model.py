@@ -6,10 +6,9 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import lob
-from impact.doubts import check_enough, model_warnings
 from impact.estimate import Estimate
 from impact.liquidity import fit_beta, fit_beta_flat, fit_half_spread, largest_order, slope_weights
-from impact.measurements import Measurements, measure
+from impact.measurements import Measurements, check_enough, measure, model_warnings
 from impact.regression import regress
 from impact.resilience import fit_resilience
 from lob import Store
@@ -103,7 +102,7 @@ class ImpactModel:
         """
         from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-        from lob.base.faults import describe_fault
+        from lob.base.options import describe_fault
 
         adapter = TypeAdapter(list[ImpactModel], config=ConfigDict(allow_inf_nan=False))
         try:

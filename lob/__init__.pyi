@@ -5,8 +5,8 @@ from .ingest.in_memory import read_lobster as read_lobster
 from .ingest.result import Ingested as Ingested
 from .ingest.store import Store as Store
 from .instrument import Instrument as Instrument
-from .queue.one_order import RestingFill as RestingFill
 from .single_order import Fill as Fill
+from .single_order import RestingFill as RestingFill
 from .single_order import fill as fill
 from .spec import FileOptions as FileOptions
 from .spec import FillSpec as FillSpec

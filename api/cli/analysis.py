@@ -52,8 +52,7 @@ def analyse(
     options: dict[str, Any],
 ) -> None:
     """Measure what your own orders cost, and replay them in other ways. Also spelt analyze."""
-    from bookwalk.analysis.run import run_analysis
-    from bookwalk.analysis.shortcut import analysis_spec
+    from bookwalk.analysis.run import analysis_spec, run_analysis
     from bookwalk.stored_results import keep
     from bookwalk.studies.table_files import require_table_name
 
@@ -93,7 +92,7 @@ def _pair(text: str) -> tuple[str, str]:
 
 def _column_map(entries: list[str]) -> dict[str, Any]:
     """Typed columns win over a file's. A role that is typed twice has both columns."""
-    from bookwalk.analysis.shortcut import read_columns
+    from bookwalk.analysis.run import read_columns
 
     in_files: dict[str, Any] = {}
     typed: dict[str, list[str]] = {}

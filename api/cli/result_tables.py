@@ -31,7 +31,7 @@ def case_labels(document: Document) -> list[str]:
 
 def result_warnings(document: Document) -> Iterator[str]:
     """Where there are several cases, each warning names those that it is about."""
-    from bookwalk.studies.cautions import name_cases
+    from bookwalk.studies.verdict import name_cases
 
     cases = document["results"]
     yield from name_cases(case_labels(document), [case["warnings"] for case in cases])

@@ -46,6 +46,6 @@ def check_table_names(*paths: Path | None) -> None:
 
 def copy_episodes(document: dict[str, Any], path: Path | None) -> None:
     if path:
-        from bookwalk.studies import episode_table
+        from bookwalk.studies import exports
 
-        episode_table.copy_episodes(Path(document["episodes_file"]), path)
+        exports.copy_episodes(Path(document["episodes_file"]), path)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from fastapi import Response
 from fastapi.responses import FileResponse, HTMLResponse, StreamingResponse
 
-from bookwalk.studies.episode_table import stored_csv
+from bookwalk.studies.exports import stored_csv
 
 TableFormat = Literal["parquet", "csv"]
 

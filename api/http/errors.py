@@ -21,7 +21,7 @@ from api.jobs.ledger import KeyReused, QueueFull
 from api.jobs.logs import log
 from bookwalk.runs.catalog import UnknownRun
 from lob.base.errors import InputError
-from lob.base.faults import describe_faults
+from lob.base.options import describe_faults
 
 # Spelt out, because Python's own names for the statuses change between releases.
 _CODES = {

@@ -11,14 +11,11 @@ from api.http.answers import Deleted, Policies, StoredPolicy
 from api.http.bodies import body, documented
 from api.http.context import Paging, Parts, Service
 from lob.base.errors import InputError
-from lob.queue.one_order import RestingFill
-from lob.single_order import Fill, fill
+from lob.single_order import Fill, RestingFill, fill
 from lob.spec import FillSpec
 from policy.replay.observation import ChildOrder
 from policy.spec import DecisionSpec
-from policy.strategies.learned_policy import Policy
-from policy.strategies.policy_file import PolicyFile
-from policy.strategies.stored_policies import UnknownPolicy, policy_ids, policy_path
+from policy.strategies.learned_policy import Policy, PolicyFile, UnknownPolicy, policy_ids, policy_path
 
 router = APIRouter(prefix="/v1", tags=["Policies and fills"])
 

@@ -20,7 +20,7 @@ from api.jobs.settings import Settings
 from api.jobs.space import ADVICE
 from lob.base.errors import InputError
 from lob.formats.common.archives import printable
-from lob.formats.lobster.names import parse_name
+from lob.formats.lobster.pairs import parse_name
 
 RAW_BODY: dict[str, Any] = {
     "requestBody": {

@@ -10,17 +10,15 @@ import numpy as np
 from api.http.examples import EXAMPLES
 from api.jobs.logs import log
 from lob.day import ADD, PRICE_SCALE, SECOND, Day, Events
-from lob.queue.one_order import rest
 from lob.sampling import sample_books, seconds_until
-from lob.single_order import fill
+from lob.single_order import fill, rest
 from lob.spec import FillSpec
 from lob.store.catalog import Catalog
 from lob.store.rows import empty_book, rebuild
 from lob.walker import build_ladder
 from policy.replay.signals import SIGNALS
 from policy.spec import DecisionSpec, Order
-from policy.strategies.learned_policy import COLUMNS, Policy
-from policy.strategies.policy_file import FORMAT, FORMAT_VERSION
+from policy.strategies.learned_policy import COLUMNS, FORMAT, FORMAT_VERSION, Policy
 
 _DAY = Day("SYNTH", dt.date(2024, 1, 8), 1, 2, 0, 2 * SECOND, (), PRICE_SCALE, "")
 

@@ -18,7 +18,7 @@ from lob.periods import select_periods
 from policy.lqr import Liquidation, Problem, first_order, zeroth_order
 from policy.lqr.spec import LqrSpec
 from policy.spec import LEARNED, Setup, TrainingSpec
-from policy.strategies.stored_policies import policy_path
+from policy.strategies.learned_policy import policy_path
 
 # Its strategies, and the tuned schedule at other urgencies, sizes and horizons.
 _REPLAYS_IN_A_PLAN = 20

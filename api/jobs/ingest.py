@@ -99,8 +99,7 @@ def _import_folder(settings: Settings) -> Path:
 def _files_read(path: Path) -> Iterator[Path]:
     """Ingest follows links, and looks beside a LOBSTER file for its partner."""
     from lob.formats.common.archives import files_under
-    from lob.formats.lobster.names import parse_name
-    from lob.formats.lobster.pairs import partners_of
+    from lob.formats.lobster.pairs import parse_name, partners_of
 
     if path.is_dir():
         yield from (source.path for source in files_under(path, lambda error: None))

@@ -8,9 +8,8 @@ from typing import Self
 from pydantic import ByteSize, Field, SecretStr, ValidationError, model_validator
 
 from lob.base.errors import InputError
-from lob.base.faults import describe_faults
 from lob.base.files import workspace
-from lob.base.options import Options
+from lob.base.options import Options, describe_faults
 
 
 class Settings(Options):

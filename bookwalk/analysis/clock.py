@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bookwalk.analysis.market import NO_DAY, MarketDay, find_days, on_clock
-from bookwalk.analysis.measures import check_prices
+from bookwalk.analysis.market import NO_DAY, MarketDay, check_prices, find_days, on_clock
 from lob import Store
 from lob.base.arrays import Ints
 from lob.day import SECOND, Day

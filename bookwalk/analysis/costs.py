@@ -7,7 +7,7 @@ import pandas as pd
 
 from bookwalk.analysis.logs.columns import plain
 from bookwalk.analysis.logs.words import RESTED, TOOK
-from bookwalk.analysis.measures import MARKOUTS
+from bookwalk.analysis.market import MARKOUTS
 from lob.instrument import Instrument
 from policy.spec import split_fee
 

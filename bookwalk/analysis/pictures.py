@@ -11,8 +11,7 @@ from bookwalk.analysis.market import on_clock
 from bookwalk.analysis.summary import Document
 from lob import Store
 from lob.day import SECOND, Day
-from lob.flows import Flows
-from lob.sampling import Books, sample_books
+from lob.sampling import Books, Flows, sample_books
 
 _MOST = 12
 _BOOKS_IN_EACH = 160

@@ -2,8 +2,12 @@
 
 import functools
 import itertools
+import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,26 +15,41 @@ import pandas as pd
 from bookwalk.analysis import findings
 from bookwalk.analysis.clock import check_clock
 from bookwalk.analysis.costs import fill_costs, order_costs, replay_costs
-from bookwalk.analysis.fitting import DAYS_BETWEEN_FITS, MarketFits
+from bookwalk.analysis.findings import list_skipped
 from bookwalk.analysis.logs.reading import LogSource, read_log
-from bookwalk.analysis.market import NO_DAY, MarketDay
-from bookwalk.analysis.measures import FILL_MEASURES, ORDER_MEASURES, measure_fills, measure_orders
+from bookwalk.analysis.market import (
+    FILL_MEASURES,
+    NO_DAY,
+    ORDER_MEASURES,
+    MarketDay,
+    measure_fills,
+    measure_orders,
+)
 from bookwalk.analysis.orders import Grouped, group_orders
 from bookwalk.analysis.pictures import take_pictures
-from bookwalk.analysis.policy_replays import POLICY, policy_warnings, replay_policy
-from bookwalk.analysis.replays import SCHEDULES, replay_schedules
+from bookwalk.analysis.replays import (
+    DAYS_BETWEEN_FITS,
+    POLICY,
+    SCHEDULES,
+    MarketFits,
+    policy_warnings,
+    replay_policy,
+    replay_schedules,
+)
 from bookwalk.analysis.result import Analysis
-from bookwalk.analysis.skipping import list_skipped
 from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.analysis.summary import money_of, summarise
 from bookwalk.analysis.tables import fill_table, order_table
-from lob import Store
+from bookwalk.shortcuts import ingesting
+from bookwalk.sources import Ingest, Source, resolve_sources
+from lob import InputError, Store
+from lob.base.documents import read_toml
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress, portion, silent
 from lob.day import SECOND, Day
 from lob.periods import Period
-from policy.strategies.learned_policy import Policy
-from policy.strategies.stored_policies import policy_path
+from policy.spec import POLICY_ID
+from policy.strategies.learned_policy import Policy, keep_policy, policy_path
 
 
 def run_analysis(spec: AnalysisSpec, log: LogSource, store: Store, progress: Progress = silent) -> Analysis:
@@ -134,3 +153,64 @@ def _measure_day(work: _Work, place: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         if work.policy and work.policy.instrument.symbol == day.symbol:
             measures = measures.join(replay_policy(work.store, day, arrived, work.policy, fits, work.spec))
     return measure_fills(market, fills, work.resolution), measures
+
+
+def analyse(
+    fills: LogSource,
+    spec: AnalysisSpec | Source | Sequence[Source] = (),
+    store: Store | None = None,
+    *,
+    progress: Progress = silent,
+    **options: Any,
+) -> Analysis:
+    """Measure what your own orders cost on the stored books, and replay them in other ways.
+
+    Args:
+        fills: A log of fills: a DataFrame, or the path of a CSV, Excel, Parquet, JSON or FIX file.
+        spec: Stored symbols or paths to ingest first, one or several; or an `AnalysisSpec`. Default: every
+            stored symbol that the log names.
+        store: The market data. Default: the workspace's.
+        progress: Called with the stage and the share done, from 0 to 1.
+        **options: The fields of `AnalysisSpec`. `columns` may also be a TOML file, and `policy` a `Policy`
+            or its file.
+
+    Example:
+        `bookwalk.analyse("fills.csv", timezone="America/New_York", by="Broker").to_frame()`
+    """
+    store = store or Store()
+    if isinstance(spec, AnalysisSpec):
+        options, spec = spec.model_dump(exclude_unset=True) | options, ()
+    sources = [spec] if isinstance(spec, str | os.PathLike) else list(spec)
+    return run_analysis(analysis_spec(sources, options, store, ingesting(store, {})), fills, store, progress)
+
+
+def analysis_spec(
+    sources: Sequence[Source], options: dict[str, Any], store: Store, ingest: Ingest
+) -> AnalysisSpec:
+    """Read the files that options name, and check the options before anything is ingested."""
+    options = dict(options)
+    if isinstance(options.get("columns"), str | os.PathLike):
+        options["columns"] = read_columns(Path(options["columns"]))
+    if isinstance(options.get("by"), str):
+        options["by"] = [options["by"]]
+    policy = options.get("policy")
+    if isinstance(policy, str | os.PathLike) and not re.fullmatch(POLICY_ID, str(policy)):
+        policy = Policy.load(policy)
+    if isinstance(policy, Policy):
+        options["policy"] = keep_policy(store.home, policy).stem
+    spec = AnalysisSpec.parse(options)
+    try:
+        symbols, _ = resolve_sources(sources, store, ingest)
+    except InputError as error:
+        if "--" not in str(error):
+            raise
+        raise InputError(
+            f"{error} Do that with `bookwalk ingest`: the options here describe the log."
+        ) from None
+    return AnalysisSpec.parse(options | {"symbols": symbols}) if symbols else spec
+
+
+def read_columns(path: Path) -> Any:
+    """A TOML file of `role = "Column"`, perhaps under [columns]."""
+    document = read_toml(path)
+    return document["columns"] if list(document) == ["columns"] else document

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bookwalk.analysis.costs import BPS
 from bookwalk.analysis.logs.words import LIQUIDITY
-from bookwalk.analysis.measures import MARKOUTS
+from bookwalk.analysis.market import MARKOUTS
 from impact.intervals import ratio
 from lob.instrument import Instrument
 

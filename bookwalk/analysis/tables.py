@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bookwalk.analysis.logs.words import LIQUIDITY
-from bookwalk.analysis.measures import MARKOUTS
+from bookwalk.analysis.market import MARKOUTS
 from bookwalk.analysis.orders import wall_clock
 from bookwalk.studies.table_files import FORMULA_GUARD, require_table_name
 from lob.base.files import atomic_path

@@ -1,7 +1,10 @@
-"""What orders like this one cost. Each is priced by a tuned schedule, which is quick to fit."""
+"""What orders like this one cost, and the smaller or slower ones to offer where it cannot be priced.
+
+Each is priced by a tuned schedule, which is quick to fit.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,7 +13,14 @@ import numpy as np
 
 from bookwalk.studies.costs import in_bps
 from bookwalk.studies.statistics import find_blocks, mean_of
-from bookwalk.studies.trust import Trust, market_volumes, participation_of, trust_in
+from bookwalk.studies.trust import (
+    MOST_BEYOND_DEPTH,
+    MOST_PARTICIPATION,
+    Trust,
+    market_volumes,
+    participation_of,
+    trust_in,
+)
 from impact.estimate import Estimate
 from lob.base.arrays import Floats
 from lob.instrument import MOST_SHARES
@@ -27,6 +37,11 @@ from policy.strategies.interface import replay
 _FACTORS = (0.25, 0.5, 1, 2, 4)
 # A schedule has one parameter, and this is plenty to tune it on.
 _TUNING_DAYS, _TUNING_STRIDE, _TUNING_STEPS = 6, 20, 40_000
+
+
+# A learned policy may reach a little deeper than the schedule that a suggestion is checked with.
+_DEPTH_MARGIN = 0.8
+_ROUND_MINUTES = (1, 2, 5, 10, 15, 20, 30, 45, 60, 90, 120, 180, 240, 300, 360, 480, 720)
 
 
 @dataclass(frozen=True)
@@ -151,3 +166,54 @@ class Pricer:
             (cut, market_volumes(tape.books, cut.seconds[cut.starts], order.horizon))
             for order, cut in zip(orders, cuts, strict=True)
         ]
+
+
+def find_limits(pricer: Pricer, participation: float | None) -> tuple[Point, ...]:
+    """The largest round sizes with rough and with good trust, then the shortest round horizon and the highest
+    named urgency with any."""
+    levels: tuple[Trust, ...] = ("rough", "good")
+    sizes = {point.trust: point for level in levels if (point := _largest_size(pricer, participation, level))}
+    return (*sizes.values(), *filter(None, [_shortest_horizon(pricer), _highest_urgency(pricer)]))
+
+
+def _largest_size(pricer: Pricer, participation: float | None, level: Trust) -> Point | None:
+    instrument = pricer.data.instrument
+    lots = instrument.lots(pricer.data.order.shares)
+    most = min(lots * MOST_PARTICIPATION[level] / participation if participation else lots, lots - 1)
+    for each in _round_sizes(most):
+        point = pricer.price("size", shares=instrument.size(each))
+        if point is None or _within(point, level):
+            return point
+    return None
+
+
+def _round_sizes(most: float) -> Iterator[int]:
+    """Falling whole numbers with two significant digits."""
+    while most >= 1:
+        digit = 10 ** max(math.floor(math.log10(most)) - 1, 0)
+        size = int(most // digit * digit)
+        yield size
+        most = 0.8 * size
+
+
+def _shortest_horizon(pricer: Pricer) -> Point | None:
+    order = pricer.data.order
+    longest = max(end - start for period in pricer.data.periods for start, end in period.spans or [(0, 0)])
+    counts = sorted({-(-60 * minutes // order.interval) for minutes in _ROUND_MINUTES})
+    counts = [each for each in counts if order.steps < each <= min(MAX_STEPS, longest // order.interval)]
+    pricer.prepare(counts)
+    points = (pricer.price("horizon", steps=each) for each in counts)
+    return next((point for point in points if point and _within(point, "rough")), None)
+
+
+def _highest_urgency(pricer: Pricer) -> Point | None:
+    """Haste alone can drive an order beyond the visible depth."""
+    own = pricer.data.order.urgency
+    lower = sorted((each for each in URGENCIES.values() if own is None or each < own), reverse=True)
+    points = (pricer.price("urgency", urgency=urgency, risk=None) for urgency in lower)
+    return next((point for point in points if point and _within(point, "rough")), None)
+
+
+def _within(point: Point, level: Trust) -> bool:
+    shallow = point.beyond_depth <= _DEPTH_MARGIN * MOST_BEYOND_DEPTH[level]
+    return shallow and (point.participation or 0) <= MOST_PARTICIPATION[level]

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from bookwalk.planning.frontier import Point, Pricer
+from bookwalk.planning.frontier import Point, Pricer, find_limits
 from bookwalk.planning.hours import PlanHours, around_start, choose_hours
-from bookwalk.planning.limits import find_limits
 from bookwalk.planning.plans import Plan
 from bookwalk.planning.recommendation import choose, recommend
 from bookwalk.planning.spec import PlanSpec

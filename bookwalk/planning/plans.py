@@ -11,10 +11,9 @@ from bookwalk.planning.recommendation import Recommendation
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.planning.wording import headline, lay_out, not_counted, summarise_plan
 from bookwalk.studies.cases import Case
-from bookwalk.studies.episode_table import save_episodes
-from bookwalk.studies.order_table import save_orders
+from bookwalk.studies.exports import save_episodes, save_orders
 from bookwalk.studies.results import strategy_frame
-from bookwalk.studies.schedule_file import ScheduleFile
+from bookwalk.studies.strategy_files import ScheduleFile
 from bookwalk.studies.verdict import resting_verdict
 from impact.estimate import Estimate
 from lob.base.errors import InputError

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bookwalk.studies.cases import Case
-from bookwalk.studies.schedule_file import ScheduleFile
 from bookwalk.studies.spec import TRAINED
+from bookwalk.studies.strategy_files import ScheduleFile
 from bookwalk.studies.verdict import finding
 from impact.estimate import Estimate
 from lob.base.arrays import Floats

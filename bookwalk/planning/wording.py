@@ -7,10 +7,9 @@ from typing import Any
 from bookwalk.planning.frontier import Point
 from bookwalk.planning.recommendation import Recommendation
 from bookwalk.studies.cases import Case
-from bookwalk.studies.cautions import FEW_UNITS
 from bookwalk.studies.spec import spell_option
 from bookwalk.studies.trust import describe_share, doubts
-from bookwalk.studies.verdict import finding
+from bookwalk.studies.verdict import FEW_UNITS, finding
 from impact.estimate import Estimate
 from lob.instrument import Instrument
 from lob.periods import describe_periods

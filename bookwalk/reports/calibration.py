@@ -9,8 +9,8 @@ from bookwalk.reports.numbers import MISSING, fixed, number, percent, units, wit
 from bookwalk.reports.page import Cell, Chart, Section, Table, render_page
 from bookwalk.reports.run_details import record_tables
 from impact.calibration import Calibration
-from impact.diagnostics import Rival
 from impact.model import ImpactModel
+from impact.regression import Rival
 from lob.periods import describe_periods
 
 _MEANINGS = {

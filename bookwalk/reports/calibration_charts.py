@@ -10,9 +10,8 @@ from scipy.special import ndtri
 from bookwalk.reports.charts import BLUE, FAINT, GREEN, INK, ORANGE, QUIET, draw, plot_estimates
 from bookwalk.reports.numbers import number, units
 from bookwalk.reports.page import Chart
-from impact.calibration import Calibration
-from impact.diagnostics import Diagnostics, Rival, signed_power
-from impact.profiles import SliceEstimates
+from impact.calibration import Calibration, SliceEstimates
+from impact.regression import Diagnostics, Rival, signed_power
 from lob.base.arrays import Floats
 
 _MOST_DOTS = 1200

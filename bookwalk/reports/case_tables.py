@@ -7,11 +7,10 @@ import numpy as np
 
 from bookwalk.reports.numbers import MISSING, fixed, money, number, percent, with_interval
 from bookwalk.reports.page import Cell, Table
-from bookwalk.studies.cases import Case
-from bookwalk.studies.savings import Savings, savings_over
+from bookwalk.studies.cases import Case, StrategyResult
+from bookwalk.studies.costs import Savings, savings_over
 from bookwalk.studies.sensitivity import Variant
 from bookwalk.studies.statistics import find_blocks
-from bookwalk.studies.strategy_result import StrategyResult
 from impact.estimate import Estimate
 from lob.periods import describe_periods
 

@@ -22,10 +22,9 @@ from bookwalk.reports.page import Cell, Chart, Section, Table, render_page
 from bookwalk.reports.run_details import record_tables
 from bookwalk.reports.trading import describe_order
 from bookwalk.studies.cases import Case
-from bookwalk.studies.cautions import name_cases
 from bookwalk.studies.results import Result
 from bookwalk.studies.spec import BacktestSpec, case_label
-from bookwalk.studies.verdict import finding
+from bookwalk.studies.verdict import finding, name_cases
 
 # A study's page must stay quick to make and to open, so it says less about each case as they grow many.
 _CASES_IN_FULL = 2

@@ -8,7 +8,7 @@ from bookwalk.reports.book_chart import Mark, book_chart
 from bookwalk.reports.numbers import fixed, money
 from bookwalk.reports.page import Chart, Section
 from bookwalk.studies.cases import Case
-from bookwalk.studies.reruns import Rerun, rerun
+from bookwalk.studies.exports import Rerun, rerun
 from lob.base.errors import InputError
 from lob.day import SECOND
 from lob.spellings import format_clock

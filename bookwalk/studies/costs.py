@@ -1,14 +1,21 @@
-"""The cost fields of each episode, from the columns that a replay gathered."""
+"""Each episode's cost fields, and one strategy's savings over another, paired by episode."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from bookwalk.studies.statistics import Blocks, ratio_of_means
+from impact.estimate import Estimate
 from lob.base.arrays import Floats
 from policy.replay.accounting import TOTALS
 from policy.replay.terms import Terms
 
 Columns = Mapping[str, Floats]
+
+
+# A share of a cost that rebates or earned spread have nearly cancelled would run to thousands of percent.
+_LEAST_SHARE_LEFT = 0.5
 
 
 def cost_fields(totals: Columns) -> dict[str, Floats]:
@@ -54,3 +61,25 @@ def episode_costs(columns: Columns, name: str, terms: Terms) -> dict[str, Floats
 
 def in_bps(money: Floats, arrival_mids: Floats, terms: Terms) -> Floats:
     return 1e4 * money / (terms.lots * terms.rates.money * arrival_mids)
+
+
+class Savings(NamedTuple):
+    saving: Estimate
+    neutral_saving: Estimate
+    two_sided_saving: Estimate
+
+
+def saving_base(benchmark: Columns, taker: Columns) -> Floats:
+    """What savings are shares of: the benchmark's neutral cost, unless that has been nearly cancelled.
+
+    Then it is `taker`'s neutral cost before fees. `taker` is the benchmark itself, unless that rests.
+    """
+    gross = taker["neutral_cost"] - taker["fees"]
+    cancelled = benchmark["neutral_cost"].mean() < _LEAST_SHARE_LEFT * gross.mean()
+    return gross if cancelled else benchmark["neutral_cost"]
+
+
+def savings_over(benchmark: Columns, own: Columns, base: Floats, blocks: Blocks) -> Savings:
+    neutral = benchmark["neutral_cost"] - own["neutral_cost"]
+    whole, two_sided = (neutral + (benchmark[field] - own[field]) for field in ("timing", "selection"))
+    return Savings(*(ratio_of_means(top, base, blocks) for top in (whole, neutral, two_sided)))

@@ -26,8 +26,7 @@ from policy.replay.training_data import TrainingData
 from policy.spec import as_recorded
 from policy.strategies.baselines import check_slices, schedule
 from policy.strategies.interface import Strategy
-from policy.strategies.learned_policy import Policy, sample_warnings
-from policy.strategies.stored_policies import policy_path
+from policy.strategies.learned_policy import Policy, policy_path, sample_warnings
 
 if TYPE_CHECKING:
     import pandas as pd

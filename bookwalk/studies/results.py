@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bookwalk.studies.cases import Case
-from bookwalk.studies.episode_table import case_columns, episode_frame, save_episodes
-from bookwalk.studies.order_table import save_orders
+from bookwalk.studies.cases import ESTIMATES, Case
+from bookwalk.studies.exports import case_columns, episode_frame, save_episodes, save_orders
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
-from bookwalk.studies.strategy_result import ESTIMATES
 
 if TYPE_CHECKING:
     import pandas as pd

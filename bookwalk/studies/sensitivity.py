@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bookwalk.studies.costs import Columns
+from bookwalk.studies.costs import Columns, saving_base, savings_over
 from bookwalk.studies.parts import Outcome, Part, rests, taker_for
-from bookwalk.studies.savings import saving_base, savings_over
 from bookwalk.studies.statistics import find_blocks
 from impact.estimate import Estimate
 from lob.base.arrays import Floats

@@ -1,22 +1,54 @@
-"""Read the files in which users keep their own strategies: a schedule, a saved policy, or Python."""
+"""The files in which users keep their own strategies: a schedule, a saved policy, or Python."""
 
+import json
 import os
 import re
 import runpy
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal, Self
 
-from bookwalk.studies.schedule_file import FORMAT as SCHEDULE_FORMAT
-from bookwalk.studies.schedule_file import ScheduleFile
+from pydantic import Field
+
 from bookwalk.studies.slice_table import read_slices
 from bookwalk.studies.spec import STRATEGIES
-from lob.base.documents import read_json, read_text
+from lob.base.documents import read_json, read_text, refuse_newer
 from lob.base.errors import InputError
+from lob.base.files import write_text
+from lob.base.options import Options
 from lob.spellings import fold_name
-from policy.spec import POLICY_ID
+from policy.spec import MAX_STEPS, POLICY_ID, Order
 from policy.strategies.interface import Strategy
-from policy.strategies.learned_policy import Policy
-from policy.strategies.stored_policies import keep_policy
+from policy.strategies.learned_policy import Policy, keep_policy
+
+SCHEDULE_FORMAT = "bookwalk-schedule"
+FORMAT_VERSION = 1
+
+
+class ScheduleFile(Options):
+    """Fixed slices, and the order that they were tuned for."""
+
+    format: Literal["bookwalk-schedule"] = "bookwalk-schedule"
+    format_version: Literal[1] = 1
+    schedule: list[Annotated[int | float, Field(ge=0)]] = Field(min_length=2, max_length=MAX_STEPS + 1)
+    order: Order
+
+    @classmethod
+    def open(cls, document: dict[str, Any], origin: str) -> Self:
+        refuse_newer(document, FORMAT_VERSION, origin)
+        return cls.parse(document, origin)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_text(Path(path), json.dumps(self.model_dump(mode="json"), indent=1) + "\n")
+
+    def options(self, typed: dict[str, Any]) -> dict[str, Any]:
+        """The options of an evaluation. Slices are relative, so any that were `typed` win over the file's."""
+        # The risk was already derived from the urgency.
+        overruled = {"urgency"}
+        if typed.get("urgency") is not None:
+            overruled.add("risk")
+        if typed.get("horizon") is not None:
+            overruled.add("interval")
+        return self.order.model_dump(exclude=overruled) | typed | {"schedule": self.schedule}
 
 
 def choose_strategy(

@@ -8,16 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from bookwalk.studies.cases import Bound, Case, Fold, OverResting
-from bookwalk.studies.cautions import case_warnings
-from bookwalk.studies.costs import Columns, episode_costs, strategy_costs
+from bookwalk.studies.cases import Bound, Case, Fold, OverResting, StrategyResult
+from bookwalk.studies.costs import Columns, episode_costs, saving_base, savings_over, strategy_costs
 from bookwalk.studies.parts import Outcome, Part, featured, taker_for
-from bookwalk.studies.savings import saving_base, savings_over
 from bookwalk.studies.sensitivity import pool_variants
 from bookwalk.studies.statistics import Blocks, find_blocks, mean_of, ratio_of_means, tail_mean
-from bookwalk.studies.strategy_result import StrategyResult
 from bookwalk.studies.trust import participation_of
-from bookwalk.studies.verdict import give_verdict
+from bookwalk.studies.verdict import case_warnings, give_verdict
 from impact.model import ImpactModel
 from lob.base.arrays import Floats
 from lob.base.errors import InputError

@@ -14,8 +14,8 @@ from pathlib import Path
 from lob.base.errors import InputError
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress
+from lob.formats.common.checks import doubts
 from lob.formats.common.intake import Intake, Request
-from lob.formats.common.plausibility import doubts
 from lob.formats.databento.ingest import ingest_databento
 from lob.formats.lobster.pairs import Pair
 from lob.ingest.discovery import discover
@@ -119,7 +119,7 @@ def _with_companions(
     ]
     if not theirs:
         return parts
-    from lob.formats.databento.batches import gather
+    from lob.formats.databento.downloads import gather
 
     others = [
         part for part in parts if not (isinstance(part, FeedFormat) and part.ingest is ingest_databento)

@@ -25,7 +25,7 @@ class Companions:
     """Gathers such files, and groups them once all are known."""
 
     def __init__(self) -> None:
-        self._binance: list[tuple[Source, list[binance.Market]]] = []
+        self._binance: list[tuple[Source, list[binance.RecordedMarket]]] = []
         self._tardis: list[tardis.TardisFile] = []
         self._tables = Tables()
         self._databento: list[Source] = []

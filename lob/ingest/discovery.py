@@ -1,16 +1,23 @@
-"""Find the market data among the paths that the user gave, and tell its format."""
+"""Find the market data among the paths and DataFrames that the user gave, and tell its format.
 
-from collections.abc import Callable, Sequence
+A DataFrame enters as a Parquet file, so that it is read exactly as a saved table is.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from lob.base.errors import InputError
 from lob.formats.common.archives import MAX_NESTING, Unpacker, files_under, is_archive, printable
 from lob.formats.common.sources import Source
-from lob.formats.lobster.names import MESSAGE, ORDERBOOK, Name, parse_name
-from lob.formats.lobster.pairs import Pair, match_pairs, partners_of
+from lob.formats.lobster.pairs import MESSAGE, ORDERBOOK, Name, Pair, match_pairs, parse_name, partners_of
 from lob.ingest.recognition import (
     FORMATS,
     FeedFormat,
@@ -20,9 +27,11 @@ from lob.ingest.recognition import (
     stands_for_data,
     unknown_format,
 )
+from lob.store.staging import scratch_folder
 
 if TYPE_CHECKING:
     from lob.ingest.companions import Companions
+
 
 # Files that travel with market data, and that nobody expects to be ingested.
 _NEVER_DATA = (
@@ -167,3 +176,32 @@ class _Search:
         except InputError as error:
             self.found.failures.append(str(error))
             return True
+
+
+@contextmanager
+def as_paths(sources: Sequence[Any], root: Path) -> Iterator[list[Path]]:
+    """Frames are saved under the store's `root`, where a cluster's workers can see them."""
+    if all(isinstance(source, str | os.PathLike) for source in sources):
+        yield [Path(source) for source in sources]
+        return
+    with scratch_folder(root) as scratch:
+        yield [
+            Path(source) if isinstance(source, str | os.PathLike) else _save(source, scratch / str(number))
+            for number, source in enumerate(sources)
+        ]
+
+
+def _save(frame: Any, folder: Path) -> Path:
+    if not (hasattr(frame, "__arrow_c_stream__") and hasattr(frame, "columns")):
+        raise InputError(
+            f"A {type(frame).__name__} cannot be ingested. Give each path or DataFrame as its own argument."
+        )
+    try:
+        table = pa.table(frame)
+    except (pa.ArrowException, ValueError) as error:
+        raise InputError(
+            f"The DataFrame cannot be read: {error!s:.200}. Give each column its own title and one type."
+        ) from None
+    folder.mkdir()
+    pq.write_table(table, path := folder / "DataFrame")
+    return path

@@ -16,10 +16,8 @@ from lob.day import Events
 from lob.formats.common.checks import check_order
 from lob.formats.common.lines import Block
 from lob.formats.common.sources import Source
-from lob.formats.lobster.agreement import Agreement
 from lob.formats.lobster.pairs import Pair
-from lob.formats.lobster.reading import as_events, unequal_rows
-from lob.formats.lobster.table import LobsterFile, ParsedRows
+from lob.formats.lobster.reading import Agreement, LobsterFile, ParsedRows, as_events, unequal_rows
 from lob.ingest.discovery import discover
 
 

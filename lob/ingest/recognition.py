@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from lob.base.documents import detect_encoding
 from lob.formats.common.intake import Intake
 from lob.formats.common.sources import Source
-from lob.formats.lobster.names import PATTERN
+from lob.formats.lobster.pairs import PATTERN
 
 FORMATS = (
     f"Bookwalk reads LOBSTER files named like {PATTERN}, Nasdaq ITCH 5.0, Databento, Tardis, recorded "
@@ -53,7 +53,7 @@ def recognise(source: Source, head: bytes) -> FeedFormat | None:
         return FeedFormat(source, databento.ingest_databento)
     if b"\0" in head and not head.startswith(b"PAR1"):
         from lob.formats.itch.ingest import ingest_itch, recognises
-        from lob.formats.itch.names import date_in
+        from lob.formats.itch.recognition import date_in
 
         if recognises(head):
             return FeedFormat(source, ingest_itch, date_in(source.filename))

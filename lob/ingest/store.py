@@ -49,7 +49,7 @@ class Store(Catalog):
         """
         from lob.formats.common.intake import Request
         from lob.ingest.batch import ingest_paths
-        from lob.ingest.frames import as_paths
+        from lob.ingest.discovery import as_paths
 
         request = Request.parse(symbols, levels, date, FileOptions.parse(reading))
         with as_paths(paths, self._root) as files:

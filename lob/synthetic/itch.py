@@ -11,10 +11,10 @@ from lob.base.arrays import Bytes, Ints
 from lob.base.files import atomic_path
 from lob.base.jit import inline_kernel, lean_kernel
 from lob.day import ADD, CANCEL, DELETE, EXECUTION, SECOND
-from lob.formats.itch.messages import LENGTHS
+from lob.formats.itch.recognition import LENGTHS
 from lob.hours import CLOSE, OPEN
+from lob.synthetic.flow import TradingDay
 from lob.synthetic.options import MarketOptions
-from lob.synthetic.trading_day import TradingDay
 
 _A, _F, _D, _U, _X, _E, _C, _P, _BUY, _SELL, _PRINTABLE = b"AFDUXECPBSY"
 _PARTICIPANT = int.from_bytes(b"SYNT")

@@ -26,7 +26,7 @@ class SyntheticMarket(MarketOptions):
             folder: Where to write.
             days: How many weekdays, from `start`.
         """
-        from lob.formats.lobster.writing import write_pair
+        from lob.formats.lobster.export import write_pair
         from lob.hours import CLOSE, OPEN
 
         if days < 1:
@@ -69,7 +69,7 @@ class SyntheticMarket(MarketOptions):
         import numpy as np
 
         from lob.day import Events
-        from lob.synthetic.trading_day import TradingDay
+        from lob.synthetic.flow import TradingDay
 
         trading_day = TradingDay(self, day, all_depths=False)
         width = 6 + 4 * self.levels

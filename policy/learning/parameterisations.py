@@ -7,7 +7,7 @@ import numpy as np
 
 from lob.base.arrays import Floats, Ints
 from lob.walker import FIRST_LEVEL, MID, walk_all
-from policy.lqr.projection import LiquidationSet, Projection
+from policy.lqr.descent import LiquidationSet, Projection
 from policy.replay.episodes import Episodes
 from policy.replay.resting_rules import HYBRID_NUMBERS
 from policy.replay.signals import FIRST_PRICE_SIGNAL, HALF_SPREAD, VOLUME

@@ -19,8 +19,7 @@ from policy.replay.signals import FIRST_PRICE_SIGNAL, SIGNALS, VOLUME
 from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK, HYBRID, Learning
 from policy.strategies.interface import replay
-from policy.strategies.learned_policy import COLUMNS, RULES, Policy, resized
-from policy.strategies.policy_file import FORMAT, FORMAT_VERSION
+from policy.strategies.learned_policy import COLUMNS, FORMAT, FORMAT_VERSION, RULES, Policy, resized
 from policy.strategies.tuning import Baselines
 
 _CURVE_POINTS = 25

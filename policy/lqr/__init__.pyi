@@ -1,5 +1,7 @@
+from .descent import Box as Box
 from .descent import Descent as Descent
 from .descent import Diverged as Diverged
+from .descent import LiquidationSet as LiquidationSet
 from .exact import cost as cost
 from .exact import covariances as covariances
 from .exact import gradient as gradient
@@ -8,8 +10,6 @@ from .exact import riccati as riccati
 from .first_order import descend as descend
 from .liquidation import Liquidation as Liquidation
 from .problem import Problem as Problem
-from .projection import Box as Box
-from .projection import LiquidationSet as LiquidationSet
 from .q_learning import learn_q_table as learn_q_table
 from .rollouts import simulator as simulator
 from .solving import Solution as Solution

@@ -6,8 +6,7 @@ import numpy as np
 
 from lob.base.arrays import Floats
 from lob.base.errors import InputError
-from policy.lqr.matrices import describe_shape
-from policy.lqr.problem import Problem
+from policy.lqr.problem import Problem, describe_shape
 
 _CHUNK = 1 << 18
 

@@ -8,10 +8,9 @@ import numpy as np
 
 from lob.base.arrays import Floats
 from lob.base.errors import InputError
-from policy.lqr.descent import Descent, Observer, divergence, require_settings
+from policy.lqr.descent import Descent, Observer, Projection, divergence, require_settings
 from policy.lqr.exact import Expansion, expand
 from policy.lqr.problem import Problem
-from policy.lqr.projection import Projection
 
 ITERATIONS = 5000
 TOLERANCE = 1e-7

@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 from lob.base.arrays import Floats
 from lob.base.errors import InputError
 from policy.lqr import exact
-from policy.lqr.matrices import describe_shape, numbers, require_positive, symmetric
 from policy.lqr.paper import paper_stock
-from policy.lqr.problem import Problem
+from policy.lqr.problem import Problem, describe_shape, numbers, require_positive, symmetric
 from policy.lqr.spec import FittedImpact, LiquidationSpec
 
 _DEFAULT_INTERVAL = 60.0

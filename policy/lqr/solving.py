@@ -10,10 +10,9 @@ from lob.base.errors import InputError
 from lob.base.progress import Progress, silent
 from lob.base.version import VERSION
 from policy.lqr import exact, first_order, zeroth_order
-from policy.lqr.descent import Descent, Observer, divergence
+from policy.lqr.descent import Box, Descent, LiquidationSet, Observer, Projection, divergence
 from policy.lqr.liquidation import Liquidation, LiquidationPath
 from policy.lqr.problem import Problem
-from policy.lqr.projection import Box, LiquidationSet, Projection
 from policy.lqr.spec import LqrSpec
 
 if TYPE_CHECKING:

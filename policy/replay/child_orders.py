@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from lob.base.arrays import Floats
 from lob.base.jit import inline_kernel, lean_kernel
-from lob.queue.resting import Place, Resting, arrive, next_fill
+from lob.resting import Place, Resting, arrive, next_fill
 from lob.walker import MID
 from policy.replay.accounting import (
     Account,
@@ -32,7 +32,7 @@ from policy.replay.venue import Venue
 
 KINDS = ("take", "rest", "reject", "cancel", "fill")
 TAKE, REST, REJECT, CANCEL, FILL = range(len(KINDS))
-# The columns of a journal. Sizes are lots, `fee` is price × lots and `reason` is as lob.queue.resting's.
+# The columns of a journal. Sizes are lots, `fee` is price × lots and `reason` is as lob.resting's.
 START, STEP, TIME, KIND, ORDERED, LIMIT, FILLED, PRICE, FEE, REASON, JOURNAL_COLUMNS = range(11)
 
 

@@ -16,8 +16,7 @@ import numpy as np
 from lob.base.arrays import Floats, Ints
 from lob.base.jit import inline_kernel, lean_kernel
 from lob.base.lanes import Lanes, any_positive, load, store
-from lob.queue.changes import Changes
-from lob.queue.survival import Histories, least_since, level_histories
+from lob.level_changes import Changes, Histories, least_since, level_histories
 from lob.walker import FIRST_LEVEL, walk_unseen
 
 SURVIVAL = 0

@@ -1,6 +1,6 @@
 """The prices at which a built-in strategy may rest: one tick inside the best ask, at it, and one tick behind.
 
-A row of `offers` is the mid as a key (see lob.queue.changes), the keys in one unit of price, and for each
+A row of `offers` is the mid as a key (see lob.level_changes), the keys in one unit of price, and for each
 choice its key, the lots shown there and the lots shown at better prices. Keys are whole numbers held as
 floats.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from lob.base.arrays import Floats
 from lob.instrument import Instrument
-from lob.queue.ticks import tick_at
+from lob.ticks import tick_at
 from lob.walker import FIRST_LEVEL, MID, QUEUE
 
 MID_KEY, SCALE, TICK, FIRST_CHOICE = range(4)

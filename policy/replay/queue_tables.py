@@ -13,7 +13,7 @@ import numpy as np
 from lob.base.arrays import Floats, Ints
 from lob.base.jit import inline_kernel, lean_kernel
 from lob.base.lanes import Lanes, any_positive, spread, where
-from lob.queue.resting import (
+from lob.resting import (
     BACK_AHEAD,
     BACK_REACH,
     BACK_TRADED,
@@ -49,7 +49,7 @@ _FAR_BACK = 1e30
 
 class QueueTables(NamedTuple):
     offers: Floats
-    summaries: Floats  # rows × CHOICES × (lob.queue.resting's summary, then 1 if a new order is accepted)
+    summaries: Floats  # rows × CHOICES × (lob.resting's summary, then 1 if a new order is accepted)
 
 
 def summarise_offers(venue: Venue, rule: int, interval: int) -> Floats:

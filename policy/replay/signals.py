@@ -9,7 +9,7 @@ import numpy as np
 
 from lob.base.arrays import Floats
 from lob.base.jit import lean_kernel
-from lob.flows import Flows
+from lob.sampling import Flows
 from lob.walker import FIRST_LEVEL, MID, QUEUE, direction, walk_one
 
 LIQUIDITY_SIGNALS = ("half_spread", "half_spread_2min", "half_spread_10min", "thinness_2min")

@@ -10,10 +10,10 @@ from lob import Store
 from lob.base.arrays import Floats, Ints
 from lob.day import SECOND
 from lob.instrument import Instrument
+from lob.level_changes import Changes, find_changes, require_order_ids
 from lob.periods import Period
-from lob.queue.changes import Changes, find_changes, require_order_ids
-from lob.queue.ticks import tick_at
 from lob.sampling import Books, sample_period
+from lob.ticks import tick_at
 from lob.walker import FIRST_LEVEL, MID, build_ladder, direction
 from policy.replay.episodes import Episodes
 from policy.replay.holes import link_cells

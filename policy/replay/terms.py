@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from lob.instrument import US_STOCK, Instrument
-from lob.queue.resting import QUEUE_RULES
+from lob.resting import QUEUE_RULES
 from lob.walker import direction
 from policy.spec import Order, split_fee
 

@@ -18,7 +18,7 @@ from lob.base.parallel import each_in_order
 from lob.day import SECOND
 from lob.instrument import Instrument
 from lob.periods import Period
-from lob.queue.ticks import quoted_step
+from lob.ticks import quoted_step
 from policy.replay.episodes import Episodes, join_episodes, require_episodes
 from policy.replay.sizing import mid_deviation, risk_for, size_of
 from policy.replay.tape import Tape

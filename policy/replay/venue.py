@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lob.base.arrays import Floats, Ints
-from lob.queue.changes import NO_CHANGES, Changes
+from lob.level_changes import NO_CHANGES, Changes
 from policy.replay.offers import NO_OFFERS
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from lob.base.arrays import Floats
 from lob.day import SECOND
-from lob.queue.resting import REASONS
+from lob.resting import REASONS
 from lob.walker import direction
 from policy.replay import child_orders as columns
 from policy.replay.episodes import Episodes
@@ -34,7 +34,7 @@ def child_orders(strategy: Strategy, episodes: Episodes, terms: Terms) -> Orders
         take    an immediate-or-cancel order and what it got; `limit_price` is NaN for a market order
         rest    an order that joined the book at `limit_price`, or `reject` if it would have crossed
         cancel  `ordered` was taken off the resting order
-        fill    a part of it filled, for the `reason` in lob.queue.resting.REASONS
+        fill    a part of it filled, for the `reason` in lob.resting.REASONS
 
     `episode` numbers the episodes given. `time` is when it reached or happened in the book, in nanoseconds on
     the day's clock. Sizes are in the instrument's units, `price` is the average or NaN, and `fee` is money.

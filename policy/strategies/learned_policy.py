@@ -1,37 +1,52 @@
-"""A learned policy: what it does, what it was trained on, and its file."""
+"""A learned policy: what it does, what it was trained on, its file, and its place in a workspace."""
 
 import hashlib
 import json
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from lob.base.arrays import Floats, Ints
-from lob.base.documents import read_json
+from lob.base.documents import read_json, refuse_newer
 from lob.base.errors import InputError
 from lob.base.files import write_text
+from lob.base.options import Options
 from lob.day import SECOND
-from lob.flows import accumulate_flows
-from lob.instrument import Instrument
+from lob.instrument import US_STOCK, Instrument
 from lob.periods import Period, window_spans
 from lob.posted import posted_book
+from lob.sampling import accumulate_flows
+from lob.spec import Date, Levels, Symbol, Window
 from lob.walker import direction
 from policy.replay.observation import NO_ORDER, NOTHING_GONE, ChildOrder, DecisionInputs, Observation, on_tick
 from policy.replay.offers import find_offers
 from policy.replay.resting_rules import HYBRID_NUMBERS, Own
 from policy.replay.rules import HYBRID, LINEAR, RESERVATION
 from policy.replay.signals import OF_ONE_BOOK, SIGNALS, VOLUME, read_signals
-from policy.spec import DecisionSpec, History, Order, PastBook, PastTrade
+from policy.spec import POLICY_ID, DecisionSpec, History, Learning, Order, PastBook, PastTrade, PolicyName
 from policy.strategies.interface import CompiledStrategy
 from policy.strategies.live_feed import LiveFeed, View
-from policy.strategies.policy_file import PolicyFile
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+FORMAT = "bookwalk-policy"
+# Version 2 added the instrument and the order's newer options. A version 1 policy is a US stock's.
+FORMAT_VERSION = 2
+_ORDER_IN_VERSION_1 = {
+    *("side", "shares", "steps", "interval", "risk", "stride"),
+    *("own_impact", "half_life", "latency_ms", "fee", "seed"),
+}
+
+Number = Annotated[float, Field(ge=-1e30, le=1e30)]
+
 
 RULES = {"linear": LINEAR, "reservation": RESERVATION, "hybrid": HYBRID}
 COLUMNS = {"linear": ("price_gain", "inventory_gain"), "reservation": ("slope", "level", *SIGNALS[:VOLUME])}
@@ -39,6 +54,54 @@ COLUMNS["hybrid"] = (*COLUMNS["reservation"], *HYBRID_NUMBERS)
 # The power of a size in each coefficient that has one, and those that a rule divides by.
 _SIZE_POWERS = {"price_gain": 1, "slope": -1, "rest_slope": -1, "flow": 1, "most_rested": 1}
 _POSITIVE = ("slope", "rest_slope", "flow")
+
+
+class TrainedOn(Options):
+    symbol: Symbol
+    date: Date
+    window: Window
+    levels: Levels
+    digest: str
+
+
+class PolicyFile(Options):
+    """`coefficients` maps each name to its value at every step, for sizes in the instrument's units."""
+
+    format: Literal["bookwalk-policy"]
+    format_version: Literal[1, 2]
+    product_version: str
+    kind: PolicyName
+    instrument: Instrument = US_STOCK
+    order: Order
+    half_life: float | None = Field(None, gt=0, description="That of its own impact in training, in seconds.")
+    learning: Learning
+    coefficients: dict[str, list[Number]]
+    typical_signals: dict[str, Number]
+    trained_on: list[TrainedOn] = Field(min_length=1)
+
+    @model_serializer(mode="wrap")
+    def _as_its_version(self, serialise: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        """A policy's id is a hash of this, so an older file gains no keys. A return type hides the schema."""
+        document = serialise(self)
+        if self.format_version == 1:
+            del document["instrument"], document["half_life"]
+            document["order"] = {
+                key: value for key, value in document["order"].items() if key in _ORDER_IN_VERSION_1
+            }
+        return document
+
+    @model_validator(mode="after")
+    def _usable_instrument(self) -> Self:
+        if not 1e-18 <= self.instrument.size_step <= 1e9:
+            raise ValueError("instrument.size_step must be above 0. Train the policy again")
+        return self
+
+    @classmethod
+    def open(cls, document: dict[str, Any], origin: str) -> Self:
+        if document.get("format") != FORMAT:
+            raise InputError(f"{origin} is not a Bookwalk policy. Make one with `bookwalk train`.")
+        refuse_newer(document, FORMAT_VERSION, origin)
+        return cls.parse(document, origin)
 
 
 class Policy(CompiledStrategy):
@@ -225,3 +288,29 @@ def sample_warnings(policy: Policy, periods: Sequence[Period]) -> list[str]:
             "this data, so it could not have been used at the time."
         ]
     return []
+
+
+class UnknownPolicy(InputError):
+    def __init__(self, policy_id: str) -> None:
+        super().__init__(f"No stored policy has the id {policy_id!r:.80}. Training prints a policy's id.")
+
+
+def keep_policy(home: Path, policy: Policy) -> Path:
+    path = home / "policies" / f"{policy.id}.json"
+    policy.save(path)
+    return path
+
+
+def policy_ids(home: Path) -> list[str]:
+    return sorted(path.stem for path in (home / "policies").glob("*.json") if _is_id(path.stem))
+
+
+def policy_path(home: Path, policy_id: str) -> Path:
+    path = home / "policies" / f"{policy_id}.json"
+    if not (_is_id(policy_id) and path.is_file()):
+        raise UnknownPolicy(policy_id)
+    return path
+
+
+def _is_id(text: str) -> bool:
+    return re.fullmatch(POLICY_ID, text) is not None

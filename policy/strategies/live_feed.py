@@ -8,11 +8,10 @@ import numpy as np
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
 from lob.day import CANCEL, EXECUTION, HIDDEN_EXECUTION, SECOND, Day, Events
-from lob.flows import Flows
 from lob.instrument import Instrument
+from lob.level_changes import DEEPEST, NEVER
 from lob.posted import Levels, book_of, price_scale_for
-from lob.queue.changes import DEEPEST, NEVER
-from lob.sampling import sample_books, two_sided
+from lob.sampling import Flows, sample_books, two_sided
 from lob.walker import direction, ladder_of
 from policy.replay.offers import find_offers
 from policy.replay.signals import read_signals

@@ -8,9 +8,9 @@ from impact.resilience import CAUTIOUS_HALF_LIFE
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.day import ASK_PRICE, BID_PRICE, SECOND
+from lob.level_changes import find_changes
 from lob.posted import Levels
-from lob.queue.changes import find_changes
-from lob.queue.resting import (
+from lob.resting import (
     BACK_AHEAD,
     BACK_TRADED,
     END_CROSSING,

@@ -6,7 +6,7 @@ import numpy as np
 
 from lob import Store
 from lob.day import ADD, EXECUTION, SECOND, Events
-from lob.formats.lobster.writing import write_pair
+from lob.formats.lobster.export import write_pair
 
 OPEN, CLOSE = 34_200, 57_600
 

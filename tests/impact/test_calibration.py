@@ -5,9 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 from impact import CalibrationSpec, calibrate
-from impact.diagnostics import diagnose
 from impact.model import fit_impact
-from impact.regression import Bins
+from impact.regression import Bins, diagnose
 from lob import InputError, Store
 from tests.impact.markets import impact_market, store_events, store_rows
 

@@ -6,11 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lob
+from lob import resting
 from lob.day import SECOND, Events
-from lob.queue import resting
-from lob.queue.changes import find_changes
-from lob.queue.resting import QUEUE_RULES, Place, arrive, next_fill, summarise
-from lob.queue.survival import least_since, level_histories
+from lob.level_changes import find_changes, least_since, level_histories
+from lob.resting import QUEUE_RULES, Place, arrive, next_fill, summarise
 from tests.api.cli.running import command_line
 from tests.lob.pairs import top_levels, write_day
 from tests.lob.plain_queue import mirrored, plain_fills, shown

@@ -8,7 +8,7 @@ import numpy as np
 from lob.base.arrays import Bytes
 from lob.base.documents import detect_encoding
 from lob.base.errors import InputError
-from lob.formats.common.simd import MARGIN, count_lines
+from lob.formats.common.scanning import MARGIN, count_lines
 from lob.formats.common.sources import Stream
 
 # Small enough to be parsed while it is still in the processor's cache.

@@ -3,8 +3,8 @@
 from lob.base.errors import InputError
 from lob.formats.common.intake import Intake
 from lob.formats.common.sources import Source
-from lob.formats.databento.header import is_databento as recognises_columns
-from lob.formats.databento.header import is_symbology, titles_in
+from lob.formats.databento.records import is_databento as recognises_columns
+from lob.formats.databento.records import is_symbology, titles_in
 
 __all__ = ["ingest_databento", "recognises", "recognises_columns"]
 
@@ -17,7 +17,7 @@ def recognises(head: bytes) -> bool:
 
 def ingest_databento(source: Source, intake: Intake) -> None:
     """Store one file. An ingest of several first groups them with `batches.gather`."""
-    from lob.formats.databento.batches import gather
+    from lob.formats.databento.downloads import gather
 
     failures: list[str] = []
     downloads = gather([source], intake.reading, failures)

@@ -1,27 +1,50 @@
-"""Store a day file: the parser runs ahead while other threads rebuild and write the books."""
+"""Store a day file: the parser runs ahead while other threads rebuild and write each symbol's book."""
 
 import datetime as dt
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.base.parallel import cores
-from lob.day import SECOND
-from lob.formats.common.intake import Intake
-from lob.formats.common.order_book import missing_orders
+from lob.day import CROSS, SECOND
+from lob.formats.common.intake import DEFAULT_LEVELS, Intake
+from lob.formats.common.order_book import MessageBook, missing_orders
 from lob.formats.common.sources import Source
 from lob.formats.itch import decoding
-from lob.formats.itch.books import Listing, Listings
-from lob.formats.itch.names import SYMBOL_SUFFIXES
+from lob.formats.itch.decoding import MessageBatch
 from lob.formats.itch.parser import Parser
-from lob.hours import LONGEST_SILENCE, OPEN, extended_hours, format_hours, regular_close
+from lob.formats.itch.recognition import MARKET_CODES, SYMBOL_SUFFIXES
+from lob.hours import (
+    CLOSING_CROSS,
+    END_OF_DAY,
+    LONGEST_SILENCE,
+    OPEN,
+    OPENING_CROSS,
+    Halts,
+    extended_hours,
+    format_hours,
+    merge_spans,
+    regular_close,
+)
 from lob.instrument import listed_stock
 from lob.spellings import format_clock
 from lob.store.catalog import list_symbols
+from lob.store.rows import KIND, ORDER_ID
+from lob.store.writer import DayWriter
+
+# LOBSTER's codes for a halt marker.
+_HALTED, _QUOTING, _TRADING = -1, 0, 1
+_TRADING_ACTION, _TRADES, _QUOTES = b"HTQ"
+
+
+_MESSAGES_AT_ONCE = 1 << 16
+
 
 _MOST_THREADS = 4  # beyond this, the one parser cannot keep them busy
 _PARSED = 0.95  # of the progress; the rest is closing the files
@@ -34,6 +57,109 @@ _WARNINGS = {
     "late_messages": "messages were stamped just before their symbol's last one, and were given its time",
     "broken_trades": "trades were later broken, and stay in the data as they were first reported",
 }
+
+
+@dataclass
+class Status:
+    """A symbol trades while neither a trading action nor an operational halt of its market stops it."""
+
+    opening_cross: int = 0
+    closing_cross: int = END_OF_DAY
+    first_release: int | None = None
+    _action: int = _TRADING
+    _market_halted: bool = False
+    _changes: list[tuple[int, int]] = field(default_factory=lambda: [(0, _TRADING)])
+
+    def announce(self, time: int, message_type: int, state: int) -> int | None:
+        """Take an H or h message. Returns LOBSTER's code if the symbol's status has changed.
+
+        A state that we do not know counts as halted.
+        """
+        if message_type == _TRADING_ACTION:
+            self._action = _TRADING if state == _TRADES else _QUOTING if state == _QUOTES else _HALTED
+            if state == _TRADES and self.first_release is None:
+                self.first_release = time
+        else:
+            self._market_halted = state != _TRADES
+        code = _HALTED if self._market_halted else self._action
+        if code == self._changes[-1][1]:
+            return None
+        self._changes.append((time, code))
+        return code
+
+    def halts(self, needs_release: bool) -> Halts:
+        """With `needs_release`, the symbol is halted until a trading action first says otherwise."""
+        ends = [time for time, _ in self._changes[1:]] + [END_OF_DAY]
+        spans = [
+            (time, end) for (time, code), end in zip(self._changes, ends, strict=True) if code != _TRADING
+        ]
+        if needs_release:
+            spans.insert(0, (0, END_OF_DAY if self.first_release is None else self.first_release))
+        return merge_spans(spans)
+
+
+@dataclass
+class Listing:
+    """One symbol's day in the making."""
+
+    book: MessageBook
+    writer: DayWriter
+    status: Status = field(default_factory=Status)
+
+    def extend(self, messages: Ints, rows: Ints) -> None:
+        for start in range(0, len(rows), _MESSAGES_AT_ONCE):
+            own = messages.take(rows[start : start + _MESSAGES_AT_ONCE], axis=0, mode="clip")
+            self.writer.append_rows(self.book.apply(own))
+
+
+class Listings:
+    def __init__(self, parser: Parser, intake: Intake, date: dt.date, venue: str) -> None:
+        self._parser, self._intake, self._date = parser, intake, date
+        self._market, self._suffix = MARKET_CODES[venue], SYMBOL_SUFFIXES[venue]
+        self.by_locate: dict[int, Listing] = {}
+        self._symbols: set[str] = set()
+
+    def deal(self, batch: MessageBatch) -> list[tuple[Listing, Ints]]:
+        """Each symbol in the batch, with the numbers of its rows in order."""
+        idle = self._note_status(batch)
+        order = np.argsort(batch.locates, kind="stable")
+        if idle:
+            order = order[~np.isin(order, idle)]
+        if not len(order):
+            return []
+        locates = batch.locates[order]
+        edges = [0, *(np.flatnonzero(locates[1:] != locates[:-1]) + 1).tolist(), len(order)]
+        return [(self._listing(int(locates[start])), order[start:end]) for start, end in pairwise(edges)]
+
+    def _note_status(self, batch: MessageBatch) -> list[int]:
+        """Rewrite raw halt rows as LOBSTER's. Returns the rows of those that change nothing."""
+        idle = []
+        for row in np.flatnonzero(batch.messages[:, KIND] >= CROSS).tolist():
+            status = self._listing(int(batch.locates[row])).status
+            time, kind, which, state, market, _ = batch.messages[row].tolist()
+            if kind == CROSS:
+                if which == OPENING_CROSS:
+                    status.opening_cross = time
+                elif which == CLOSING_CROSS:
+                    status.closing_cross = time
+            elif market in (0, self._market) and (code := status.announce(time, which, state)) is not None:
+                batch.messages[row, ORDER_ID:] = 0, 0, code, -1
+            else:
+                idle.append(row)
+        return idle
+
+    def _listing(self, locate: int) -> Listing:
+        if locate not in self.by_locate:
+            symbol = self._parser.symbol(locate)
+            if not symbol:
+                raise self._parser.damage(f"stock locate {locate} has no readable symbol")
+            if symbol in self._symbols:
+                raise self._parser.damage(f"{symbol} has two stock locates")
+            self._symbols.add(symbol)
+            levels = self._intake.levels or DEFAULT_LEVELS
+            writer = self._intake.writer(symbol + self._suffix, self._date, levels)
+            self.by_locate[locate] = Listing(MessageBook(levels), writer)
+        return self.by_locate[locate]
 
 
 def store_day(source: Source, framing: int, date: dt.date, venue: str, intake: Intake) -> None:

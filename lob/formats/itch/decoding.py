@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lob.base.arrays import Bytes, Ints
 from lob.base.jit import inline_kernel, kernel, lean_kernel
 from lob.day import ADD, CANCEL, CROSS, DELETE, EXECUTION, HALT, HIDDEN_EXECUTION, SECOND
-from lob.formats.itch.messages import LENGTH_PREFIX, NO_PREFIX
+from lob.formats.itch.recognition import LENGTH_PREFIX, NO_PREFIX
 from lob.hours import CLOSING_CROSS, END_OF_DAY, OPENING_CROSS
 
 _S, _R, _H, _OPERATIONAL_HALT, _A, _F, _E, _C, _X, _D, _U, _P, _Q, _B, _N, _O, _T = b"SRHhAFECXDUPQBNOT"

@@ -5,8 +5,7 @@ import datetime as dt
 from lob.base.errors import InputError
 from lob.formats.common.intake import Intake
 from lob.formats.common.sources import Source
-from lob.formats.itch.messages import detect_framing, name_lookalike
-from lob.formats.itch.names import SYMBOL_SUFFIXES, date_in, venue_in
+from lob.formats.itch.recognition import SYMBOL_SUFFIXES, date_in, detect_framing, name_lookalike, venue_in
 
 
 def recognises(head: bytes) -> bool:

@@ -1,17 +1,26 @@
-"""Stream a day file as batches of the chosen symbols' messages."""
+"""Stream a day file as batches of the chosen symbols' messages, decompressed ahead on a thread."""
 
+from collections import deque
 from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
 
+from lob.base.arrays import Bytes
 from lob.base.errors import InputError
-from lob.formats.common.sources import Source
+from lob.formats.common.sources import Source, Stream
 from lob.formats.itch import decoding
-from lob.formats.itch.chunks import HEADROOM, read_ahead
 from lob.formats.itch.decoding import DecoderState, MessageBatch
-from lob.formats.itch.messages import LENGTH_PREFIX, LENGTHS
+from lob.formats.itch.recognition import LENGTH_PREFIX, LENGTHS, LONGEST_RECORD
 from lob.hours import END_OF_DAY
+
+CHUNK_BYTES = 2 << 20
+_AHEAD = 16
+
+HEADROOM = LONGEST_RECORD
+"""Free bytes before each chunk's data, for the record that the chunk before it left unfinished."""
+
 
 _LOCATES = 1 << 16
 _ROWS_PER_SYMBOL, _FEWEST_ROWS, _MOST_ROWS = 1 << 12, 1 << 16, 1 << 21
@@ -28,6 +37,27 @@ _FAULTS = {
     decoding.OTHER_SYMBOL: "has the stock locate of another symbol",
     decoding.SECOND_DAY: "starts a second day",
 }
+
+
+def read_ahead(stream: Stream) -> Generator[tuple[Bytes, float], None, None]:
+    """Each chunk, and the share of the file read with it. A chunk is reused once the next is asked for."""
+
+    def fill(buffer: Bytes) -> tuple[Bytes, int, float]:
+        return buffer, stream.readinto(buffer[HEADROOM:]), stream.done
+
+    reader = ThreadPoolExecutor(1)
+    try:
+        pending = deque(
+            reader.submit(fill, np.empty(HEADROOM + CHUNK_BYTES, np.uint8)) for _ in range(_AHEAD)
+        )
+        while True:
+            buffer, filled, done = pending.popleft().result()
+            if not filled:
+                return
+            yield buffer[: HEADROOM + filled], done
+            pending.append(reader.submit(fill, buffer))
+    finally:
+        reader.shutdown(cancel_futures=True)
 
 
 class Parser:

@@ -1,21 +1,83 @@
-"""Export a stored day, so that ingesting it again gives the same day."""
+"""Write events as a LOBSTER pair, so that ingesting an exported day gives the same day."""
 
+import datetime as dt
 import json
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from lob.base.arrays import Bytes, Ints
 from lob.base.errors import InputError
-from lob.base.files import write_text
+from lob.base.files import atomic_path, write_text
+from lob.base.jit import lean_kernel
 from lob.day import PRICE_SCALE, Day, Events
 from lob.formats.common.sources import Source
-from lob.formats.lobster.names import HOURS, MILLISECOND, format_name
-from lob.formats.lobster.writing import write_pair
+from lob.formats.lobster.pairs import HOURS, MESSAGE, MILLISECOND, ORDERBOOK, format_name
 from lob.hours import CLOSE, END_OF_DAY, OPEN, Hours
 from lob.instrument import Instrument, listed_stock
+from lob.store.rows import COLUMNS
+
+_LINE_FEED, _COMMA, _MINUS, _POINT, _ZERO = b"\n,-.0"
+_WIDEST_CELL = 22
+_CELLS_AT_ONCE = 1 << 18
+
 
 NOTE_VERSION = 1
+
+
+def write_pair(
+    chunks: Iterable[Events], folder: Path, symbol: str, date: dt.date, levels: int, start: int, end: int
+) -> tuple[Path, Path]:
+    """`start` and `end`, in ns after midnight, go in the names. Returns the message and orderbook files."""
+    message = folder / format_name(symbol, date, start, end, MESSAGE, levels)
+    orderbook = folder / format_name(symbol, date, start, end, ORDERBOOK, levels)
+    text = np.empty(_CELLS_AT_ONCE * _WIDEST_CELL, np.uint8)
+    with (
+        atomic_path(message) as message_draft,
+        atomic_path(orderbook) as book_draft,
+        message_draft.open("wb") as message_file,
+        book_draft.open("wb") as book_file,
+    ):
+        for events in chunks:
+            messages = np.stack([getattr(events, name) for name in COLUMNS], axis=1)
+            books = events.book[:, :levels].reshape(len(events), 4 * levels)
+            for file, values, decimals in ((message_file, messages, 9), (book_file, books, 0)):
+                step = _CELLS_AT_ONCE // values.shape[1]
+                for row in range(0, len(values), step):
+                    piece = np.require(values[row : row + step], np.int64, ["C", "W"])
+                    file.write(text[: _format(piece, decimals, text)].data)
+    return message, orderbook
+
+
+@lean_kernel
+def _format(values: Ints, decimals: int, text: Bytes) -> int:
+    """Write CSV and return its length. The first column has `decimals` places, less its trailing zeros."""
+    at, ten = 0, np.uint64(10)
+    for row in range(len(values)):
+        for column in range(values.shape[1]):
+            if values[row, column] < 0:
+                text[at] = _MINUS
+                at += 1
+            value, places = np.uint64(abs(values[row, column])), decimals if column == 0 else 0
+            while places and value % ten == 0:
+                value, places = value // ten, places - 1
+            digits, bound = 1, ten
+            while value >= bound:
+                digits, bound = digits + 1, bound * ten
+            length = max(digits, places + 1) + (places > 0)
+            for back in range(length):
+                if places and back == places:
+                    text[at + length - 1 - back] = _POINT
+                else:
+                    text[at + length - 1 - back] = np.uint64(_ZERO) + value % ten
+                    value //= ten
+            text[at + length] = _COMMA
+            at += length + 1
+        text[at - 1] = _LINE_FEED
+    return at
 
 
 def export_day(day: Day, chunks: Iterable[Events], folder: Path) -> tuple[Path, Path]:

@@ -6,12 +6,9 @@ import datetime as dt
 from lob.base.errors import InputError
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.sources import Source
-from lob.formats.lobster.agreement import check_resolution
 from lob.formats.lobster.export import facts_of, read_hours_note
-from lob.formats.lobster.names import PATTERN
-from lob.formats.lobster.pairs import Pair
-from lob.formats.lobster.reading import chunks_of, messages_of
-from lob.formats.lobster.table import LobsterFile
+from lob.formats.lobster.pairs import PATTERN, Pair
+from lob.formats.lobster.reading import LobsterFile, check_resolution, chunks_of, messages_of
 from lob.hours import END_OF_DAY, Hours, format_hours
 from lob.store.writer import DayWriter
 

@@ -9,8 +9,7 @@ from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
 from lob.day import ASK_PRICE, SECOND
 from lob.formats.common.intake import Intake
-from lob.formats.common.snapshots import Snapshots, rows_at_once
-from lob.formats.common.snapshots_recording import Opener, Recording
+from lob.formats.common.snapshots import Opener, Recording, Snapshots, rows_at_once
 from lob.formats.tables.batch import Batch
 from lob.formats.tables.books import BookReader, NegativePrices
 from lob.formats.tables.cells import TableFile

@@ -11,7 +11,7 @@ from lob.formats.common.background import in_background
 from lob.formats.common.coins import coin_instrument
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.level_updates import LevelBook, LevelUpdates
-from lob.formats.common.snapshots_recording import Opener, Recording, record
+from lob.formats.common.snapshots import Opener, Recording, record
 from lob.formats.common.sources import Source
 from lob.formats.tables.batch import Batch
 from lob.formats.tables.column_map import ColumnMap

@@ -6,8 +6,7 @@ import pytest
 
 import bookwalk
 import lob
-from bookwalk.analysis.fitting import MarketFits
-from bookwalk.analysis.schedules import slices, tuned_decays
+from bookwalk.analysis.replays import MarketFits, slices, tuned_decays
 from lob.periods import select_periods
 from policy.replay.batches import neutral_cost
 from policy.replay.training_data import TrainingData

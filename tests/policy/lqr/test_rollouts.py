@@ -4,7 +4,7 @@ from scipy import stats
 
 from lob import InputError
 from policy import lqr
-from policy.lqr.draws import TAIL, fill_draws, ziggurat_edges
+from policy.lqr.rollouts import TAIL, fill_draws, ziggurat_edges
 from tests.policy.lqr.problems import plain_run, random_gains, random_problem
 
 

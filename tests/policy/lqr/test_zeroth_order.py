@@ -6,7 +6,7 @@ import pytest
 
 from lob import InputError
 from policy import lqr
-from policy.lqr import estimators
+from policy.lqr import zeroth_order
 from policy.lqr.paper import paper_problem
 from policy.lqr.zeroth_order import natural_scale
 from tests.policy.lqr.problems import aapl, arrival, random_gains, random_problem
@@ -51,10 +51,10 @@ def test_one_point_is_algorithm_1_to_the_letter():
 
 
 @pytest.mark.parametrize(
-    ("estimate", "samples"), [(estimators.one_point, 4000), (estimators.antithetic, 4000)]
+    ("estimate", "samples"), [(zeroth_order.one_point, 4000), (zeroth_order.antithetic, 4000)]
 )
 def test_estimates_are_unbiased_in_batches_of_any_size(estimate, samples, monkeypatch):
-    monkeypatch.setattr(estimators, "_BATCH", 50_000)
+    monkeypatch.setattr(zeroth_order, "_BATCH", 50_000)
     problem, random = random_problem(2), np.random.default_rng(0)
     gains = random_gains(problem, 2)
     radius = random.uniform(0.5, 1, gains.shape)

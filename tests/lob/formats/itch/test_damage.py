@@ -8,7 +8,7 @@ import zipfile
 import pytest
 
 from lob import InputError, Store, SyntheticMarket
-from lob.formats.itch.messages import LENGTHS
+from lob.formats.itch.recognition import LENGTHS
 from tests.lob.formats.itch import records as r
 from tests.lob.formats.itch.records import OPEN, SECOND
 from tests.lob.plain_book import PlainBook

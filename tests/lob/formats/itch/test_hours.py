@@ -7,7 +7,7 @@ import pytest
 
 from lob import InputError, Store
 from lob.day import EXECUTION, HALT
-from lob.formats.itch.names import date_in
+from lob.formats.itch.recognition import date_in
 from lob.hours import END_OF_DAY
 from lob.sampling import sample_books
 from tests.lob.formats.itch import records as r

@@ -7,7 +7,7 @@ import pytest
 
 from lob import InputError, Store
 from lob.day import ADD, CANCEL, CROSS, DELETE, EXECUTION, HIDDEN_EXECUTION, NO_ASK, NO_BID
-from lob.formats.itch import chunks, parser
+from lob.formats.itch import parser
 from lob.sampling import sample_books
 from tests.lob.formats.itch import records as r
 from tests.lob.formats.itch.records import OPEN, SECOND
@@ -166,7 +166,7 @@ def test_chunks_and_batches_may_end_anywhere(tmp_path, monkeypatch, framing, chu
     orders = [r.replace(T + ref, ref, ref + 1, 100 + ref, 10 + ref / 100) for ref in range(1, 20)]
     data = r.frame(r.whole_day(r.add(T, 1, "B", 100, 10), *orders), framing)
     _, expected = r.ingest(tmp_path, data)
-    monkeypatch.setattr(chunks, "CHUNK_BYTES", chunk)
+    monkeypatch.setattr(parser, "CHUNK_BYTES", chunk)
     monkeypatch.setattr(parser, "_MOST_ROWS", 4)
     assert Store(tmp_path / "other").ingest(tmp_path / r.NAME).days == expected.days
 

@@ -6,9 +6,9 @@ import pytest
 
 from lob import InputError, read_lobster
 from lob.formats.common import lines
-from lob.formats.common.simd import MARGIN
-from lob.formats.lobster import table
-from lob.formats.lobster.fast import parse_clean
+from lob.formats.common.scanning import MARGIN
+from lob.formats.lobster import reading
+from lob.formats.lobster.parsers import parse_clean
 from tests.lob.pairs import (
     NO_ASK,
     NO_BID,
@@ -33,7 +33,7 @@ def small_blocks(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_clean_files_match_a_plain_parser_on_the_fast_path(tmp_path, monkeypatch, small_blocks, seed):
-    monkeypatch.setattr(table, "parse_loose", None)
+    monkeypatch.setattr(reading, "parse_loose", None)
     messages, books = day = random_day(seed, events=200, levels=1 + seed)
     message, book = message_text(messages), book_text(books)
     assert (plain_parse(message, True), plain_parse(book, False)) == day

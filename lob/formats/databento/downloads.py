@@ -1,31 +1,108 @@
-"""Split records into books, one for each instrument and venue, and store them."""
+"""Store a download: gather its books, symbols and definitions, and split them by instrument and venue."""
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import PurePosixPath
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.day import DAY, SECOND
+from lob.formats.common.archives import printable
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
+from lob.formats.common.parquet import PARQUET, open_parquet
 from lob.formats.common.sources import Source
 from lob.formats.common.trading_days import LATEST, trading_date
-from lob.formats.databento import venues
+from lob.formats.databento.binary import read_dbn
 from lob.formats.databento.book import AGGRESSOR, UNSIDED, Book, NotPositive, Style
-from lob.formats.databento.definitions import Definitions
-from lob.formats.databento.naming import Naming
-from lob.formats.databento.reading import read_records
-from lob.formats.databento.records import SNAPSHOT, Records
-from lob.formats.databento.symbology import Symbology
+from lob.formats.databento.instruments import (
+    OFF_MARKET,
+    UNSIDED_VENUES,
+    Definitions,
+    Naming,
+    instrument_of,
+    is_spread,
+    venue_of,
+)
+from lob.formats.databento.records import (
+    SNAPSHOT,
+    Header,
+    Records,
+    is_definition,
+    is_symbology,
+    read_header,
+    titles_in,
+)
+from lob.formats.databento.symbology import Symbology, read_symbology
+from lob.formats.databento.tables import TEXT_FIELDS, Converter, RowBlock, Warn, read_rows
 from lob.instrument import US_STOCK
+from lob.spec import FileOptions
 from lob.store.catalog import list_symbols
+
+_ADVICE = "Correct that line, or use the file as Databento delivered it."
+_FAULTS = (ValueError, pa.ArrowException)
+
 
 _YEAR_2000 = 946_684_800 * SECOND
 _HOUR = 3600 * SECOND
+
+
+_SYMBOLOGY = "symbology.json"
+# Where DBN's metadata has the schema, and that field's values.
+_SCHEMA_BYTES, _MBO_SCHEMA, _DEFINITION_SCHEMA = slice(24, 26), b"\0\0", b"\x09\0"
+
+
+def read_records(
+    source: Source, reading: FileOptions, warn: Warn
+) -> Generator[tuple[Records, float], None, None]:
+    """Blocks of records, each with the share of the file that has been read."""
+    if source.head(3) == b"DBN":
+        with source.open() as stream:
+            yield from ((records, stream.done) for records in read_dbn(source.name, stream))
+        return
+    converter, header = Converter(source.name, reading), Header({}, 0)
+
+    def choose(titles: list[str]) -> dict[int, Any]:
+        nonlocal header
+        header = read_header(source.name, titles)
+        return {
+            at: pa.string() if name in TEXT_FIELDS else pa.float64() for name, at in header.places.items()
+        }
+
+    def convert(rows: RowBlock, part: slice) -> Records:
+        cells = rows.parse(part)
+        columns = {name: cells[place] for name, place in header.places.items()}
+        return converter.records(columns, header.levels, rows.where)
+
+    for rows in read_rows(source, choose, warn):
+        try:
+            records = convert(rows, slice(None))
+        except InputError:
+            raise
+        except _FAULTS as error:
+            raise _first_fault(rows, convert, error) from None
+        yield records, rows.done
+
+
+def _first_fault(
+    rows: RowBlock, convert: Callable[[RowBlock, slice], Records], error: Exception
+) -> InputError:
+    """Arrow does not say which row it refused, so halve the rows until one is left."""
+    good, bad = 0, rows.count
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        try:
+            convert(rows, slice(middle))
+            good = middle
+        except _FAULTS as narrower:
+            bad, error = middle, narrower
+    return InputError(f"{rows.where(good)}: {repr(str(error)[:120])[1:-1]}. {_ADVICE}")
 
 
 class _Key(NamedTuple):
@@ -95,11 +172,11 @@ class _Split:
             publisher, number, utc_day, ordinal = keys[:, rows[0]].tolist()
             if (place := (publisher, number, utc_day)) not in self._symbols:
                 self._symbols[place] = self._naming.symbol(records, rows[0], int(received[rows[0]]), filename)
-            symbol, venue = self._symbols[place], venues.venue_of(publisher, filename)
+            symbol, venue = self._symbols[place], venue_of(publisher, filename)
             _check_symbol(records, rows, symbol, number)
-            is_stock = venues.instrument_of(symbol, venue).is_us_stock
+            is_stock = instrument_of(symbol, venue).is_us_stock
             key = _Key(symbol, venue, number, dt.date.fromordinal(ordinal) if is_stock else None)
-            if key not in self._met and venue != venues.OFF_MARKET:
+            if key not in self._met and venue != OFF_MARKET:
                 self._met.add(key)
                 self._open(key, records.levels)
             if key in self.books:
@@ -126,20 +203,20 @@ class _Split:
         instrument = self._naming.instrument(key.symbol, key.venue, key.number, self._file)
         definition = self._naming.definition(key.symbol, key.number)
         if not (key.date or intake.symbols) and (
-            definition.is_spread if definition else venues.is_spread(instrument)
+            definition.is_spread if definition else is_spread(instrument)
         ):
             self._spreads.add(key.symbol)
             return
-        usual = Style(sides=UNSIDED if key.venue in venues.UNSIDED else AGGRESSOR)
+        usual = Style(sides=UNSIDED if key.venue in UNSIDED_VENUES else AGGRESSOR)
         style = self._styles[key] if self._styles else usual
         if held:
-            from lob.formats.databento.levels import MbpBook
+            from lob.formats.databento.mbp import MbpBook
 
             if (intake.levels or 0) > held:
                 intake.warn(f"{self._file} has only {held} of the {intake.levels} levels asked for.")
             self.books[key] = MbpBook(intake, instrument, min(intake.levels or held, held), style)
         else:
-            from lob.formats.databento.orders import OrderBook
+            from lob.formats.databento.mbo import OrderBook
 
             self.books[key] = OrderBook(intake, instrument, intake.levels or DEFAULT_LEVELS, style)
 
@@ -197,3 +274,90 @@ def _check_symbol(records: Records, rows: Ints, symbol: str, number: int) -> Non
                 f"{records.where(row)}: instrument {number} is {other!r:.80} here, but was {symbol}. "
                 "The file is cut or edited: download it again."
             )
+
+
+@dataclass
+class Download:
+    """Files to read as one stream, in order, with what is known of their instruments."""
+
+    sources: list[Source]
+    symbology: Symbology = field(default_factory=Symbology)
+    definitions: Definitions = field(default_factory=Definitions)
+
+    def ingest(self, first: Source, intake: Intake) -> None:
+
+        store_books(self.sources, self.symbology, self.definitions, intake)
+
+
+def gather(sources: Sequence[Source], reading: FileOptions, failures: list[str]) -> list[Download]:
+    """Each file of books takes the map in its own folder, and all the definitions."""
+    books, maps, definitions = [], dict[object, Symbology | None](), Definitions()
+    for source in [*sources, *_beside(sources)]:
+        try:
+            head = source.head()
+            if is_symbology(head):
+                maps[_folder(source)] = None  # a damaged map must not leave its books stored under ids
+                maps[_folder(source)] = read_symbology(source)
+            elif _holds(source, head, _DEFINITION_SCHEMA):
+                definitions.read(source)
+            elif source in sources:
+                books.append(source)
+        except InputError as error:
+            failures.append(str(error))
+    if not books and not failures:
+        failures.append(
+            f"{sources[0].name} describes instruments, and holds no books. Ingest it together with the mbo, "
+            "mbp-10 or mbp-1 files that it belongs to."
+        )
+    runs = [(run, maps.get(_folder(run[0]), Symbology())) for run in _runs(books, reading)]
+    return [Download(run, symbology, definitions) for run, symbology in runs if symbology is not None]
+
+
+def _folder(source: Source) -> object:
+    on_disk = source.member is None and printable(source.path.name) == source.filename
+    return source.path.parent if on_disk else PurePosixPath(source.name).parent
+
+
+def _beside(sources: Sequence[Source]) -> list[Source]:
+    """The maps and definitions that lie beside files which the user named one by one."""
+    given, found = {source.path for source in sources}, []
+    for folder in sorted({source.path.parent for source in sources if source.name == source.path.name}):
+        with suppress(OSError):
+            paths = [*folder.glob(_SYMBOLOGY), *sorted(folder.glob("*.definition.*"))]
+            found += [Source(printable(path.name), path) for path in paths if path not in given]
+    return found
+
+
+def _holds(source: Source, head: bytes, schema: bytes) -> bool:
+    if head[:3] == b"DBN":
+        return head[_SCHEMA_BYTES] == schema
+    titles = titles_in(head)
+    if head.startswith(PARQUET):
+        with open_parquet(source) as parquet:
+            titles = parquet.schema_arrow.names
+    if schema == _DEFINITION_SCHEMA:
+        return is_definition(titles)
+    return "order_id" in titles and "bid_px_00" not in titles and "levels" not in titles
+
+
+def _runs(books: list[Source], reading: FileOptions) -> list[list[Source]]:
+    """An MBO file that opens with neither a snapshot nor a clear needs the orders of the files before it."""
+    orders = [source for source in books if _holds(source, source.head(), _MBO_SCHEMA)]
+    starts: dict[object, list[tuple[int, bool, int]]] = {}
+    for number, source in enumerate(orders if len(orders) > 1 else []):
+        with (
+            suppress(InputError, StopIteration),
+            closing(read_records(source, reading, lambda _: None)) as blocks,
+        ):
+            first = {name: int(values[0]) for name, values in next(blocks)[0].fields.items()}
+            is_whole = first["action"] == ord("R") or bool(first["flags"] & SNAPSHOT)
+            time = max(first["ts_recv"], first["ts_event"])
+            starts.setdefault((_folder(source), first["publisher_id"]), []).append((time, is_whole, number))
+    chains = [
+        [orders[number] for *_, number in sorted(files)]
+        for files in starts.values()
+        if len({time for time, *_ in files}) == len(files)
+        and not all(whole for _, whole, _ in sorted(files)[1:])
+    ]
+    chained = {id(source) for chain in chains for source in chain}
+    return [[source] for source in books if id(source) not in chained] + chains

@@ -14,7 +14,7 @@ import numpy as np
 from lob.base.arrays import Floats, Ints
 from lob.base.jit import inline_kernel, lean_kernel, merged_kernel
 from lob.day import ASK_PRICE, BID_PRICE
-from lob.queue.changes import EMPTY, SHOWN, TRADE, Changes
+from lob.level_changes import EMPTY, SHOWN, TRADE, Changes
 
 QUEUE_RULES = ("cautious", "fifo", "through")
 CAUTIOUS, FIFO, THROUGH = range(len(QUEUE_RULES))

@@ -1,4 +1,10 @@
-"""ITCH 5.0's message lengths, and the three ways in which files frame the messages."""
+"""Tell an ITCH 5.0 file by its message lengths and their framing, and its date and venue by its name.
+
+The messages themselves hold neither the date nor the venue.
+"""
+
+import datetime as dt
+import re
 
 from lob.hours import END_OF_DAY
 
@@ -15,6 +21,18 @@ LENGTH_PREFIX, ZERO_PREFIX, NO_PREFIX = range(3)
 
 _CAPTURE_MARKS = tuple(map(bytes.fromhex, ("d4c3b2a1", "a1b2c3d4", "4d3cb2a1", "a1b23c4d", "0a0d0d0a")))
 _RECORDS_TRIED = 4
+
+
+_DATE_FORMS = (
+    r"(?<!\d)(?P<year>(?:19|20)\d\d)[-_.]?(?P<month>\d\d)[-_.]?(?P<day>\d\d)(?!\d)",  # 20190730.BX_ITCH_50
+    r"(?<!\d)(?P<month>\d\d)(?P<day>\d\d)(?P<year>(?:19|20)\d\d)(?!\d)",  # 12302019.NASDAQ_ITCH50
+    r"(?<![a-z\d])s(?P<month>\d\d)(?P<day>\d\d)(?P<year>\d\d)[-_]v\d",  # S101819-v50.txt
+)
+
+# As operational halts name the markets.
+MARKET_CODES = {"Nasdaq": ord("Q"), "BX": ord("B"), "PSX": ord("X")}
+# Another venue's book must not replace Nasdaq's in the store.
+SYMBOL_SUFFIXES = {"Nasdaq": "", "BX": "@XBOS", "PSX": "@XPSX"}
 
 
 def detect_framing(head: bytes) -> int | None:
@@ -66,3 +84,24 @@ def _length_at(head: bytes, at: int) -> int:
     if at >= len(head) or int.from_bytes(head[at + 5 : at + 11]) >= END_OF_DAY:
         return 0
     return LENGTHS.get(chr(head[at]), 0)
+
+
+def date_in(filename: str) -> dt.date | None:
+    """The date in a name of one of Nasdaq's forms, or written year first. None if there are two."""
+    dates = set()
+    for form in _DATE_FORMS:
+        for match in re.finditer(form, filename, re.IGNORECASE):
+            year = int(match["year"])
+            try:
+                dates.add(dt.date(year if year > 99 else 2000 + year, int(match["month"]), int(match["day"])))
+            except ValueError:
+                continue
+    return dates.pop() if len(dates) == 1 else None
+
+
+def venue_in(filename: str) -> str:
+    """As in 20200302.BX_ITCH_50.gz and S030220-v50-bx.txt.gz."""
+    match = re.search(
+        r"(?<![A-Z])(BX|PSX)[-_. ]?ITCH|(?:V50|ITCH[-_]?5?0?)[-_.](BX|PSX)(?![A-Z])", filename.upper()
+    )
+    return (match[1] or match[2]) if match else "Nasdaq"

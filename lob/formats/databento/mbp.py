@@ -6,12 +6,19 @@ import numpy as np
 
 from lob.base.arrays import Bools, Ints
 from lob.day import ADD, CANCEL, EXECUTION, HIDDEN_EXECUTION, NO_ASK, PRICE_SCALE, Events
-from lob.formats.common.checks import check_books
+from lob.formats.common.checks import SideCount, check_books, resting_sides
 from lob.formats.common.intake import Intake
-from lob.formats.common.plausibility import SideCount, resting_sides
-from lob.formats.databento.book import AGGRESSOR, RESTING, UNSIDED, Book, NotPositive, Style, refuse
+from lob.formats.databento.book import (
+    AGGRESSOR,
+    RESTING,
+    UNSIDED,
+    Book,
+    NotPositive,
+    Style,
+    TradesFirst,
+    refuse,
+)
 from lob.formats.databento.records import QUOTE_ONLY, UNDEFINED_PRICE, UNDEFINED_SIZE, Records, other_schema
-from lob.formats.databento.trades import TradesFirst
 from lob.instrument import Instrument
 
 # This many trades in a row are no accident: with no side, or with no other record between them.

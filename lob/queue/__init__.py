@@ -1,1 +1,0 @@
-"""Where a resting order stands in the queue, and when it fills."""

@@ -1,10 +1,8 @@
 """What one order would get from a book: by taking at once, or by resting in a stored day."""
 
-import datetime as dt
 import math
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -21,6 +19,7 @@ from lob.sampling import STUB_DISTANCE, Books, sample_books, seconds_until
 from lob.spec import FillSpec
 from lob.store.catalog import Catalog
 from lob.ticks import quoted_step, tick_at
+from lob.timestamps import iso_times
 from lob.walker import FIRST_LEVEL, MID, beyond_depth_warnings, build_ladder, direction, walk_all
 
 if TYPE_CHECKING:
@@ -109,11 +108,8 @@ def rest(store: Catalog, day: Day, time: int, spec: FillSpec) -> RestingFill:
         order, filled, reason = next_fill(order, changes, QUEUE_RULES.index(spec.queue), until)
         if not filled:
             break
-        fills.append(
-            PartialFill(
-                _stamp(day, int(changes.time[order.cursor - 1])), instrument.size(filled), REASONS[reason]
-            )
-        )
+        (stamp,) = iso_times(day.to_utc(changes.time[[order.cursor - 1]]), instrument.timezone)
+        fills.append(PartialFill(stamp, instrument.size(filled), REASONS[reason]))
 
     in_view, depth = np.isfinite(first.place.ahead), met[:, ASK_SIZE if side > 0 else BID_SIZE].sum()
     doubts = {
@@ -148,12 +144,6 @@ def _stored_price(price: float, book: Ints, best: int, day: Day) -> int:
     if not on_tick and not np.isclose(stored, book[:, ASK_PRICE::2], rtol=1e-12).any():
         raise InputError(f"{price!r} is between ticks of {tick:g}. The best price on that side is {shown}.")
     return round(stored)
-
-
-def _stamp(day: Day, time: int) -> str:
-    seconds, fraction = divmod(day.to_utc(time), SECOND)
-    text = dt.datetime.fromtimestamp(seconds, ZoneInfo(day.instrument.timezone)).isoformat()
-    return f"{text[:19]}.{fraction:09}{text[19:]}"
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pandas as pd
 from bookwalk.analysis.logs.times import NO_TIME
 from bookwalk.analysis.market import NO_DAY
 from bookwalk.analysis.summary import Document
-from bookwalk.analysis.tables import iso_times, records
+from bookwalk.analysis.tables import local_times, records
 from impact.estimate import Estimate
 from lob.day import SECOND, Day
 from lob.instrument import Instrument, money_warnings
@@ -157,7 +157,7 @@ def list_skipped(
     """An entry for each of these orders, and a warning that counts them."""
     if orders.empty:
         return [], []
-    table = orders.assign(time=iso_times(orders["placed"], orders["zone"]))
+    table = orders.assign(time=local_times(orders["placed"], orders["zone"]))
     entries = records(table, {name: name for name in ("id", "symbol", "side", "shares", "time")})
     for entry, day in zip(entries, orders["day"].tolist(), strict=True):
         symbol = entry["symbol"]

@@ -11,6 +11,7 @@ from bookwalk.analysis.logs.times import NO_TIME
 from bookwalk.analysis.market import NO_DAY, find_days
 from lob.base.arrays import Ints
 from lob.day import DAY, SECOND, Day
+from lob.timestamps import wall_clock
 
 SEVERAL = "(several)"
 # From a US close to the next open. An order that is older may have met a day that is not stored.
@@ -102,9 +103,3 @@ def _arrival_days(orders: pd.DataFrame, days: Sequence[Day]) -> Ints:
     overnight = (first_day != NO_DAY) & ((day != NO_DAY) | (hours[first_day, 0] - placed <= _OVERNIGHT))
     follows = (day == NO_DAY) | (first_day - day == 1) & (hours[first_day, 0] - placed <= 4 * DAY)
     return np.where(shut & overnight & follows, first_day, day)
-
-
-def wall_clock(instants: Ints, zone: str) -> Ints:
-    """Nanoseconds since 1970 as a clock in the zone shows them."""
-    moments = pd.DatetimeIndex(instants.astype("datetime64[ns]"), tz="UTC")
-    return np.asarray(moments.tz_convert(zone).tz_localize(None)).astype(np.int64)

@@ -10,10 +10,9 @@ import pandas as pd
 
 from bookwalk.analysis.logs.words import LIQUIDITY
 from bookwalk.analysis.market import MARKOUTS
-from bookwalk.analysis.orders import wall_clock
 from bookwalk.studies.table_files import FORMULA_GUARD, require_table_name
 from lob.base.files import atomic_path
-from lob.day import SECOND
+from lob.timestamps import iso_times
 
 _OF_AN_ORDER = (
     *("id", "symbol", "side", "shares", "currency", "time", "last_fill", "arrival", "arrival_mid"),
@@ -29,24 +28,19 @@ _OF_A_REPLAY = {
 }
 
 
-def iso_times(instants: "pd.Series[int]", zones: "pd.Series[str]") -> "pd.Series[str]":
-    """Each in its own zone, with its offset, and with as many decimals as it needs."""
-    local = np.array(instants, np.int64)
+def local_times(instants: "pd.Series[int]", zones: "pd.Series[str]") -> "pd.Series[str]":
+    """As ISO text, each in its own zone."""
+    texts = np.empty(len(instants), object)
     for zone, rows in instants.groupby(zones).indices.items():
-        local[rows] = wall_clock(local[rows], str(zone))
-    east = pd.Series((local - instants.to_numpy()) // (60 * SECOND), instants.index)
-    offsets = {
-        m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in east.unique().tolist()
-    }
-    clocks = pd.Series(local.astype("datetime64[ns]").astype(str), instants.index, dtype=str)
-    return clocks.str.replace(r"(000)+$", "", regex=True).str.rstrip(".") + east.map(offsets).astype(str)
+        texts[rows] = iso_times(np.asarray(instants, np.int64)[rows], str(zone), trim=True)
+    return pd.Series(texts, instants.index, dtype=str)
 
 
 def order_table(orders: pd.DataFrame, groups: pd.DataFrame, strategies: Sequence[str]) -> pd.DataFrame:
     table = orders[
         [*_OF_AN_ORDER, "fills", *(f"markout_{n}{unit}" for unit in ("", "_bps") for n in MARKOUTS)]
     ]
-    times = {name: iso_times(orders[name], orders["zone"]) for name in ("time", "last_fill")}
+    times = {name: local_times(orders[name], orders["zone"]) for name in ("time", "last_fill")}
     replays = {
         f"{name}_{key}": orders[f"{own}:{name}"] for name in strategies for key, own in _OF_A_REPLAY.items()
     }
@@ -60,7 +54,7 @@ def fill_table(fills: pd.DataFrame, orders: pd.DataFrame) -> pd.DataFrame:
     table = fills.assign(
         **of_order,
         order=orders.index.get_indexer(pd.Index(fills["order"])),
-        time=iso_times(fills["time"], of_order["zone"]),
+        time=local_times(fills["time"], of_order["zone"]),
         liquidity=fills["liquidity"].map(LIQUIDITY),
         outside_quotes=fills["checked"] & ~fills["fits"],
     )

@@ -20,6 +20,7 @@ from bookwalk.studies.table_files import csv_chunks, save_tables
 from lob.base.arrays import Ints
 from lob.base.files import atomic_path
 from lob.day import Day
+from lob.timestamps import iso_times
 from policy.replay.episodes import Episodes
 from policy.replay.tape import Tape
 from policy.replay.training_data import TrainingData
@@ -175,9 +176,6 @@ def _table(number: int, case: Case, name: str, day: Rerun) -> pa.Table:
 
 
 def _stamps(times: Ints, day: Day) -> pa.Array:
-    """ISO 8601 text with the market's offset, since one column may hold several markets."""
-    import pyarrow.compute as pc
-
+    """Text with the market's offset, since one column may hold several markets."""
     distinct, places = np.unique(times, return_inverse=True)
-    instants = pa.array(day.to_utc(distinct), pa.timestamp("ns", day.instrument.timezone))
-    return pc.strftime(instants, "%Y-%m-%dT%H:%M:%S%Ez").take(places)
+    return pa.array(iso_times(day.to_utc(distinct), day.instrument.timezone), pa.string()).take(places)

@@ -5,16 +5,11 @@ import functools
 import hashlib
 import os
 import secrets
-import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from lob.base.zstd import zstd
 from lob.day import Day
-
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
 
 MOST_BYTES = 2 << 30
 _CHECKED: dict[int, int] = {

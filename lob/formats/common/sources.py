@@ -5,7 +5,6 @@ import io
 import lzma
 import os
 import struct
-import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -17,11 +16,7 @@ from typing import Any, cast
 from isal import igzip, isal_zlib
 
 from lob.base.errors import InputError
-
-if sys.version_info >= (3, 14):
-    from compression import zstd as zstd
-else:
-    from backports import zstd as zstd
+from lob.base.zstd import zstd
 
 HEAD_BYTES = 64 << 10
 # Deep books pack a few hundred to 1, and a year of one stock at 10 levels unpacks to about 100 GB.

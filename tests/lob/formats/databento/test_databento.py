@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from lob import InputError, Store
+from lob.base.zstd import zstd
 from lob.day import CROSS, EXECUTION, HIDDEN_EXECUTION
-from lob.formats.common.sources import zstd
 from lob.formats.databento import binary
 from lob.single_order import fill
 from lob.spec import FillSpec

@@ -20,7 +20,7 @@ from lob.day import ASK_PRICE, BID_PRICE, SECOND
 from lob.sampling import sample_books
 from lob.spellings import parse_window
 from lob.walker import FIRST_LEVEL, MID, build_ladder, walk_all
-from policy.strategies.baselines import inventory_path
+from policy.strategies.schedules import inventory_path
 
 SCHEDULES, CHECKED = 1000, 40
 SPEC = bookwalk.EvaluationSpec(symbol="AMZN", own_impact="none")

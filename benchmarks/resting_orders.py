@@ -18,12 +18,12 @@ from benchmarks.timing import AMZN, best_times, report, samples_folder
 from lob.day import ADD, CANCEL, DELETE, EXECUTION, SECOND
 from lob.periods import select_periods
 from lob.spec import Selection
-from policy.replay.tape import Tape
+from policy.replay.episodes import Tape
 from policy.replay.terms import Terms
 from policy.spec import Order
 from policy.strategies.audit import child_orders
 from policy.strategies.interface import replay
-from policy.strategies.resting_baselines import SubmitAndLeave
+from policy.strategies.schedules import SubmitAndLeave
 
 COLUMNS = ("time", "event", "is_bid", "price", "size", "order_id")
 

@@ -19,12 +19,12 @@ from policy.learning.policy_gradient import learn
 from policy.replay.accounting import BEYOND_DEPTH
 from policy.replay.batches import sum_totals
 from policy.replay.episodes import draw_minibatches
-from policy.replay.kernels import Candidates
 from policy.replay.signals import VOLUME
+from policy.replay.step import Candidates
 from policy.replay.training_data import TrainingData
 from policy.spec import TrainingSpec
+from policy.strategies.baselines import Baselines
 from policy.strategies.learned_policy import RULES
-from policy.strategies.tuning import Baselines
 
 BATCHES = 20
 # Minibatches, and candidates on each, in one default gradient step.
@@ -108,7 +108,10 @@ def measure(store, kind, own_impact):
         )
         for _ in range(BATCHES)
     ]
-    market, peer = episodes.market._replace(marks=np.zeros(len(episodes.books))), NumpyReplay(episodes, terms)
+    market, peer = (
+        episodes.market(terms)._replace(marks=np.zeros(len(episodes.books))),
+        NumpyReplay(episodes, terms),
+    )
     rates = terms.rates._replace(itemised=False)
 
     def ours():

@@ -1,6 +1,7 @@
 from .base.errors import InputError as InputError
 from .day import Day as Day
 from .day import Events as Events
+from .fill_spec import FillSpec as FillSpec
 from .ingest.in_memory import read_lobster as read_lobster
 from .ingest.result import Ingested as Ingested
 from .ingest.store import Store as Store
@@ -9,6 +10,5 @@ from .single_order import Fill as Fill
 from .single_order import RestingFill as RestingFill
 from .single_order import fill as fill
 from .spec import FileOptions as FileOptions
-from .spec import FillSpec as FillSpec
 from .synthetic.market import SyntheticMarket as SyntheticMarket
 from .table_export import export_table as export_table

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lob.base.arrays import Bools, Ints
-from lob.base.errors import InputError
 from lob.base.jit import inline_kernel, lean_kernel
-from lob.day import ADD, ASK_PRICE, BID_PRICE, EXECUTION, Day, Events
+from lob.day import ADD, ASK_PRICE, BID_PRICE, EXECUTION, Events
 
 # What a row says.
 TRADE = 0  # `size` was executed at `key`; `other` is when the executed order was added, or NEVER
@@ -78,15 +77,6 @@ def find_changes(chunks: Iterable[Events], until: int = DEEPEST, size_factor: in
         changes.size[:] *= size_factor
         changes.other[(changes.kind == SHOWN) | (changes.kind == LEFT_VIEW)] *= size_factor
     return changes
-
-
-def require_order_ids(changes: Changes, day: Day) -> None:
-    """Refuse the queue rule `fifo` where no execution can be traced to the order that it hit."""
-    arrivals = changes.other[changes.kind == TRADE]
-    if len(arrivals) and (arrivals == NEVER).all():
-        raise InputError(
-            f"The queue rule fifo needs order ids, and {day.symbol} on {day.date} has none. Use cautious."
-        )
 
 
 def _added_at(ids: Ints, times: Ints, added: Bools) -> Ints:

@@ -1,9 +1,6 @@
-"""The life of one resting order, written for a sale at price P. A purchase is the same in keys.
+"""Follow one resting order through a day's level changes, under a rule of `lob.models.queue`.
 
-ahead     starts as the size shown at P, and never exceeds what is shown there while P is in view
-traded    visible executions above P, and those at P that the queue rule lets reach us
-crossing  the bids shown at or above P
-filled    min(size, the largest traded + crossing so far)
+It is written for a sale. A purchase is the same in keys.
 """
 
 import math
@@ -12,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lob.base.arrays import Floats, Ints
+from lob.base.errors import InputError
 from lob.base.jit import inline_kernel, lean_kernel, merged_kernel
-from lob.day import ASK_PRICE, BID_PRICE
-from lob.level_changes import EMPTY, SHOWN, TRADE, Changes
-
-QUEUE_RULES = ("cautious", "fifo", "through")
-CAUTIOUS, FIFO, THROUGH = range(len(QUEUE_RULES))
+from lob.day import ASK_PRICE, BID_PRICE, Day
+from lob.level_changes import EMPTY, NEVER, SHOWN, TRADE, Changes
+from lob.models import queue
+from lob.models.queue import NEED_ORDER_IDS, QueuePlace
 
 REASONS = ("queue", "through", "crossing")
 """Why a fill came: a trade at our price reached us, a trade went past it, or the other side quoted it."""
@@ -29,26 +26,23 @@ SUMMARY_COLUMNS = 6
 # Rows that are tested at once, with vector instructions.
 _BLOCK = 16
 
-
-class Place(NamedTuple):
-    """An order's standing, in lots. `traded` is net of what has been filled."""
-
-    ahead: float
-    traded: float
-    crossing: float
+_after_trade_at_our_price = inline_kernel(queue.after_trade_at_our_price)
+_after_trade_through = inline_kernel(queue.after_trade_through)
+_after_size_shown = inline_kernel(queue.after_size_shown)
+_after_crossing_quote = inline_kernel(queue.after_crossing_quote)
 
 
-class Resting(NamedTuple):
+class QueuedOrder(NamedTuple):
     side: int  # 1 to sell, -1 to buy
-    key: int
+    key: float  # a whole number
     lots: float  # still unfilled; 0 if there is no order
     since: int  # when it arrived
     cursor: int  # the first row of the changes that it has not seen
-    place: Place
+    place: QueuePlace
 
 
 @lean_kernel
-def arrive(changes: Changes, book: Ints, side: int, key: int, lots: float, time: int) -> Resting:
+def arrive(changes: Changes, book: Ints, side: int, key: float, lots: float, time: int) -> QueuedOrder:
     """Join `book`, the book at `time`. Orders are post-only: one that would cross is left with no lots."""
     own, other = (ASK_PRICE, BID_PRICE) if side > 0 else (BID_PRICE, ASK_PRICE)
     crossing, ahead = 0.0, math.inf
@@ -60,16 +54,17 @@ def arrive(changes: Changes, book: Ints, side: int, key: int, lots: float, time:
         elif side * book[level, own] == key:
             ahead = float(book[level, own + 1])
     cursor = _rows_until(changes, time)
-    return Resting(side, key, 0.0 if crossing else lots, time, cursor, Place(ahead, 0.0, crossing))
+    return QueuedOrder(side, key, 0.0 if crossing else lots, time, cursor, QueuePlace(ahead, 0.0, crossing))
 
 
 @lean_kernel
-def next_fill(order: Resting, changes: Changes, rule: int, until: int) -> tuple[Resting, float, int]:
+def next_fill(order: QueuedOrder, changes: Changes, rule: int, until: int) -> tuple[QueuedOrder, float, int]:
     """Follow the order to its next fill, and give its lots and reason. With no lots, it reached `until`.
 
     The fill's time is that of row `cursor` − 1.
     """
-    side, key, lots, since, row, place = order
+    side, _, lots, since, row, place = order
+    key = int(order.key)
     reason, filled, end = CROSSED, 0.0, _rows_until(changes, until)
     while filled == 0:
         row = _next_concern(changes, row, end, side, key)
@@ -79,12 +74,12 @@ def next_fill(order: Resting, changes: Changes, rule: int, until: int) -> tuple[
         place, row = _apply_event(place, changes, row, side, key, rule, since)
         reason = CROSSED if place.traded == before else PAST_OUR_PRICE if past else AT_OUR_PRICE
         filled = min(max(place.traded + place.crossing, 0.0), lots)
-    place = Place(place.ahead, place.traded - filled, place.crossing)
-    return Resting(side, key, lots - filled, since, row, place), filled, reason
+    place = QueuePlace(place.ahead, place.traded - filled, place.crossing)
+    return QueuedOrder(side, order.key, lots - filled, since, row, place), filled, reason
 
 
 @lean_kernel
-def summarise(order: Resting, changes: Changes, rule: int, until: int, summary: Floats) -> None:
+def summarise(order: QueuedOrder, changes: Changes, rule: int, until: int, summary: Floats) -> None:
     """What happens up to `until` at this order's price, at the queue's front and at its back.
 
     Any other place follows, exactly but for `fifo`. With a lots ahead, and *reach* the largest traded +
@@ -94,8 +89,9 @@ def summarise(order: Resting, changes: Changes, rule: int, until: int, summary: 
         traded = max(FRONT_TRADED − a, BACK_TRADED)
         ahead  = min(max(a − FRONT_TRADED, 0), BACK_AHEAD)
     """
-    side, key, _, since, row, place = order
-    front, back = Place(0.0, 0.0, place.crossing), place
+    side, _, _, since, row, place = order
+    key = int(order.key)
+    front, back = QueuePlace(0.0, 0.0, place.crossing), place
     front_reach = back_reach = place.crossing
     end = _rows_until(changes, until)
     row = _next_concern(changes, row, end, side, key)
@@ -132,9 +128,9 @@ def _next_concern(changes: Changes, row: int, end: int, side: int, key: int) -> 
 
 @merged_kernel
 def _apply_event(
-    place: Place, changes: Changes, row: int, side: int, key: int, rule: int, since: int
-) -> tuple[Place, int]:
-    """The standing after the rest of an event, and the row after it."""
+    place: QueuePlace, changes: Changes, row: int, side: int, key: int, rule: int, since: int
+) -> tuple[QueuePlace, int]:
+    """The place after the rest of an event, and the row after it."""
     while True:
         if _concerns(changes, np.uint64(row), side, key):
             place = _apply(place, changes, row, side, key, rule, since)
@@ -158,23 +154,31 @@ def _concerns(changes: Changes, row: np.uint64, side: int, key: int) -> bool:
 
 
 @inline_kernel
-def _apply(place: Place, changes: Changes, row: int, side: int, key: int, rule: int, since: int) -> Place:
-    """The standing after a row that concerns the order."""
-    ahead, traded, crossing = place
+def _apply(
+    place: QueuePlace, changes: Changes, row: int, side: int, key: int, rule: int, since: int
+) -> QueuePlace:
+    """The place after a row that concerns the order."""
     kind, size, other = changes.kind[row], float(changes.size[row]), changes.other[row]
     if changes.side[row] != side:
-        if kind != TRADE and kind != EMPTY:
-            crossing += other
-    elif kind == TRADE and changes.key[row] > key:
-        ahead, traded = 0.0, traded + size
-    elif kind == TRADE:
-        if rule == CAUTIOUS:
-            traded += max(size - ahead, 0.0)
-        elif rule == FIFO and other > since:
-            traded += size
-        ahead = max(ahead - size, 0.0)
-    elif kind == SHOWN:
-        ahead = min(ahead, size)
-    elif kind == EMPTY and changes.key[row] < key:
-        ahead = 0.0
-    return Place(ahead, traded, crossing)
+        return place if kind in (TRADE, EMPTY) else _after_crossing_quote(rule, place, float(other))
+    if kind == TRADE and changes.key[row] > key:
+        return _after_trade_through(rule, place, size)
+    if kind == TRADE:
+        return _after_trade_at_our_price(rule, place, size, other > since)
+    if kind == SHOWN:
+        return _after_size_shown(rule, place, size, float(other))
+    if kind == EMPTY and changes.key[row] < key:
+        return QueuePlace(0.0, place.traded, place.crossing)
+    return place
+
+
+def require_order_ids(changes: Changes, day: Day, rule: str) -> None:
+    """Refuse a queue rule that needs them, where no execution can be traced to the order that it hit."""
+    if rule not in NEED_ORDER_IDS:
+        return
+    arrivals = changes.other[changes.kind == TRADE]
+    if len(arrivals) and (arrivals == NEVER).all():
+        raise InputError(
+            f"The queue rule {rule} needs order ids, and {day.symbol} on {day.date} has none. "
+            f"Use {NEED_ORDER_IDS[rule]}."
+        )

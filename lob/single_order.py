@@ -9,14 +9,16 @@ import numpy as np
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE, SECOND, Day
+from lob.fill_spec import FillSpec
 from lob.ingest.store import Store
 from lob.instrument import Instrument, money_warnings
-from lob.level_changes import find_changes, require_order_ids
+from lob.level_changes import find_changes
+from lob.models.latency import order_delay
+from lob.models.queue import QUEUE_RULES
 from lob.periods import describe_cover
 from lob.posted import posted_book, size_step_of
-from lob.resting import QUEUE_RULES, REASONS, arrive, next_fill
+from lob.resting import REASONS, arrive, next_fill, require_order_ids
 from lob.sampling import STUB_DISTANCE, Books, sample_books, seconds_until
-from lob.spec import FillSpec
 from lob.store.catalog import Catalog
 from lob.ticks import quoted_step, tick_at
 from lob.timestamps import iso_times
@@ -88,7 +90,7 @@ class RestingFill:
 def rest(store: Catalog, day: Day, time: int, spec: FillSpec) -> RestingFill:
     """The book at `time` must be tradable."""
     instrument, side, lots = day.instrument, direction(spec.side), day.instrument.lots(spec.shares)
-    arrival = time + round(spec.latency_ms * SECOND / 1000)
+    arrival = time + order_delay(spec.latency_ms)
     wanted = arrival + spec.for_ * SECOND
     closes = [end for _, end in day.sessions if end >= time] + [
         start for start, _ in day.halts if start > time
@@ -100,8 +102,7 @@ def rest(store: Catalog, day: Day, time: int, spec: FillSpec) -> RestingFill:
         best if isinstance(spec.rest, str) or spec.rest is None else _stored_price(spec.rest, seen, best, day)
     )
     changes = find_changes(store.read(day, spec.levels), until)
-    if spec.queue == "fifo":
-        require_order_ids(changes, day)
+    require_order_ids(changes, day, spec.queue)
     order = first = arrive(changes, met, side, side * price, float(lots), arrival)
     fills = []
     while order.lots:

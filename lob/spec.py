@@ -13,7 +13,6 @@ from lob.spellings import (
     format_window,
     parse_date,
     parse_duration,
-    parse_moment,
     parse_order_size,
     parse_size,
     parse_symbol,
@@ -38,11 +37,9 @@ Symbol = Annotated[str, AfterValidator(parse_symbol)]
 Date = Annotated[dt.date, BeforeValidator(parse_date)]
 Window = Annotated[str, AfterValidator(_window)]
 Side = Annotated[Literal["sell", "buy"], BeforeValidator(fold_name)]
-QueueRule = Annotated[Literal["cautious", "fifo", "through"], BeforeValidator(fold_name)]
 Size = Annotated[int | float, BeforeValidator(parse_size), number_or_text(2000, "5k", 0.25)]
 OrderSize = Annotated[int | float | str, BeforeValidator(parse_order_size), number_or_text(2000, "5k", "1%")]
 Duration = Annotated[int, BeforeValidator(parse_duration), number_or_text(60, "5m")]
-Latency = Annotated[float, Field(ge=0, le=60_000)]
 Levels = Annotated[int, Field(ge=1, le=MAX_LEVELS)]
 Price = Annotated[float, Field(ge=1e-12, le=1e12)]
 Quotes = Annotated[list[tuple[Price, Size]], Field(min_length=1, max_length=MAX_LEVELS)]
@@ -86,40 +83,3 @@ class Selection(Options):
             return self.window
         default = type(self).model_fields["window"].default or US_WINDOW
         return str(default) if instrument.is_us_stock else ALL_SESSIONS
-
-
-class FillSpec(Options):
-    """One order against a stored book (`symbol` and `at`) or a posted one (`bids` and `asks`)."""
-
-    symbol: Symbol | None = Field(None, description="A stored symbol.")
-    at: str | None = Field(
-        None, max_length=80, description="The moment, as 2012-06-21T10:00:00 in the market's time."
-    )
-    bids: Quotes | None = Field(None, description="A posted book's bids, as [price, shares].")
-    asks: Quotes | None = Field(None, description="A posted book's asks, as [price, shares].")
-    side: Side = Field("sell", description="Whether to sell or to buy.")
-    shares: Size = Field(description="Size of the order, as 2000, 5k or 0.25.")
-    levels: Levels | None = Field(None, description="Book levels. Default: all.")
-    rest: (
-        Annotated[Price | Literal["best"], BeforeValidator(fold_name), number_or_text(223.81, "best")] | None
-    ) = Field(None, description="Rest at this price, or at the best on our side, instead of taking.")
-    for_: Duration = Field(60, alias="for", description="How long it rests, as 60s or 5m.")
-    queue: QueueRule = Field("cautious", description="Which trades at its price can fill it.")
-    latency_ms: Latency = Field(0.0, description="Milliseconds for it, and for its cancel, to arrive.")
-
-    @model_validator(mode="after")
-    def _one_book(self) -> Self:
-        if self.rest is None and (self.for_, self.queue, self.latency_ms) != (60, "cautious", 0):
-            raise ValueError("for, queue and latency_ms are a resting order's. Give its price in rest")
-        if self.rest and (self.bids or self.asks):
-            raise ValueError("An order can rest only in a stored day. Give symbol and at, not bids and asks")
-        if self.bids or self.asks:
-            if self.symbol or self.at:
-                raise ValueError("Give symbol and at, or bids and asks, but not both")
-            if not (self.bids if self.side == "sell" else self.asks):
-                raise ValueError(f"To {self.side}, give the {'bids' if self.side == 'sell' else 'asks'}")
-        elif self.symbol and self.at:
-            parse_moment(self.at)
-        else:
-            raise ValueError("Say which book: give a symbol and the moment (at), or bids and asks")
-        return self

@@ -22,6 +22,9 @@ from lob.sampling import STUB_DISTANCE, Books
 
 MID, GAP, QUEUE, FIRST_LEVEL = range(4)
 
+LOT_SLACK = 1e-6
+"""Added before flooring, so that a size that is whole but for rounding does not lose a lot."""
+
 _MUCH_BEYOND_DEPTH = 0.05
 # The EWMA of gaps and sizes has a half-life of ten minutes, since books are a second apart.
 _MEMORY = 0.5 ** (1 / 600)
@@ -64,8 +67,8 @@ def beyond_depth_warnings(shares: Mapping[str, float]) -> list[str]:
 
 
 @inline_kernel
-def walk(ladder: Floats, row: int, gone: Lanes, shares: Lanes) -> tuple[Lanes, Lanes]:
-    """Take `shares` from a book whose first `gone` are not there.
+def walk(ladder: Floats, row: int, missing: Lanes, shares: Lanes) -> tuple[Lanes, Lanes]:
+    """Take `shares` from a book whose first `missing` are not there.
 
     Returns what is conceded from the mid, and the shares that lay past the visible levels.
     """
@@ -73,21 +76,21 @@ def walk(ladder: Floats, row: int, gone: Lanes, shares: Lanes) -> tuple[Lanes, L
     column = FIRST_LEVEL
     while column < ladder.shape[1] and any_positive(shares):
         concession, size = ladder[row, column], ladder[row, column + 1]
-        taken = min(shares, max(size - gone, 0.0))
-        gone = max(gone - size, 0.0)
+        taken = min(shares, max(size - missing, 0.0))
+        missing = max(missing - size, 0.0)
         cost += taken * concession
         shares -= taken
         column += 2
     if any_positive(shares):
-        cost += walk_unseen(ladder, row, gone, shares)
+        cost += walk_unseen(ladder, row, missing, shares)
     return cost, shares
 
 
 @inline_kernel
-def walk_unseen(ladder: Floats, row: int, gone: Lanes, shares: Lanes) -> Lanes:
-    """What `shares` concede past the visible levels, where the first `gone` are not there."""
+def walk_unseen(ladder: Floats, row: int, missing: Lanes, shares: Lanes) -> Lanes:
+    """What `shares` concede past the visible levels, where the first `missing` are not there."""
     queue = ladder[row, QUEUE]
-    gaps = _gaps_crossed(gone + shares, queue) - _gaps_crossed(gone, queue)
+    gaps = _gaps_crossed(missing + shares, queue) - _gaps_crossed(missing, queue)
     cost: Lanes = shares * ladder[row, ladder.shape[1] - 2] + ladder[row, GAP] * gaps
     return cost
 

@@ -1,6 +1,5 @@
 """The order to trade, and how to learn a policy for it."""
 
-import re
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -9,26 +8,15 @@ from pydantic import BeforeValidator, Field, model_validator
 from lob.base.errors import InputError
 from lob.base.options import Labelled, Options
 from lob.instrument import Instrument
-from lob.spec import (
-    Duration,
-    Latency,
-    OrderSize,
-    Price,
-    QueueRule,
-    Quotes,
-    Selection,
-    Side,
-    Size,
-    Symbol,
-    number_or_text,
-)
+from lob.models.fees import Fee
+from lob.models.latency import Latency, require_shorter_than_interval
+from lob.models.queue import QueueRule
+from lob.spec import Duration, OrderSize, Price, Quotes, Selection, Side, Size, Symbol, number_or_text
 from lob.spellings import ALL_SESSIONS, fold_name, format_duration, parse_duration, parse_window
 
 BENCHMARK = "almgren_chriss_tuned"
-BASELINES = ("immediate", "twap", "vwap", "pov", "obizhaeva_wang", "almgren_chriss", BENCHMARK)
 LEARNED = ("linear", "reservation")
-# These also rest orders. They run only when they are asked for by name.
-RESTING_BASELINES = ("submit_and_leave", "post_and_cross")
+# It also rests orders, and runs only when it is asked for by name.
 HYBRID = "hybrid"
 POLICY_ID = "[0-9a-f]{16}"
 URGENCIES = {"none": 0.0, "low": 0.03, "medium": 0.1, "high": 0.3}
@@ -51,28 +39,9 @@ def _urgency(value: object) -> float:
     return urgency
 
 
-def _fee(value: object) -> float | str:
-    match = re.fullmatch(
-        r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) ?(bps?|%)?", str(value).strip().lower()[:80]
-    )
-    number = float(match[1]) * (100 if match[2] == "%" else 1) if match else None
-    if not match or number is None or abs(number) > 1000:
-        raise InputError(
-            f"{value!r:.40} is not a fee. Give money per unit, as 0.003, or basis points, as 2bps; "
-            "up to 1,000."
-        )
-    return f"{number:.12g}bps" if match[2] else number
-
-
-def split_fee(fee: float | str) -> tuple[float, float]:
-    """A fee as money per unit, and as a share of the notional. One of the two is 0."""
-    return (0.0, float(fee.removesuffix("bps")) / 1e4) if isinstance(fee, str) else (fee, 0.0)
-
-
 Steps = Annotated[int, Field(ge=1, le=MAX_STEPS)]
 Risk = Annotated[float, Field(ge=0, le=1e12)]
 Urgency = Annotated[float, BeforeValidator(_urgency), number_or_text("medium", 0.1)]
-Fee = Annotated[float | str, BeforeValidator(_fee), number_or_text(0.003, "2bps")]
 OwnImpact = Annotated[Literal["none", "transient", "full", "tracked"], BeforeValidator(fold_name)]
 PolicyName = Annotated[Literal["linear", "reservation", "hybrid"], BeforeValidator(fold_name)]
 Estimator = Annotated[Literal["antithetic", "one_point"], BeforeValidator(fold_name)]
@@ -108,11 +77,7 @@ class OrderOptions(Options):
 
     @model_validator(mode="after")
     def _fills_before_next_decision(self) -> Self:
-        if self.latency_ms >= 1000 * self.interval:
-            raise ValueError(
-                f"latency_ms ({self.latency_ms:g}) must be shorter than the interval ({self.interval} s), "
-                "so that each fill is known before the next decision"
-            )
+        require_shorter_than_interval(self.latency_ms, self.interval)
         return self
 
     @property

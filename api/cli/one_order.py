@@ -8,8 +8,8 @@ from api.cli.options import Json, spec_options
 from api.cli.output import print_json, print_table, say, warn
 from api.cli.sources import Source, ingesting, open_store
 from bookwalk.sources import spec_for_source
+from lob.fill_spec import FillSpec
 from lob.instrument import US_STOCK
-from lob.spec import FillSpec
 
 if TYPE_CHECKING:
     from lob import Fill, RestingFill

@@ -9,7 +9,7 @@ from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from lob.base.options import Labelled, Options
-from lob.spec import FillSpec
+from lob.fill_spec import FillSpec
 from policy.lqr.spec import LqrSpec
 from policy.spec import DecisionSpec, TrainingSpec
 

@@ -11,8 +11,8 @@ from api.http.answers import Deleted, Policies, StoredPolicy
 from api.http.bodies import body, documented
 from api.http.context import Paging, Parts, Service
 from lob.base.errors import InputError
+from lob.fill_spec import FillSpec
 from lob.single_order import Fill, RestingFill, fill
-from lob.spec import FillSpec
 from policy.replay.observation import ChildOrder
 from policy.spec import DecisionSpec
 from policy.strategies.learned_policy import Policy, PolicyFile, UnknownPolicy, policy_ids, policy_path

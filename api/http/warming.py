@@ -10,9 +10,9 @@ import numpy as np
 from api.http.examples import EXAMPLES
 from api.jobs.logs import log
 from lob.day import ADD, PRICE_SCALE, SECOND, Day, Events
+from lob.fill_spec import FillSpec
 from lob.sampling import sample_books, seconds_until
 from lob.single_order import fill, rest
-from lob.spec import FillSpec
 from lob.store.catalog import Catalog
 from lob.store.rows import empty_book, rebuild
 from lob.walker import build_ladder

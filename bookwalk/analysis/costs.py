@@ -9,7 +9,7 @@ from bookwalk.analysis.logs.columns import plain
 from bookwalk.analysis.logs.words import RESTED, TOOK
 from bookwalk.analysis.market import MARKOUTS
 from lob.instrument import Instrument
-from policy.spec import split_fee
+from lob.models.fees import fee_rates, fees_charged
 
 BPS = 1e4
 
@@ -94,8 +94,10 @@ def replay_costs(orders: pd.DataFrame, strategies: Sequence[str], fee: float | s
         price = orders[f"price:{name}"]
         fees = orders["fees"].clip(lower=0)
         if fee is not None:
-            per_unit, rate = split_fee(fee)
-            fees = per_unit * orders["shares"] + rate * orders["units"] * price
+            charged = fees_charged(
+                fee_rates(fee), orders["shares"].to_numpy(), (orders["units"] * price).to_numpy()
+            )
+            fees = pd.Series(charged, orders.index, float)
         shortfall = orders["sign"] * orders["units"] * (orders["arrival_mid"] - price) + fees
         columns |= {f"shortfall:{name}": shortfall, f"bps:{name}": BPS * shortfall / orders["value"]}
     return orders.assign(**columns)

@@ -4,6 +4,7 @@ Thousands of orders cannot each have a calibration. They share a few fits, which
 alone, so an order's figures are the same whichever others are in the log.
 """
 
+import math
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,39 +18,43 @@ from impact.resilience import CAUTIOUS_HALF_LIFE
 from lob import Store
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
-from lob.base.jit import lean_kernel
 from lob.day import SECOND, Day
+from lob.models.latency import order_delay
+from lob.models.own_impact import Ladders, persistence_over
 from lob.periods import Period, describe_periods, select_periods
 from lob.spec import Selection
 from lob.spellings import ALL_SESSIONS
-from lob.walker import GAP, MID, QUEUE, ladder_of, walk, walk_all
-from policy.replay.accounting import BEYOND_DEPTH, LIQUIDITY, OWN_IMPACT, RESTING, TIMING
-from policy.replay.episodes import Episodes
-from policy.replay.sizing import risk_for
-from policy.replay.tape import Tape
-from policy.replay.terms import Terms, nanoseconds
+from lob.walker import GAP, MID, QUEUE, ladder_of
+from policy.replay.accounting import BEYOND_DEPTH, LIQUIDITY, OWN_IMPACT, RESTING, TIMING, Market
+from policy.replay.batches import sum_totals
+from policy.replay.episodes import Tape
+from policy.replay.rules import SCHEDULE
+from policy.replay.step import Candidates, order_rows
+from policy.replay.terms import Terms, risk_for
 from policy.replay.training_data import TrainingData
-from policy.spec import BENCHMARK, Setup
+from policy.spec import BENCHMARK, Order, Setup
 from policy.strategies.interface import replay
 from policy.strategies.learned_policy import Policy, sample_warnings
+from policy.strategies.schedules import decaying_inventory, inventory_path
+from policy.strategies.tuning import cheapest_decays, mean_book
 
 _DAYS_IN_A_FIT, DAYS_BETWEEN_FITS = 5, 10
 # A symbol's first stored day is fitted on its own first half hour, hour, two hours and so on.
 _CUTS = 1800 * 2 ** np.arange(6)
-_BOOKS_IN_A_CURVE = 3000
-# Order sizes in lots, 9% apart.
-_SIZES = np.append(0, np.unique(np.rint(2 ** np.arange(0, 50, 1 / 8))))
+_BOOKS_IN_A_MEAN = 3000
 
 
 STEPS = 10
 """A replay makes up to this many decisions, at least a second apart, and a final trade."""
 
-# The first is TWAP but for rounding, and the last trades all but a billionth at once.
-_DECAYS = np.geomspace(1e-3, 21, 64)
+# The schedules that are tried. The slowest is TWAP but for rounding.
+_SLOWEST_DECAY, _DECAYS_TRIED = 1e-3, 64
 _ORDERS_AT_ONCE = 500
 
 
 SCHEDULES = ("immediate", "twap", BENCHMARK)
+# Costs in price × lots. Each order brings its own size, risk and persistence.
+_BEFORE_FEES = Terms(Order(steps=STEPS)).rates._replace(itemised=False)
 
 
 POLICY = "policy"
@@ -58,15 +63,14 @@ _FAR_FROM_TRAINING = 2
 
 @dataclass(frozen=True)
 class MarketFit:
-    """`deviation` is the mid's over one second. `costs[sign]` is the mean concession, in price × units, of
-    an order of each of `sizes`, in units."""
+    """`deviation` is the mid's over one second. `mean_books` has each sign's, in lots of `size_step`."""
 
     symbol: str
     data: str
     half_life: float
     deviation: float
-    sizes: Floats
-    costs: dict[int, Floats]
+    size_step: float
+    mean_books: dict[int, Floats]
 
     def to_dict(self) -> dict[str, str | float]:
         return {
@@ -117,27 +121,23 @@ class MarketFits:
             return None
         if until is not None:
             periods = [replace(period, end=min(period.end, until)) for period in periods]
-        step = periods[0].instrument.size_step
-        sizes = _SIZES[: np.searchsorted(_SIZES, self._largest / step) + 2]
         data = TrainingData(self._store, periods, Setup.parse({}))
-        ladders = {1: _some_ladders(data, "sell"), -1: _some_ladders(data, "buy")}
-        if not len(ladders[1]):
+        data.cache.keep(periods)
+        bids, asks = _some_ladders(data, "sell"), _some_ladders(data, "buy")
+        if not len(bids):
             return None
-        costs = {
-            sign: step * np.array([walk_all(ladder, lots).mean() for lots in sizes])
-            for sign, ladder in ladders.items()
-        }
+        step = data.instrument.size_step
+        books = {1: mean_book(bids, self._largest / step), -1: mean_book(asks, self._largest / step)}
         half_life = half_life_of(None, self._spec)
         if half_life and not self._spec.half_life and not data.uncalibrated:
             half_life = data.impact.half_life.value
-        return MarketFit(
-            days[0].symbol, describe_periods(periods), half_life, data.measured.deviation, step * sizes, costs
-        )
+        deviation = data.cache.deviation(data.periods)
+        return MarketFit(days[0].symbol, describe_periods(periods), half_life, deviation, step, books)
 
 
 def _some_ladders(data: TrainingData, side: str) -> Floats:
-    stride = sum(period.seconds for period in data.periods) // _BOOKS_IN_A_CURVE + 1
-    ladders = np.concatenate([data.measured.tape(period).ladder(side)[::stride] for period in data.periods])
+    stride = sum(period.seconds for period in data.periods) // _BOOKS_IN_A_MEAN + 1
+    ladders = np.concatenate([data.cache.tape(period).ladder(side)[::stride] for period in data.periods])
     return np.asarray(ladders[np.isfinite(ladders[:, MID])])
 
 
@@ -148,47 +148,24 @@ def half_life_of(fit: MarketFit | None, spec: AnalysisSpec) -> float:
     return spec.half_life or (fit.half_life if fit else CAUTIOUS_HALF_LIFE)
 
 
-def slices(lots: Floats, steps: Ints, decay: Floats | None = None) -> Floats:
-    """Orders × (STEPS + 1) whole lots. The inventory is sinh(κ(n − t)) / sinh(κn) over n trades."""
-    trades = steps[..., None] + 1
-    to_come = np.maximum(trades - np.arange(STEPS + 2), 0)
-    if decay is None:
-        share = 1 - (trades - to_come) / trades
-    else:
-        share = np.sinh(decay[..., None] * to_come) / np.sinh(decay[..., None] * trades)
-    return np.asarray(-np.diff(np.rint(lots[..., None] * share)))
-
-
-def persistence(intervals: Floats, half_life: float) -> Floats:
-    """The share of the depth we took that is still missing an interval later."""
-    return 0.5 ** (intervals / half_life) if half_life else np.zeros_like(intervals)
-
-
 def tuned_decays(
-    fit: MarketFit, sign: int, lots: Floats, steps: Ints, intervals: Floats, size_step: float, urgency: float
+    fit: MarketFit, sign: int, shares: Floats, steps: int, intervals: Floats, urgency: float
 ) -> Floats:
-    """For each order, the κ with the least mean neutral cost on the fit's books.
+    """For each order, the κ of the Almgren-Chriss schedule that is cheapest on the fit's mean book."""
+    lots = shares / fit.size_step
+    risk = risk_for(urgency, fit.deviation, 1, steps, 1) * np.sqrt(intervals) / lots if steps else 0.0
+    orders = order_rows(lots, risk, persistence_over(intervals, fit.half_life))
+    market = _market_of(np.tile(fit.mean_books[sign], (steps + 1, 1)), sign)
+    rates, starts = _BEFORE_FEES._replace(steps=steps), np.zeros(1, np.int64)
+    batches = np.array_split(orders, math.ceil(len(orders) / _ORDERS_AT_ONCE))
+    return np.concatenate(
+        [cheapest_decays(market, starts, rates, each, _SLOWEST_DECAY, [_DECAYS_TRIED]) for each in batches]
+    )
 
-    With C(q) the mean cost of walking q, a slice x into a book that still lacks m costs C(m + x) − C(m) on
-    average. One curve therefore prices every schedule of every order, with no replay.
-    """
-    best = np.empty(len(lots))
-    unit_risks = np.array([0, *(risk_for(urgency, fit.deviation, 1, n, 1) for n in range(1, STEPS + 1))])
-    for first in range(0, len(lots), _ORDERS_AT_ONCE):
-        own = slice(first, first + _ORDERS_AT_ONCE)
-        sizes = size_step * slices(lots[own, None], steps[own, None], _DECAYS[None])
-        left = size_step * lots[own, None]
-        risk = (unit_risks[steps[own]] * np.sqrt(intervals[own]))[:, None] / left
-        lasting = persistence(intervals[own], fit.half_life)[:, None]
-        missing, cost = np.zeros((2, *sizes.shape[:2]))
-        for size in np.moveaxis(sizes, -1, 0):
-            with_it, without = np.interp([missing + size, missing], fit.sizes, fit.costs[sign])
-            left = left - size
-            cost += with_it - without + risk * left**2
-            missing = lasting * (missing + size)
-        # Schedules that tie but for rounding go to the slowest.
-        best[own] = _DECAYS[(cost <= cost.min(axis=1, keepdims=True) * (1 + 1e-9)).argmax(axis=1)]
-    return best
+
+def _market_of(ladders: Floats, signs: int | Ints) -> Market:
+    """A schedule reads no signals."""
+    return Market(Ladders(ladders, ladders, False), np.empty((0, 1)), signs * ladders[:, MID])
 
 
 def replay_schedules(
@@ -202,26 +179,51 @@ def replay_schedules(
     signs, starts = orders["sign"].to_numpy(), orders["start"].to_numpy()
     lots = np.maximum(np.rint(orders["shares"].to_numpy() / step), 1)
     steps, intervals, times = _decisions(market.day, starts - 1, orders["end"].to_numpy() - 1)
-    lasting, decays = np.empty(len(orders)), np.full(len(orders), np.nan)
+    persistence, decays = np.empty(len(orders)), np.full(len(orders), np.nan)
     for fit, served in fits.before(market.day, starts):
-        lasting[served] = persistence(intervals[served], half_life_of(fit, spec))
+        persistence[served] = persistence_over(intervals[served], half_life_of(fit, spec))
         if fit is None:
             continue
-        for sign in (1, -1):
-            own = served[signs[served] == sign]
-            decays[own] = tuned_decays(fit, sign, lots[own], steps[own], intervals[own], step, spec.urgency)
+        for sign, count in set(zip(signs[served].tolist(), steps[served].tolist(), strict=True)):
+            own = served[(signs[served] == sign) & (steps[served] == count)]
+            decays[own] = tuned_decays(fit, sign, step * lots[own], count, intervals[own], spec.urgency)
 
-    ladder, rows = _ladders(market, times, nanoseconds(spec.latency_ms), signs)
-    one_day = orders["one_day"].to_numpy()
-    tuned = slices(lots, steps, np.nan_to_num(decays, nan=1.0))
-    plans = ((slices(lots, 0 * steps), True), (slices(lots, steps), one_day), (tuned, one_day & (decays > 0)))
-    columns = {}
-    for name, (sizes, possible) in zip(SCHEDULES, plans, strict=True):
-        totals = np.zeros((2, len(orders)))
-        _walk_schedules(ladder, rows, signs.copy(), sizes, lasting, totals)
-        known = possible & np.isfinite(totals[0])
-        columns[f"price:{name}"], columns[f"unseen:{name}"] = np.where(known, totals / lots, np.nan)
+    # Each order is a group of three candidates, in the order of SCHEDULES. A short one ends with empty steps.
+    size, last, done = lots[:, None], steps[:, None], np.arange(1, STEPS + 1)
+    even = inventory_path((np.arange(STEPS + 1) <= last).astype(np.float64), size)
+    tuned = decaying_inventory(
+        size, last, np.nan_to_num(decays, nan=1.0)[:, None], np.minimum(done, last + 1)
+    )
+    tables = np.stack([0 * even, even, tuned], axis=1).reshape(-1, STEPS, 1)
+    each = np.arange(len(orders))
+    groups, first_rows = each.repeat(len(SCHEDULES)), (STEPS + 1) * each[:, None]
+    candidates = Candidates(SCHEDULE, tables, groups, first_rows, orders=order_rows(lots, 0.0, persistence))
+
+    ladders = _ladders(market, times, order_delay(spec.latency_ms), signs)
+    untradable = np.isnan(ladders[:, MID]).reshape(times.shape)
+    # Any finite book will do there, since a schedule that trades on one is left out.
+    ladders[untradable.ravel()] = 1.0
+    trades = np.zeros((len(tables), STEPS + 1))
+    totals = sum_totals(candidates, _market_of(ladders, signs.repeat(STEPS + 1)), _BEFORE_FEES, trades)
+
+    one_day, columns = orders["one_day"].to_numpy(), {}
+    possible = (True, one_day, one_day & (decays > 0))
+    for place, name in enumerate(SCHEDULES):
+        own_rows = slice(place, None, len(SCHEDULES))
+        known = possible[place] & ~(untradable & (trades[own_rows] > 0)).any(axis=1)
+        found = _price_and_unseen(
+            totals[own_rows], ladders[:: STEPS + 1, MID], signs, lots, _BEFORE_FEES.money
+        )
+        columns[f"price:{name}"], columns[f"unseen:{name}"] = np.where(known, found, np.nan)
     return pd.DataFrame(columns, orders.index)
+
+
+def _price_and_unseen(
+    totals: Floats, mids: Floats | float, signs: Ints | float, lots: Floats | float, money: float
+) -> Floats:
+    """2 × orders: the average price before fees, and the share filled beyond the visible depth."""
+    conceded = totals[:, [LIQUIDITY, OWN_IMPACT, RESTING, TIMING]].sum(axis=1) / money
+    return np.array([mids - signs * conceded / lots, totals[:, BEYOND_DEPTH] / lots])
 
 
 def _decisions(day: Day, starts: Ints, ends: Ints) -> tuple[Ints, Floats, Ints]:
@@ -236,8 +238,8 @@ def _decisions(day: Day, starts: Ints, ends: Ints) -> tuple[Ints, Floats, Ints]:
     return steps, intervals / SECOND, np.where(done > 0, np.minimum(times, ends[:, None]), starts[:, None])
 
 
-def _ladders(market: MarketDay, times: Ints, delay: int, signs: Ints) -> tuple[Floats, Ints]:
-    """The bids and then the asks that orders sent at these times meet, and each decision's row among them."""
+def _ladders(market: MarketDay, times: Ints, delay: int, signs: Ints) -> Floats:
+    """The ladder that each order meets at each of its times, one order after another."""
     day = market.day
     seconds = np.arange(day.open // SECOND, times.max() // SECOND + 1) * SECOND
     books, rows = market.depth(np.concatenate([seconds, times.ravel()]) + delay)
@@ -250,23 +252,7 @@ def _ladders(market: MarketDay, times: Ints, delay: int, signs: Ints) -> tuple[F
         by_second = ladder_of(books.book, whole, day.price_scale, side)
         sides.append(ladder_of(books.book[met], books.tradable[met], day.price_scale, side))
         sides[-1][latest >= 0, GAP : QUEUE + 1] = by_second[latest[latest >= 0], GAP : QUEUE + 1]
-    return np.concatenate(sides), rows.reshape(times.shape) + len(met) * (signs < 0)[:, None]
-
-
-@lean_kernel
-def _walk_schedules(
-    ladder: Floats, rows: Ints, signs: Ints, sizes: Floats, lasting: Floats, totals: Floats
-) -> None:
-    """Add up each order's price × lots in totals[0], and its lots beyond the visible depth in totals[1]."""
-    for order in range(len(rows)):
-        missing = 0.0
-        for step in range(rows.shape[1]):
-            row, lots = rows[order, step], sizes[order, step]
-            if lots > 0:
-                conceded, unseen = walk(ladder, row, missing, lots)
-                totals[0, order] += lots * ladder[row, MID] - signs[order] * conceded
-                totals[1, order] += unseen
-            missing = lasting[order] * (missing + lots)
+    return np.concatenate(sides)[rows + len(met) * (signs < 0).repeat(times.shape[1])]
 
 
 def replay_policy(
@@ -281,11 +267,11 @@ def replay_policy(
     starts = orders["start"].to_numpy()
     seconds = -(-(starts - 1) // SECOND)
     intervals = (orders["end"].to_numpy() - starts) // (SECOND * policy.order.steps)
-    lasting = np.empty(len(orders))
+    persistence = np.empty(len(orders))
     for fit, served in fits.before(day, starts):
-        lasting[served] = persistence(intervals[served].astype(float), half_life_of(fit, spec))
+        persistence[served] = persistence_over(intervals[served].astype(float), half_life_of(fit, spec))
     later = [not sample_warnings(policy, [replace(period, start=second)]) for second in seconds.tolist()]
-    work = orders.assign(second=seconds, interval=intervals, lasting=lasting)
+    work = orders.assign(second=seconds, interval=intervals, persistence=persistence)
     work = work[(1000 * intervals > spec.latency_ms) & later]
 
     found, tape = {}, Tape(store, period)
@@ -298,19 +284,13 @@ def replay_policy(
             sized = order.model_copy(
                 update={"shares": instrument.size(max(own["shares"] / instrument.size_step, 1))}
             )
-            terms = Terms(sized, own["lasting"], instrument=instrument)
-            found[number] = _trade(policy, episodes, rows[own["second"]], terms)
+            terms = Terms(sized, own["persistence"], instrument=instrument)
+            start, rates = rows[own["second"]], terms.rates
+            totals = replay(policy, replace(episodes, starts=np.array([start])), terms).totals
+            mid = episodes.books[start, MID]
+            found[number] = _price_and_unseen(totals, mid, rates.sign, rates.lots, rates.money)[:, 0]
     names = [f"price:{POLICY}", f"unseen:{POLICY}"]
     return pd.DataFrame(list(found.values()), list(found), names, dtype=float).reindex(orders.index)
-
-
-def _trade(policy: Policy, episodes: Episodes, start: int, terms: Terms) -> tuple[float, float]:
-    """The average price, and the share filled beyond the visible depth."""
-    (totals,) = replay(policy, replace(episodes, starts=np.array([start])), terms).totals
-    conceded = totals[[LIQUIDITY, OWN_IMPACT, RESTING, TIMING]].sum() / terms.instrument.lot_value
-    return episodes.books[start, MID] - terms.rates.sign * conceded / terms.lots, totals[
-        BEYOND_DEPTH
-    ] / terms.lots
 
 
 def policy_warnings(policy: Policy, orders: pd.DataFrame) -> list[str]:

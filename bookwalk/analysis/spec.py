@@ -8,9 +8,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from lob.base.errors import InputError
 from lob.base.options import Labelled, Options
-from lob.spec import Date, Latency, Side, Symbol, number_or_text
+from lob.models.fees import Fee
+from lob.models.latency import Latency
+from lob.spec import Date, Side, Symbol, number_or_text
 from lob.spellings import fold_name, parse_duration
-from policy.spec import POLICY_ID, URGENCIES, Fee, Urgency
+from policy.spec import POLICY_ID, URGENCIES, Urgency
 
 ROLES = (
     *("time", "date", "symbol", "side", "shares", "price", "fee", "fee_currency"),

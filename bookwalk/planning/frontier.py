@@ -26,13 +26,13 @@ from lob.base.arrays import Floats
 from lob.instrument import MOST_SHARES
 from lob.periods import Period
 from lob.walker import MID
-from policy.replay.accounting import BEYOND_DEPTH, RISK, TIMING
-from policy.replay.batches import neutral_cost
+from policy.replay.accounting import BEYOND_DEPTH, RISK, TIMING, neutral_cost
 from policy.replay.episodes import Episodes, join_episodes
 from policy.replay.training_data import TrainingData
 from policy.spec import MAX_STEPS, URGENCIES, Order
-from policy.strategies.baselines import almgren_chriss, tune_delta
 from policy.strategies.interface import replay
+from policy.strategies.schedules import almgren_chriss
+from policy.strategies.tuning import tune_delta
 
 _FACTORS = (0.25, 0.5, 1, 2, 4)
 # A schedule has one parameter, and this is plenty to tune it on.
@@ -159,7 +159,7 @@ class Pricer:
             )
 
     def _cut(self, period: Period, orders: Sequence[Order], stride: int) -> list[tuple[Episodes, Floats]]:
-        reopen = partial(self.data.measured.tape, period)
+        reopen = partial(self.data.cache.tape, period)
         tape = reopen()
         cuts = [tape.cut(order, tape.strided_starts(stride), reopen) for order in orders]
         return [

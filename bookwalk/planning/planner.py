@@ -1,6 +1,5 @@
 """Make a plan: a backtest of a few ways to trade, a recommendation, and the cost of similar orders."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from bookwalk.planning.frontier import Point, Pricer, find_limits
@@ -9,29 +8,17 @@ from bookwalk.planning.plans import Plan
 from bookwalk.planning.recommendation import choose, recommend
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.cases import Case
-from bookwalk.studies.parts import Part, line_up
-from bookwalk.studies.replaying import run_part
-from bookwalk.studies.spec import RESTING, ComparisonOptions
+from bookwalk.studies.parts import Part, run_part
+from bookwalk.studies.spec import RESTING, ComparisonOptions, line_up
 from bookwalk.studies.summary import summarise
 from lob import Store
 from lob.base.progress import Progress, portion, silent
-from lob.periods import Period, describe_periods, select_periods
+from lob.periods import describe_periods, select_periods
 from lob.spellings import ALL_SESSIONS
-from policy.replay.sizing import size_of
-from policy.replay.tape import Tape
-from policy.replay.training_data import Measured, TrainingData
+from policy.replay.market_data import MarketDataCache
+from policy.replay.terms import size_of
+from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK, HYBRID, Setup
-
-
-class _Borrowing(Measured):
-    """Measures only its own periods, but takes from `lender` the tapes that it has, so a day is read once."""
-
-    def __init__(self, lender: Measured, periods: Sequence[Period]) -> None:
-        super().__init__(lender.store, periods)
-        self._lender, self._lent = lender, set(lender.periods)
-
-    def tape(self, period: Period) -> Tape:
-        return self._lender.tape(period) if period in self._lent else super().tape(period)
 
 
 def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress = silent) -> Plan:
@@ -41,9 +28,9 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
     learned = ("reservation",) if spec.take_only else (HYBRID, "reservation")
     strategies = (*line_up([*learned, BENCHMARK], BENCHMARK), "twap", "immediate")
     part = Part(store, options, hours.split, strategies, optional=RESTING, brief=True)
-    books = Measured(store, (*hours.split.train, *hours.split.test))
-    books.keep_more_tapes()
-    data = TrainingData(store, hours.split.train, options, _Borrowing(books, hours.split.train))
+    cache = MarketDataCache(store)
+    cache.keep((*hours.split.train, *hours.split.test))
+    data = TrainingData(store, hours.split.train, options, cache)
     case = summarise([part], [run_part(part, portion(progress, 0.0, 0.6), data)])
 
     progress("Pricing similar orders", 0.6)
@@ -57,7 +44,7 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
     del data, pricer
     # The refit keeps the risk, so that it trades the order whose cost was quoted.
     same_order = options.model_copy(update={"urgency": None, "risk": case.order.risk})
-    whole = TrainingData(store, hours.periods, same_order, _Borrowing(books, hours.periods))
+    whole = TrainingData(store, hours.periods, same_order, cache)
     recommendation = recommend(name, case, tested, whole, portion(progress, 0.7, 1.0))
     return Plan(spec, case, recommendation, frontier, (), warning)
 

@@ -15,10 +15,10 @@ from policy.learning.policy_gradient import learn
 from policy.replay.episodes import Episodes
 from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK
-from policy.strategies.baselines import Schedule
+from policy.strategies.baselines import Baselines
 from policy.strategies.interface import replay
 from policy.strategies.learned_policy import Policy
-from policy.strategies.tuning import Baselines
+from policy.strategies.schedules import Schedule
 
 
 @dataclass(frozen=True)

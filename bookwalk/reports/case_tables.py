@@ -164,8 +164,7 @@ def _fold_savings(case: Case, episodes: slice) -> Sequence[str | Cell]:
     if not case.featured:
         return [MISSING] * 2
     against, own = (
-        {field: values[episodes] for field, values in case.strategies[name].per_episode.items()}
-        for name in (case.benchmark, case.featured[0])
+        case.strategies[name].for_savings.select(episodes) for name in (case.benchmark, case.featured[0])
     )
     if (base := case.bases[episodes]).sum() <= 0:
         return [MISSING] * 2

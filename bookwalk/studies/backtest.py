@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from bookwalk.studies.cases import Case
 from bookwalk.studies.checkpoints import checkpoint_path, resume, run_and_keep
-from bookwalk.studies.parts import Outcome, Part, line_up
-from bookwalk.studies.replaying import run_part
+from bookwalk.studies.parts import Outcome, Part, run_part
 from bookwalk.studies.results import Result
-from bookwalk.studies.spec import DEFAULT_STRATEGIES, BacktestSpec, case_label
+from bookwalk.studies.spec import DEFAULT_STRATEGIES, BacktestSpec, case_label, line_up
 from bookwalk.studies.splits import walk_forward
 from bookwalk.studies.summary import summarise
 from lob import Store
@@ -16,7 +15,7 @@ from lob.base.errors import InputError, explain
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress, silent
 from lob.periods import select_periods
-from policy.replay.sizing import size_of
+from policy.replay.terms import size_of
 from policy.spec import as_recorded
 
 

@@ -4,14 +4,17 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from bookwalk.studies.parts import Part, rests
-from bookwalk.studies.sensitivity import STRESS_LATENCY, Variant
+from bookwalk.studies.costs import SavingInputs
+from bookwalk.studies.parts import Part
+from bookwalk.studies.sensitivity import Variant
+from bookwalk.studies.spec import rests
 from bookwalk.studies.splits import Split
 from bookwalk.studies.trust import Trust, trust_in
 from impact.estimate import Estimate
 from impact.model import ImpactModel
 from lob.base.arrays import Floats, Ints
 from lob.instrument import Instrument
+from lob.models.latency import STRESS_LATENCY
 from lob.periods import describe_periods
 from policy.learning.policy_gradient import Learned
 from policy.replay.terms import Terms
@@ -51,6 +54,11 @@ class StrategyResult:
     def per_episode(self) -> dict[str, Floats]:
         """Each field in every episode, with NaN where `relative_performance` would divide by zero."""
         return self._expand()
+
+    @property
+    def for_savings(self) -> SavingInputs:
+        fields = self._expand()
+        return SavingInputs(*(fields[name] for name in SavingInputs._fields))
 
     def to_dict(self) -> dict[str, Any]:
         return self.means | {

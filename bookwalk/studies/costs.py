@@ -1,57 +1,104 @@
-"""Each episode's cost fields, and one strategy's savings over another, paired by episode."""
+"""Each episode's costs, and one strategy's savings over another, paired by episode."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from bookwalk.studies.statistics import Blocks, ratio_of_means
 from impact.estimate import Estimate
-from lob.base.arrays import Floats
-from policy.replay.accounting import TOTALS
+from lob.base.arrays import Bools, Floats
+from policy.replay.accounting import BEYOND_DEPTH, FEES, RESTED, RISK, TIMING, TOTALS, neutral_cost
 from policy.replay.terms import Terms
-
-Columns = Mapping[str, Floats]
-
 
 # A share of a cost that rebates or earned spread have nearly cancelled would run to thousands of percent.
 _LEAST_SHARE_LEFT = 0.5
 
 
-def cost_fields(totals: Columns) -> dict[str, Floats]:
-    """The replay's totals, with the costs that are sums of them."""
-    parts = {name: totals[name] for name in ("liquidity", "own_impact", "fees", "resting")}
-    timing, risk = totals["timing"], totals["risk"]
-    conceded = np.sum(list(parts.values()), axis=0)
+class SavingInputs(NamedTuple):
+    """As much of a strategy's costs in each episode as a saving needs."""
+
+    neutral_cost: Floats
+    fees: Floats
+    timing: Floats
+    selection: Floats
+
+    def select(self, episodes: Bools | slice) -> "SavingInputs":
+        return SavingInputs(*(values[episodes] for values in self))
+
+
+class Savings(NamedTuple):
+    saving: Estimate
+    neutral_saving: Estimate
+    two_sided_saving: Estimate
+
+
+@dataclass(frozen=True)
+class EpisodeCosts:
+    """One strategy's replay, in money, with a row for each episode."""
+
+    totals: Floats
+    mirror_timing: Floats  # the timing of the order's mirror image
+    predicted_liquidity: Floats | None = None  # by the calibration, if there is one
+
+    @property
+    def selection(self) -> Floats:
+        """The part of timing that buying and selling share, in which the sample's drift cancels."""
+        return (self.totals[:, TIMING] + self.mirror_timing) / 2
+
+    @property
+    def paid(self) -> Floats:
+        return neutral_cost(self.totals) - self.totals[:, RISK] + self.selection
+
+    @property
+    def for_savings(self) -> SavingInputs:
+        totals = self.totals
+        return SavingInputs(neutral_cost(totals), totals[:, FEES], totals[:, TIMING], self.selection)
+
+
+def join_costs(pieces: Sequence[EpisodeCosts]) -> EpisodeCosts:
+    """There is a prediction only if every piece has one."""
+    predicted = [piece.predicted_liquidity for piece in pieces if piece.predicted_liquidity is not None]
+    return EpisodeCosts(
+        np.concatenate([piece.totals for piece in pieces]),
+        np.concatenate([piece.mirror_timing for piece in pieces]),
+        np.concatenate(predicted) if len(predicted) == len(pieces) else None,
+    )
+
+
+def cost_fields(totals: Floats) -> dict[str, Floats]:
+    """The costs in rows of TOTALS, and their sums, under the names that results give them."""
+    neutral, timing, risk = neutral_cost(totals), totals[:, TIMING], totals[:, RISK]
+    parts = {name: totals[:, TOTALS.index(name)] for name in ("liquidity", "own_impact", "fees", "resting")}
     return parts | {
         "timing": timing,
-        "shortfall": conceded + timing,
+        "shortfall": np.sum(list(parts.values()), axis=0) + timing,
         "risk": risk,
-        "cost": conceded + timing + risk,
-        "neutral_cost": conceded + risk,
+        "cost": neutral + timing,
+        "neutral_cost": neutral,
     }
 
 
-def strategy_costs(columns: Columns, name: str) -> dict[str, Floats]:
-    """`cost_fields`, and those that need the mirror-image order too."""
-    fields = cost_fields({field: columns[f"{field}:{name}"] for field in TOTALS})
-    selection = (fields["timing"] + columns[f"mirror_timing:{name}"]) / 2
-    return fields | {"selection": selection, "paid": fields["neutral_cost"] - fields["risk"] + selection}
-
-
-def episode_costs(columns: Columns, name: str, terms: Terms) -> dict[str, Floats]:
-    """Every field of one strategy."""
-    fields = strategy_costs(columns, name)
-    at_once = strategy_costs(columns, "immediate")["cost"]
+def episode_fields(
+    own: EpisodeCosts,
+    immediate: EpisodeCosts,
+    almgren_chriss: EpisodeCosts | None,
+    mids: Floats,
+    terms: Terms,
+) -> dict[str, Floats]:
+    """Every field of one strategy. The paper's measures set it beside those two. `mids` are on arrival."""
+    fields = cost_fields(own.totals) | {"selection": own.selection, "paid": own.paid}
+    at_once = cost_fields(immediate.totals)["cost"]
     for field in ("shortfall", "paid"):
-        fields[f"{field}_bps"] = in_bps(fields[field], columns["arrival_mid"], terms)
+        fields[f"{field}_bps"] = in_bps(fields[field], mids, terms)
     fields["paper_is"] = fields["cost"] - at_once
-    for field in ("beyond_depth", "rested"):
-        fields[field] = columns[f"{field}:{name}"] / terms.lots
+    fields["beyond_depth"] = own.totals[:, BEYOND_DEPTH] / terms.lots
+    fields["rested"] = own.totals[:, RESTED] / terms.lots
     ratios = fields["relative_performance"] = np.full(len(at_once), np.nan)
-    if f"predicted_liquidity:{name}" in columns:
-        fields["predicted_liquidity"] = columns[f"predicted_liquidity:{name}"]
-        reference = strategy_costs(columns, "almgren_chriss")["cost"] - at_once
+    if own.predicted_liquidity is not None and almgren_chriss:
+        fields["predicted_liquidity"] = own.predicted_liquidity
+        reference = cost_fields(almgren_chriss.totals)["cost"] - at_once
         # A billionth of a dollar is rounding error, and would give a ratio of billions.
         np.divide(
             reference - fields["paper_is"], np.abs(reference), out=ratios, where=np.abs(reference) > 1e-9
@@ -63,23 +110,20 @@ def in_bps(money: Floats, arrival_mids: Floats, terms: Terms) -> Floats:
     return 1e4 * money / (terms.lots * terms.rates.money * arrival_mids)
 
 
-class Savings(NamedTuple):
-    saving: Estimate
-    neutral_saving: Estimate
-    two_sided_saving: Estimate
-
-
-def saving_base(benchmark: Columns, taker: Columns) -> Floats:
+def saving_base(benchmark: SavingInputs, taker: SavingInputs) -> Floats:
     """What savings are shares of: the benchmark's neutral cost, unless that has been nearly cancelled.
 
     Then it is `taker`'s neutral cost before fees. `taker` is the benchmark itself, unless that rests.
     """
-    gross = taker["neutral_cost"] - taker["fees"]
-    cancelled = benchmark["neutral_cost"].mean() < _LEAST_SHARE_LEFT * gross.mean()
-    return gross if cancelled else benchmark["neutral_cost"]
+    gross = taker.neutral_cost - taker.fees
+    cancelled = benchmark.neutral_cost.mean() < _LEAST_SHARE_LEFT * gross.mean()
+    return gross if cancelled else benchmark.neutral_cost
 
 
-def savings_over(benchmark: Columns, own: Columns, base: Floats, blocks: Blocks) -> Savings:
-    neutral = benchmark["neutral_cost"] - own["neutral_cost"]
-    whole, two_sided = (neutral + (benchmark[field] - own[field]) for field in ("timing", "selection"))
+def savings_over(benchmark: SavingInputs, own: SavingInputs, base: Floats, blocks: Blocks) -> Savings:
+    neutral = benchmark.neutral_cost - own.neutral_cost
+    whole, two_sided = (
+        neutral + (benchmark.timing - own.timing),
+        neutral + (benchmark.selection - own.selection),
+    )
     return Savings(*(ratio_of_means(top, base, blocks) for top in (whole, neutral, two_sided)))

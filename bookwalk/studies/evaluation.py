@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bookwalk.studies.costs import cost_fields
-from bookwalk.studies.parts import Part, line_up
-from bookwalk.studies.replaying import run_part
+from bookwalk.studies.parts import Part, run_part
 from bookwalk.studies.results import Result
-from bookwalk.studies.spec import STRATEGIES, TRAINED, EvaluationSpec
+from bookwalk.studies.spec import STRATEGIES, TRAINED, EvaluationSpec, line_up
 from bookwalk.studies.splits import Split, with_room
 from bookwalk.studies.summary import summarise
 from lob import Store
@@ -17,16 +16,15 @@ from lob.base.errors import InputError
 from lob.base.options import given
 from lob.base.progress import Progress, silent
 from lob.periods import select_periods
-from policy.replay.accounting import TOTALS
+from policy.replay.accounting import BEYOND_DEPTH, TOTALS
 from policy.replay.batches import mean_totals
 from policy.replay.episodes import require_episodes
 from policy.replay.rules import SCHEDULE
-from policy.replay.tape import Tape
 from policy.replay.training_data import TrainingData
 from policy.spec import as_recorded
-from policy.strategies.baselines import check_slices, schedule
 from policy.strategies.interface import Strategy
 from policy.strategies.learned_policy import Policy, policy_path, sample_warnings
+from policy.strategies.schedules import check_slices, schedule
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,21 +94,19 @@ def compare_schedules(
     store = store or Store()
     rows = np.atleast_2d(np.asarray(schedules, dtype=np.float64))
     periods = select_periods(store, spec.symbol, spec)
-    terms = TrainingData(store, periods, spec).terms()
+    data = TrainingData(store, periods, spec)
+    terms = data.terms()
     tables = np.stack([schedule(row, terms).remaining for row in rows])[:, :, None]
     sums, count, left_out = np.zeros((len(tables), len(TOTALS))), 0, 0
     for period in periods:
-        tape = Tape(store, period)
+        tape = data.cache.tape(period)
         episodes = tape.cut(terms.order, tape.strided_starts(spec.stride))
         if len(episodes):
             sums += len(episodes) * mean_totals(SCHEDULE, tables, episodes, terms)
         count, left_out = count + len(episodes), left_out + episodes.left_out
     require_episodes(count, left_out, periods, spec.horizon)
-    means = {field: sums[:, column] / count for column, field in enumerate(TOTALS)}
-    # A schedule only takes.
-    fields = {field: values for field, values in cost_fields(means).items() if field != "resting"} | {
-        "beyond_depth": means["beyond_depth"] / terms.lots
-    }
+    fields = cost_fields(sums / count) | {"beyond_depth": sums[:, BEYOND_DEPTH] / count / terms.lots}
+    del fields["resting"]  # a schedule only takes
     return pd.DataFrame(fields).rename_axis("schedule")
 
 

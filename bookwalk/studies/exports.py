@@ -21,13 +21,12 @@ from lob.base.arrays import Ints
 from lob.base.files import atomic_path
 from lob.day import Day
 from lob.timestamps import iso_times
-from policy.replay.episodes import Episodes
-from policy.replay.tape import Tape
+from policy.replay.episodes import Episodes, Tape
 from policy.replay.training_data import TrainingData
 from policy.strategies.audit import Orders, child_orders
-from policy.strategies.baselines import Schedule
+from policy.strategies.baselines import Baselines
 from policy.strategies.interface import Strategy
-from policy.strategies.tuning import Baselines
+from policy.strategies.schedules import Schedule
 
 if TYPE_CHECKING:
     import pandas as pd

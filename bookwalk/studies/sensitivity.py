@@ -1,36 +1,50 @@
 """The savings on the same episodes under other assumptions. A policy stays as it was trained."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from bookwalk.studies.costs import Columns, saving_base, savings_over
-from bookwalk.studies.parts import Outcome, Part, rests, taker_for
+from bookwalk.studies.costs import EpisodeCosts, SavingInputs, saving_base, savings_over
+from bookwalk.studies.spec import rests, taker_for
 from bookwalk.studies.statistics import find_blocks
 from impact.estimate import Estimate
-from lob.base.arrays import Floats
-from policy.replay.accounting import FEES, TIMING
-from policy.replay.batches import neutral_cost
-from policy.replay.episodes import Episodes
-from policy.replay.tape import Tape
-from policy.replay.terms import Terms
-from policy.spec import BENCHMARK, Order, split_fee
-from policy.strategies.interface import CompiledStrategy, Strategy, replay
-from policy.strategies.mirror import mirror_timing
-from policy.strategies.tuning import Baselines
+from lob.base.arrays import Ints
+from lob.models.fees import is_rebate
+from lob.models.latency import STRESS_LATENCY, TRIED_LATENCIES
+from policy.replay.episodes import Episodes, Tape
+from policy.replay.training_data import TrainingData
+from policy.spec import BENCHMARK, Order
+from policy.strategies.baselines import Baselines
+from policy.strategies.interface import Strategy, mirror_timing, replay
 
-STRESS_LATENCY = 50.0
-_FIELDS = ("neutral_cost", "fees", "timing", "selection")
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The rules of a replay that are varied. Without `rebates`, each negative fee is 0."""
+
+    own_impact: str
+    latency_ms: float
+    queue: str
+    rebates: bool = True
+
+    def options(self, order: Order) -> dict[str, object]:
+        """The changes to the order."""
+        changes = {"own_impact": self.own_impact, "latency_ms": self.latency_ms, "queue": self.queue}
+        return changes | dict.fromkeys(() if self.rebates else _rebates(order), 0.0)
+
+
+@dataclass(frozen=True)
+class VariedCosts:
+    """Each strategy's costs under other assumptions. An episode that another latency loses has NaN."""
+
+    assumptions: Assumptions
+    costs: dict[str, SavingInputs]
 
 
 @dataclass(frozen=True)
 class Variant:
-    """A strategy's savings under other assumptions. It stays as trained; the benchmark is tuned anew.
-
-    Without `rebates`, each negative fee is 0.
-    """
+    """A strategy's savings under other `Assumptions`. It stays as trained; the benchmark is tuned anew."""
 
     strategy: str
     own_impact: str
@@ -55,97 +69,86 @@ class Variant:
         return self.queue == order.queue and self.rebates
 
 
-class Probe:
-    """Replays the strategies in `names`, and the benchmark, under each of `assumptions`."""
-
-    def __init__(
-        self, part: Part, baselines: Baselines, strategies: Mapping[str, Strategy], featured: Sequence[str]
-    ) -> None:
-        self._baselines, self._strategies, self._against = baselines, strategies, part.options.against
-        # Python strategies are too slow to replay so many more times.
-        self.names = [name for name in featured if isinstance(strategies[name], CompiledStrategy)]
-        data = baselines.data
-        changes = _other_models(calibrated=not data.uncalibrated) if self.names and not part.brief else []
-        if any(rests(name) for name in self.names):
-            changes += _harder_resting(data.order)
-        own = {name: getattr(data.order, name) for name in ("own_impact", "latency_ms", "queue")} | {
-            "rebates": True
-        }
-        self.assumptions = [
-            dict(each) for each in dict.fromkeys(tuple((own | each).items()) for each in changes)
-        ]
-
-    def replay(self, tape: Tape, episodes: Episodes) -> dict[str, Floats]:
-        """Columns for the same starts, with NaN where a start does not survive another latency."""
-        data, starts, columns = self._baselines.data, episodes.seconds[episodes.starts], {}
-        cuts = {data.order.latency_ms: episodes}
-        for number, assumed in enumerate(self.assumptions):
-            terms = data.terms(**_order_options(assumed, data.order))
-            if (latency := terms.order.latency_ms) not in cuts:
-                cuts[latency] = tape.cut(terms.order, starts)
-            again = cuts[latency]
-            kept = np.isin(starts, again.seconds[again.starts])
-            for name in dict.fromkeys((*self.names, self._against, taker_for(self._against))):
-                strategy = self._strategies[name]
-                if name == BENCHMARK:
-                    # A baseline left tuned for another model would be too easy to beat.
-                    strategy = self._baselines.fit(name, data.terms(own_impact=assumed["own_impact"]))
-                found = _costs(strategy, tape, again, terms) if len(again) else (np.empty(0),) * len(_FIELDS)
-                for field, values in zip(_FIELDS, found, strict=True):
-                    column = columns[f"@{number}:{field}:{name}"] = np.full(len(starts), np.nan)
-                    column[kept] = values
-        return columns
+def assumptions_to_try(data: TrainingData, names: Sequence[str], *, brief: bool) -> list[Assumptions]:
+    """For the strategies of these names. Programs count on their order, so a new one goes last."""
+    order, tried = data.order, []
+    own = Assumptions(order.own_impact, order.latency_ms, order.queue)
+    if names and not brief:
+        models = ("none", "transient") if data.uncalibrated else ("none", "transient", "full")
+        tried += [replace(own, own_impact=model) for model in models]
+        tried += [replace(own, latency_ms=latency) for latency in TRIED_LATENCIES]
+        tried.append(replace(own, own_impact="tracked"))
+    if any(rests(name) for name in names):
+        tried += [replace(own, queue="through"), replace(own, latency_ms=STRESS_LATENCY)]
+        tried += [replace(own, rebates=False)] if _rebates(order) else []
+    return list(dict.fromkeys(tried))
 
 
-def _costs(strategy: Strategy, tape: Tape, episodes: Episodes, terms: Terms) -> tuple[Floats, ...]:
-    """In the order of _FIELDS."""
-    totals = replay(strategy, episodes, terms).totals
-    selection = (totals[:, TIMING] + mirror_timing(strategy, tape, episodes, terms)) / 2
-    return neutral_cost(totals), totals[:, FEES], totals[:, TIMING], selection
+def replay_varied(
+    tried: Sequence[Assumptions],
+    strategies: Mapping[str, Strategy],
+    baselines: Baselines,
+    tape: Tape,
+    episodes: Episodes,
+) -> list[VariedCosts]:
+    """Replay the episodes, which were cut from `tape`, under each of the assumptions."""
+    data, starts, varied = baselines.data, episodes.seconds[episodes.starts], []
+    cuts = {data.order.latency_ms: episodes}
+    for assumptions in tried:
+        terms = data.terms(**assumptions.options(data.order))
+        if assumptions.latency_ms not in cuts:
+            cuts[assumptions.latency_ms] = tape.cut(terms.order, starts)
+        again, costs = cuts[assumptions.latency_ms], {}
+        kept = np.isin(starts, again.seconds[again.starts])
+        for name, strategy in strategies.items():
+            if name == BENCHMARK:
+                # A baseline left tuned for another model would be too easy to beat.
+                strategy = baselines.fit(name, data.terms(own_impact=assumptions.own_impact))
+            values = np.full((len(SavingInputs._fields), len(starts)), np.nan)
+            if len(again):
+                totals = replay(strategy, again, terms).totals
+                values[:, kept] = EpisodeCosts(totals, mirror_timing(strategy, again, terms)).for_savings
+            costs[name] = SavingInputs(*values)
+        varied.append(VariedCosts(assumptions, costs))
+    return varied
 
 
-def _other_models(*, calibrated: bool) -> list[dict[str, Any]]:
-    """Programs count on the order of these, so a new one goes last."""
+def join_varied(pieces: Sequence[Sequence[VariedCosts]]) -> list[VariedCosts]:
+    """Nothing, unless every piece tried the same."""
+    tried = [[(each.assumptions, list(each.costs)) for each in piece] for piece in pieces]
+    if any(each != tried[0] for each in tried):
+        return []
     return [
-        *({"own_impact": model} for model in ("none", "transient", "full")[: 2 + calibrated]),
-        *({"latency_ms": latency} for latency in (0.0, STRESS_LATENCY, 500.0)),
-        {"own_impact": "tracked"},
+        VariedCosts(
+            same[0].assumptions,
+            {name: SavingInputs(*np.hstack([each.costs[name] for each in same])) for name in same[0].costs},
+        )
+        for same in zip(*pieces, strict=True)
     ]
 
 
-def _harder_resting(order: Order) -> list[dict[str, Any]]:
-    changes: list[dict[str, Any]] = [{"queue": "through"}, {"latency_ms": STRESS_LATENCY}]
-    return [*changes, {"rebates": False}] if _rebates(order) else changes
+def find_variants(
+    varied: Sequence[VariedCosts],
+    names: Sequence[str],
+    benchmark: str,
+    days: Ints,
+    starts: Ints,
+    horizon: int,
+) -> tuple[Variant, ...]:
+    """The savings of those of `names` that were replayed."""
+    variants = []
+    for each in varied:
+        kept = ~np.isnan(each.costs[benchmark].timing)
+        costs = {name: inputs.select(kept) for name, inputs in each.costs.items()}
+        if not kept.any() or (base := saving_base(costs[benchmark], costs[taker_for(benchmark)])).sum() <= 0:
+            continue
+        blocks = find_blocks(days[kept], starts[kept], horizon)
+        for name in (name for name in names if name in costs):
+            savings = savings_over(costs[benchmark], costs[name], base, blocks)
+            variants.append(Variant(name, **asdict(each.assumptions), **savings._asdict()))
+    return tuple(variants)
 
 
 def _rebates(order: Order) -> list[str]:
     """The names of the fees that are negative."""
-    return [name for name in ("fee", "maker_fee") if sum(split_fee(getattr(order, name) or 0.0)) < 0]
-
-
-def _order_options(assumed: dict[str, Any], order: Order) -> dict[str, Any]:
-    options = {name: value for name, value in assumed.items() if name != "rebates"}
-    return options if assumed["rebates"] else options | dict.fromkeys(_rebates(order), 0.0)
-
-
-def pool_variants(
-    columns: Columns, outcomes: Sequence[Outcome], benchmark: str, order: Order
-) -> tuple[Variant, ...]:
-    facts, taker = outcomes[0].facts, taker_for(benchmark)
-    if any(outcome.facts[key] != facts[key] for outcome in outcomes for key in ("variants", "probed")):
-        return ()
-    variants = []
-    for number, assumed in enumerate(facts["variants"]):
-        kept = ~np.isnan(columns[f"@{number}:timing:{benchmark}"])
-        costs = {
-            name: {field: columns[f"@{number}:{field}:{name}"][kept] for field in _FIELDS}
-            for name in (*facts["probed"], benchmark, taker)
-        }
-        if not kept.any() or (base := saving_base(costs[benchmark], costs[taker])).sum() <= 0:
-            continue
-        days, starts = (columns[name][kept].astype(np.int64) for name in ("day", "start"))
-        blocks = find_blocks(days, starts, order.horizon)
-        for name in facts["probed"]:
-            savings = savings_over(costs[benchmark], costs[name], base, blocks)
-            variants.append(Variant(name, **assumed, **savings._asdict()))
-    return tuple(variants)
+    return [name for name in ("fee", "maker_fee") if is_rebate(getattr(order, name) or 0.0)]

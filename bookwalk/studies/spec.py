@@ -1,23 +1,22 @@
-"""What to evaluate, and what to backtest."""
+"""What to evaluate, what to backtest, and which strategies that brings in."""
 
 import itertools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from lob.base.errors import InputError
 from lob.base.options import Labelled, Options, given
-from lob.spec import Duration, Latency, OrderSize, Side, Symbol
+from lob.models.latency import Latency
+from lob.spec import Duration, OrderSize, Side, Symbol
 from lob.spellings import fold_name
 from policy.spec import (
-    BASELINES,
     BENCHMARK,
     HYBRID,
     LEARNED,
     POLICY_ID,
-    RESTING_BASELINES,
     URGENCIES,
     OwnImpact,
     Risk,
@@ -25,10 +24,11 @@ from policy.spec import (
     Steps,
     Urgency,
 )
+from policy.strategies.baselines import BASELINES, RESTING_BASELINES
 
-DEFAULT_STRATEGIES = (*BASELINES, *LEARNED)
+DEFAULT_STRATEGIES = (*(name for name, baseline in BASELINES.items() if baseline.default), *LEARNED)
 RESTING = (*RESTING_BASELINES, HYBRID)
-STRATEGIES = (*DEFAULT_STRATEGIES, *RESTING)
+STRATEGIES = tuple(dict.fromkeys((*DEFAULT_STRATEGIES, *BASELINES, HYBRID)))
 TRAINED = (HYBRID, "reservation", "linear")
 """The learned strategies, in the order that a verdict speaks of them."""
 MAX_GRID_POINTS = 10_000
@@ -138,3 +138,25 @@ def spell_option(name: str, order: Mapping[str, Any]) -> str:
     if name == "urgency":
         return next((word for word, urgency in URGENCIES.items() if urgency == value), f"{value:g}")
     return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def line_up(names: Sequence[str], benchmark: str) -> tuple[str, ...]:
+    """Any resting beats a benchmark of market orders, so hybrid always runs beside the resting baselines."""
+    hybrid = any(name.removeprefix("own_") == HYBRID for name in names)
+    return tuple(dict.fromkeys((*names, *RESTING_BASELINES * hybrid, benchmark)))
+
+
+def rests(name: str) -> bool:
+    """Whether a built-in strategy, or a saved policy of its kind, rests orders."""
+    return name.removeprefix("own_") in RESTING
+
+
+def taker_for(benchmark: str) -> str:
+    """The benchmark, or the one to measure savings by if resting has cancelled its cost."""
+    return BENCHMARK if benchmark in RESTING else benchmark
+
+
+def featured(strategies: tuple[str, ...], benchmark: str) -> list[str]:
+    """The strategies that a verdict is about. They are chosen by name, before any result is seen."""
+    rivals = [name for name in strategies if name != benchmark]
+    return [name for name in TRAINED if name in rivals] or rivals[:1]

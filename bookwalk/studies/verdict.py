@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 
 from bookwalk.studies.cases import Case
-from bookwalk.studies.costs import Columns
+from bookwalk.studies.costs import EpisodeCosts
 from bookwalk.studies.trust import MOST_PARTICIPATION, describe_share, doubts
 from impact.estimate import Estimate
 from lob.instrument import Instrument, money_warnings
 from lob.spellings import format_duration
 from lob.walker import beyond_depth_warnings
+from policy.replay.accounting import FEES, RISK
 from policy.spec import PAPER_RISK
 
 _BESIDE = {
@@ -119,7 +120,7 @@ def money_estimate(estimate: Estimate, instrument: Instrument) -> str:
     return f"{instrument.format_money(estimate.value)} ({low} to {high})"
 
 
-def case_warnings(case: Case, twap: Columns) -> list[str]:
+def case_warnings(case: Case, twap: EpisodeCosts) -> list[str]:
     """`twap` holds that strategy's costs in each episode."""
     names = case.compared if case.folds[0].part.brief else case.strategies
     beyond_depth = {name: case.strategies[name].means["beyond_depth"] for name in names}
@@ -150,9 +151,9 @@ def name_cases(labels: Sequence[str], warnings: Sequence[Sequence[str]]) -> list
     return named
 
 
-def _risk_warnings(case: Case, twap: Columns) -> list[str]:
+def _risk_warnings(case: Case, twap: EpisodeCosts) -> list[str]:
     # A rebate must not make a modest charge look large.
-    charge, paid = twap["risk"].mean(), twap["paid"].mean() - min(twap["fees"].mean(), 0)
+    charge, paid = twap.totals[:, RISK].mean(), twap.paid.mean() - min(twap.totals[:, FEES].mean(), 0)
     if case.order.urgency is not None or case.order.risk != PAPER_RISK or charge <= 2 * paid:
         return []
     money = case.instrument.format_money

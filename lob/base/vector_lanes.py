@@ -135,7 +135,10 @@ def _store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 def _pick(_: Any, lanes: Any, lane: Any) -> Any:
-    return types.float64(_LANES, types.int64), lambda _, builder, __, values: builder.extract_element(*values)
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return builder.extract_element(*values) if lanes == _LANES else values[0]
+
+    return types.float64(lanes, types.int64), emit
 
 
 floor = _rounding("floor")

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lob.base.arrays import Floats, Ints
+from lob.models.fees import fee_charged
 from lob.walker import FIRST_LEVEL, MID, walk_all
 from policy.lqr.descent import LiquidationSet, Projection
 from policy.replay.episodes import Episodes
-from policy.replay.resting_rules import HYBRID_NUMBERS
+from policy.replay.rules import HYBRID_NUMBERS
 from policy.replay.signals import FIRST_PRICE_SIGNAL, HALF_SPREAD, VOLUME
 from policy.replay.terms import Terms
 
@@ -108,7 +109,7 @@ def hybrid(episodes: Episodes, terms: Terms, taking: Parameterisation, typical: 
     """
     rates, shapes, starts = terms.rates, _shapes(terms.order.steps), episodes.thinned(50_000).starts
     mid, own = float(episodes.books[starts, MID].mean()), len(taking.scale)
-    fee_saved = rates.fee - rates.maker_fee + (rates.fee_rate - rates.maker_fee_rate) * mid
+    fee_saved = fee_charged(rates.taker_fee, 1.0, mid) - fee_charged(rates.maker_fee, 1.0, mid)
     unit = _typical_concession(episodes, terms.lots / (terms.order.steps + 1))
     shown = float(episodes.queues[starts, FIRST_LEVEL + 1].mean())
     most = max(np.floor(min(shown, terms.order.max_rest * terms.lots)), 1.0)
@@ -134,8 +135,9 @@ def hybrid(episodes: Episodes, terms: Terms, taking: Parameterisation, typical: 
         }
         return np.concatenate([take, np.stack([numbers[name] for name in HYBRID_NUMBERS], axis=2)], axis=2)
 
-    # One that can rest may do well to take less. Where fills are dear, training must start by resting
-    # little, though not nothing: from a costly start it flees to taking all at once. Neither has a gradient.
+    # A policy that can rest may do well to take less. Where resting fills are dear, it must start by resting
+    # little, or it learns to take everything at once. Resting nothing and taking everything both stall
+    # training.
     takes = np.concatenate([0 * taking.starts[:1], taking.starts[:1] / 2, taking.starts[:5]])
     rests = np.zeros((6, len(HYBRID_NUMBERS), len(shapes)))
     rests[:, 0, 0], rests[:, -1, 0] = (-2, -0.7, 0, -0.7, 0, 0), (0, 0, 0, -0.3, -0.3, -0.8)

@@ -11,16 +11,16 @@ from policy.learning import parameterisations
 from policy.learning.forecast import fit_forecast, forecast_marks
 from policy.learning.parameterisations import Parameterisation
 from policy.lqr.zeroth_order import minimise
-from policy.replay.accounting import BEYOND_DEPTH, Market
-from policy.replay.batches import mean_totals, neutral_cost, queue_tables, sum_totals
+from policy.replay.accounting import BEYOND_DEPTH, Market, neutral_cost
+from policy.replay.batches import mean_totals, sum_totals
 from policy.replay.episodes import Episodes, draw_minibatches, sample_size
-from policy.replay.kernels import Candidates
 from policy.replay.signals import FIRST_PRICE_SIGNAL, SIGNALS, VOLUME
+from policy.replay.step import Candidates
 from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK, HYBRID, Learning
+from policy.strategies.baselines import Baselines
 from policy.strategies.interface import replay
 from policy.strategies.learned_policy import COLUMNS, FORMAT, FORMAT_VERSION, RULES, Policy, resized
-from policy.strategies.tuning import Baselines
 
 _CURVE_POINTS = 25
 _CURVE_EPISODES = 10_000
@@ -63,21 +63,16 @@ class Learned:
 def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learned:
     """Train a policy of this kind on the data that `baselines` are fitted on."""
     data, rule = baselines.data, RULES[kind]
-    setup, episodes, terms = (
-        data.setup,
-        data.two_sided_episodes if kind == HYBRID else data.episodes,
-        data.terms(),
-    )
+    setup, terms = data.setup, data.terms()
+    episodes = data.two_sided_episodes if kind == HYBRID else data.episodes
     typical = episodes.signals[episodes.starts].mean(axis=0)
     # A price signal's mean is the sample's drift.
     typical[FIRST_PRICE_SIGNAL:VOLUME] = 0
     form, market = _parameterise(kind, baselines, episodes, typical)
-    sample, rates = (
-        episodes.thinned(sample_size(_CURVE_EPISODES, setup.steps)),
-        terms.rates._replace(itemised=False),
-    )
+    sample = episodes.thinned(sample_size(_CURVE_EPISODES, setup.steps))
+    rates = terms.rates._replace(itemised=False)
     rows = parameterisations.step_groups(setup.steps)[0]
-    queues = queue_tables(episodes, terms) if kind == HYBRID else None
+    queues = episodes.queue_tables(terms) if kind == HYBRID else None
 
     def costs(candidates: Floats, seeds: Ints) -> Floats:
         groups, starts = draw_minibatches(episodes, seeds, setup.steps)
@@ -132,7 +127,7 @@ def _parameterise(
         marks = data.setup.forecast_weight * forecast_marks(episodes, forecast)
         if kind == HYBRID:
             form = parameterisations.hybrid(episodes, terms, form, typical)
-    market = episodes.market_for(terms)
+    market = episodes.market(terms, rests=kind == HYBRID)
     return form, market if data.setup.objective == "realised" else market._replace(marks=marks)
 
 

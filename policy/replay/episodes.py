@@ -1,23 +1,34 @@
-"""Episodes: the books and signals that an order would meet, step by step."""
+"""Episodes: the books and signals that an order meets step by step, and the tapes that they are cut from."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from lob import Store
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
 from lob.base.parallel import each_in_order
+from lob.day import SECOND
 from lob.instrument import Instrument
+from lob.level_changes import Changes, find_changes
+from lob.models.latency import order_delay
+from lob.models.own_impact import Ladders, link_cells
+from lob.models.queue import rule_without_order_ids
 from lob.periods import Period, describe_periods
+from lob.resting import require_order_ids
+from lob.sampling import Books, sample_period
 from lob.spellings import format_duration
-from lob.walker import MID, direction
+from lob.ticks import tick_at
+from lob.walker import FIRST_LEVEL, MID, build_ladder, direction
 from policy.replay.accounting import Market
-from policy.replay.holes import NO_LINKS
+from policy.replay.offers import NO_OFFERS, find_offers
+from policy.replay.resting import Venue, tabulate_queues, venue_for_taking
+from policy.replay.signals import read_signals
 from policy.replay.terms import Terms
-from policy.replay.venue import Venue
+from policy.spec import Order
 
 Found = TypeVar("Found")
 
@@ -29,15 +40,9 @@ _SMALLEST_MINIBATCH = 8
 _SHORT_ORDER = 30
 
 
-class Origin(Protocol):
-    """Where one day's rows were cut from. It supplies what only some replays need."""
-
-    @property
-    def times(self) -> Ints: ...
-    def links(self) -> tuple[Floats, Floats]: ...
-    def queues(self) -> Floats: ...
-    def offers(self, instrument: Instrument) -> Floats: ...
-    def venue(self, terms: Terms, first: int, offers: Floats) -> Venue: ...
+# An order from the open waits at most this many seconds for the day's first book.
+_LONGEST_WAIT = 60
+OTHER_SIDE = {"sell": "buy", "buy": "sell"}
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ class Episodes:
     A *track* is a run of rows one interval apart. An episode is steps + 1 consecutive rows of a track, so
     overlapping episodes share rows. `books` are ladders as seen at each decision. `arrivals` are the ladders
     that an order meets after the latency, with concessions still counted from the decision's mid.
-    `seconds` is each row's time on its day's clock, and `days` numbers its period and its origin.
+    `seconds` is each row's time on its day's clock, and `days` numbers its period in `cuts`.
     """
 
     side: str
@@ -58,53 +63,63 @@ class Episodes:
     days: Ints
     starts: Ints
     left_out: int
-    origins: tuple[Origin, ...] = ()
+    cuts: tuple["Cut", ...] = ()
     _found: dict[object, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.starts)
 
-    @cached_property
-    def market(self) -> Market:
-        """The kernels' view, with timing counted in the mid."""
-        marks = direction(self.side) * self.books[:, MID]
-        return Market(
-            self.books,
-            self.arrivals,
-            self.signals,
-            marks,
-            self.arrivals is not self.books,
-            NO_LINKS,
-            NO_LINKS,
-        )
+    def market(self, terms: Terms, *, rests: bool = False) -> Market:
+        """The kernels' view, with timing counted in the mid, and with what own impact and resting need."""
+        links = self.once("links", self._join_links) if terms.rates.own_impact.tracked else ()
+        marks = self.once("marks", lambda: direction(self.side) * self.books[:, MID])
+        offers = self.offers(terms.instrument) if rests else NO_OFFERS
+        return Market(Ladders(self.books, self.arrivals, self.delayed, *links), self.signals, marks, offers)
 
-    def market_for(self, terms: Terms) -> Market:
-        """The same, with what the terms' own impact needs."""
-        if not terms.rates.tracked:
-            return self.market
-        seen, met = self.once("links", self._join_links)
-        return self.market._replace(seen_links=seen, arrival_links=met)
+    @property
+    def delayed(self) -> bool:
+        return self.arrivals is not self.books
 
     @property
     def times(self) -> Ints:
         """When each decision is made, in nanoseconds. One at the open waits for the first book."""
-        return self.once("times", lambda: np.concatenate([origin.times for origin in self.origins]))
+        return self.once("times", lambda: np.concatenate([cut.times for cut in self.cuts]))
 
     @property
     def queues(self) -> Floats:
         """The ladders of the other side, on which an order rests."""
-        return self.once("queues", lambda: np.concatenate([origin.queues() for origin in self.origins]))
+        return self.once("queues", lambda: np.concatenate([cut.queues() for cut in self.cuts]))
 
     def offers(self, instrument: Instrument) -> Floats:
         """See policy.replay.offers."""
         return self.once(
             ("offers", instrument),
-            lambda: np.concatenate(self.by_day(lambda day: self.origins[day].offers(instrument))),
+            lambda: np.concatenate(self.by_day(lambda day: self.cuts[day].offers(instrument))),
         )
 
-    def venue(self, day: int, terms: Terms) -> Venue:
-        first, last = np.searchsorted(self.days, [day, day + 1]).tolist()
-        return self.origins[day].venue(terms, first, self.offers(terms.instrument)[first:last])
+    def venue(self, day: int, terms: Terms, *, rests: bool = True) -> Venue:
+        """That day's events, which are not read for a strategy that only takes."""
+        if not rests:
+            return venue_for_taking(self.times, order_delay(terms.order.latency_ms))
+        return self.cuts[day].venue(terms.order.queue, int(np.searchsorted(self.days, day)))
+
+    def queue_tables(self, terms: Terms) -> Floats:
+        """What training uses in place of the venues; see policy.replay.resting."""
+        offers, rule = self.offers(terms.instrument), rule_without_order_ids(terms.order.queue)
+
+        def tabulate(day: int) -> Floats:
+            return tabulate_queues(self.venue(day, terms), offers, rule, terms.order.interval * SECOND)
+
+        name = ("queue tables", terms.instrument, terms.order.queue)
+        return self.once(name, lambda: np.concatenate(self.by_day(tabulate)))
+
+    def mirrored(self, terms: Terms) -> "Episodes":
+        """One day's episodes with buying and selling swapped, which cancels the sample's drift."""
+        starts, (cut,) = self.seconds[self.starts], self.cuts
+        return self.once(
+            ("mirror", starts.tobytes()),
+            lambda: cut.tape().cut_mirrored(terms.order, starts, terms.instrument),
+        )
 
     def once(self, name: object, find: Callable[[], Found]) -> Found:
         """Keep what is derived from the rows, for every selection of their episodes."""
@@ -115,12 +130,12 @@ class Episodes:
 
     def by_day(self, work: Callable[[int], Found]) -> list[Found]:
         """Call `work` with each day's number, on all cores."""
-        return each_in_order(work, range(len(self.origins)))
+        return each_in_order(work, range(len(self.cuts)))
 
     def _join_links(self) -> tuple[Floats, Floats]:
-        seen, met = zip(*self.by_day(lambda day: self.origins[day].links()), strict=True)
+        seen, met = zip(*self.by_day(lambda day: self.cuts[day].links()), strict=True)
         joined = np.concatenate(seen)
-        return joined, np.concatenate(met) if self.market.delayed else joined
+        return joined, np.concatenate(met) if self.delayed else joined
 
     def thinned(self, most: int) -> Self:
         """At most `most` of the episodes, evenly spread."""
@@ -146,17 +161,16 @@ def draw_minibatches(episodes: Episodes, seeds: Ints, steps: int) -> tuple[Ints,
 def join_episodes(pieces: Sequence[Episodes]) -> Episodes:
     offsets = np.cumsum([0, *(len(piece.books) for piece in pieces)])
     books = np.concatenate([piece.books for piece in pieces])
-    delayed = pieces[0].arrivals is not pieces[0].books
     return Episodes(
         pieces[0].side,
         books,
-        np.concatenate([piece.arrivals for piece in pieces]) if delayed else books,
+        np.concatenate([piece.arrivals for piece in pieces]) if pieces[0].delayed else books,
         np.concatenate([piece.signals for piece in pieces]),
         np.concatenate([piece.seconds for piece in pieces]),
         np.repeat(np.arange(len(pieces)), np.diff(offsets)),
         np.concatenate([piece.starts + offset for piece, offset in zip(pieces, offsets, strict=False)]),
         sum(piece.left_out for piece in pieces),
-        tuple(origin for piece in pieces for origin in piece.origins),
+        tuple(cut for piece in pieces for cut in piece.cuts),
     )
 
 
@@ -174,3 +188,142 @@ def require_episodes(count: int, left_out: int, periods: Sequence[Period], horiz
         f"{periods[0].day.symbol} ({describe_periods(periods)}) holds no whole episode: {cause}. "
         "Use more data, another window, fewer steps or a shorter interval."
     )
+
+
+class Tape:
+    """One period's books at every second. It serves any order, and keeps what it has computed."""
+
+    def __init__(self, store: Store, period: Period) -> None:
+        self._store, self.period = store, period
+        self._sampled: dict[float, Books] = {}
+        self._ladders: dict[tuple[str, float], Floats] = {}
+        self._signals: dict[tuple[str, int], Floats] = {}
+
+    @property
+    def books(self) -> Books:
+        return self.delayed(0.0)
+
+    def ladder(self, side: str, latency_ms: float = 0.0) -> Floats:
+        """What an order sent at each second meets, with concessions counted from the mid when it was sent."""
+        if (side, latency_ms) not in self._ladders:
+            ladder = build_ladder(self.delayed(latency_ms), side)
+            if latency_ms:
+                moved = self.ladder(side)[:, MID] - ladder[:, MID]
+                ladder[:, FIRST_LEVEL::2] += direction(side) * moved[:, None]
+            self._ladders[side, latency_ms] = ladder
+        return self._ladders[side, latency_ms]
+
+    def strided_starts(self, stride: int) -> Ints:
+        """The seconds at which evaluated episodes start."""
+        return np.arange(self.period.anchor, self.period.end + 1, stride)
+
+    @cached_property
+    def changes(self) -> Changes:
+        period = self.period
+        return find_changes(
+            self._store.read(period.day, period.levels), period.end * SECOND, period.size_factor
+        )
+
+    def cut(self, order: Order, start_seconds: Ints, reopen: "Callable[[], Tape] | None" = None) -> Episodes:
+        """The episodes that start at these ascending seconds and end inside the period, in that order.
+
+        They keep this tape in memory, unless `reopen` can make it again.
+        """
+        seconds, starts = self._tracks(order, start_seconds)
+        rows = np.clip(seconds - self.books.first_second, 0, len(self.books) - 1)
+        seen, met = self.ladder(order.side), self.ladder(order.side, order.latency_ms)
+        usable = np.isfinite(seen[:, MID] + met[:, MID])
+        for opening, _ in self.period.day.sessions:
+            # The first book comes a moment after the open, and an order from the open waits for it.
+            row = opening // SECOND - self.books.first_second
+            wait = min(int(order.interval - order.latency_ms / 1000 - 1e-9), _LONGEST_WAIT)
+            if 0 <= row < len(usable):
+                rows[rows == row] += usable[row : row + wait + 1].argmax()
+        unusable_so_far = np.concatenate(([0], np.cumsum(~usable[rows])))
+        whole = starts[unusable_so_far[starts + order.steps + 1] == unusable_so_far[starts]]
+        books = seen[rows]
+        arrivals = met[rows] if order.latency_ms else books
+        signals = self._signals_for(order)[rows]
+        days = np.zeros_like(seconds)
+        cut = Cut(reopen or (lambda: self), order, seconds, rows, self.books.times[rows])
+        return Episodes(
+            order.side, books, arrivals, signals, seconds, days, whole, len(starts) - len(whole), (cut,)
+        )
+
+    def cut_mirrored(
+        self,
+        order: Order,
+        start_seconds: Ints,
+        instrument: Instrument,
+        reopen: "Callable[[], Tape] | None" = None,
+    ) -> Episodes:
+        """The other side's episodes with every price reflected, which a strategy for `order` can trade.
+
+        The mirror is the period's first mid, rounded to the tick. It is known before any episode starts.
+        """
+        other = order.model_copy(update={"side": OTHER_SIDE[order.side]})
+        episodes, mids = self.cut(other, start_seconds, reopen), self.ladder(other.side)[:, MID]
+        first = mids[[int(np.isfinite(mids).argmax())]]
+        tick = tick_at(first, instrument)
+        centre = np.rint(first / tick) * tick if tick.all() else first
+        episodes.books[:, MID] = 2 * centre - episodes.books[:, MID]
+        return replace(episodes, side=order.side)
+
+    def _tracks(self, order: Order, start_seconds: Ints) -> tuple[Ints, Ints]:
+        """The second of each row, and the row of each start whose episode fits in a span of the period."""
+        seconds, starts, rows = [np.empty(0, np.int64)], [np.empty(0, np.int64)], 0
+        ends = start_seconds + order.horizon + order.latency_ms / 1000
+        for first, last in self.period.spans:
+            wanted = start_seconds[(start_seconds >= first) & (ends <= last)]
+            places, phases = np.divmod(wanted - first, order.interval)
+            used, tracks = np.unique(phases, return_inverse=True)
+            length = (last - first) // order.interval + 1
+            seconds.append((first + used[:, None] + order.interval * np.arange(length)).ravel())
+            starts.append(rows + tracks * length + places)
+            rows += len(seconds[-1])
+        return np.concatenate(seconds), np.concatenate(starts)
+
+    def delayed(self, latency_ms: float) -> Books:
+        """The books that orders sent at each second meet."""
+        if latency_ms not in self._sampled:
+            self._sampled[latency_ms] = sample_period(self._store, self.period, order_delay(latency_ms))
+        return self._sampled[latency_ms]
+
+    def _signals_for(self, order: Order) -> Floats:
+        key = order.side, order.interval
+        if key not in self._signals:
+            self._signals[key] = read_signals(self.ladder("sell"), self.ladder("buy"), self.books.flows, *key)
+        return self._signals[key]
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """The `rows` of a tape that episodes were cut from, for the decisions at `seconds`."""
+
+    tape: Callable[[], Tape]
+    order: Order
+    seconds: Ints
+    rows: Ints
+    times: Ints
+
+    def links(self) -> tuple[Floats, Floats]:
+        tape, order, places = self.tape(), self.order, np.arange(len(self.rows))
+        begins_track = np.diff(self.seconds, prepend=self.seconds[:1]) != order.interval
+        follows = places - np.maximum.accumulate(np.where(begins_track, places, 0))
+        times, delay = self.times, order_delay(order.latency_ms)
+        return link_cells(
+            tape.changes, -direction(order.side), tape.period.levels, times, follows, delay, order.steps
+        )
+
+    def queues(self) -> Floats:
+        return self.tape().ladder(OTHER_SIDE[self.order.side])[self.rows]
+
+    def offers(self, instrument: Instrument) -> Floats:
+        price_scale = self.tape().period.day.price_scale
+        return find_offers(self.queues(), direction(self.order.side), price_scale, instrument)
+
+    def venue(self, queue_rule: str, first: int) -> Venue:
+        tape, latency, side = self.tape(), self.order.latency_ms, direction(self.order.side)
+        require_order_ids(tape.changes, tape.period.day, queue_rule)
+        books = tape.delayed(latency).book
+        return Venue(tape.changes, books, side, order_delay(latency), first, self.times, self.rows)

@@ -12,6 +12,7 @@ import numpy as np
 
 from lob.base.arrays import Floats, Ints
 from lob.base.jit import lean_kernel
+from lob.models.fees import fees_charged
 from lob.walker import FIRST_LEVEL, GAP, MID, QUEUE
 from policy.replay.episodes import Episodes
 from policy.replay.terms import Terms
@@ -21,16 +22,18 @@ _UNSEEN_PIECES = 200
 
 
 def hindsight_costs(episodes: Episodes, terms: Terms) -> Floats:
-    """Each episode's bound in money. A fee in bps is charged at the episode's most favourable mid."""
+    """Each episode's bound in money. The fee is charged at the episode's most favourable mid."""
     rates = terms.rates
     levels = (episodes.arrivals.shape[1] - FIRST_LEVEL) // 2
     pieces = np.empty((2, 2 * (rates.steps + 1) * (levels + _UNSEEN_PIECES + 1), 3))
     costs = np.empty(len(episodes))
     _bound(episodes.arrivals, episodes.starts, rates.steps, rates.lots, rates.risk, pieces, costs)
-    if rates.fee_rate:
-        mids = episodes.books[episodes.starts[:, None] + np.arange(rates.steps + 1), MID]
-        costs += (rates.fee_rate * rates.lots * mids).min(axis=1) - np.abs(rates.fee_rate * costs)
-    return rates.money * costs + terms.flat_fee
+    mids = episodes.books[episodes.starts[:, None] + np.arange(rates.steps + 1), MID]
+    sizes = np.full(len(episodes), rates.lots)
+    fees = [fees_charged(rates.taker_fee, sizes, sizes * mid) for mid in (mids.min(axis=1), mids.max(axis=1))]
+    return np.asarray(
+        rates.money * (costs + np.min(fees, axis=0) - np.abs(rates.taker_fee.per_notional * costs))
+    )
 
 
 @lean_kernel

@@ -8,10 +8,11 @@ import numpy as np
 
 from lob.base.arrays import Floats
 from lob.instrument import Instrument
+from lob.models.own_impact import NOTHING_CONSUMED, ConsumedDepth
+from lob.models.queue import QueuePlace
+from lob.resting import QueuedOrder
 from lob.walker import FIRST_LEVEL, MID, direction
-from policy.replay.accounting import ConsumedDepth
 from policy.replay.offers import MID_KEY, SCALE, TICK
-from policy.replay.resting_rules import Own
 from policy.replay.signals import SIGNALS, VOLUME
 from policy.spec import Order
 
@@ -42,6 +43,14 @@ class RestingOrder(NamedTuple):
     ahead: float
 
 
+def own_order(key: float, lots: float, ahead: float) -> QueuedOrder:
+    """Our resting order, as far as a decision reads it."""
+    return QueuedOrder(1, float(key), float(lots), 0, 0, QueuePlace(float(ahead), 0.0, 0.0))
+
+
+NO_ORDER = own_order(0, 0, 0)
+
+
 class DecisionInputs(NamedTuple):
     """One row of each array that a rule reads, and where we stand, in lots."""
 
@@ -49,12 +58,8 @@ class DecisionInputs(NamedTuple):
     queues: Floats
     offers: Floats
     signals: Floats
-    gone: ConsumedDepth
-    own: Own
-
-
-NOTHING_GONE = ConsumedDepth(0.0, np.empty(0), -1)
-NO_ORDER = Own(0.0, 0.0, 0.0)
+    consumed: ConsumedDepth = NOTHING_CONSUMED
+    own: QueuedOrder = NO_ORDER
 
 
 @dataclass(frozen=True)
@@ -74,60 +79,62 @@ class Observation:
     inventory: int | float
     time: int
     instrument: Instrument = field(repr=False)
-    _sight: DecisionInputs = field(repr=False)
+    _inputs: DecisionInputs = field(repr=False)
 
     @property
     def mid(self) -> float:
         """Halfway between the best bid and the best ask."""
-        return float(self._sight.ladder[MID])
+        return float(self._inputs.ladder[MID])
 
     @property
     def prices(self) -> Floats:
         """The levels that the order would take, best first: the bids for a seller."""
-        return self.mid - direction(self.order.side) * self._sight.ladder[FIRST_LEVEL::2]
+        return self.mid - direction(self.order.side) * self._inputs.ladder[FIRST_LEVEL::2]
 
     @property
     def sizes(self) -> Floats:
         """The sizes at those prices, less what our earlier trades took and has not come back."""
-        sizes, (missing, holes, first) = self._sight.ladder[FIRST_LEVEL + 1 :: 2], self._sight.gone
-        left = sizes - holes if first >= 0 else np.clip(np.cumsum(sizes) - missing, 0, sizes)
+        left = self._inputs.consumed.subtract_from(self._inputs.ladder[FIRST_LEVEL + 1 :: 2])
         return left * self.instrument.size_step
 
     @property
     def queue_prices(self) -> Floats:
         """The levels of the side that the order would rest on, best first: the asks for a seller."""
-        return self.mid + direction(self.order.side) * self._sight.queues[FIRST_LEVEL::2]
+        return self.mid + direction(self.order.side) * self._inputs.queues[FIRST_LEVEL::2]
 
     @property
     def queue_sizes(self) -> Floats:
         """The sizes at those prices, without our own."""
-        return self._sight.queues[FIRST_LEVEL + 1 :: 2] * self.instrument.size_step
+        return self._inputs.queues[FIRST_LEVEL + 1 :: 2] * self.instrument.size_step
 
     @property
     def tick(self) -> float:
         """The step of the prices that an order may rest at."""
-        return float(self._sight.offers[TICK] / self._sight.offers[SCALE])
+        return float(self._inputs.offers[TICK] / self._inputs.offers[SCALE])
 
     @property
     def resting(self) -> RestingOrder | None:
         """Our order in the book, with its `price`, unfilled `shares` and the size `ahead` of it, or None."""
-        key, lots, ahead = self._sight.own
-        size = self.instrument.size
-        return RestingOrder(self._price(key), size(lots), ahead * self.instrument.size_step) if lots else None
+        own, instrument = self._inputs.own, self.instrument
+        if not own.lots:
+            return None
+        return RestingOrder(
+            self._price(own.key), instrument.size(own.lots), own.place.ahead * instrument.size_step
+        )
 
     @property
     def signals(self) -> dict[str, float]:
         """Summaries of the recent past, by name. `volume` is a size, and the others are price differences."""
-        volume = float(self._sight.signals[VOLUME]) * self.instrument.size_step
-        return dict(zip(SIGNALS, self._sight.signals.tolist(), strict=True)) | {"volume": volume}
+        volume = float(self._inputs.signals[VOLUME]) * self.instrument.size_step
+        return dict(zip(SIGNALS, self._inputs.signals.tolist(), strict=True)) | {"volume": volume}
 
     def _price(self, key: float) -> float:
-        offers = self._sight.offers
+        offers = self._inputs.offers
         price = self.mid + direction(self.order.side) * (key - offers[MID_KEY]) / offers[SCALE]
         return float(f"{price:.14g}")
 
     def _key(self, price: float) -> float:
-        offers = self._sight.offers
+        offers = self._inputs.offers
         return float(
             np.rint(offers[MID_KEY] + direction(self.order.side) * (price - self.mid) * offers[SCALE])
         )
@@ -138,5 +145,5 @@ def on_tick(child: ChildOrder, seen: Observation) -> ChildOrder:
     if child.limit_price is None:
         return child
     # A limit is a bid's price for a seller, so a higher key is the stricter one.
-    tick = seen._sight.offers[TICK]
+    tick = seen._inputs.offers[TICK]
     return replace(child, limit_price=seen._price(tick * math.ceil(seen._key(child.limit_price) / tick)))

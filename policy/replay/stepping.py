@@ -7,14 +7,17 @@ import numpy as np
 
 from lob.base.arrays import Floats
 from lob.base.errors import InputError
+from lob.models.own_impact import NOTHING_CONSUMED, ConsumedDepth, consumed_depth
 from lob.walker import MID, direction
-from policy.replay.accounting import ConsumedDepth, price_shift, seen_gone, totals_of
-from policy.replay.batches import setting_for
-from policy.replay.child_orders import JOURNAL_COLUMNS, Child, act, begin
+from policy.replay.accounting import Account, price_shift, totals_of
+from policy.replay.batches import setting_on_events
 from policy.replay.episodes import Episodes
+from policy.replay.journal import new_journal
 from policy.replay.observation import ChildOrder, DecisionInputs, Observation
 from policy.replay.offers import TICK
-from policy.replay.resting_rules import Own
+from policy.replay.resting import Position, Setting
+from policy.replay.rules import Child
+from policy.replay.step import open_order, trade_step
 from policy.replay.terms import Terms
 
 # A step with more entries in its journal is taken again, with room for them.
@@ -27,10 +30,12 @@ class Walkthrough:
     def __init__(self, episodes: Episodes, start: int, terms: Terms, *, journal: bool = False) -> None:
         self._episodes, self._start, self._terms = episodes, start, terms
         self._day = int(episodes.days[start])
-        self._setting = setting_for(episodes, self._day, terms, rests=False)
-        self._position = begin(self._setting, start, 0)
+        self._setting = setting_on_events(episodes, terms, rests=True)
+        # The day's events are read only once the strategy rests.
+        self._venue = episodes.venue(self._day, terms, rests=False)
+        self._position = open_order(Account._make([0.0] * len(Account._fields)), self._setting, start, 0.0)
         self._seen: Observation | None = None
-        self.journal = [np.empty((0, JOURNAL_COLUMNS))] if journal else None
+        self.journal = [new_journal().entries] if journal else None
         self.step = 0
         self.trades = np.zeros(terms.order.steps + 1)
 
@@ -49,22 +54,16 @@ class Walkthrough:
 
     def observe(self) -> Observation:
         """What is known at this step. It holds copies, so nothing later can be reached through it."""
-        terms, episodes, (account, order, _) = self._terms, self._episodes, self._position
+        terms, episodes, (account, order) = self._terms, self._episodes, self._position
         step = min(self.step, terms.order.steps)
         row, rates = self._start + step, terms.rates
         arrays = (episodes.books, episodes.queues, episodes.offers(terms.instrument), episodes.signals)
         ladder, queues, offers, signals = (array[row].copy() for array in arrays)
-        if rates.gamma:
+        if rates.own_impact.gamma:
             ladder[MID] -= rates.sign * price_shift(account, rates)
-        gone = ConsumedDepth(account.missing, np.empty(0), -1)
-        if rates.tracked:
-            _, holes, first = seen_gone(account, self._setting.market, rates, self._setting.holes, step)
-            gone = ConsumedDepth(account.missing, holes[first : first + len(ladder) // 2 - 1].copy(), 0)
-        sight = DecisionInputs(
-            ladder, queues, offers, signals, gone, Own(float(order.key), order.lots, order.place.ahead)
-        )
+        inputs = DecisionInputs(ladder, queues, offers, signals, self._consumed(step), order)
         self._seen = Observation(
-            terms.order, self.step, self.inventory, int(episodes.seconds[row]), terms.instrument, sight
+            terms.order, self.step, self.inventory, int(episodes.seconds[row]), terms.instrument, inputs
         )
         return self._seen
 
@@ -72,25 +71,35 @@ class Walkthrough:
         """Send this step's orders. After the last decision, what is left is traded as well."""
         seen = self._seen if self._seen and self._seen.step == self.step else self.observe()
         checked = check_child(child, seen)
-        if checked.rest_lots and not len(self._setting.venue.offers):
-            self._setting = self._setting._replace(venue=self._episodes.venue(self._day, self._terms))
-        self._act(checked)
+        if checked.rest_lots and not len(self._venue.rows):
+            self._venue = self._episodes.venue(self._day, self._terms)
+        self._step(checked)
         if self.step == self._terms.order.steps:
-            self._act(Child(self._position.account.inventory, math.inf, 0.0, 0.0))
+            self._step(Child(self._position.account.inventory, math.inf, 0.0, 0.0))
 
-    def _act(self, child: Child) -> None:
-        before, setting = self._position._replace(entries=0), self._setting
+    def _consumed(self, step: int) -> ConsumedDepth:
+        """With a copy of this step's holes alone."""
+        (market, rates, holes, _), missing = self._setting, self._position.account.missing
+        if not rates.own_impact.tracked:
+            return NOTHING_CONSUMED._replace(lots=missing)
+        first = consumed_depth(rates.own_impact, market.ladders, holes, step, missing, True).first
+        return ConsumedDepth(missing, holes[first : first + market.ladders.seen.shape[1] // 2 - 1].copy(), 0)
+
+    def _step(self, child: Child) -> None:
+        before, setting = self._position, self._setting
+
+        def trade(setting: Setting) -> Position:
+            return trade_step(before, child, setting, self._start, self.step, None, self._venue)
+
         if self.journal is None:
-            self._position = act(before, setting, self._start, self.step, child)
+            self._position = trade(setting)
         else:
-            holes, room = setting.holes.copy(), _USUAL_ENTRIES
-            while True:
-                entries = np.empty((room, JOURNAL_COLUMNS))
-                self._position = act(before, setting._replace(journal=entries), self._start, self.step, child)
-                if self._position.entries <= room:
-                    break
-                setting.holes[:], room = holes, self._position.entries
-            self.journal.append(entries[: self._position.entries].copy())
+            holes, journal = setting.holes.copy(), new_journal(_USUAL_ENTRIES)
+            self._position = trade(setting._replace(journal=journal))
+            if (count := journal.written[0]) > _USUAL_ENTRIES:
+                setting.holes[:], journal = holes, new_journal(count)
+                trade(setting._replace(journal=journal))
+            self.journal.append(journal.entries[:count])
         self.trades[self.step] = before.account.inventory - self._position.account.inventory
         self.step += 1
 
@@ -140,7 +149,7 @@ def _resting_key(price: float | None, seen: Observation) -> float:
         raise InputError(
             f"At step {seen.step} the strategy would rest at {price}, but the mid is {seen.mid:.10g}."
         )
-    if key % seen._sight.offers[TICK] and key != seen._sight.own.key and key not in map(seen._key, shown):
+    if key % seen._inputs.offers[TICK] and key != seen._inputs.own.key and key not in map(seen._key, shown):
         raise InputError(
             f"At step {seen.step} the strategy would rest at {price:.10g}, which is between ticks of "
             f"{seen.tick:g}. Move whole ticks from the price of a level, or from a round price."

@@ -4,87 +4,36 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from impact.model import ImpactModel, fit_impact
+from impact.model import ImpactModel
 from impact.resilience import CAUTIOUS_HALF_LIFE
 from lob import Store
 from lob.base.errors import InputError
 from lob.base.options import given
 from lob.base.parallel import each_in_order
-from lob.day import SECOND
-from lob.instrument import Instrument
+from lob.models.own_impact import persistence_over
 from lob.periods import Period
-from lob.ticks import quoted_step
 from policy.replay.episodes import Episodes, join_episodes, require_episodes
-from policy.replay.sizing import mid_deviation, risk_for, size_of
-from policy.replay.tape import Tape
-from policy.replay.terms import Terms
+from policy.replay.market_data import MarketDataCache
+from policy.replay.terms import Terms, risk_for, size_of
 from policy.spec import PAPER_RISK, Order, OrderOptions, Setup, urgency_for
 
 TRAINING_BOOKS = 400_000
 """Training holds about this many books at most. Past it, more starts add memory and no information."""
 
-# A tape takes about 150 bytes for each second and level. Resting orders, and plans, come back to it often.
-_FEW_CELLS, _MANY_CELLS = 1_000_000, 7_500_000
-
-
-class Measured:
-    """What some days hold for any order. Tapes that are too many to keep are read again when needed."""
-
-    def __init__(self, store: Store, periods: Sequence[Period]) -> None:
-        self.store, self.periods = store, periods
-        self._keeps = self._fitting_in(_FEW_CELLS)
-        self._tapes: dict[Period, Tape] = {}
-        self._impacts: dict[str, ImpactModel] = {}
-
-    def keep_more_tapes(self) -> None:
-        self._keeps = self._fitting_in(_MANY_CELLS)
-
-    def _fitting_in(self, most: int) -> set[Period]:
-        cells = accumulate(
-            (period.end - period.day.open // SECOND) * period.levels for period in self.periods
-        )
-        return {period for period, total in zip(self.periods, cells, strict=True) if total <= most}
-
-    def tape(self, period: Period) -> Tape:
-        tape = self._tapes.get(period) or Tape(self.store, period)
-        return self._tapes.setdefault(period, tape) if period in self._keeps else tape
-
-    def impact(self, side: str) -> ImpactModel:
-        if side not in self._impacts:
-            self._impacts[side] = fit_impact(self.store, self.periods, side=side)
-        return self._impacts[side]
-
-    @cached_property
-    def deviation(self) -> float:
-        """That of the mid's changes over one second, as urgency counts it."""
-        return mid_deviation(self.periods, lambda period: self.tape(period).books)
-
-    @cached_property
-    def instrument(self) -> Instrument:
-        """With the tick that the quotes show, if the data does not state one."""
-        instrument, last = self.periods[0].instrument, self.periods[-1]
-        if instrument.is_us_stock or instrument.price_step:
-            return instrument
-        books = self.tape(last).books
-        return replace(
-            instrument, price_step=quoted_step(books.book[books.tradable], last.day.price_scale) or None
-        )
-
 
 class TrainingData:
-    """Each piece is computed once, when it is first needed."""
+    """Each piece is computed once, when it is first needed. A run that reads more days gives its `cache`."""
 
     def __init__(
-        self, store: Store, periods: Sequence[Period], setup: Setup, measured: Measured | None = None
+        self, store: Store, periods: Sequence[Period], setup: Setup, cache: MarketDataCache | None = None
     ) -> None:
-        self.store, self.periods, self.setup = store, periods, setup
-        self.measured = measured or Measured(store, periods)
-        self.instrument = self.measured.instrument
+        self.store, self.periods, self.setup = store, tuple(periods), setup
+        self.cache = cache or MarketDataCache(store)
+        self.instrument = self.cache.instrument(self.periods)
 
     def for_order(self, **changes: Any) -> "TrainingData":
         """The same days for other options. It shares the books, the calibration and, if it can, episodes."""
@@ -97,7 +46,7 @@ class TrainingData:
             stated = {key: value for key, value in stated.items() if key not in ("urgency", "risk")}
         if "horizon" in changes:
             del stated["steps"], stated["interval"]
-        other = TrainingData(self.store, self.periods, Setup.parse(stated | changes), self.measured)
+        other = TrainingData(self.store, self.periods, Setup.parse(stated | changes), self.cache)
         if all(
             getattr(other.setup, name) == getattr(self.setup, name)
             for name in ("side", "steps", "interval", "latency_ms")
@@ -112,14 +61,14 @@ class TrainingData:
         shares = size_of(setup.shares, self.store, self.periods)
         risk = PAPER_RISK if setup.risk is None else setup.risk
         if urgency is not None:
-            deviation = self.measured.deviation * self.instrument.point_value if urgency else 0.0
+            deviation = self.cache.deviation(self.periods) * self.instrument.point_value if urgency else 0.0
             risk = risk_for(urgency, deviation, shares, setup.steps, setup.interval)
         stated = {name: getattr(setup, name) for name in OrderOptions.model_fields}
         return Order.parse(stated | {"shares": shares, "risk": risk, "urgency": urgency})
 
     @cached_property
     def impact(self) -> ImpactModel:
-        return self.measured.impact(self.setup.side)
+        return self.cache.impact(self.periods, self.setup.side)
 
     @cached_property
     def uncalibrated(self) -> str | None:
@@ -142,7 +91,7 @@ class TrainingData:
         What a resting fill costs depends on where the price goes next. On one side alone, a sample that
         drifted would teach that resting is always cheap, or always dear.
         """
-        self.measured.keep_more_tapes()
+        self.cache.keep(self.periods)
         return self._cut(mirrors=(False, True))
 
     def _cut(self, mirrors: tuple[bool, ...]) -> Episodes:
@@ -158,7 +107,7 @@ class TrainingData:
         def cut(period: Period) -> list[Episodes]:
             firsts = [np.arange(start, end + 1, order.interval) for start, end in period.spans or [(0, -1)]]
             seconds = np.unique(np.concatenate(firsts)[:, None] + phases)
-            reopen = partial(self.measured.tape, period)
+            reopen = partial(self.cache.tape, period)
             tape = reopen()
             return [
                 tape.cut_mirrored(order, seconds, self.instrument, reopen)
@@ -181,7 +130,7 @@ class TrainingData:
     @property
     def persistence(self) -> float:
         """The share of that depth that is still missing an interval later."""
-        return float(0.5 ** (self.setup.interval / self.half_life))
+        return persistence_over(float(self.setup.interval), self.half_life)
 
     def terms(self, **changes: object) -> Terms:
         """The order's terms, or what they would be if these of its options were changed."""

@@ -1,5 +1,7 @@
 """Every child order and fill of a replay, and what they say of its resting orders."""
 
+import operator
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,8 @@ from lob.base.arrays import Floats
 from lob.day import SECOND
 from lob.resting import REASONS
 from lob.walker import direction
-from policy.replay import child_orders as columns
-from policy.replay.episodes import Episodes
-from policy.replay.tape import Tape
+from policy.replay import journal as columns
+from policy.replay.episodes import Episodes, Tape
 from policy.replay.terms import Terms
 from policy.strategies.interface import Strategy, replay
 
@@ -26,6 +27,22 @@ _ROW = np.dtype(
         ("reason", "U8"),
     ]
 )
+
+
+@dataclass(frozen=True)
+class RestingSums:
+    """Sums over resting orders, weighted by size, which add up across days."""
+
+    posted: float
+    rejected: float
+    filled: float
+    waited: float
+    by_reason: Floats  # for each of REASONS
+    markouts: Floats  # for each of MARKOUT_SECONDS
+    marked: Floats  # the size that has each markout
+
+    def __add__(self, other: "RestingSums") -> "RestingSums":
+        return RestingSums(*map(operator.add, astuple(self), astuple(other)))
 
 
 def child_orders(strategy: Strategy, episodes: Episodes, terms: Terms) -> Orders:
@@ -54,29 +71,31 @@ def child_orders(strategy: Strategy, episodes: Episodes, terms: Terms) -> Orders
     return rows
 
 
-def resting_sums(orders: Orders, tape: Tape, side: str) -> dict[str, float]:
-    """Sums over one tape's `child_orders`, weighted by size. Add them up for `resting_summary`."""
+def resting_sums(orders: Orders, tape: Tape, side: str) -> RestingSums:
+    """From one tape's `child_orders`."""
     placed = orders["kind"] == "rest"
     since = orders["time"][np.maximum.accumulate(np.where(placed, np.arange(len(orders)), 0))]
     filled = orders["kind"] == "fill"
     fills, sizes = orders[filled], orders["filled"][filled]
-    sums = {
-        "posted": orders["ordered"][placed].sum(),
-        "rejected": orders["ordered"][orders["kind"] == "reject"].sum(),
-        "filled": sizes.sum(),
-        "waited": sizes @ (fills["time"] - since[filled]) / SECOND,
-        **{reason: sizes[fills["reason"] == reason].sum() for reason in REASONS},
-    }
-    mids = np.append(tape.books.mid, np.nan)
+    mids, markouts, marked = np.append(tape.books.mid, np.nan), [], []
     for seconds in MARKOUT_SECONDS:
         later = mids[np.searchsorted(tape.books.times, fills["time"] + seconds * SECOND)]
         gain: Floats = 1e4 * direction(side) * (fills["price"] - later) / later
         known = np.isfinite(gain)
-        sums |= {f"markout_{seconds}": sizes[known] @ gain[known], f"marked_{seconds}": sizes[known].sum()}
-    return {name: float(total) for name, total in sums.items()}
+        markouts.append(sizes[known] @ gain[known])
+        marked.append(sizes[known].sum())
+    return RestingSums(
+        posted=float(orders["ordered"][placed].sum()),
+        rejected=float(orders["ordered"][orders["kind"] == "reject"].sum()),
+        filled=float(sizes.sum()),
+        waited=float(sizes @ (fills["time"] - since[filled]) / SECOND),
+        by_reason=np.array([sizes[fills["reason"] == reason].sum() for reason in REASONS]),
+        markouts=np.array(markouts),
+        marked=np.array(marked),
+    )
 
 
-def resting_summary(sums: dict[str, float]) -> dict[str, Any] | None:
+def resting_summary(sums: RestingSums | None) -> dict[str, Any] | None:
     """None if nothing was posted. A figure is None where nothing filled.
 
     `fill_rate` is the size filled over the size posted, counting a moved order anew. `seconds_to_fill` is the
@@ -84,15 +103,18 @@ def resting_summary(sums: dict[str, float]) -> dict[str, Any] | None:
     s after the fill, and is positive when the fill's price was the better one.
     """
 
-    def share(top: str, bottom: str) -> float | None:
-        return sums[top] / sums[bottom] if sums[bottom] else None
+    def share(top: float, bottom: float) -> float | None:
+        return float(top / bottom) if bottom else None
 
-    if not sums.get("posted"):
+    if not (sums and sums.posted):
         return None
+    markouts = map(share, sums.markouts, sums.marked)
     return {
-        "fill_rate": share("filled", "posted"),
-        "rejected": sums["rejected"] / (sums["posted"] + sums["rejected"]),
-        "seconds_to_fill": share("waited", "filled"),
-        "reasons": {reason: share(reason, "filled") for reason in REASONS},
-        "markouts_bps": {str(at): share(f"markout_{at}", f"marked_{at}") for at in MARKOUT_SECONDS},
+        "fill_rate": share(sums.filled, sums.posted),
+        "rejected": share(sums.rejected, sums.posted + sums.rejected),
+        "seconds_to_fill": share(sums.waited, sums.filled),
+        "reasons": {
+            name: share(size, sums.filled) for name, size in zip(REASONS, sums.by_reason, strict=True)
+        },
+        "markouts_bps": dict(zip(map(str, MARKOUT_SECONDS), markouts, strict=True)),
     }

@@ -119,5 +119,5 @@ class ExecutionEnv(gymnasium.Env[Vector, Vector]):
 def _child(seen: Observation, take: float, rest: float = 0.0, price: float = 0.5) -> ChildOrder:
     size, held = seen.instrument.size, seen.instrument.lots(seen.inventory)
     taken = round(take * held)
-    key = seen._sight.offers[FIRST_CHOICE + min(int(CHOICES * price), CHOICES - 1) * CHOICE_COLUMNS + KEY]
+    key = seen._inputs.offers[FIRST_CHOICE + min(int(CHOICES * price), CHOICES - 1) * CHOICE_COLUMNS + KEY]
     return ChildOrder(size(taken), None, size(round(rest * (held - taken))), seen._price(key))

@@ -8,11 +8,12 @@ import numpy as np
 
 from lob.base.arrays import Floats, Ints
 from lob.walker import direction
-from policy.replay.accounting import TOTALS
+from policy.replay.accounting import TIMING, TOTALS
 from policy.replay.batches import Executions, replay_tables
-from policy.replay.child_orders import JOURNAL_COLUMNS, decide
 from policy.replay.episodes import Episodes
+from policy.replay.journal import new_journal
 from policy.replay.observation import ChildOrder, Observation
+from policy.replay.rules import decide_once
 from policy.replay.stepping import Walkthrough
 from policy.replay.terms import Terms
 
@@ -52,9 +53,11 @@ class CompiledStrategy(Strategy):
             return ChildOrder(observation.inventory)
         began = np.array([observation.time - observation.step * order.interval])
         numbers = np.array(self._tables(began, instrument.size_step)[0, observation.step], np.float64)
-        sight, inventory = observation._sight, float(instrument.lots(observation.inventory))
-        seen = (sight.ladder[None], sight.signals[None], sight.offers[None])
-        lots, limit, key, rest_lots = decide(self._rule, numbers, inventory, sight.own, sight.gone, seen, 0.0)
+        inputs, inventory = observation._inputs, float(instrument.lots(observation.inventory))
+        rows = (inputs.ladder[None], inputs.offers[None], inputs.signals[None])
+        lots, limit, key, rest_lots = decide_once(
+            self._rule, numbers, inventory, inputs.own, inputs.consumed, *rows
+        )
         price = observation.mid - direction(order.side) * limit
         resting = (instrument.size(rest_lots), observation._price(key)) if rest_lots else (0, None)
         return ChildOrder(instrument.size(lots), price if math.isfinite(price) else None, *resting)
@@ -66,7 +69,7 @@ def replay(strategy: Strategy, episodes: Episodes, terms: Terms, *, journal: boo
         tables = strategy._tables(episodes.seconds[episodes.starts], terms.instrument.size_step)
         return replay_tables(strategy._rule, tables, episodes, terms, journal=journal)
     totals, trades = np.empty((len(episodes), len(TOTALS))), np.empty((len(episodes), terms.order.steps + 1))
-    entries = [np.empty((0, JOURNAL_COLUMNS))]
+    entries = [new_journal().entries]
     for number, start in enumerate(episodes.starts.tolist()):
         # Episodes overlap, so a strategy that remembered the last one would know this one's future.
         fresh = copy.deepcopy(strategy)
@@ -76,3 +79,8 @@ def replay(strategy: Strategy, episodes: Episodes, terms: Terms, *, journal: boo
         totals[number], trades[number] = episode.totals, episode.trades
         entries += episode.journal or []
     return Executions(totals, trades, np.concatenate(entries) if journal else None)
+
+
+def mirror_timing(strategy: Strategy, episodes: Episodes, terms: Terms) -> Floats:
+    """The `timing` of each of one day's episodes, for the mirror image of the order."""
+    return replay(strategy, episodes.mirrored(terms), terms).totals[:, TIMING]

@@ -24,14 +24,19 @@ from lob.posted import posted_book
 from lob.sampling import accumulate_flows
 from lob.spec import Date, Levels, Symbol, Window
 from lob.walker import direction
-from policy.replay.observation import NO_ORDER, NOTHING_GONE, ChildOrder, DecisionInputs, Observation, on_tick
+from policy.replay.observation import (
+    ChildOrder,
+    DecisionInputs,
+    Observation,
+    on_tick,
+    own_order,
+)
 from policy.replay.offers import find_offers
-from policy.replay.resting_rules import HYBRID_NUMBERS, Own
-from policy.replay.rules import HYBRID, LINEAR, RESERVATION
+from policy.replay.rules import HYBRID, HYBRID_NUMBERS, LINEAR, RESERVATION
 from policy.replay.signals import OF_ONE_BOOK, SIGNALS, VOLUME, read_signals
 from policy.spec import POLICY_ID, DecisionSpec, History, Learning, Order, PastBook, PastTrade, PolicyName
 from policy.strategies.interface import CompiledStrategy
-from policy.strategies.live_feed import LiveFeed, View
+from policy.strategies.live_feed import LiveFeed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -186,22 +191,17 @@ class Policy(CompiledStrategy):
         if unknown := sorted(set(spec.signals) - set(SIGNALS)):
             raise InputError(f"Unknown signal {unknown[0]!r:.60}. The signals are: {', '.join(SIGNALS)}.")
         instrument = self.instrument
-        view = self._with_history(spec, spec.history) if spec.history else self._from_one_book(spec)
+        inputs = self._with_history(spec, spec.history) if spec.history else self._from_one_book(spec)
         for name, value in spec.signals.items():
-            view[-1][SIGNALS.index(name)] = value / instrument.size_step if name == "volume" else value
-        seen = Observation(
-            order, spec.step, spec.inventory, 0, instrument, DecisionInputs(*view, NOTHING_GONE, NO_ORDER)
-        )
+            inputs.signals[SIGNALS.index(name)] = value / instrument.size_step if name == "volume" else value
+        seen = Observation(order, spec.step, spec.inventory, 0, instrument, inputs)
         if resting := spec.resting:
-            own = Own(
-                seen._key(resting.price),
-                float(instrument.lots(resting.shares)),
-                resting.ahead / instrument.size_step,
-            )
-            seen = replace(seen, _sight=seen._sight._replace(own=own))
+            lots, ahead = instrument.lots(resting.shares), resting.ahead / instrument.size_step
+            own = own_order(seen._key(resting.price), lots, ahead)
+            seen = replace(seen, _inputs=seen._inputs._replace(own=own))
         return on_tick(self.decide(seen), seen) if spec.history else self.decide(seen)
 
-    def _from_one_book(self, spec: DecisionSpec) -> View:
+    def _from_one_book(self, spec: DecisionSpec) -> DecisionInputs:
         """Signals that need a past get their training means."""
         order, instrument = self.order, self.instrument
         book = posted_book(spec.bids, spec.asks, instrument.size_step)
@@ -213,14 +213,10 @@ class Policy(CompiledStrategy):
         signals = np.array([known[name] for name in SIGNALS])
         signals[VOLUME] /= instrument.size_step
         ladder, queues = (bids, asks) if order.side == "sell" else (asks, bids)
-        return (
-            ladder[0],
-            queues[0],
-            find_offers(queues, direction(order.side), book.price_scale, instrument)[0],
-            signals,
-        )
+        offers = find_offers(queues, direction(order.side), book.price_scale, instrument)
+        return DecisionInputs(ladder[0], queues[0], offers[0], signals)
 
-    def _with_history(self, spec: DecisionSpec, history: History) -> View:
+    def _with_history(self, spec: DecisionSpec, history: History) -> DecisionInputs:
         feed = LiveFeed(self.instrument, self.levels)
         now = feed.read_book(spec.bids, spec.asks)
         # The sort is stable, so at one moment trades come first.

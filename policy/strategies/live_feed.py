@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from lob.base.arrays import Floats, Ints
+from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.day import CANCEL, EXECUTION, HIDDEN_EXECUTION, SECOND, Day, Events
 from lob.instrument import Instrument
@@ -13,6 +13,7 @@ from lob.level_changes import DEEPEST, NEVER
 from lob.posted import Levels, book_of, price_scale_for
 from lob.sampling import Flows, sample_books, two_sided
 from lob.walker import direction, ladder_of
+from policy.replay.observation import DecisionInputs
 from policy.replay.offers import find_offers
 from policy.replay.signals import read_signals
 from policy.spec import Order
@@ -20,9 +21,6 @@ from policy.spec import Order
 # The slowest signal has a half-life of ten minutes, so older seconds are lost in rounding.
 _SECONDS_KEPT = 43_200
 _ALWAYS_OPEN = Day("LIVE", dt.date.min, 1, 0, NEVER, DEEPEST, (), 1, "")
-
-View = tuple[Floats, Floats, Floats, Floats]
-"""The ladder, queues, offers and signals of a Sight."""
 
 
 class LiveFeed:
@@ -86,8 +84,8 @@ class LiveFeed:
         self._events, self._books = [(self.time, CANCEL, 0, 0, 1)], [self.book]
         return events
 
-    def look(self, order: Order) -> View:
-        """The view of the latest book. Call `drain` first."""
+    def look(self, order: Order) -> DecisionInputs:
+        """What a decision reads of the latest book. Call `drain` first."""
         books = np.concatenate([self._sampled, self.book[None]])
         tradable = two_sided(books)
         if not tradable[-1]:
@@ -99,7 +97,7 @@ class LiveFeed:
         signals = read_signals(bids, asks, flows, order.side, order.interval)
         ladder, queues = (bids, asks) if order.side == "sell" else (asks, bids)
         offers = find_offers(queues[-1:], direction(order.side), self.price_scale, self.instrument)
-        return ladder[-1].copy(), queues[-1].copy(), offers[0], signals[-1].copy()
+        return DecisionInputs(ladder[-1].copy(), queues[-1].copy(), offers[0], signals[-1].copy())
 
     def _add(self, time: int, kind: int, size: int, price: int, side: int) -> None:
         if not isinstance(time, int | np.integer) or not NEVER < time < DEEPEST:

@@ -9,24 +9,15 @@ from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.day import ASK_PRICE, BID_PRICE, SECOND
 from lob.level_changes import find_changes
+from lob.models.latency import order_delay
+from lob.models.own_impact import NoImpact, paper_impact, persistence_over
+from lob.models.queue import QueuePlace, rule_without_order_ids
 from lob.posted import Levels
-from lob.resting import (
-    BACK_AHEAD,
-    BACK_TRADED,
-    END_CROSSING,
-    QUEUE_RULES,
-    SUMMARY_COLUMNS,
-    Place,
-    arrive,
-    summarise,
-)
+from lob.resting import BACK_AHEAD, BACK_TRADED, END_CROSSING, SUMMARY_COLUMNS, arrive, summarise
 from lob.walker import direction
-from policy.replay.observation import ChildOrder, DecisionInputs, Observation, on_tick
-from policy.replay.resting_rules import Own
-from policy.replay.terms import nanoseconds
+from policy.replay.observation import ChildOrder, Observation, on_tick, own_order
 from policy.strategies.learned_policy import Policy
 from policy.strategies.live_feed import LiveFeed
-from policy.strategies.paper_impact import FadingImpact, NoImpact, TrackedImpact
 
 _MOST_EVENTS_WAITING = 20_000
 
@@ -54,7 +45,7 @@ class LiveTrader:
         self._lots = self._instrument.lots(self._order.shares)
         self._step = self._due = 0
         self._key, self._resting, self._since = 0, 0, 0
-        self._place: Place | None = None  # None until the order has reached the book
+        self._place: QueuePlace | None = None  # None until the order has reached the book
         self._filled_resting = self._filled_since = 0
 
     @property
@@ -136,19 +127,19 @@ class LiveTrader:
                 f"The next decision is due in {(self._due - time) / SECOND:g} s. Wait for `due`."
             )
         self._catch_up(time)
-        view = self._feed.look(order)
+        inputs = self._feed.look(order)
         missed = (time - self._due) // interval if self._due else 0
         step = self._step + missed
         self._step, self._due = step + 1, (self._due or time) + (missed + 1) * interval
-        ahead, traded, crossing = self._place or Place(math.inf, 0.0, 0.0)
+        ahead, traded, crossing = self._place or QueuePlace(math.inf, 0.0, 0.0)
         crossed = min(self._filled_since, crossing, max(self._filled_resting - traded, 0.0))
-        own = Own(float(self._key), float(self._resting), ahead)
-        sight = DecisionInputs(*view, self._impact.decide(self._feed.book, crossed), own)
-        seen = Observation(order, step, self.inventory, time // SECOND, self._instrument, sight)
+        consumed = self._impact.at_decision(self._feed.book, crossed)
+        inputs = inputs._replace(consumed=consumed, own=own_order(self._key, self._resting, ahead))
+        seen = Observation(order, step, self.inventory, time // SECOND, self._instrument, inputs)
         child = self._policy.decide(seen)
         key, lots = int(seen._key(child.rest_price or seen.mid)), self._instrument.lots(child.rest_shares)
         if key != self._key or lots > self._resting:
-            self._key, self._since, self._place = key, time + nanoseconds(order.latency_ms), None
+            self._key, self._since, self._place = key, time + order_delay(order.latency_ms), None
             self._filled_resting = 0
         self._resting, self._filled_since = lots, 0
         return on_tick(child, seen)
@@ -166,10 +157,8 @@ class LiveTrader:
             after_first = int(changes.ends_event.argmax()) + 1 if events.book[0].any() else 0
             order = order._replace(cursor=after_first, place=self._place)
         summary = np.empty(SUMMARY_COLUMNS)
-        summarise(
-            order, changes, QUEUE_RULES.index(self._order.queue.replace("fifo", "cautious")), time, summary
-        )
-        self._place = Place(*summary[[BACK_AHEAD, BACK_TRADED, END_CROSSING]].tolist())
+        summarise(order, changes, rule_without_order_ids(self._order.queue), time, summary)
+        self._place = QueuePlace(*summary[[BACK_AHEAD, BACK_TRADED, END_CROSSING]].tolist())
 
     def _remove_own_order(self, book: Ints) -> None:
         field = ASK_PRICE if self._sign > 0 else BID_PRICE
@@ -180,7 +169,5 @@ class LiveTrader:
 
 def _impact_of(policy: Policy) -> NoImpact:
     order = policy.order
-    if order.own_impact == "tracked":
-        return TrackedImpact(direction(order.side))
     half_life = order.half_life or policy._file.half_life or CAUTIOUS_HALF_LIFE
-    return NoImpact() if order.own_impact == "none" else FadingImpact(0.5 ** (order.interval / half_life))
+    return paper_impact(order.own_impact, direction(order.side), persistence_over(order.interval, half_life))

@@ -8,11 +8,11 @@ import lob
 from lob.periods import select_periods
 from policy import TrainingSpec
 from policy.learning.policy_gradient import learn
-from policy.replay.tape import Tape
+from policy.replay.episodes import Tape
 from policy.replay.training_data import TrainingData
-from policy.spec import BASELINES, LEARNED
+from policy.spec import LEARNED
+from policy.strategies.baselines import BASELINES, Baselines
 from policy.strategies.interface import replay
-from policy.strategies.tuning import Baselines
 
 NOON = 43_200
 QUICK = {"iterations": 40, "samples": 50}

@@ -9,7 +9,8 @@ import lob
 from lob import resting
 from lob.day import SECOND, Events
 from lob.level_changes import find_changes, least_since, level_histories
-from lob.resting import QUEUE_RULES, Place, arrive, next_fill, summarise
+from lob.models.queue import QUEUE_RULES, QueuePlace
+from lob.resting import arrive, next_fill, summarise
 from tests.api.cli.running import command_line
 from tests.lob.pairs import top_levels, write_day
 from tests.lob.plain_queue import mirrored, plain_fills, shown
@@ -87,7 +88,7 @@ def test_a_summary_gives_the_fate_of_any_place_in_the_queue(events, rule, seed):
         filled = sum(lots for _, lots in fills)
         if order.lots and rule == "cautious":
             left = min(max(ahead - front_traded, 0), back_ahead)
-            assert after.place == Place(left, max(front_traded - ahead, back_traded) - filled, crossing)
+            assert after.place == QueuePlace(left, max(front_traded - ahead, back_traded) - filled, crossing)
         assert not order.lots or filled == max(front_reach - ahead, back_reach)
 
 

@@ -1,18 +1,20 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from lob import InputError
 from lob.periods import select_periods
 from policy import TrainingSpec
-from policy.replay.batches import neutral_cost
+from policy.replay.accounting import neutral_cost
 from policy.replay.episodes import Episodes
 from policy.replay.signals import SIGNALS, VOLUME
 from policy.replay.terms import Terms
 from policy.replay.training_data import TrainingData
 from policy.spec import Order
-from policy.strategies import baselines
+from policy.strategies import schedules
+from policy.strategies.baselines import BASELINES, Baselines
 from policy.strategies.interface import replay
-from policy.strategies.tuning import Baselines
 
 
 def slices(schedule, order):
@@ -27,7 +29,7 @@ def least(quadratic, shares):
 
 def test_twap_is_one_more_slice_than_there_are_steps():
     order = Order(shares=110)
-    assert slices(baselines.twap(Terms(order)), order).tolist() == [10] * 11
+    assert slices(BASELINES["twap"].fit(None, Terms(order)), order).tolist() == [10] * 11
 
 
 @pytest.mark.parametrize(("risk", "delta"), [(5e-6, 4e-5), (0, 1e-5), (1e-3, 1e-6), (1000, 1e-12)])
@@ -35,7 +37,7 @@ def test_almgren_chriss_minimises_its_quadratic_cost(risk, delta):
     order = Order(shares=10**6, risk=risk)
     held = np.triu(np.ones((11, 11)), 1)
     best = least(delta * np.eye(11) + risk * held.T @ held, order.shares)
-    assert slices(baselines.almgren_chriss(Terms(order), delta), order) == pytest.approx(best, abs=1)
+    assert slices(schedules.almgren_chriss(Terms(order), delta), order) == pytest.approx(best, abs=1)
 
 
 @pytest.mark.parametrize("persistence", [0, 0.3, 0.95])
@@ -43,7 +45,8 @@ def test_obizhaeva_wang_minimises_the_cost_in_a_flat_book_that_refills(persisten
     order = Order(shares=10**6)
     apart = np.abs(np.subtract.outer(np.arange(11), np.arange(11)))
     best = least(np.power(persistence, apart, dtype=float), order.shares)
-    assert slices(baselines.obizhaeva_wang(Terms(order), persistence), order) == pytest.approx(best, abs=1)
+    fitted = Baselines(SimpleNamespace(persistence=persistence)).fit("obizhaeva_wang", Terms(order))
+    assert slices(fitted, order) == pytest.approx(best, abs=1)
 
 
 def test_vwap_follows_the_training_profile_and_pov_its_mean():
@@ -54,8 +57,8 @@ def test_vwap_follows_the_training_profile_and_pov_its_mean():
     books = np.zeros((2, 5))
     episodes = Episodes("sell", books, books, signals, seconds, seconds * 0, np.array([0]), 0)
     # Each volume belongs to the middle of the hour before its row.
-    assert baselines.vwap(Terms(order), episodes)._tables(np.array([34_350]), 1)[0, 0, 0] == 300
-    assert baselines.pov(Terms(order), episodes).rate == 200 / 2000
+    assert schedules.vwap(Terms(order), episodes)._tables(np.array([34_350]), 1)[0, 0, 0] == 300
+    assert schedules.pov(Terms(order), episodes).rate == 200 / 2000
 
 
 @pytest.mark.parametrize("own_impact", ["none", "transient"])
@@ -66,11 +69,11 @@ def test_no_almgren_chriss_schedule_beats_the_tuned_one_on_its_training_data(syn
     def cost(strategy):
         return neutral_cost(replay(strategy, data.episodes, data.terms()).totals).mean()
 
-    others = [cost(baselines.almgren_chriss(data.terms(), delta)) for delta in np.geomspace(1e-7, 1e-2, 40)]
+    others = [cost(schedules.almgren_chriss(data.terms(), delta)) for delta in np.geomspace(1e-7, 1e-2, 40)]
     assert cost(Baselines(data).fit("almgren_chriss_tuned")) <= min(others) * 1.0002
 
 
 @pytest.mark.parametrize("weights", [[1, 2], [1, -1, 1], [0, 0, 0], [1, np.nan, 1]])
 def test_a_bad_schedule_is_refused(weights):
     with pytest.raises(InputError, match="slices"):
-        baselines.schedule(weights, Terms(Order(steps=2)))
+        schedules.schedule(weights, Terms(Order(steps=2)))

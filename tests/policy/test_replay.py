@@ -13,15 +13,15 @@ import policy
 from lob import InputError
 from lob.periods import Period
 from lob.walker import GAP, QUEUE
-from policy.replay.accounting import BEYOND_DEPTH, LIQUIDITY, OWN_IMPACT, TOTALS
-from policy.replay.batches import mean_totals, neutral_cost, replay_tables
+from policy.replay.accounting import BEYOND_DEPTH, LIQUIDITY, OWN_IMPACT, TOTALS, neutral_cost
+from policy.replay.batches import mean_totals, replay_tables
+from policy.replay.episodes import Tape
 from policy.replay.hindsight import hindsight_costs
 from policy.replay.rules import LINEAR, RESERVATION, SCHEDULE
 from policy.replay.signals import VOLUME
-from policy.replay.tape import Tape
 from policy.replay.terms import Terms
 from policy.spec import Order
-from policy.strategies import baselines
+from policy.strategies.baselines import BASELINES
 from policy.strategies.interface import replay
 from tests.books import TEN, random_books, share_prices, store_books
 
@@ -186,7 +186,8 @@ def test_depth_that_has_not_come_back_is_not_filled_twice(tmp_path):
     order = Order(shares=300, steps=2, interval=1)
     episodes = cut(store, order).thinned(1)
     refilled, emptied = (
-        replay(baselines.twap(Terms(order)), episodes, Terms(order, left)).totals[0] for left in (0.0, 1.0)
+        replay(BASELINES["twap"].fit(None, Terms(order)), episodes, Terms(order, left)).totals[0]
+        for left in (0.0, 1.0)
     )
     assert refilled[[LIQUIDITY, OWN_IMPACT, BEYOND_DEPTH]] == pytest.approx([3, 0, 0])
     assert emptied[[LIQUIDITY, OWN_IMPACT, BEYOND_DEPTH]] == pytest.approx([3, 1 + 2, 100])

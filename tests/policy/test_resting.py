@@ -11,14 +11,14 @@ from lob.day import SECOND
 from lob.periods import select_periods
 from policy.learning.policy_gradient import learn
 from policy.replay import accounting
-from policy.replay.batches import mean_totals, neutral_cost
-from policy.replay.tape import Tape
+from policy.replay.accounting import neutral_cost
+from policy.replay.batches import mean_totals
+from policy.replay.episodes import Tape
 from policy.replay.training_data import TrainingData
-from policy.spec import BENCHMARK, RESTING_BASELINES
+from policy.spec import BENCHMARK
 from policy.strategies.audit import child_orders, resting_summary, resting_sums
-from policy.strategies.interface import replay
-from policy.strategies.mirror import mirror_timing, mirrored
-from policy.strategies.tuning import Baselines
+from policy.strategies.baselines import RESTING_BASELINES, Baselines
+from policy.strategies.interface import mirror_timing, replay
 from tests.books import TEN, store_books
 from tests.bookwalk.test_honesty import NOON, spliced_store
 from tests.lob.pairs import random_day, write_day
@@ -196,10 +196,10 @@ def test_the_mirror_image_of_a_sale_is_the_purchase(synthetic_store):
     data, strategies = fitted(synthetic_store, own_impact="tracked")
     tape, buying = Tape(synthetic_store, data.periods[0]), data.terms(side="buy")
     sales, purchases = (tape.cut(order, tape.strided_starts(60)) for order in (data.order, buying.order))
-    reflected = replay(strategies["hybrid"], mirrored(tape, sales, data.terms()), data.terms())
+    reflected = replay(strategies["hybrid"], sales.mirrored(data.terms()), data.terms())
     assert reflected.totals == pytest.approx(replay(strategies["hybrid"], purchases, buying).totals, abs=1e-7)
     timing = replay(strategies["twap"], sales, data.terms()).totals[:, accounting.TIMING]
-    assert mirror_timing(strategies["twap"], tape, sales, data.terms()) == pytest.approx(-timing, abs=1e-7)
+    assert mirror_timing(strategies["twap"], sales, data.terms()) == pytest.approx(-timing, abs=1e-7)
 
 
 def test_resting_saves_nothing_where_every_fill_is_a_move_through_us(tmp_path):

@@ -12,9 +12,9 @@ from policy.learning.forecast import fit_forecast
 from policy.learning.policy_gradient import learn
 from policy.replay.signals import FIRST_PRICE_SIGNAL
 from policy.replay.training_data import TrainingData
-from policy.spec import BASELINES, LEARNED
+from policy.spec import LEARNED
+from policy.strategies.baselines import BASELINES, Baselines
 from policy.strategies.interface import replay
-from policy.strategies.tuning import Baselines
 
 QUICK = {"symbol": "SYNTH", "to": "2024-01-09", "iterations": 60}
 BOOK = {"bids": [(99.99, 100), (99.98, 200), (99.9, 5000)], "asks": [(100.01, 100), (100.02, 200)]}

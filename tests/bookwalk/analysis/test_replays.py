@@ -6,14 +6,14 @@ import pytest
 
 import bookwalk
 import lob
-from bookwalk.analysis.replays import MarketFits, slices, tuned_decays
+from bookwalk.analysis.replays import MarketFits, tuned_decays
 from lob.periods import select_periods
-from policy.replay.batches import neutral_cost
+from policy.replay.accounting import neutral_cost
 from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK
-from policy.strategies.baselines import schedule
+from policy.strategies.baselines import Baselines
 from policy.strategies.interface import replay
-from policy.strategies.tuning import Baselines
+from policy.strategies.schedules import Schedule, decaying_inventory
 
 ORDER = {"shares": 6000, "steps": 10, "interval": 30, "half_life": 45, "stride": 1800}
 
@@ -58,18 +58,18 @@ def test_a_policy_replays_only_later_orders_and_costs_what_evaluate_says(synthet
 
 
 @pytest.mark.parametrize(("shares", "urgency"), [(300, 0.1), (6000, 0.03), (6000, 1)])
-def test_tuning_on_one_curve_is_as_good_as_tuning_by_replay(synthetic_store, shares, urgency):
+def test_tuning_on_the_mean_book_is_as_good_as_tuning_by_replay(synthetic_store, shares, urgency):
     days = synthetic_store.days()
     options = {"symbol": "SYNTH", "to": days[0].date, "window": "sessions", "urgency": urgency}
     setup = bookwalk.TrainingSpec.parse(ORDER | options | {"shares": shares})
     data = TrainingData(synthetic_store, select_periods(synthetic_store, "SYNTH", setup), setup)
     fits = MarketFits(synthetic_store, days, bookwalk.AnalysisSpec(half_life=45), shares)
     ((fit, _),) = fits.before(days[1], np.array([0]))
-    lots, steps = np.array([float(shares)]), np.array([10])
-    ours = slices(lots, steps, tuned_decays(fit, 1, lots, steps, np.array([30.0]), 1, urgency))[0]
+    (decay,) = tuned_decays(fit, 1, np.array([float(shares)]), 10, np.array([30.0]), urgency)
+    ours = Schedule(decaying_inventory(shares, 10, decay, np.arange(1, 11)))
     costs = [
         neutral_cost(replay(strategy, data.episodes, data.terms()).totals).mean()
-        for strategy in (schedule(ours, data.terms()), Baselines(data).fit(BENCHMARK))
+        for strategy in (ours, Baselines(data).fit(BENCHMARK))
     ]
     assert costs[0] == pytest.approx(costs[1], rel=0.005)
 

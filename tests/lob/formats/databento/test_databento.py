@@ -9,9 +9,9 @@ import pytest
 from lob import InputError, Store
 from lob.base.zstd import zstd
 from lob.day import CROSS, EXECUTION, HIDDEN_EXECUTION
+from lob.fill_spec import FillSpec
 from lob.formats.databento import binary
 from lob.single_order import fill
-from lob.spec import FillSpec
 from tests.lob.formats.databento.files import CENT, WINTER_DAY, as_csv, as_dbn, ingest, order, record
 from tests.lob.pairs import NO_ASK, NO_BID, SECOND, as_rows, files_in
 

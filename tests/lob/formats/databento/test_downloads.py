@@ -7,9 +7,9 @@ import databento_dbn as dbn
 import pytest
 
 from lob import InputError, Store
+from lob.fill_spec import FillSpec
 from lob.periods import describe_cover
 from lob.single_order import fill
-from lob.spec import FillSpec
 from tests.lob.formats.databento.files import CENT, as_csv, as_dbn, ingest, record
 
 NANO = 10**9

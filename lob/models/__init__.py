@@ -1,0 +1,1 @@
+"""What a replay assumes, where the data cannot say. Each model has one file."""

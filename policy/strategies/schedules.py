@@ -1,0 +1,157 @@
+"""The strategies that follow a schedule or the volume. None reads the book, but to join its best price."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lob.base.arrays import Floats, Ints
+from lob.base.errors import InputError
+from policy.replay.episodes import Episodes
+from policy.replay.rules import PARTICIPATION, POST, SCHEDULE, SUBMIT
+from policy.replay.signals import VOLUME
+from policy.replay.terms import Terms
+from policy.strategies.interface import CompiledStrategy
+
+# At this κ a schedule trades all but a billionth at once.
+FASTEST_DECAY = 21.0
+
+
+def inventory_path(weights: Floats, lots: int | Floats) -> Floats:
+    """The whole lots left after each decision, when slices follow `weights` along the last axis."""
+    done = np.cumsum(weights, axis=-1)
+    return np.asarray(np.rint(lots * (1 - done[..., :-1] / done[..., -1:])))
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule(CompiledStrategy):
+    """Slices fixed in advance: `remaining` is the inventory after each decision."""
+
+    remaining: Floats
+    _rule = SCHEDULE
+
+    def _tables(self, start_seconds: Ints, size_step: float) -> Floats:
+        return self.remaining[None, :, None]
+
+
+def schedule(weights: Sequence[float] | Floats, terms: Terms) -> Schedule:
+    """Trade in proportion to `weights`: one for each decision, and one for the final trade."""
+    values = check_slices(weights, terms.order.steps)
+    return Schedule(inventory_path(values / values.max(), terms.lots))
+
+
+def check_slices(weights: Sequence[float] | Floats, steps: int) -> Floats:
+    values = np.asarray(weights, dtype=np.float64)
+    if values.shape != (steps + 1,):
+        raise InputError(
+            f"The schedule has {values.size} slices, but {steps} steps need {steps + 1}: one "
+            "for each decision and one for the final trade. Change the schedule or steps."
+        )
+    if not (np.isfinite(values).all() and values.min() >= 0 and values.max() > 0):
+        raise InputError("A schedule's slices must be finite, none negative and not all zero.")
+    return values
+
+
+def almgren_chriss(terms: Terms, delta: float) -> Schedule:
+    """The schedule that minimises delta × Σ slice² + risk × Σ inventory², with sizes in lots."""
+    steps = terms.order.steps
+    decay = math.acosh(1 + terms.rates.risk / (2 * delta)) if delta > 0 else FASTEST_DECAY
+    if not decay:
+        return schedule(np.ones(steps + 1), terms)
+    return Schedule(decaying_inventory(terms.lots, steps, decay, np.arange(1.0, steps + 1)))
+
+
+def decaying_inventory(lots: ArrayLike, steps: ArrayLike, decay: ArrayLike, done: ArrayLike) -> Floats:
+    """Almgren-Chriss's whole lots left, sinh(κ(n − t)) / sinh(κn), once t of n = steps + 1 trades are `done`.
+
+    The arguments broadcast, and κ is `decay`. This form cannot overflow.
+    """
+    trades, kappa = np.add(steps, 1), np.maximum(decay, 1e-12)
+    left = np.exp(-kappa * done) * np.expm1(-2 * kappa * (trades - done)) / np.expm1(-2 * kappa * trades)
+    return np.asarray(np.rint(lots * left))
+
+
+@dataclass(frozen=True, eq=False)
+class Vwap(CompiledStrategy):
+    """Slices in proportion to the training data's `volumes` at the `seconds` of the day, interpolated."""
+
+    terms: Terms
+    seconds: Ints
+    volumes: Floats
+    _rule = SCHEDULE
+
+    def _tables(self, start_seconds: Ints, size_step: float) -> Floats:
+        seconds = start_seconds[:, None] + self.terms.order.interval * np.arange(self.terms.order.steps + 1)
+        weights = np.interp(seconds, self.seconds, self.volumes) + (1e-9 * self.volumes.max() or 1.0)
+        return inventory_path(weights, self.terms.lots)[:, :, None]
+
+
+def vwap(terms: Terms, episodes: Episodes) -> Vwap:
+    """Hours that the training data does not cover get the volume of the nearest that it does."""
+    rows = _traded_rows(episodes, terms)
+    # Five-minute bins: finer ones would fit a single day's bursts.
+    bins, places = np.unique((episodes.seconds[rows] - terms.order.interval // 2) // 300, return_inverse=True)
+    means = np.bincount(places, episodes.signals[rows, VOLUME]) / np.bincount(places)
+    return Vwap(terms, 300 * bins + 150, means)
+
+
+@dataclass(frozen=True, eq=False)
+class Participation(CompiledStrategy):
+    """Trade `rate` times the volume of the interval just past."""
+
+    terms: Terms
+    rate: float
+    _rule = PARTICIPATION
+
+    def _tables(self, start_seconds: Ints, size_step: float) -> Floats:
+        return np.full((1, self.terms.order.steps, 1), self.rate)
+
+
+def pov(terms: Terms, episodes: Episodes) -> Participation:
+    """At the rate that, on the training data's mean volume, trades equal slices."""
+    typical = float(episodes.signals[_traded_rows(episodes, terms), VOLUME].mean())
+    if typical == 0:
+        raise InputError("pov follows traded volume, and the training data holds no trades. Leave pov out.")
+    return Participation(terms, terms.lots / (terms.order.steps + 1) / typical)
+
+
+def _traded_rows(episodes: Episodes, terms: Terms) -> Ints:
+    used = np.zeros(len(episodes.books), bool)
+    used[episodes.starts] = used[episodes.starts + terms.order.steps] = True
+    return np.flatnonzero(used)
+
+
+@dataclass(frozen=True, eq=False)
+class SubmitAndLeave(CompiledStrategy):
+    """Rest the whole order at the best price, never move it, and take what is left at the end."""
+
+    terms: Terms
+    _rule = SUBMIT
+
+    def _tables(self, start_seconds: Ints, size_step: float) -> Floats:
+        return np.full((1, self.terms.order.steps, 1), float(self.terms.lots))
+
+
+@dataclass(frozen=True, eq=False)
+class PostAndCross(CompiledStrategy):
+    """Follow a schedule: take what is overdue, and rest what falls due next at the best price.
+
+    The schedule is Almgren-Chriss's at the rate `decay`. At step t, what it has traded by t + 1 − `grace`
+    is overdue, and the next `slices` steps' worth rests. If the best price has not moved, an order keeps its
+    place while it is more than `keep` of the size wanted.
+    """
+
+    terms: Terms
+    decay: float
+    grace: float
+    slices: float
+    keep: float
+    _rule = POST
+
+    def _tables(self, start_seconds: Ints, size_step: float) -> Floats:
+        steps = self.terms.order.steps
+        done = np.arange(1, steps + 1) - self.grace + np.array([[0], [self.slices]])
+        left = decaying_inventory(self.terms.lots, steps, self.decay, np.clip(done, 0, steps + 1))
+        return np.vstack([left, np.full(steps, self.keep)]).T[None]

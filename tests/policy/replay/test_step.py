@@ -14,11 +14,12 @@ from lob import InputError
 from lob.periods import Period
 from lob.walker import GAP, QUEUE
 from policy.replay.accounting import BEYOND_DEPTH, LIQUIDITY, OWN_IMPACT, TOTALS, neutral_cost
-from policy.replay.batches import mean_totals, replay_tables
+from policy.replay.batches import mean_totals, replay_tables, sum_totals
 from policy.replay.episodes import Tape
 from policy.replay.hindsight import hindsight_costs
 from policy.replay.rules import LINEAR, RESERVATION, SCHEDULE
 from policy.replay.signals import VOLUME
+from policy.replay.step import Candidates, order_rows
 from policy.replay.terms import Terms
 from policy.spec import Order
 from policy.strategies.baselines import BASELINES
@@ -144,6 +145,25 @@ def test_candidates_that_share_a_pass_do_not_affect_each_other(store, terms, rul
     tables = random_tables(rule, terms.order.shares, count, count)
     alone = [mean_totals(rule, table[None], episodes, terms)[0] for table in tables]
     assert np.array_equal(mean_totals(rule, tables, episodes, terms), alone)
+
+
+@given(
+    TERMS,
+    RULES,
+    st.lists(
+        st.tuples(st.integers(1, 500), st.sampled_from([0, 1e-3]), st.floats(0, 1)), min_size=1, max_size=3
+    ),
+)
+def test_groups_with_orders_of_their_own_cost_what_each_does_alone(store, terms, rule, orders):
+    episodes, tables, each = cut(store, terms.order), random_tables(rule, 200, 0), np.arange(len(orders))
+    starts = np.tile(episodes.starts, (len(orders), 1))
+    groups = Candidates(rule, tables, each, starts, orders=order_rows(*zip(*orders, strict=True)))
+    together = sum_totals(groups, episodes.market(terms), terms.rates) / len(episodes)
+    for totals, (shares, risk, persistence) in zip(together, orders, strict=True):
+        alone = Terms(
+            terms.order.model_copy(update={"shares": shares, "risk": risk}), persistence, terms.gamma
+        )
+        assert np.array_equal(totals, mean_totals(rule, tables, episodes, alone)[0])
 
 
 @given(ORDERS)

@@ -5,6 +5,7 @@ import pytest
 
 from lob import InputError
 from lob.periods import select_periods
+from lob.walker import walk_all
 from policy import TrainingSpec
 from policy.replay.accounting import neutral_cost
 from policy.replay.episodes import Episodes
@@ -15,6 +16,7 @@ from policy.spec import Order
 from policy.strategies import schedules
 from policy.strategies.baselines import BASELINES, Baselines
 from policy.strategies.interface import replay
+from policy.strategies.tuning import mean_book
 
 
 def slices(schedule, order):
@@ -71,6 +73,16 @@ def test_no_almgren_chriss_schedule_beats_the_tuned_one_on_its_training_data(syn
 
     others = [cost(schedules.almgren_chriss(data.terms(), delta)) for delta in np.geomspace(1e-7, 1e-2, 40)]
     assert cost(Baselines(data).fit("almgren_chriss_tuned")) <= min(others) * 1.0002
+
+
+def test_the_mean_book_charges_the_mean_cost_of_the_real_ones(synthetic_store):
+    spec = TrainingSpec(symbol="SYNTH", to="2024-01-08")
+    ladders = TrainingData(
+        synthetic_store, select_periods(synthetic_store, "SYNTH", spec), spec
+    ).episodes.books[::50]
+    book = mean_book(ladders, 20_000)[None]
+    for lots in (1, 64, 333, 4096, 20_000):
+        assert walk_all(book, lots)[0] == pytest.approx(walk_all(ladders, lots).mean(), rel=0.003)
 
 
 @pytest.mark.parametrize("weights", [[1, 2], [1, -1, 1], [0, 0, 0], [1, np.nan, 1]])

@@ -20,7 +20,7 @@ from policy.strategies.audit import child_orders, resting_summary, resting_sums
 from policy.strategies.baselines import RESTING_BASELINES, Baselines
 from policy.strategies.interface import mirror_timing, replay
 from tests.books import TEN, store_books
-from tests.bookwalk.test_honesty import NOON, spliced_store
+from tests.bookwalk.studies.test_honesty import NOON, spliced_store
 from tests.lob.pairs import random_day, write_day
 from tests.lob.plain_queue import plain_fills, shown
 

@@ -86,7 +86,8 @@ def _episode_tables(cases: Sequence[Case]) -> Iterator[pa.Table]:
         episode = {
             "fold": np.repeat(np.arange(1, len(case.folds) + 1), [fold.episodes for fold in case.folds]),
             "date": pa.array((case.days - _EPOCH).astype(np.int32), pa.date32()),
-            "start": pa.array((1000 * case.starts).astype(np.int32), pa.time32("ms")),
+            # A session may start the evening before its trading date, at a negative second.
+            "start": pa.array((1000 * (case.starts % 86_400)).astype(np.int32), pa.time32("ms")),
             "arrival_mid": case.arrival_mids,
         }
         for name, strategy in case.strategies.items():

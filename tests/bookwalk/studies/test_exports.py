@@ -6,6 +6,7 @@ import pytest
 import bookwalk
 from bookwalk.reports import backtest_report
 from tests.books import TEN, store_books
+from tests.lob.formats import streams
 
 
 def test_the_fills_add_up_to_every_episodes_shortfall(synthetic_store, tmp_path):
@@ -46,3 +47,14 @@ def test_orders_by_hand_with_their_text_guarded(tmp_path):
     assert "The median episode: 2024-01-08, 10:00" in backtest_report(result, "")
     shutil.rmtree(store.home)
     assert "no longer stored" in backtest_report(result, "")
+
+
+def test_episodes_of_the_evening_before_have_its_time_of_day(tmp_path):
+    evening = streams.START + 9 * 3_600_000  # 18:00 in Chicago, on the day before the trading date
+    flow = [(stamp - streams.START + evening, *step) for stamp, *step in streams.random_flow(step=2000)]
+    store = bookwalk.Store(tmp_path)
+    store.ingest(streams.book_frame(flow), symbols="NIGHT", timezone="America/Chicago", calendar="CMES")
+    result = bookwalk.evaluate("NIGHT", store, strategy="twap", shares=0.1, horizon="1m", against="twap")
+    assert result.cases[0].starts[0] < 0
+    first = result.episodes().iloc[0]
+    assert (str(first.date), str(first.start)) == ("2024-01-09", "18:00:00")

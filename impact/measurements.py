@@ -12,13 +12,14 @@ from impact.liquidity import Minutes, sum_minutes
 from impact.regression import Bins, bin_edges, cut_bins
 from impact.resilience import Moments, sum_moments
 from lob import Store
-from lob.base.arrays import Floats, Ints
+from lob.base.arrays import Floats
 from lob.base.errors import InputError
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress
 from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE
 from lob.periods import Period, describe_periods
 from lob.sampling import Books, sample_period
+from lob.ticks import quoted_step
 from lob.walker import build_ladder
 
 OUTSIDE = "outside the hours that the data covers"
@@ -134,16 +135,10 @@ def _measure_period(
         minutes,
         sum_moments(bids, asks, executed, index, period.start),
         beyond,
-        _price_step(books.book[first + np.flatnonzero(books.tradable[first:])[::30]]) / day.price_scale,
+        quoted_step(books.book[first + np.flatnonzero(books.tradable[first:])[::30]], day.price_scale),
         sum((count_absences(books, bin_edges(books, span, bin)) for span in period.spans), Counter()),
         bool(np.diff(books.flows.hidden[first:]).any()),
     )
-
-
-def _price_step(book: Ints) -> int:
-    """The tick is not in the data, and is not always a cent. Quotes are whole multiples of it."""
-    quoted = book[..., [ASK_SIZE, BID_SIZE]] > 0
-    return int(np.gcd.reduce(np.unique(book[..., [ASK_PRICE, BID_PRICE]][quoted])))
 
 
 def check_enough(data: Measurements) -> None:

@@ -13,14 +13,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SECOND = 1_000_000_000
-DAY = 86_400 * SECOND
+MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86_400 * SECOND
 PRICE_SCALE = 10_000
 
 Spans = tuple[tuple[int, int], ...]
 Time = TypeVar("Time", int, Ints)
 
-# Event kinds. A HALT's price is a code: -1 halted, 0 quoting only, 1 trading again.
+# Event kinds.
 ADD, CANCEL, DELETE, EXECUTION, HIDDEN_EXECUTION, CROSS, HALT = range(1, 8)
+# A HALT's price is one of these codes: halted, quoting only, or trading again.
+HALTED, QUOTING, TRADING = -1, 0, 1
 
 # The last axis of a book. A level is empty if, and only if, its size is 0.
 ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE = range(4)

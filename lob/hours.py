@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lob.base.arrays import Ints
-from lob.day import CROSS, HALT, SECOND, Spans
+from lob.day import CROSS, DAY, HALT, HALTED, HOUR, MINUTE, SECOND, TRADING, Spans
 from lob.spellings import format_clock
 
-OPEN, EARLY_CLOSE, CLOSE, END_OF_DAY = (seconds * SECOND for seconds in (34_200, 46_800, 57_600, 86_400))
+OPEN, EARLY_CLOSE, CLOSE = 9 * HOUR + 30 * MINUTE, 13 * HOUR, 16 * HOUR
+EXTENDED_OPEN, EXTENDED_CLOSE = 4 * HOUR, 20 * HOUR
 # A file that is silent for longer than this at either end is taken to be an excerpt.
-LONGEST_SILENCE = 60 * SECOND
-
-EXTENDED_OPEN, EXTENDED_CLOSE = 4 * 3600 * SECOND, 20 * 3600 * SECOND
+LONGEST_SILENCE = MINUTE
 
 # The order ids of auction rows.
 OPENING_CROSS, CLOSING_CROSS = -1, -2
-_HALTED, _TRADING = -1, 1
+
+# Dates on which the rule of `regular_close` is wrong, and whether they closed early.
 _IRREGULAR_HALF_DAYS = {
     dt.date(1997, 12, 26): True,
     dt.date(1999, 12, 31): True,
@@ -27,7 +27,17 @@ _IRREGULAR_HALF_DAYS = {
     dt.date(2003, 12, 26): True,
 }
 
-Halts = tuple[tuple[int, int], ...]
+
+@dataclass(frozen=True)
+class TradableHours:
+    """The fields of a `Day` that say when it can be traded. `notes` tell the user what data it lacks."""
+
+    open: int
+    close: int
+    halts: Spans = ()
+    breaks: Spans = ()
+    extended: tuple[int, int] | None = None
+    notes: tuple[str, ...] = ()
 
 
 def regular_close(date: dt.date) -> int:
@@ -72,11 +82,11 @@ class Hours:
 
     date: dt.date
     start: int = 0
-    end: int = END_OF_DAY
+    end: int = DAY
     first: int | None = None
     last: int = 0
     _opened: int = 0
-    _closed: int = END_OF_DAY
+    _closed: int = DAY
     _halts: list[tuple[int, int]] = field(default_factory=list)
     _halted_since: int | None = None
     _seen_marker: bool = False
@@ -96,12 +106,12 @@ class Hours:
                 self._closed = min(self._closed, int(time[row]))
 
     def _mark(self, time: int, code: int) -> None:
-        if not self._seen_marker and code != _HALTED:
+        if not self._seen_marker and code != HALTED:
             self._halted_since = 0  # the first marker ends a halt, so that began before the file
         self._seen_marker = True
-        if code != _TRADING and self._halted_since is None:
+        if code != TRADING and self._halted_since is None:
             self._halted_since = time
-        elif code == _TRADING and self._halted_since is not None:
+        elif code == TRADING and self._halted_since is not None:
             self._halts.append((self._halted_since, time))
             self._halted_since = None
 
@@ -120,20 +130,21 @@ class Hours:
         return open, max(open, close)
 
     @property
-    def extended(self) -> tuple[int, int] | None:
-        return extended_hours(self.date, *self.covered, self.first or 0, self.last)
-
-    @property
-    def halts(self) -> Halts:
-        unended = [] if self._halted_since is None else [(self._halted_since, END_OF_DAY)]
+    def halts(self) -> Spans:
+        unended = [] if self._halted_since is None else [(self._halted_since, DAY)]
         return tuple((start, end) for start, end in self._halts + unended if start < end)
 
-    def shortfall(self) -> str | None:
+    def tradable(self) -> TradableHours:
+        extended = extended_hours(self.date, *self.covered, self.first or 0, self.last)
+        note = self._describe_missing(has_extended_hours=extended is not None)
+        return TradableHours(*self.covered, self.halts, extended=extended, notes=(note,) if note else ())
+
+    def _describe_missing(self, has_extended_hours: bool) -> str | None:
         """A sentence for the user, if the data covers less than it claims."""
         open, close = self.covered
         if open == close:
             span = format_hours(self.first or 0, self.last)
-            if self.extended:
+            if has_extended_hours:
                 return (
                     f"its events ({span}) span no continuous trading in regular hours. They are used only "
                     "where --window asks for their hours."

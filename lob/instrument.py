@@ -8,6 +8,8 @@ from typing import Any
 from lob.base.errors import InputError
 
 NEW_YORK = "America/New_York"
+# The venue of a US stock that names none, as in LOBSTER and ITCH files.
+NASDAQ = "XNAS"
 MOST_SHARES = 10**9
 # Sizes are counted in float64, which is exact up to 9e15.
 MOST_LOTS = 10**15

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -151,6 +152,12 @@ def format_clock(seconds: int) -> str:
 
 def format_window(start: int, end: int) -> str:
     return f"{format_clock(start)}-{format_clock(end)}"
+
+
+def first_few(texts: Sequence[str], separator: str, most: int = 5) -> str:
+    """The start of a long list, as 'a, b, and 12 more'."""
+    more = [f"and {len(texts) - most:,} more"] if len(texts) > most else []
+    return separator.join([*texts[:most], *more])
 
 
 def fold_name(value: Any) -> Any:

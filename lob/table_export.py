@@ -9,6 +9,7 @@ import numpy as np
 
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
+from lob.base.files import atomic_path
 from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE, EXECUTION, HIDDEN_EXECUTION, SECOND, Day
 from lob.sampling import sample_books
 from lob.spellings import parse_duration
@@ -47,14 +48,9 @@ def export_table(
     stem = f"{quote(day.symbol, safe='@').replace('.', '%2E')}_{day.date}"
     books, trades = (Path(folder).expanduser() / f"{stem}_{kind}.{format}" for kind in ("books", "trades"))
     try:
-        books.parent.mkdir(parents=True, exist_ok=True)
         for table, path in zip(tables, (books, trades), strict=True):
-            draft = path.with_name(f".{path.name}")
-            try:
+            with atomic_path(path) as draft:
                 (table.to_csv if format == "csv" else table.to_parquet)(draft, index=False)
-                draft.replace(path)
-            finally:
-                draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot write to {folder}: {error.strerror or error}. Choose another folder."

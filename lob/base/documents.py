@@ -37,6 +37,11 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
+def decode_leniently(data: bytes) -> str:
+    """For a look at a file that may be cut off, or may not be text: bad bytes are replaced."""
+    return data.decode(detect_encoding(data), errors="replace")
+
+
 def refuse_newer(document: dict[str, Any], newest: int, origin: str) -> None:
     """A later release's file would fail on keys that this one does not know, which would hide the cause."""
     version = document.get("format_version")

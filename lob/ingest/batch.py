@@ -20,9 +20,11 @@ from lob.formats.databento.ingest import ingest_databento
 from lob.formats.lobster.pairs import Pair
 from lob.ingest.discovery import discover
 from lob.ingest.pieces import Piece
-from lob.ingest.publishing import Publisher, some
+from lob.ingest.publishing import Publisher
 from lob.ingest.recognition import FeedFormat
 from lob.ingest.result import Ingested
+from lob.instrument import NASDAQ
+from lob.spellings import first_few
 from lob.store.catalog import list_symbols
 from lob.store.layout import path_of
 from lob.store.reader import read_chunks
@@ -83,11 +85,11 @@ def ingest_paths(
     failures = found.failures + [failure for outcome in outcomes for failure in outcome.failures]
     failures += publisher.failures
     if found.skipped:
-        warnings.append(f"Skipped, as not market data: {some(found.skipped, ', ')}.")
+        warnings.append(f"Skipped, as not market data: {first_few(found.skipped, ', ')}.")
     seen = {symbol for outcome in outcomes for symbol in outcome.seen}
     stored = {name for day in days for name in (day.symbol, day.symbol.rpartition("@")[0])}
     stored |= {
-        f"{day.symbol}@XNAS" for day in days if day.instrument.is_us_stock and not day.instrument.venue
+        f"{day.symbol}@{NASDAQ}" for day in days if day.instrument.is_us_stock and not day.instrument.venue
     }
     if seen and (missing := sorted((request.symbols or set()) - stored)):
         absent = [symbol for symbol in missing if symbol not in seen]
@@ -100,7 +102,9 @@ def ingest_paths(
     if request.date and dates and request.date not in dates and not days:
         failures.insert(0, f"The data covers {dates[0]} to {dates[-1]}, not {request.date}. Check the date.")
     if not days:
-        raise InputError(some(failures or warnings or ["The data holds no events. Check the files."], "\n"))
+        raise InputError(
+            first_few(failures or warnings or ["The data holds no events. Check the files."], "\n")
+        )
     counts = sum((outcome.counts for outcome in outcomes), Counter[str]())
     integrity = {"unknown_orders": 0, "crossed_states": 0, **counts}
     return Ingested(days, list(dict.fromkeys(warnings)), failures, integrity)

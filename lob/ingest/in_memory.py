@@ -13,12 +13,12 @@ from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.base.parallel import cores
 from lob.day import Events
-from lob.formats.common.checks import check_order
 from lob.formats.common.lines import Block
 from lob.formats.common.sources import Source
 from lob.formats.lobster.pairs import Pair
-from lob.formats.lobster.reading import Agreement, LobsterFile, ParsedRows, as_events, unequal_rows
+from lob.formats.lobster.reading import Agreement, LobsterFile, ParsedRows, in_time_order, unequal_rows
 from lob.ingest.discovery import discover
+from lob.store.rows import as_events
 
 
 def read_lobster(message_path: str | os.PathLike[str]) -> Events:
@@ -50,10 +50,8 @@ def _read_pair(message_source: Source, book_source: Source) -> Events:
         with ThreadPoolExecutor(cores()) as pool:
             for worker in [pool.submit(file.work) for file in (messages, books) for _ in range(cores())]:
                 worker.result()
-    before = 0
-    for rows in messages.pieces():
-        check_order(rows.values[:, 0], before, rows.where)
-        before = rows.values[-1, 0]
+    for _ in in_time_order(messages.pieces()):
+        pass
     columns, book = np.ascontiguousarray(messages.gather().T), books.gather()
     if columns.shape[1] != len(book):
         raise unequal_rows(message, columns.shape[1], orderbook, len(book))

@@ -15,10 +15,10 @@ import numpy as np
 from lob.base.arrays import Ints
 from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, DAY, SECOND, Day, Events, Spans
 from lob.formats.common.calendars import SHORTEST_BREAK, describe_gaps, sessions_on
-from lob.hours import LONGEST_SILENCE, Hours, between, merge_spans
+from lob.hours import LONGEST_SILENCE, Hours, TradableHours, between, merge_spans
 from lob.periods import describe_cover
 from lob.store.reader import read_chunks, row_groups
-from lob.store.rows import COLUMNS, TIME
+from lob.store.rows import TIME, as_messages
 from lob.store.writer import DayWriter
 
 # Files cut by the recorder's clock overlap by a little on the exchange's.
@@ -142,7 +142,7 @@ def _agree(one: Piece, other: Piece, start: int, end: int) -> bool:
 def _fingerprint(piece: Piece, start: int, end: int, price_scale: int, size_step: float) -> bytes:
     messages, books, found = hashlib.sha256(), hashlib.sha256(), False
     for events in piece.events(start, end, price_scale, size_step):
-        messages.update(np.stack([getattr(events, name) for name in COLUMNS], axis=1).data)
+        messages.update(as_messages(events).data)
         books.update(np.ascontiguousarray(events.book).data)
         found = True
     return (messages.digest() + books.digest()) * found
@@ -184,11 +184,8 @@ def restate(piece: Piece, day: Day, scratch: Path) -> Piece:
 
 
 def _finished(writer: DayWriter, day: Day, like: Piece) -> Piece:
-    facts = {
-        name: getattr(day, name)
-        for name in ("instrument", "breaks", "extended", "closure", "inferred_trades")
-    }
-    writer.finish(day.open, day.close, day.halts, **facts)
+    hours = TradableHours(day.open, day.close, day.halts, day.breaks, day.extended)
+    writer.finish(hours, day.instrument, day.closure, day.inferred_trades)
     assert writer.draft
     return replace(like, day=writer.draft.day, path=writer.draft.path, stored=False)
 

@@ -12,19 +12,15 @@ from pathlib import Path
 from lob.base.errors import InputError
 from lob.day import Day
 from lob.ingest.pieces import Piece, conflict, have_same_events, join, restate
-from lob.instrument import Instrument
-from lob.spellings import parse_symbol
+from lob.instrument import NASDAQ, Instrument
+from lob.spellings import first_few, parse_symbol
 from lob.store.catalog import list_symbols
 from lob.store.layout import files_by_date, folder_of, path_of, preferred
 from lob.store.reader import is_intact
 from lob.store.staging import depth_warning, make_durable, publish, stored_day
 from lob.store.writer import Draft
 
-# LOBSTER and ITCH name no venue, since they have only the one.
-_NASDAQ, _UNNAMED = "XNAS", "OTHER"
-
-
-_LISTED = 5
+_UNKNOWN_VENUE = "OTHER"
 
 
 class Names:
@@ -58,7 +54,7 @@ class Names:
         plain, holder = instrument.symbol, self._holder(instrument.symbol)
         if holder and _are_one(holder, instrument):
             return plain
-        qualified = parse_symbol(f"{plain}@{_venue(instrument) or _UNNAMED}")
+        qualified = parse_symbol(f"{plain}@{_venue(instrument) or _UNKNOWN_VENUE}")
         if holder:
             kind = "a US stock" if holder.is_us_stock else "another instrument"
             place = f" on {_venue(holder)}" * bool(_venue(holder))
@@ -80,7 +76,7 @@ def days_of(root: Path, name: str) -> Iterator[Day]:
 
 
 def _venue(instrument: Instrument) -> str:
-    return instrument.venue or _NASDAQ * instrument.is_us_stock
+    return instrument.venue or NASDAQ * instrument.is_us_stock
 
 
 def _are_one(one: Instrument, other: Instrument) -> bool:
@@ -102,7 +98,7 @@ class Publisher:
         groups: dict[tuple[str, dt.date, int], list[Piece]] = defaultdict(list)
         # Of several venues that arrive together under one name, Nasdaq keeps it.
         for piece in sorted(
-            pieces, key=lambda each: (not each.stored, each.day.instrument.venue not in ("", "XNAS"))
+            pieces, key=lambda each: (not each.stored, each.day.instrument.venue not in ("", NASDAQ))
         ):
             day = names.settle(piece.day)
             own = piece if day == piece.day else restate(piece, day, self._scratch)
@@ -127,7 +123,7 @@ class Publisher:
         ]
         days = [preferred(depths[key]) for key in sorted(depths)]
         if texts := [text for day in days if (text := depth_warning(self._root, day))]:
-            self.warnings.append(some(texts, " "))
+            self.warnings.append(first_few(texts, " "))
         self._check_money(days)
         return days
 
@@ -198,9 +194,3 @@ class Publisher:
                     f"The stored days of {name} differ in their multiplier, currency or time zone. Ingest "
                     "them all with the same options."
                 )
-
-
-def some(texts: list[str], separator: str) -> str:
-    """The first few of a long list."""
-    more = [f"and {len(texts) - _LISTED:,} more"] if len(texts) > _LISTED else []
-    return separator.join(texts[:_LISTED] + more)

@@ -5,8 +5,9 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from lob.base.documents import detect_encoding
+from lob.base.documents import decode_leniently
 from lob.formats.common.intake import Intake
+from lob.formats.common.parquet import PARQUET
 from lob.formats.common.sources import Source
 from lob.formats.lobster.pairs import PATTERN
 
@@ -49,9 +50,11 @@ def recognise(source: Source, head: bytes) -> FeedFormat | None:
     """The formats whose files stand alone. `head` is the file's first unpacked bytes."""
     from lob.formats.databento import ingest as databento
 
-    if not head.startswith(b"PAR1") and databento.recognises(head):
+    if head.startswith(PARQUET):
+        return None
+    if databento.recognises(head):
         return FeedFormat(source, databento.ingest_databento)
-    if b"\0" in head and not head.startswith(b"PAR1"):
+    if b"\0" in head:
         from lob.formats.itch.ingest import ingest_itch, recognises
         from lob.formats.itch.recognition import date_in
 
@@ -62,7 +65,7 @@ def recognise(source: Source, head: bytes) -> FeedFormat | None:
 
 def stands_for_data(source: Source, head: bytes) -> str | None:
     """Why a file that surely stands for market data cannot be read."""
-    if _MERGED_ROW.search(_text(head)):
+    if _MERGED_ROW.search(decode_leniently(head)):
         return (
             f"{source.name} has LOBSTER's messages and books side by side. Split it: the first six columns "
             f"into a file named like {PATTERN}, and the rest into one with orderbook in place of message."
@@ -87,9 +90,9 @@ def unknown_format(source: Source, head: bytes) -> str | None:
         )
     if "liquidations" in source.name.lower():
         return f"{source.name} holds liquidations, and no books. Ingest that day's books and trades."
-    if '"depthUpdate"' in _text(head):
+    if '"depthUpdate"' in decode_leniently(head):
         return f"{source.name} is a Binance stream, but not in UTF-8 with one message a line. Save it so."
-    if re.match(r'\s*(\d+ )?\[?\s*\{.*"(bids|asks|levels)"', _text(head), re.DOTALL):
+    if re.match(r'\s*(\d+ )?\[?\s*\{.*"(bids|asks|levels)"', decode_leniently(head), re.DOTALL):
         return (
             f"{source.name} holds books as JSON, but not as Binance or Databento write them. Save them as "
             "CSV or Parquet, with a row for each book and columns such as time, bid_price_1 and bid_size_1."
@@ -98,13 +101,9 @@ def unknown_format(source: Source, head: bytes) -> str | None:
 
 
 def looks_like_lobster(head: bytes) -> bool:
-    return bool(_LOBSTER_ROW.search(_text(head)))
+    return bool(_LOBSTER_ROW.search(decode_leniently(head)))
 
 
 def _described(source: Source, head: bytes, kinds: dict[bytes, str]) -> str | None:
     start = head[:64].lstrip().lower()
     return next((f"{source.name} is {what}." for mark, what in kinds.items() if start.startswith(mark)), None)
-
-
-def _text(head: bytes) -> str:
-    return head.decode(detect_encoding(head), errors="replace")

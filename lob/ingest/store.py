@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lob.base.errors import InputError
 from lob.base.progress import Progress, silent
 from lob.day import Day
 from lob.ingest.result import Ingested
@@ -64,9 +63,4 @@ class Store(Catalog):
         """
         from lob.formats.lobster.export import export_day
 
-        if not day.instrument.is_us_stock or day.instrument.size_step != 1:
-            raise InputError(
-                f"A LOBSTER pair holds only a US stock in whole shares, which {day.symbol} is not. Write it "
-                "as a table: give --every 1s, or call bookwalk.export_table."
-            )
         return export_day(day, self.read(day), Path(folder).expanduser())

@@ -25,9 +25,21 @@ def empty_book(levels: int) -> Ints:
     return np.tile(np.array([NO_ASK, 0, NO_BID, 0]), levels)
 
 
+def as_messages(events: Events) -> Ints:
+    """Events × 6, without their books."""
+    return np.stack([getattr(events, name) for name in COLUMNS], axis=1)
+
+
+def as_events(messages: Ints, books: Ints) -> Events:
+    """From 6 × events and events × (4 × levels)."""
+    time, kind, order_id, size, price, direction = messages
+    book = books.reshape(len(books), books.shape[1] // 4, 4)
+    return Events(time, kind, order_id, size, price, direction, book)
+
+
 def to_rows(events: Events, book: Ints) -> Ints:
     """Events × 6 or longer. Raises ValueError unless each side is in price order, with empty levels last."""
-    messages = np.stack([getattr(events, name) for name in COLUMNS], axis=1).astype(np.int64, copy=False)
+    messages = as_messages(events).astype(np.int64, copy=False)
     books = np.require(events.book, np.int64, ["C", "W"]).reshape(len(events), len(book))
     pieces, done = [np.empty((0, 6), np.int64)], 0
     while done < len(events):
@@ -64,8 +76,7 @@ def rebuild_columns(columns: Ints, book: Ints, levels: int | None = None) -> Eve
     messages = np.empty((6, count), np.int64)
     books = np.empty((count, 4 * levels if levels else len(book)), np.int64)
     _rebuild(columns, book, messages, books)
-    time, kind, order_id, size, price, direction = messages
-    return Events(time, kind, order_id, size, price, direction, books.reshape(count, books.shape[1] // 4, 4))
+    return as_events(messages, books)
 
 
 @inline_kernel

@@ -6,14 +6,15 @@ import io
 import json
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lob.base.arrays import Ints
-from lob.day import PRICE_SCALE, Day, Events, Spans
+from lob.day import PRICE_SCALE, Day, Events
+from lob.hours import TradableHours
+from lob.instrument import US_STOCK, Instrument
 from lob.store.layout import FOOTER_KEY, footer_of
 from lob.store.rows import COLUMNS, KIND, empty_book, to_rows
 
@@ -40,7 +41,6 @@ class DayWriter:
     ) -> None:
         self.symbol, self.date, self.levels, self.price_scale = symbol, date, levels, price_scale
         self.draft: Draft | None = None
-        self.notes: list[str] = []
         self._path, self._spool = path, f"{path}.rows"
         self._held = bytearray()
         self._spooled = 0
@@ -66,12 +66,19 @@ class DayWriter:
                 self._spooled += spool.write(self._held) + spool.write(np.ascontiguousarray(rows).data)
             self._held.clear()
 
-    def finish(self, open: int, close: int, halts: Spans = (), **facts: Any) -> None:
-        """Close the draft. `facts` are the Day's optional fields. A day with no events leaves no draft."""
+    def finish(
+        self,
+        hours: TradableHours,
+        instrument: Instrument = US_STOCK,
+        closure: tuple[int, int] | None = None,
+        inferred_trades: bool = False,
+    ) -> None:
+        """Close the draft, with the rest of its `Day`. A day with no events leaves no draft."""
         self._write_group(np.empty((0, len(COLUMNS)), np.int64))
         if self._parquet is None:
             return
-        open, close, halts = int(open), int(close), tuple((int(start), int(end)) for start, end in halts)
+        open, close = int(hours.open), int(hours.close)
+        halts = tuple((int(start), int(end)) for start, end in hours.halts)
         day = Day(
             self.symbol,
             self.date,
@@ -81,8 +88,12 @@ class DayWriter:
             close,
             halts,
             self.price_scale,
-            "",
-            **facts,
+            digest="",
+            instrument=instrument,
+            breaks=hours.breaks,
+            extended=hours.extended,
+            closure=closure,
+            inferred_trades=inferred_trades,
         )
         identity = [self.symbol, str(self.date), self.levels, open, close, halts, self.price_scale]
         # A US stock's digest is the one that format 1 gave it, which stored policies and results refer to.
@@ -94,7 +105,7 @@ class DayWriter:
         self._parquet.close()
         self._parquet = None
         self._flush()
-        self.draft = Draft(day, self._path, tuple(self.notes))
+        self.draft = Draft(day, self._path, hours.notes)
 
     def _write_group(self, last: Ints) -> None:
         waiting = [np.frombuffer(bytes(self._held), "<i8")]

@@ -12,6 +12,7 @@ import numpy as np
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.base.jit import kernel, lean_kernel
+from lob.base.splitmix import STRIDE, as_uniform, mix
 from lob.day import ADD, CANCEL, DELETE, EXECUTION, HIDDEN_EXECUTION, NO_ASK, NO_BID, SECOND
 from lob.hours import CLOSE, OPEN
 from lob.synthetic.options import MarketOptions
@@ -59,11 +60,9 @@ def rows_per_step(levels: int) -> int:
 
 @kernel
 def _uniform(state: State) -> float:
-    """SplitMix64, in (0, 1): the same stream under any NumPy."""
-    state.random += np.uint64(0x9E3779B97F4A7C15)
-    bits = (state.random ^ (state.random >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float((((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52)
+    """The next random number, in (0, 1)."""
+    state.random += np.uint64(STRIDE)
+    return as_uniform(mix(state.random))
 
 
 @kernel

@@ -10,9 +10,9 @@ from isal import igzip
 from lob.base.arrays import Bytes, Ints
 from lob.base.files import atomic_path
 from lob.base.jit import inline_kernel, lean_kernel
-from lob.day import ADD, CANCEL, DELETE, EXECUTION, SECOND
+from lob.day import ADD, CANCEL, DELETE, EXECUTION, HOUR
 from lob.formats.itch.recognition import LENGTHS
-from lob.hours import CLOSE, OPEN
+from lob.hours import CLOSE, EXTENDED_CLOSE, EXTENDED_OPEN, OPEN
 from lob.synthetic.flow import TradingDay
 from lob.synthetic.options import MarketOptions
 
@@ -20,7 +20,7 @@ _A, _F, _D, _U, _X, _E, _C, _P, _BUY, _SELL, _PRINTABLE = b"AFDUXECPBSY"
 _PARTICIPANT = int.from_bytes(b"SYNT")
 _EVENTS_PER_SLICE = 1 << 19
 _LONGEST_ORDER_RECORD = 2 + LENGTHS["P"]
-_FIRST_MESSAGE, _SYSTEM_OPEN, _SYSTEM_CLOSE = (hours * 3600 * SECOND for hours in (3, 4, 20))
+_FIRST_MESSAGE, _SYSTEM_OPEN, _SYSTEM_CLOSE = 3 * HOUR, EXTENDED_OPEN, EXTENDED_CLOSE
 
 
 def write_day(markets: Sequence[MarketOptions], path: Path) -> None:

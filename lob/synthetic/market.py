@@ -68,13 +68,11 @@ class SyntheticMarket(MarketOptions):
     def _chunks(self, day: int) -> Iterator["Events"]:
         import numpy as np
 
-        from lob.day import Events
+        from lob.store.rows import as_events
         from lob.synthetic.flow import TradingDay
 
         trading_day = TradingDay(self, day, all_depths=False)
         width = 6 + 4 * self.levels
         out = np.empty((trading_day.reserve + _CELLS_PER_CHUNK // width, width), np.int64)
         while len(rows := trading_day.fill(out)):
-            time, kind, order_id, size, price, direction = rows[:, :6].T.copy()
-            book = rows[:, 6:].copy().reshape(-1, self.levels, 4)
-            yield Events(time, kind, order_id, size, price, direction, book)
+            yield as_events(rows[:, :6].T.copy(), rows[:, 6:].copy())

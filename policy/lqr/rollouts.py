@@ -10,14 +10,14 @@ import numpy as np
 
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
-from lob.base.jit import inline_kernel, kernel
+from lob.base.jit import kernel
+from lob.base.splitmix import STRIDE, as_uniform, mix
 from policy.lqr.problem import Problem, square_root
 from policy.lqr.zeroth_order import BlackBox
 
 LAYERS = 256
 # Where the tail must begin for 256 layers of equal area to end exactly at the density's peak.
 TAIL = 3.6541528853610088
-STRIDE = 0x9E3779B97F4A7C15
 
 
 # Trajectories advance side by side, so that the innermost loops are long enough for vector instructions.
@@ -35,29 +35,16 @@ def ziggurat_edges() -> Floats:
     return np.array([*edges, 0.0])
 
 
-@inline_kernel
-def _mix(state: np.uint64) -> np.uint64:
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state ^ (state >> np.uint64(31))
-
-
-@inline_kernel
-def _share(bits: np.uint64) -> float:
-    """The top 52 bits as a number strictly between 0 and 1."""
-    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
-
-
 @kernel
 def fill_draws(seed: int, bounded: bool, edges: Floats, draws: Floats, lane: int) -> None:
     """Fill a column of `draws` with independent numbers of mean 0 and variance 1: normal, or uniform."""
-    state = _mix(np.uint64(seed))
+    state = mix(np.uint64(seed))
     stride = np.uint64(STRIDE)
     for row in range(len(draws)):
         while True:
             state += stride
-            bits = _mix(state)
-            x = 2 * _share(bits) - 1
+            bits = mix(state)
+            x = 2 * as_uniform(bits) - 1
             if bounded:
                 x *= math.sqrt(3.0)
                 break
@@ -69,15 +56,15 @@ def fill_draws(seed: int, bounded: bool, edges: Floats, draws: Floats, lane: int
             state += stride
             if layer == 0:
                 while True:
-                    beyond = -math.log(_share(_mix(state))) / TAIL
+                    beyond = -math.log(as_uniform(mix(state))) / TAIL
                     state += stride
-                    if -2 * math.log(_share(_mix(state))) > beyond * beyond:
+                    if -2 * math.log(as_uniform(mix(state))) > beyond * beyond:
                         break
                     state += stride
                 x = math.copysign(TAIL + beyond, x)
                 break
             low, high = math.exp(-outer * outer / 2), math.exp(-inner * inner / 2)
-            if low + _share(_mix(state)) * (high - low) < math.exp(-x * x / 2):
+            if low + as_uniform(mix(state)) * (high - low) < math.exp(-x * x / 2):
                 break
         draws[row, lane] = x
 

@@ -42,6 +42,7 @@ from lob.formats.common.level_updates import LevelBook, LevelUpdates
 from lob.formats.common.snapshots import Opener, Recording, executions, record
 from lob.formats.common.sources import Source
 from lob.formats.common.trading_days import LATEST
+from lob.spellings import first_few
 
 # Messages wait this long for the trades, tickers and snapshots that were written after them.
 WAIT = 10 * SECOND
@@ -153,7 +154,7 @@ def ingest_binance(market: RecordedMarket, others: Sequence[Source], source: Sou
 class _BinanceReading:
     def __init__(self, market: RecordedMarket, sources: Sequence[Source], intake: Intake) -> None:
         self._market, self._sources, self._intake = market, sources, intake
-        self.name = sources[0].name + f" and {len(sources) - 1:,} more" * (len(sources) > 1)
+        self.name = first_few([source.name for source in sources], " ", most=1)
         self._kinds: Counter[int] = Counter()
         self._done = [0.0] * len(sources)
 

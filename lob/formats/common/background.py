@@ -3,18 +3,22 @@
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from typing import TypeVar
 
 Item = TypeVar("Item")
 
-_AHEAD = 2
 
+def in_background(items: Generator[Item, None, None], ahead: int = 2) -> Generator[Item, None, None]:
+    """The same items, none of which may be None, and the same error if there is one.
 
-def in_background(items: Generator[Item, None, None]) -> Generator[Item, None, None]:
-    """The same items, none of which may be None, and the same error if there is one."""
-    with closing(items), ThreadPoolExecutor(1) as reader:
-        pending = deque(reader.submit(next, items, None) for _ in range(_AHEAD))
+    At most `ahead` items are made beyond the one that the caller has.
+    """
+    reader = ThreadPoolExecutor(1)
+    try:
+        pending = deque(reader.submit(next, items, None) for _ in range(ahead))
         while (item := pending.popleft().result()) is not None:
             pending.append(reader.submit(next, items, None))
             yield item
+    finally:
+        reader.shutdown(cancel_futures=True)
+        items.close()

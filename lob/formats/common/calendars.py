@@ -9,18 +9,19 @@ import difflib
 import functools
 import threading
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
-from lob.day import DAY, SECOND, Spans, midnight
+from lob.day import DAY, MINUTE, SECOND, Spans, midnight
 from lob.hours import (
     LONGEST_SILENCE,
     OPEN,
     Hours,
+    TradableHours,
     between,
     extended_hours,
     format_hours,
@@ -33,7 +34,6 @@ ALWAYS_OPEN, US_STOCKS = "24/7", "XNYS"
 _building = threading.Lock()
 
 
-MINUTE = 60 * SECOND
 # Without a calendar, a silence this long is taken for a scheduled break, and a shorter one for a gap.
 SHORTEST_BREAK = 10 * MINUTE
 # A gap is a silence this many times the usual long one, and above a floor for the kind of market.
@@ -106,18 +106,6 @@ def _year_of(name: str, year: int) -> Any:
         ) from None
 
 
-@dataclass(frozen=True)
-class Cover:
-    """The fields of `Day` that say what is tradable, and what to tell the user of them."""
-
-    open: int
-    close: int
-    halts: Spans = ()
-    breaks: Spans = ()
-    extended: tuple[int, int] | None = None
-    notes: list[str] = field(default_factory=list)
-
-
 class Coverage:
     """Watches one trading date's events. It keeps two numbers for each second that has any."""
 
@@ -139,7 +127,7 @@ class Coverage:
         self._after.append(time[turns + 1])
         self.hours.last = int(time[-1])
 
-    def cover(self, gaps: Iterable[tuple[int, int]], heard_until: int | None = None) -> Cover:
+    def cover(self, gaps: Iterable[tuple[int, int]], heard_until: int | None = None) -> TradableHours:
         """`gaps` are those that the feed declared. At `heard_until` its file was still going on."""
         instrument, hours = self._instrument, self.hours
         first, last = hours.first or 0, hours.last
@@ -147,11 +135,10 @@ class Coverage:
             self.hear(np.array([heard_until]))
         if instrument.is_us_stock:
             silences = self._silences((hours.covered,), _STOCK_FLOOR)
-            notes = list(filter(None, [hours.shortfall()]))
             # That a file goes on to other dates does not show that it holds this one's evening.
             evening = last if hours.last >= DAY else hours.last
             extended = extended_hours(hours.date, *hours.covered, first, evening)
-            cover = Cover(*hours.covered, extended=extended, notes=notes)
+            cover = replace(hours.tradable(), extended=extended)
         elif instrument.calendar:
             sessions = sessions_on(instrument.calendar, hours.date)
             silences = self._silences(sessions, _CALENDAR_FLOOR)
@@ -161,7 +148,7 @@ class Coverage:
         missing = merge_spans([*gaps, *silences])
         inside = [(start, end) for start, end in missing if start < cover.close and end > cover.open]
         halts = merge_spans([*hours.halts, *cover.halts, *missing])
-        return replace(cover, halts=halts, notes=cover.notes + describe_gaps(inside, cover.close))
+        return replace(cover, halts=halts, notes=(*cover.notes, *describe_gaps(inside, cover.close)))
 
     def _silences(self, sessions: Spans, floor: int) -> Spans:
         """The stretches of these sessions that are silent far longer than is usual in them."""
@@ -176,32 +163,33 @@ class Coverage:
         return tuple(zip(starts[long].tolist(), ends[long].tolist(), strict=True))
 
 
-def _on_schedule(sessions: Spans, first: int, last: int) -> Cover:
+def _on_schedule(sessions: Spans, first: int, last: int) -> TradableHours:
     held = [(start, end) for start, end in sessions if first < end and last > start]
     if not held or first == last:
         note = f"its events ({format_hours(first, last)}) span no session, so nothing in it is tradable."
-        return Cover(first, first, notes=[note])
+        return TradableHours(first, first, notes=(note,))
     open = held[0][0] if first <= held[0][0] + LONGEST_SILENCE else first
     close = held[-1][1] if last >= held[-1][1] - LONGEST_SILENCE else last
     whole = sessions[0][0], sessions[-1][1]
     note = f"its events cover only {format_hours(open, close)} of {format_hours(*whole)}."
-    return Cover(open, close, breaks=between(held), notes=[note] * ((open, close) != whole))
+    return TradableHours(open, close, breaks=between(held), notes=(note,) * ((open, close) != whole))
 
 
-def _from_data(first: int, last: int, silences: Spans) -> tuple[Cover, Spans]:
+def _from_data(first: int, last: int, silences: Spans) -> tuple[TradableHours, Spans]:
     """Sessions are the runs of events between long silences. Also returns the shorter silences in them."""
     edges = [first, *(edge for start, end in silences for edge in (start - 1, end)), last]
     runs = list(zip(edges[::2], edges[1::2], strict=True))
     runs = [(start, end) for start, end in runs if end - start > _LONE] or runs[:1]
     sessions = merge_spans(runs, SHORTEST_BREAK - 1)
     if not sessions:
-        return Cover(first, first, notes=["its events share one time, so nothing in it is tradable."]), ()
+        note = "its events share one time, so nothing in it is tradable."
+        return TradableHours(first, first, notes=(note,)), ()
     gaps = tuple((start + 1, end) for start, end in between(runs) if end - start < SHORTEST_BREAK)
     rounded = [(_on_the_minute(start, down=True), _on_the_minute(end, down=False)) for start, end in sessions]
     rounded = [new if new[0] < new[1] else old for new, old in zip(rounded, sessions, strict=True)]
     # Until a session's first event, the book on view is the last session's.
     stale = tuple((new[0], old[0]) for new, old in zip(rounded, sessions, strict=True))
-    return Cover(rounded[0][0], rounded[-1][1], stale, between(rounded)), gaps
+    return TradableHours(rounded[0][0], rounded[-1][1], stale, between(rounded)), gaps
 
 
 def _on_the_minute(time: int, down: bool) -> int:

@@ -15,6 +15,7 @@ from lob.day import (
     BID_PRICE,
     BID_SIZE,
     CROSS,
+    DAY,
     EXECUTION,
     HALT,
     NO_ASK,
@@ -22,7 +23,6 @@ from lob.day import (
     Day,
     Events,
 )
-from lob.hours import END_OF_DAY
 
 # Far above any real size, and low enough that a level's running total cannot overflow.
 MAX_SIZE = 10**12
@@ -84,7 +84,7 @@ def check_books(books: Ints, where: Where, ceiling: int = NO_ASK) -> int:
 def _first_bad_message(messages: Ints) -> tuple[int, int]:
     for row in range(len(messages)):
         kind, price = messages[row, 1], messages[row, 4]
-        if not 0 <= messages[row, 0] <= END_OF_DAY:
+        if not 0 <= messages[row, 0] <= DAY:
             return row, _TIME
         if not ADD <= kind <= HALT:
             return row, _KIND

@@ -17,9 +17,13 @@ from lob.store.writer import DayWriter, Draft
 # For sources that hold every order, and so have no depth of their own.
 DEFAULT_LEVELS = 10
 
+Warn = Callable[[str], None]
+
 
 @dataclass(frozen=True)
 class Request:
+    """The options of one ingest. None keeps every symbol, level or date."""
+
     symbols: frozenset[str] | None = None
     levels: int | None = None
     date: dt.date | None = None
@@ -37,7 +41,11 @@ class Request:
 
 
 class Intake:
-    """One reader's drafts and findings. They count only if the reader returns without raising."""
+    """One reader's drafts and findings. They count only if the reader returns without raising.
+
+    `seen` and `dates` are what the file holds, asked for or not. A reader sets `named_by_user` if the file
+    has no symbol, and `--symbols` gave it one.
+    """
 
     def __init__(
         self, folder: Path, request: Request, progress: Callable[[float], None] = lambda done: None
@@ -60,6 +68,16 @@ class Intake:
         writer = DayWriter(path, parse_symbol(symbol), date, levels, price_scale)
         self._writers.append(writer)
         return writer
+
+    def wants(self, symbol: str, venue: str) -> bool:
+        """Whether the user asked for every symbol, or for this one with or without its venue."""
+        return not self.symbols or not self.symbols.isdisjoint({symbol, f"{symbol}@{venue}"})
+
+    def levels_to_keep(self, file: str, held: int) -> int:
+        """Of the levels that a file holds. Warns if the user asked for more."""
+        if self.levels and self.levels > held:
+            self.warn(f"{file} has only {held} of the {self.levels} levels asked for.")
+        return min(self.levels or held, held)
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)

@@ -242,6 +242,15 @@ class MessageBook:
         """Adds of a live id or without a size or price (ignored), and removals of more than was there."""
         return int(self._tally[CONTRADICTORY])
 
+    @property
+    def integrity(self) -> dict[str, int]:
+        """Those three counts, under their names in an ingest's result."""
+        return {
+            "unknown_orders": self.unknown_orders,
+            "crossed_states": self.crossed_states,
+            "contradictions": self.contradictions,
+        }
+
     def _grow(self, spare: int = 0) -> None:
         if 2 * (self._tally[LIVE] + spare) >= len(self._orders):
             larger = np.zeros((2 * len(self._orders), 3), np.int64)

@@ -345,9 +345,8 @@ def record(intake: Intake, file: str, read: Callable[[Opener], None]) -> list[Re
     finer: dict[Instrument, PriceGrid] = {}
 
     def open_recording(instrument: Instrument) -> Recording | None:
-        names = {instrument.symbol, f"{instrument.symbol}@{instrument.venue}"}
         intake.saw([instrument.symbol])
-        if (intake.symbols and not intake.symbols & names) or (finer and instrument not in finer):
+        if not intake.wants(instrument.symbol, instrument.venue) or (finer and instrument not in finer):
             return None
         recordings[instrument] = Recording(intake, file, instrument, finer.get(instrument, PriceGrid()))
         return recordings[instrument]

@@ -22,8 +22,8 @@ import numpy as np
 
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
-from lob.day import DAY, PRICE_SCALE, SECOND, Events, midnight
-from lob.formats.common.calendars import MINUTE, Coverage
+from lob.day import DAY, HOUR, MINUTE, PRICE_SCALE, SECOND, Events, midnight
+from lob.formats.common.calendars import Coverage
 from lob.formats.common.intake import Intake
 from lob.instrument import Instrument
 from lob.store.rows import (
@@ -40,7 +40,7 @@ from lob.store.rows import (
 from lob.store.writer import DayWriter
 
 # A Friday night's session ends by this time on Saturday, and Monday's own begins after it.
-NIGHT_END = 6 * 3600 * SECOND
+NIGHT_END = 6 * HOUR
 WEEKEND_DAYS = 2
 _CHINA = ("Asia/Shanghai", "Asia/Chongqing", "PRC")
 _SATURDAY, _SUNDAY = 5, 6
@@ -225,17 +225,9 @@ class TradingDays:
         start, end = self.instrument.day_start * SECOND, date.end - date.zero
         gaps = [(max(first - date.zero, start), min(last - date.zero, end)) for first, last in self._gaps]
         cover = date.coverage.cover(gaps, heard_until and min(heard_until - date.zero, end))
-        writer.symbol, writer.notes = self.instrument.symbol, cover.notes
-        writer.finish(
-            cover.open,
-            cover.close,
-            cover.halts,
-            instrument=self.instrument,
-            breaks=cover.breaks,
-            extended=cover.extended,
-            closure=(NIGHT_END, WEEKEND_DAYS) if writer.date in self._mondays else None,
-            inferred_trades=self.inferred_trades,
-        )
+        closure = (NIGHT_END, WEEKEND_DAYS) if writer.date in self._mondays else None
+        writer.symbol = self.instrument.symbol
+        writer.finish(cover, self.instrument, closure, self.inferred_trades)
 
     def _hold(self, rows: Ints) -> None:
         assert self._spool

@@ -13,9 +13,9 @@ import pyarrow as pa
 
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
-from lob.day import DAY, SECOND
+from lob.day import DAY, HOUR, SECOND
 from lob.formats.common.archives import printable
-from lob.formats.common.intake import DEFAULT_LEVELS, Intake
+from lob.formats.common.intake import DEFAULT_LEVELS, Intake, Warn
 from lob.formats.common.parquet import PARQUET, open_parquet
 from lob.formats.common.sources import Source
 from lob.formats.common.trading_days import LATEST, trading_date
@@ -40,9 +40,10 @@ from lob.formats.databento.records import (
     titles_in,
 )
 from lob.formats.databento.symbology import Symbology, read_symbology
-from lob.formats.databento.tables import TEXT_FIELDS, Converter, RowBlock, Warn, read_rows
+from lob.formats.databento.tables import TEXT_FIELDS, Converter, RowBlock, read_rows
 from lob.instrument import US_STOCK
 from lob.spec import FileOptions
+from lob.spellings import first_few
 from lob.store.catalog import list_symbols
 
 _ADVICE = "Correct that line, or use the file as Databento delivered it."
@@ -50,7 +51,6 @@ _FAULTS = (ValueError, pa.ArrowException)
 
 
 _YEAR_2000 = 946_684_800 * SECOND
-_HOUR = 3600 * SECOND
 
 
 _SYMBOLOGY = "symbology.json"
@@ -132,7 +132,7 @@ class _Split:
         self, sources: Sequence[Source], naming: Naming, intake: Intake, styles: dict[_Key, Style] | None
     ) -> None:
         self._sources, self._naming, self._intake, self._styles = sources, naming, intake, styles
-        self._file = sources[0].name + f" and {len(sources) - 1:,} more" * (len(sources) > 1)
+        self._file = first_few([source.name for source in sources], " ", most=1)
         self.books: dict[_Key, Book] = {}
         self._met: set[_Key] = set()
         self._symbols: dict[tuple[int, int, int], str] = {}
@@ -162,8 +162,8 @@ class _Split:
             )
         self._in_time_order &= bool((np.diff(received, prepend=self._last_received) > -SECOND).all())
         self._last_received, self._last_time = int(received[-1]), int(stamps[-1])
-        hours, which = np.unique(stamps // _HOUR, return_inverse=True)
-        new_york = np.array([trading_date(hour * _HOUR, US_STOCK).toordinal() for hour in hours.tolist()])[
+        hours, which = np.unique(stamps // HOUR, return_inverse=True)
+        new_york = np.array([trading_date(hour * HOUR, US_STOCK).toordinal() for hour in hours.tolist()])[
             which
         ]
         keys = np.stack([fields["publisher_id"], fields["instrument_id"], received // DAY, new_york])
@@ -196,7 +196,7 @@ class _Split:
         intake = self._intake
         if key.date:
             intake.dates.add(key.date)
-        if intake.symbols and not intake.symbols & {key.symbol, f"{key.symbol}@{key.venue}"}:
+        if not intake.wants(key.symbol, key.venue):
             return
         if (key.date and intake.date not in (None, key.date)) or (self._styles and key not in self._styles):
             return
@@ -212,9 +212,7 @@ class _Split:
         if held:
             from lob.formats.databento.mbp import MbpBook
 
-            if (intake.levels or 0) > held:
-                intake.warn(f"{self._file} has only {held} of the {intake.levels} levels asked for.")
-            self.books[key] = MbpBook(intake, instrument, min(intake.levels or held, held), style)
+            self.books[key] = MbpBook(intake, instrument, intake.levels_to_keep(self._file, held), style)
         else:
             from lob.formats.databento.mbo import OrderBook
 

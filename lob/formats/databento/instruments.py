@@ -19,7 +19,7 @@ from lob.formats.databento.tables import read_rows
 from lob.instrument import Instrument
 from lob.spellings import parse_symbol
 
-NASDAQ, OFF_MARKET = "XNAS", "XOFF"
+OFF_MARKET = "XOFF"
 # Their feeds give no trade a side.
 UNSIDED_VENUES = ("IEXG", "XCIS")
 # The calendar, or else the zone, and the currency where nearly every contract has the same.

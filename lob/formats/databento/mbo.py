@@ -52,7 +52,6 @@ _ADD, _CANCEL, _MODIFY, _TRADE, _FILL = b"ACMTF"
 
 
 _AT_ONCE = 1 << 15
-_COUNTS = ("unknown_orders", "crossed_states", "contradictions")
 
 
 @inline_kernel
@@ -189,7 +188,7 @@ class OrderBook(Book):
 
     def _start_afresh(self) -> None:
         self._write(self._builder.flush())
-        self._counts.update({name: getattr(self._builder, name) for name in _COUNTS})
+        self._counts.update(self._builder.integrity)
         self._builder = RecordBook(self.days.levels)
 
     def _end_restating(self) -> None:
@@ -209,8 +208,7 @@ class OrderBook(Book):
         self._end_restating()
         self._start_afresh()
         super().finish(file, heard_until)
-        for name, count in self._counts.items():
-            self._intake.count(name, count)
+        self._intake.counts.update(self._counts)
         instrument, unknown = self.days.instrument, self._counts["unknown_orders"]
         if not self._starts_whole and (unknown or _starts_late(self._first, instrument)):
             advice = "Start the download at 00:00 UTC, where Databento puts a snapshot, or use mbp-10."

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from lob.base.arrays import Ints
-from lob.base.documents import detect_encoding
+from lob.base.documents import decode_leniently
 from lob.base.errors import InputError
 
 NANO = 1_000_000_000
@@ -79,7 +79,7 @@ def is_definition(titles: Iterable[str]) -> bool:
 
 
 def is_symbology(head: bytes) -> bool:
-    text = _text(head[:4096])
+    text = decode_leniently(head[:4096])
     return text.lstrip().startswith("{") and bool(
         re.search(r'"result"\s*:\s*\{\s*"[^"]*"\s*:\s*\[\s*\{\s*"(d0|d1|s)"', text)
     )
@@ -87,15 +87,11 @@ def is_symbology(head: bytes) -> bool:
 
 def titles_in(head: bytes) -> list[str]:
     """The words of the header, or of the first line of JSON. Empty if they are not Databento's."""
-    for line in _text(head).splitlines()[:_TITLE_LINES]:
+    for line in decode_leniently(head).splitlines()[:_TITLE_LINES]:
         words = re.findall(r"\w+", line[:8000].lower())
         if sum(map(line.count, ",;\t|")) >= _FEWEST_COLUMNS - 1 and is_databento(words):
             return words
     return []
-
-
-def _text(head: bytes) -> str:
-    return head.decode(detect_encoding(head), errors="replace")
 
 
 @dataclass(frozen=True)

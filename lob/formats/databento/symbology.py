@@ -4,10 +4,10 @@ import datetime as dt
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from lob.base.documents import detect_encoding, parse_json
+from lob.base.documents import decode_leniently, parse_json
 from lob.base.errors import InputError
+from lob.day import SECOND
 from lob.formats.common.sources import Source
-from lob.formats.databento.records import NANO
 
 Interval = tuple[dt.date, dt.date, str]
 _MOST_BYTES = 1 << 30
@@ -29,7 +29,7 @@ class Symbology:
 
     def symbol(self, instrument: int, instant: int) -> str | None:
         """A winter evening in New York falls on the next UTC date, which the map may not reach."""
-        dates = (dt.datetime.fromtimestamp(instant // NANO - back, dt.UTC).date() for back in (0, 3600))
+        dates = (dt.datetime.fromtimestamp(instant // SECOND - back, dt.UTC).date() for back in (0, 3600))
         intervals = self._intervals.get(str(instrument), [])
         return next((name for date in dates for start, end, name in intervals if start <= date < end), None)
 
@@ -38,7 +38,7 @@ def read_symbology(source: Source) -> Symbology:
     """A batch's symbology.json."""
     with source.open() as stream:
         content = b"".join(iter(lambda: stream.read(1 << 20 if stream.position < _MOST_BYTES else 0), b""))
-    document = parse_json(content.decode(detect_encoding(content), errors="replace"), source.name)
+    document = parse_json(decode_leniently(content), source.name)
     symbology, date = Symbology(), dt.date.fromisoformat
     try:
         mappings = {

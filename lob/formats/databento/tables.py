@@ -20,6 +20,7 @@ import pyarrow.csv
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
 from lob.formats.common.instruments import stamp_zone
+from lob.formats.common.intake import Warn
 from lob.formats.common.lines import Lines
 from lob.formats.common.parquet import PARQUET, open_parquet
 from lob.formats.common.sources import Source
@@ -42,8 +43,6 @@ _PARQUET_ROWS = 1 << 15
 _BLANK = re.compile(rb'[\s,;"]*')
 _STRAY_SPACE = re.compile(rb" (?!\d\d:)")
 _SPACED_NUMBER = re.compile(rb"(?<![^,;\t|])\d+ [\d.]+(?![^,;\t|])")
-
-Warn = Callable[[str], None]
 Choose = Callable[[list[str]], dict[int, Any]]
 """From a table's titles, the places of the columns to read, each with the type that text should become."""
 

@@ -12,7 +12,7 @@ import numpy as np
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.base.parallel import cores
-from lob.day import CROSS, SECOND
+from lob.day import CROSS, DAY, HALTED, QUOTING, SECOND, TRADING, Spans
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.order_book import MessageBook, missing_orders
 from lob.formats.common.sources import Source
@@ -22,24 +22,21 @@ from lob.formats.itch.parser import Parser
 from lob.formats.itch.recognition import MARKET_CODES, SYMBOL_SUFFIXES
 from lob.hours import (
     CLOSING_CROSS,
-    END_OF_DAY,
     LONGEST_SILENCE,
     OPEN,
     OPENING_CROSS,
-    Halts,
+    TradableHours,
     extended_hours,
     format_hours,
     merge_spans,
     regular_close,
 )
-from lob.instrument import listed_stock
+from lob.instrument import NASDAQ, listed_stock
 from lob.spellings import format_clock
 from lob.store.catalog import list_symbols
 from lob.store.rows import KIND, ORDER_ID
 from lob.store.writer import DayWriter
 
-# LOBSTER's codes for a halt marker.
-_HALTED, _QUOTING, _TRADING = -1, 0, 1
 _TRADING_ACTION, _TRADES, _QUOTES = b"HTQ"
 
 
@@ -64,11 +61,11 @@ class Status:
     """A symbol trades while neither a trading action nor an operational halt of its market stops it."""
 
     opening_cross: int = 0
-    closing_cross: int = END_OF_DAY
+    closing_cross: int = DAY
     first_release: int | None = None
-    _action: int = _TRADING
+    _action: int = TRADING
     _market_halted: bool = False
-    _changes: list[tuple[int, int]] = field(default_factory=lambda: [(0, _TRADING)])
+    _changes: list[tuple[int, int]] = field(default_factory=lambda: [(0, TRADING)])
 
     def announce(self, time: int, message_type: int, state: int) -> int | None:
         """Take an H or h message. Returns LOBSTER's code if the symbol's status has changed.
@@ -76,25 +73,25 @@ class Status:
         A state that we do not know counts as halted.
         """
         if message_type == _TRADING_ACTION:
-            self._action = _TRADING if state == _TRADES else _QUOTING if state == _QUOTES else _HALTED
+            self._action = TRADING if state == _TRADES else QUOTING if state == _QUOTES else HALTED
             if state == _TRADES and self.first_release is None:
                 self.first_release = time
         else:
             self._market_halted = state != _TRADES
-        code = _HALTED if self._market_halted else self._action
+        code = HALTED if self._market_halted else self._action
         if code == self._changes[-1][1]:
             return None
         self._changes.append((time, code))
         return code
 
-    def halts(self, needs_release: bool) -> Halts:
+    def halts(self, needs_release: bool) -> Spans:
         """With `needs_release`, the symbol is halted until a trading action first says otherwise."""
-        ends = [time for time, _ in self._changes[1:]] + [END_OF_DAY]
+        ends = [time for time, _ in self._changes[1:]] + [DAY]
         spans = [
-            (time, end) for (time, code), end in zip(self._changes, ends, strict=True) if code != _TRADING
+            (time, end) for (time, code), end in zip(self._changes, ends, strict=True) if code != TRADING
         ]
         if needs_release:
-            spans.insert(0, (0, END_OF_DAY if self.first_release is None else self.first_release))
+            spans.insert(0, (0, DAY if self.first_release is None else self.first_release))
         return merge_spans(spans)
 
 
@@ -163,7 +160,7 @@ class Listings:
 
 
 def store_day(source: Source, framing: int, date: dt.date, venue: str, intake: Intake) -> None:
-    at_venue = SYMBOL_SUFFIXES[venue] or "@XNAS"
+    at_venue = SYMBOL_SUFFIXES[venue] or f"@{NASDAQ}"
     parser = Parser(
         source, framing, intake.symbols and frozenset(name.removesuffix(at_venue) for name in intake.symbols)
     )
@@ -208,15 +205,12 @@ def _finish(
 
     def finish(listing: Listing) -> None:
         status = listing.status
-        start, end = max(open, status.opening_cross), min(close, status.closing_cross)
+        start = max(open, status.opening_cross)
+        end = max(start, min(close, status.closing_cross))
         held_back = has_releases and (status.first_release is None or status.first_release > open)
-        listing.writer.finish(
-            start,
-            max(start, end),
-            status.halts(needs_release=held_back),
-            instrument=listed_stock(listing.writer.symbol),
-            extended=extended_hours(date, start, max(start, end), first, last),
-        )
+        halts, extended = status.halts(needs_release=held_back), extended_hours(date, start, end, first, last)
+        hours = TradableHours(start, end, halts, extended=extended)
+        listing.writer.finish(hours, listed_stock(listing.writer.symbol))
 
     for number, _ in enumerate(pool.map(finish, listings), 1):
         intake.progress(_PARSED + (1 - _PARSED) * number / len(listings))

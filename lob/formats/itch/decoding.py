@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from lob.base.arrays import Bytes, Ints
 from lob.base.jit import inline_kernel, kernel, lean_kernel
-from lob.day import ADD, CANCEL, CROSS, DELETE, EXECUTION, HALT, HIDDEN_EXECUTION, SECOND
+from lob.day import ADD, CANCEL, CROSS, DAY, DELETE, EXECUTION, HALT, HIDDEN_EXECUTION, SECOND
 from lob.formats.itch.recognition import LENGTH_PREFIX, NO_PREFIX
-from lob.hours import CLOSING_CROSS, END_OF_DAY, OPENING_CROSS
+from lob.hours import CLOSING_CROSS, OPENING_CROSS
 
 _S, _R, _H, _OPERATIONAL_HALT, _A, _F, _E, _C, _X, _D, _U, _P, _Q, _B, _N, _O, _T = b"SRHhAFECXDUPQBNOT"
 
@@ -151,7 +151,7 @@ def _convert(
 ) -> int:
     """Returns the rows written, or minus the fault."""
     letter, time = _byte(data, at), _time(data, at)
-    if time >= END_OF_DAY:
+    if time >= DAY:
         return -BAD_TIME
     if letter == _S:
         code = _byte(data, at + 11)

@@ -1,25 +1,26 @@
 """Stream a day file as batches of the chosen symbols' messages, decompressed ahead on a thread."""
 
-from collections import deque
 from collections.abc import Callable, Generator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from itertools import cycle
 
 import numpy as np
 
 from lob.base.arrays import Bytes
 from lob.base.errors import InputError
+from lob.day import DAY
+from lob.formats.common.background import in_background
 from lob.formats.common.sources import Source, Stream
 from lob.formats.itch import decoding
 from lob.formats.itch.decoding import DecoderState, MessageBatch
 from lob.formats.itch.recognition import LENGTH_PREFIX, LENGTHS, LONGEST_RECORD
-from lob.hours import END_OF_DAY
 
 CHUNK_BYTES = 2 << 20
-_AHEAD = 16
+# One is being decoded while the others are filled.
+_BUFFERS = 16
 
-HEADROOM = LONGEST_RECORD
-"""Free bytes before each chunk's data, for the record that the chunk before it left unfinished."""
+# Free bytes before each chunk's data, for the record that the chunk before it left unfinished.
+_HEADROOM = LONGEST_RECORD
 
 
 _LOCATES = 1 << 16
@@ -39,25 +40,12 @@ _FAULTS = {
 }
 
 
-def read_ahead(stream: Stream) -> Generator[tuple[Bytes, float], None, None]:
-    """Each chunk, and the share of the file read with it. A chunk is reused once the next is asked for."""
-
-    def fill(buffer: Bytes) -> tuple[Bytes, int, float]:
-        return buffer, stream.readinto(buffer[HEADROOM:]), stream.done
-
-    reader = ThreadPoolExecutor(1)
-    try:
-        pending = deque(
-            reader.submit(fill, np.empty(HEADROOM + CHUNK_BYTES, np.uint8)) for _ in range(_AHEAD)
-        )
-        while True:
-            buffer, filled, done = pending.popleft().result()
-            if not filled:
-                return
-            yield buffer[: HEADROOM + filled], done
-            pending.append(reader.submit(fill, buffer))
-    finally:
-        reader.shutdown(cancel_futures=True)
+def _chunks(stream: Stream) -> Generator[tuple[Bytes, float], None, None]:
+    """Each chunk, and the share of the file read with it. The buffers are used in turn."""
+    for buffer in cycle([np.empty(_HEADROOM + CHUNK_BYTES, np.uint8) for _ in range(_BUFFERS)]):
+        if not (filled := stream.readinto(buffer[_HEADROOM:])):
+            return
+        yield buffer[: _HEADROOM + filled], stream.done
 
 
 class Parser:
@@ -77,9 +65,9 @@ class Parser:
     def batches(self, progress: Callable[[float], None]) -> Generator[MessageBatch, None, None]:
         batch, left, position = self._new_batch(), b"", 0
         ledger = DecoderState(self._wanted, self.states, self.facts, self.tally)
-        with self._source.open() as stream, closing(read_ahead(stream)) as chunks:
+        with self._source.open() as stream, closing(in_background(_chunks(stream), _BUFFERS - 1)) as chunks:
             for chunk, done in chunks:
-                data = chunk[HEADROOM - len(left) :]
+                data = chunk[_HEADROOM - len(left) :]
                 data[: len(left)] = np.frombuffer(left, np.uint8)
                 while True:
                     stop, used = decoding.decode(data, self._framing, self._lengths, ledger, batch)
@@ -97,7 +85,7 @@ class Parser:
                 f"{self._source.name} is cut short: it ends inside {self._where(position)}. "
                 "Download or copy it again."
             )
-        if max(self.tally[decoding.FIRST], self.tally[decoding.LAST]) >= END_OF_DAY:
+        if max(self.tally[decoding.FIRST], self.tally[decoding.LAST]) >= DAY:
             raise self.damage(f"its first or last message {_FAULTS[decoding.BAD_TIME]}")
         yield self._filled(batch)
 

@@ -6,7 +6,7 @@ The messages themselves hold neither the date nor the venue.
 import datetime as dt
 import re
 
-from lob.hours import END_OF_DAY
+from lob.day import DAY
 
 # With the type byte, without the prefix.
 LENGTHS = {
@@ -81,7 +81,7 @@ def _has_length_prefixes(head: bytes) -> bool:
 
 def _length_at(head: bytes, at: int) -> int:
     """The length of the message there, or 0 unless it has a known type and a time of day."""
-    if at >= len(head) or int.from_bytes(head[at + 5 : at + 11]) >= END_OF_DAY:
+    if at >= len(head) or int.from_bytes(head[at + 5 : at + 11]) >= DAY:
         return 0
     return LENGTHS.get(chr(head[at]), 0)
 

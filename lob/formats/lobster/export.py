@@ -5,7 +5,6 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,12 +12,12 @@ from lob.base.arrays import Bytes, Ints
 from lob.base.errors import InputError
 from lob.base.files import atomic_path, write_text
 from lob.base.jit import lean_kernel
-from lob.day import PRICE_SCALE, Day, Events
+from lob.day import DAY, PRICE_SCALE, Day, Events
 from lob.formats.common.sources import Source
 from lob.formats.lobster.pairs import HOURS, MESSAGE, MILLISECOND, ORDERBOOK, format_name
-from lob.hours import CLOSE, END_OF_DAY, OPEN, Hours
+from lob.hours import CLOSE, OPEN, Hours, TradableHours
 from lob.instrument import Instrument, listed_stock
-from lob.store.rows import COLUMNS
+from lob.store.rows import as_messages
 
 _LINE_FEED, _COMMA, _MINUS, _POINT, _ZERO = b"\n,-.0"
 _WIDEST_CELL = 22
@@ -26,6 +25,7 @@ _CELLS_AT_ONCE = 1 << 18
 
 
 NOTE_VERSION = 1
+_NOTED_FIELDS = ("open", "close", "halts", "extended")
 
 
 def write_pair(
@@ -42,7 +42,7 @@ def write_pair(
         book_draft.open("wb") as book_file,
     ):
         for events in chunks:
-            messages = np.stack([getattr(events, name) for name in COLUMNS], axis=1)
+            messages = as_messages(events)
             books = events.book[:, :levels].reshape(len(events), 4 * levels)
             for file, values, decimals in ((message_file, messages, 9), (book_file, books, 0)):
                 step = _CELLS_AT_ONCE // values.shape[1]
@@ -84,8 +84,8 @@ def export_day(day: Day, chunks: Iterable[Events], folder: Path) -> tuple[Path, 
     """Where names and rows cannot say what is tradable, a small JSON note beside the pair says it."""
     if not day.instrument.is_us_stock or day.instrument.size_step != 1:
         raise InputError(
-            f"LOBSTER files hold whole shares of US stocks, so they cannot hold {day.symbol}. "
-            "Export it as a table of snapshots, or read it from Python with Store.load."
+            f"A LOBSTER pair holds only a US stock in whole shares, which {day.symbol} is not. Write it "
+            "as a table: give --every 1s, or call bookwalk.export_table."
         )
     if day.price_scale != PRICE_SCALE:
         raise InputError(
@@ -104,10 +104,11 @@ def export_day(day: Day, chunks: Iterable[Events], folder: Path) -> tuple[Path, 
     try:
         paths = write_pair(watched(), folder, day.symbol, day.date, day.levels, start, end)
         note = folder / format_name(day.symbol, day.date, start, end, HOURS, day.levels)
-        if all(getattr(day, name) == fact for name, fact in facts_of(day.symbol, hours).items()):
+        implied, facts = hours.tradable(), {name: getattr(day, name) for name in _NOTED_FIELDS}
+        same_hours = all(getattr(implied, name) == fact for name, fact in facts.items())
+        if same_hours and day.instrument == listed_stock(day.symbol):
             note.unlink(missing_ok=True)
         else:
-            facts = {name: getattr(day, name) for name in ("open", "close", "halts", "extended")}
             facts["venue"] = day.instrument.venue
             events = {"first_event": hours.first, "last_event": hours.last}
             write_text(note, json.dumps({"format_version": NOTE_VERSION, **facts, **events}) + "\n")
@@ -116,17 +117,8 @@ def export_day(day: Day, chunks: Iterable[Events], folder: Path) -> tuple[Path, 
     return paths
 
 
-def facts_of(symbol: str, hours: Hours) -> dict[str, Any]:
-    """What a pair says for itself, as `DayWriter.finish` takes it."""
-    open, close = hours.covered
-    facts = {"halts": hours.halts, "extended": hours.extended, "instrument": listed_stock(symbol)}
-    return {"open": open, "close": close, **facts}
-
-
-def read_hours_note(source: Source | None, symbol: str, hours: Hours) -> dict[str, Any] | None:
-    """The same as an export noted it, unless the pair has since been cut."""
-    if source is None:
-        return None
+def read_hours_note(source: Source, symbol: str, hours: Hours) -> tuple[TradableHours, Instrument] | None:
+    """What an export noted of its day, or None if the pair has since been cut."""
     text = source.head(1 << 20)
     try:
         note = json.loads(text)
@@ -136,16 +128,11 @@ def read_hours_note(source: Source | None, symbol: str, hours: Hours) -> dict[st
             listed = [(note["open"], note["close"]), note.get("extended") or (0, 0), *note["halts"]]
             spans = [(int(start), int(end)) for start, end in listed]
             venue = note.get("venue", listed_stock(symbol).venue)
-            if all(0 <= start <= end <= END_OF_DAY for start, end in spans) and re.fullmatch(
-                r"\w{0,20}", venue
-            ):
+            if all(0 <= start <= end <= DAY for start, end in spans) and re.fullmatch(r"\w{0,20}", venue):
                 extended = spans[1] if note.get("extended") else None
-                facts = {
-                    "halts": tuple(spans[2:]),
-                    "extended": extended,
-                    "instrument": Instrument(symbol, venue),
-                }
-                return {"open": spans[0][0], "close": spans[0][1], **facts}
+                return TradableHours(*spans[0], tuple(spans[2:]), extended=extended), Instrument(
+                    symbol, venue
+                )
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
         pass
     raise InputError(

@@ -4,12 +4,14 @@ import dataclasses
 import datetime as dt
 
 from lob.base.errors import InputError
+from lob.day import DAY
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.sources import Source
-from lob.formats.lobster.export import facts_of, read_hours_note
+from lob.formats.lobster.export import read_hours_note
 from lob.formats.lobster.pairs import PATTERN, Pair
 from lob.formats.lobster.reading import LobsterFile, check_resolution, chunks_of, messages_of
-from lob.hours import END_OF_DAY, Hours, format_hours
+from lob.hours import Hours, format_hours
+from lob.instrument import listed_stock
 from lob.store.writer import DayWriter
 
 
@@ -29,10 +31,10 @@ def ingest_pair(pair: Pair, intake: Intake) -> None:
             f"none of its events ({format_hours(hours.first, hours.last)}). The name's hours were ignored: "
             "check that the times are New York's."
         )
-        hours.start, hours.end = 0, END_OF_DAY
-    if not (facts := read_hours_note(pair.hours, symbol, hours)):
-        facts, writer.notes = facts_of(symbol, hours), list(filter(None, [hours.shortfall()]))
-    writer.finish(**facts)
+        hours.start, hours.end = 0, DAY
+    noted = read_hours_note(pair.hours, symbol, hours) if pair.hours else None
+    tradable, instrument = noted or (hours.tradable(), listed_stock(symbol))
+    writer.finish(tradable, instrument)
 
 
 def _identify(pair: Pair, intake: Intake) -> tuple[str, dt.date]:
@@ -61,9 +63,7 @@ def _write_pair(pair: Pair, orderbook: Source, symbol: str, hours: Hours, intake
         held = books.columns // 4
         if pair.name.levels not in (None, held):
             intake.warn(f"{orderbook.name} is named for {pair.name.levels} levels, but has {held}.")
-        if intake.levels and intake.levels > held:
-            intake.warn(f"{orderbook.name} has only {held} of the {intake.levels} levels asked for.")
-        writer = intake.writer(symbol, hours.date, min(held, intake.levels or held))
+        writer = intake.writer(symbol, hours.date, intake.levels_to_keep(orderbook.name, held))
         for events, crossed in chunks_of(messages, books, intake.warn):
             hours.watch(events.time, events.kind, events.order_id, events.price)
             writer.append(dataclasses.replace(events, book=events.book[:, : writer.levels]))
@@ -86,8 +86,7 @@ def _write_messages(source: Source, symbol: str, hours: Hours, intake: Intake) -
             hours.watch(*messages.T[[0, 1, 2, 4]])
             writer.append_rows(builder.apply(messages))
             intake.progress(stream.done)
-    for name in ("unknown_orders", "crossed_states", "contradictions"):
-        intake.count(name, getattr(builder, name))
+    intake.counts.update(builder.integrity)
     if builder.unknown_orders:
         intake.warn(
             f"{source.name}: {missing_orders(builder.unknown_orders)} Use a file that starts at 04:00, or a "

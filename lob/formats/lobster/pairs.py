@@ -8,10 +8,9 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from lob.base.errors import InputError
-from lob.day import SECOND
+from lob.day import DAY, SECOND
 from lob.formats.common.archives import printable
 from lob.formats.common.sources import Source
-from lob.hours import END_OF_DAY
 from lob.spellings import parse_symbol
 
 MILLISECOND = SECOND // 1000
@@ -40,7 +39,7 @@ class Name:
     symbol: str | None = None
     date: dt.date | None = None
     start: int = 0
-    end: int = END_OF_DAY
+    end: int = DAY
 
 
 def parse_name(filename: str) -> Name | None:
@@ -66,7 +65,7 @@ def parse_name(filename: str) -> Name | None:
         return Name(role, key, levels, symbol, date)
     start, end = int(parts["start"]), int(parts["end"])
     # No market trades in the first 86 seconds of the day, so such a window was written in seconds.
-    unit = SECOND if end * SECOND <= END_OF_DAY else MILLISECOND
+    unit = SECOND if end * SECOND <= DAY else MILLISECOND
     return Name(role, key, levels, symbol, date, start * unit, end * unit)
 
 

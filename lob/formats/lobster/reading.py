@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.day import ADD, ASK_PRICE, BID_PRICE, BID_SIZE, EXECUTION, SECOND, Events
 from lob.formats.common.checks import ADVICE, Where, check_books, check_messages, check_order
+from lob.formats.common.intake import Warn
 from lob.formats.common.lines import Block, Lines
 from lob.formats.common.sources import Stream
 from lob.formats.lobster.parsers import (
@@ -23,6 +24,7 @@ from lob.formats.lobster.parsers import (
     parse_loose,
 )
 from lob.spec import MAX_LEVELS
+from lob.store.rows import TIME, as_events
 
 MESSAGE_COLUMNS = ("time", "type", "order id", "size", "price", "direction")
 BOOK_COLUMNS = ("ask price", "ask size", "bid price", "bid size")
@@ -239,7 +241,7 @@ class LobsterFile:
         return f"the {title} {cell!r} {problem}. {ADVICE}"
 
 
-def check_resolution(times: Ints, name: str, warn: Callable[[str], None]) -> None:
+def check_resolution(times: Ints, name: str, warn: Warn) -> None:
     """Refuse times that were plainly rounded to seconds, and warn of others that look rounded."""
     times = times[:_SAMPLE]
     stamps, crowds = np.unique(times, return_counts=True)
@@ -279,7 +281,7 @@ class Agreement:
             self._book_before_last = self._last.book[-1]
         self._last = events
 
-    def conclude(self, ends_in_newline: bool, warn: Callable[[str], None]) -> None:
+    def conclude(self, ends_in_newline: bool, warn: Warn) -> None:
         if not ends_in_newline and self._last_number_is_cut():
             raise InputError(
                 f"{self._orderbook}, last line: the file is cut inside its last number. Download it again."
@@ -303,12 +305,6 @@ class Agreement:
         return bool(size != expected and str(expected).startswith(str(size)))
 
 
-def as_events(messages: Ints, books: Ints) -> Events:
-    """From 6 × events and events × (4 × levels)."""
-    time, kind, order_id, size, price, direction = messages
-    return Events(time, kind, order_id, size, price, direction, books.reshape(len(time), -1, 4))
-
-
 def rows_of(table: LobsterFile) -> Iterator[ParsedRows]:
     while block := table.lines.next_block():
         if len((rows := table.parse(block)).values):
@@ -316,16 +312,20 @@ def rows_of(table: LobsterFile) -> Iterator[ParsedRows]:
 
 
 def messages_of(table: LobsterFile) -> Iterator[Ints]:
+    """A message file's rows, a block at a time."""
+    return (rows.values for rows in in_time_order(rows_of(table)))
+
+
+def in_time_order(blocks: Iterable[ParsedRows]) -> Iterator[ParsedRows]:
+    """The same blocks of messages, or an `InputError` where the time steps back."""
     before = 0
-    for rows in rows_of(table):
-        check_order(rows.values[:, 0], before, rows.where)
-        before = rows.values[-1, 0]
-        yield rows.values
+    for rows in blocks:
+        check_order(rows.values[:, TIME], before, rows.where)
+        before = rows.values[-1, TIME]
+        yield rows
 
 
-def chunks_of(
-    message: LobsterFile, orderbook: LobsterFile, warn: Callable[[str], None]
-) -> Iterator[tuple[Events, int]]:
+def chunks_of(message: LobsterFile, orderbook: LobsterFile, warn: Warn) -> Iterator[tuple[Events, int]]:
     """The pair's events a block at a time, each with its number of crossed books."""
     messages, books = messages_of(message), rows_of(orderbook)
     waiting, count = np.empty((0, 6), np.int64), 0

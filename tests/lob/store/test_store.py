@@ -13,9 +13,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from lob import InputError, Store
-from lob.formats.lobster.reading import as_events
+from lob.hours import TradableHours
 from lob.store import reader, writer
-from lob.store.rows import empty_book, rebuild, to_rows
+from lob.store.rows import as_events, empty_book, rebuild, to_rows
 from tests.lob.pairs import as_rows, files_in, random_day, top_levels, write_day
 
 
@@ -69,7 +69,7 @@ def test_chunking_changes_neither_the_events_nor_the_digest(tmp_path, monkeypatc
     pieces = writer.DayWriter(tmp_path / "pieces", "TEST", expected.date, 2)
     for start in range(0, 2000, 40):
         pieces.append(events_of(messages[start : start + 40], books[start : start + 40]))
-    pieces.finish(expected.open, expected.close)
+    pieces.finish(TradableHours(expected.open, expected.close))
     assert pieces.draft.day == expected
     assert as_rows(reader.read_whole(pieces.draft.path, expected, 2)) == day
 

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from lob import InputError, Store
-from lob.day import EXECUTION, HALT
+from lob.day import DAY, EXECUTION, HALT
 from lob.formats.itch.recognition import date_in
-from lob.hours import END_OF_DAY
 from lob.sampling import sample_books
 from tests.lob.formats.itch import records as r
 from tests.lob.formats.itch.records import CLOSE, OPEN, SECOND
@@ -52,7 +51,7 @@ def test_crossing_orders_rest_through_a_halt_and_until_the_auction_clears_them(t
 @pytest.mark.parametrize("state", "PQ?")
 def test_any_state_but_trading_stops_trading(tmp_path, state):
     _, result = r.ingest(tmp_path, r.whole_day(*QUOTES, r.action(at(10), state)))
-    assert result.days[0].halts == ((at(10), END_OF_DAY),)
+    assert result.days[0].halts == ((at(10), DAY),)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +74,7 @@ def test_an_operational_halt_is_a_separate_state_of_one_market(tmp_path, name, h
 
 
 @pytest.mark.parametrize("symbols", [None, "AAA"])
-@pytest.mark.parametrize(("later", "end"), [([], END_OF_DAY), ([r.action(at(60), "T")], at(60))])
+@pytest.mark.parametrize(("later", "end"), [([], DAY), ([r.action(at(60), "T")], at(60))])
 def test_a_symbol_left_out_of_the_morning_releases_is_halted(tmp_path, symbols, later, end):
     before = [r.directory(), r.directory("BBB", 2), r.action(2, "T", "BBB", 2)]
     _, result = r.ingest(tmp_path, r.whole_day(*QUOTES, *later, before=before), symbols=symbols)

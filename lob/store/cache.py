@@ -12,7 +12,7 @@ from lob.base.zstd import zstd
 from lob.day import Day
 
 MOST_BYTES = 2 << 30
-_CHECKED: dict[int, int] = {
+_ZSTD_OPTIONS: dict[int, int] = {
     zstd.CompressionParameter.compression_level: 1,
     zstd.CompressionParameter.checksum_flag: 1,
 }
@@ -23,21 +23,24 @@ def cached(
 ) -> bytes:
     """What `derive` gives for these days and the `inputs`' repr.
 
-    `code` names a file in each folder whose modules it depends on, so that no other release's result is
-    found. A cache that is damaged, full or read-only only makes the run slower.
+    `code` names a file at the top of each package that it depends on. All of a package's modules go into the
+    key, so that no other release's result is found. A cache that is damaged, full or read-only only makes the
+    run slower.
     """
-    key = hashlib.sha256(repr((days, inputs, [*map(_source_digest, code)])).encode()).hexdigest()[:32]
+    sources = [_source_digest(Path(file).parent) for file in code]
+    key = hashlib.sha256(repr((days, inputs, sources)).encode()).hexdigest()[:32]
     path = home / "cache" / f"{days[0].digest[:16]}-{key}.zst"
     with contextlib.suppress(OSError, zstd.ZstdError):
         if found := zstd.decompress(path.read_bytes()):
             with contextlib.suppress(OSError):
                 os.utime(path)
             return found
+    # Unlike `atomic_path`, this does not wait for the disk: the checksum finds a torn file.
     derived, draft = derive(), path.with_name(f".{secrets.token_hex(8)}")
     with contextlib.suppress(OSError):
         path.parent.mkdir(exist_ok=True)
         try:
-            draft.write_bytes(zstd.compress(derived, options=_CHECKED))
+            draft.write_bytes(zstd.compress(derived, options=_ZSTD_OPTIONS))
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
@@ -64,7 +67,6 @@ def _trim(folder: Path) -> None:
 
 
 @functools.cache
-def _source_digest(file: str) -> str:
-    return hashlib.sha256(
-        b"".join(path.read_bytes() for path in sorted(Path(file).parent.glob("*.py")))
-    ).hexdigest()
+def _source_digest(package: Path) -> str:
+    modules = sorted(package.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in modules)).hexdigest()

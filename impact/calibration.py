@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from impact.estimate import Estimate
-from impact.liquidity import ORDER_SIZES, Minutes, fit_beta, fit_half_spread, mean_of, slope_weights
-from impact.measurements import FEWEST_BINS, Measurements, measure
-from impact.model import ImpactModel, fit_measured
+from impact.liquidity import ORDER_SIZES, LiquidityByMinute, fit_beta, fit_half_spread, mean_of, slope_weights
+from impact.measurements import Measurements, measure
+from impact.model import FEWEST_BINS, ImpactModel, fit_measured
 from impact.regression import (
     Bins,
     Diagnostics,
@@ -30,15 +30,12 @@ from lob.spellings import format_window
 if TYPE_CHECKING:
     import pandas as pd
 
-
 _HALF_HOUR = 1800
-
-
 _PROFILES = ("queues", "costs", "by_time_of_day", "by_day")
 
 
 @dataclass(frozen=True)
-class Queue:
+class LevelQueue:
     """The mean shares at a level, 1 being the best, in the share `occupied` of books that have the level."""
 
     level: int
@@ -75,79 +72,6 @@ class SliceEstimates:
     half_spread: Estimate | None
 
 
-def queue_profile(minutes: Minutes, size_step: float) -> tuple[Queue, ...]:
-    books = minutes.books.sum()
-    return tuple(
-        Queue(level, mean_of(shares * size_step, occupied, minutes.day), float(occupied.sum() / books))
-        for level, (shares, occupied) in enumerate(zip(minutes.queues.T, minutes.occupied.T, strict=True), 1)
-        if occupied.any()
-    )
-
-
-def cost_curve(data: Measurements, model: ImpactModel) -> tuple[OrderCost, ...]:
-    """From small orders to a few times the largest that beta was fitted on, to show where it fails."""
-    minutes, half_spread = data.minutes, model.half_spread.value
-    walks, largest = minutes.walks.sum(), model.instrument.lots(model.largest_order)
-    roots = np.sqrt(ORDER_SIZES) * (slope_weights(largest) > 0)
-    root_slope = minutes.concessions.sum(axis=0) @ roots / (roots @ roots) / walks
-    spreads = minutes.half_spreads / minutes.books * minutes.walks
-    # Fewer books are walked than are sampled: give both the same mean spread.
-    spreads *= half_spread * walks / spreads.sum()
-    return tuple(
-        OrderCost(
-            shares=model.instrument.size(size),
-            replayed=mean_of(spreads + minutes.concessions[:, index], minutes.walks, minutes.day),
-            predicted=float(half_spread + model.beta.value * size * data.size_step),
-            flat=float(half_spread + model.beta_flat.value * size * data.size_step),
-            square_root=float(half_spread + root_slope * np.sqrt(size)),
-            beyond_depth=float(data.beyond[1, index] / walks),
-        )
-        for index, size in enumerate(ORDER_SIZES)
-        if largest / 10 <= size <= 4 * largest
-    )
-
-
-def by_day(data: Measurements, model: ImpactModel) -> tuple[SliceEstimates, ...]:
-    bins, minutes = data.bins, data.minutes
-    return tuple(
-        _fit_slice(
-            str(period.day.date), bins.where(bins.day == day), minutes.where(minutes.day == day), model
-        )
-        for day, period in enumerate(data.periods)
-    )
-
-
-def by_time_of_day(data: Measurements, model: ImpactModel) -> tuple[SliceEstimates, ...]:
-    """Half hours from the window's start, or longer stretches where it takes them to hold ten bins."""
-    bins, minutes = data.bins, data.minutes
-    start, end = min(each.start for each in data.periods), max(each.end for each in data.periods)
-    spans = {span for period in data.periods for span in period.spans}
-    step = _HALF_HOUR * -(-2 * FEWEST_BINS * data.bin // (_HALF_HOUR * len(data.periods)))
-    return tuple(
-        _fit_slice(
-            format_window(first, min(first + step, end)),
-            bins.where((first <= bins.start) & (bins.start < first + step)),
-            minutes.where((first <= minutes.start) & (minutes.start < first + step)),
-            model,
-        )
-        for first in range(start, end, step)
-        if any(opens < first + step and first < closes for opens, closes in spans)
-    )
-
-
-def _fit_slice(label: str, bins: Bins, minutes: Minutes, model: ImpactModel) -> SliceEstimates:
-    largest, step = model.instrument.lots(model.largest_order), model.instrument.size_step
-    fit = regress(bins, bins.mfi) if len(bins) >= FEWEST_BINS else None
-    return SliceEstimates(
-        label=label,
-        bins=len(bins),
-        gamma=fit.slope if fit and bins.mfi.any() else None,
-        sigma=fit.sigma if fit else None,
-        beta=fit_beta(minutes, largest, step) if minutes.walks.any() else None,
-        half_spread=fit_half_spread(minutes) if len(minutes) else None,
-    )
-
-
 @dataclass(frozen=True, repr=False)
 class Calibration(ImpactModel):
     """An ImpactModel, and the evidence for and against it.
@@ -178,7 +102,7 @@ class Calibration(ImpactModel):
     exponent: float | None
     diagnostics: Diagnostics | None
     recovery: dict[int, Estimate]
-    queues: tuple[Queue, ...]
+    queues: tuple[LevelQueue, ...]
     costs: tuple[OrderCost, ...]
     by_time_of_day: tuple[SliceEstimates, ...]
     by_day: tuple[SliceEstimates, ...]
@@ -266,11 +190,11 @@ def calibrate(
     model = fit_measured(data)
     bins = data.bins
     residuals = regress(bins, bins.mfi).residuals
+    if not model.instrument.is_us_stock:
+        spec = spec.model_copy(update={"window": spec.window_for(model.instrument)})
     calibration = Calibration(
         **vars(model),
-        spec=spec
-        if model.instrument.is_us_stock
-        else spec.model_copy(update={"window": spec.window_for(model.instrument)}),
+        spec=spec,
         periods=tuple(periods),
         tick=data.tick,
         ofi=fit_rival(bins, bins.ofi, residuals),
@@ -278,14 +202,87 @@ def calibrate(
         exponent=best_exponent(bins),
         diagnostics=diagnose(bins, residuals),
         recovery=dict(zip(HORIZONS.tolist(), fit_resilience(data.moments).response, strict=False)),
-        queues=queue_profile(data.minutes, data.size_step),
-        costs=cost_curve(data, model),
-        by_time_of_day=by_time_of_day(data, model),
-        by_day=by_day(data, model),
+        queues=_queue_profile(data.minutes, data.size_step),
+        costs=_cost_curve(data, model),
+        by_time_of_day=_by_time_of_day(data, model),
+        by_day=_by_day(data, model),
         observations=bins,
     )
     progress("Checking the model", 1.0)
     return calibration
+
+
+def _queue_profile(minutes: LiquidityByMinute, size_step: float) -> tuple[LevelQueue, ...]:
+    books = minutes.books.sum()
+    return tuple(
+        LevelQueue(level, mean_of(shares * size_step, occupied, minutes.day), float(occupied.sum() / books))
+        for level, (shares, occupied) in enumerate(zip(minutes.queues.T, minutes.occupied.T, strict=True), 1)
+        if occupied.any()
+    )
+
+
+def _cost_curve(data: Measurements, model: ImpactModel) -> tuple[OrderCost, ...]:
+    """From small orders to a few times the largest that beta was fitted on, to show where it fails."""
+    minutes, half_spread = data.minutes, model.half_spread.value
+    walks, largest = minutes.walks.sum(), model.instrument.lots(model.largest_order)
+    roots = np.sqrt(ORDER_SIZES) * (slope_weights(largest) > 0)
+    root_slope = minutes.concessions.sum(axis=0) @ roots / (roots @ roots) / walks
+    spreads = minutes.half_spreads / minutes.books * minutes.walks
+    # Fewer books are walked than are sampled: give both the same mean spread.
+    spreads *= half_spread * walks / spreads.sum()
+    return tuple(
+        OrderCost(
+            shares=model.instrument.size(size),
+            replayed=mean_of(spreads + minutes.concessions[:, index], minutes.walks, minutes.day),
+            predicted=float(half_spread + model.beta.value * size * data.size_step),
+            flat=float(half_spread + model.beta_flat.value * size * data.size_step),
+            square_root=float(half_spread + root_slope * np.sqrt(size)),
+            beyond_depth=float(data.beyond[1, index] / walks),
+        )
+        for index, size in enumerate(ORDER_SIZES)
+        if largest / 10 <= size <= 4 * largest
+    )
+
+
+def _by_day(data: Measurements, model: ImpactModel) -> tuple[SliceEstimates, ...]:
+    bins, minutes = data.bins, data.minutes
+    return tuple(
+        _fit_slice(
+            str(period.day.date), bins.where(bins.day == day), minutes.where(minutes.day == day), model
+        )
+        for day, period in enumerate(data.periods)
+    )
+
+
+def _by_time_of_day(data: Measurements, model: ImpactModel) -> tuple[SliceEstimates, ...]:
+    """Half hours from the window's start, or longer stretches where it takes them to hold ten bins."""
+    bins, minutes = data.bins, data.minutes
+    start, end = min(each.start for each in data.periods), max(each.end for each in data.periods)
+    spans = {span for period in data.periods for span in period.spans}
+    step = _HALF_HOUR * -(-2 * FEWEST_BINS * data.bin // (_HALF_HOUR * len(data.periods)))
+    return tuple(
+        _fit_slice(
+            format_window(first, min(first + step, end)),
+            bins.where((first <= bins.start) & (bins.start < first + step)),
+            minutes.where((first <= minutes.start) & (minutes.start < first + step)),
+            model,
+        )
+        for first in range(start, end, step)
+        if any(opens < first + step and first < closes for opens, closes in spans)
+    )
+
+
+def _fit_slice(label: str, bins: Bins, minutes: LiquidityByMinute, model: ImpactModel) -> SliceEstimates:
+    largest, step = model.instrument.lots(model.largest_order), model.instrument.size_step
+    fit = regress(bins, bins.mfi) if len(bins) >= FEWEST_BINS else None
+    return SliceEstimates(
+        label=label,
+        bins=len(bins),
+        gamma=fit.slope if fit and bins.mfi.any() else None,
+        sigma=fit.sigma if fit else None,
+        beta=fit_beta(minutes, largest, step) if minutes.walks.any() else None,
+        half_spread=fit_half_spread(minutes) if len(minutes) else None,
+    )
 
 
 def _with_lists(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

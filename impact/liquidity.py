@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from impact.estimate import Estimate
-from impact.intervals import positive_ratio, power
-from impact.tables import SampleColumns
+from impact.intervals import SampleColumns, positive_ratio, power
 from lob.base.arrays import Floats, Ints
 from lob.walker import FIRST_LEVEL, QUEUE, walk_all
 
@@ -23,7 +22,7 @@ _MEMORY_MINUTES = 90
 
 
 @dataclass(frozen=True, eq=False)
-class Minutes(SampleColumns):
+class LiquidityByMinute(SampleColumns):
     """Sums over each minute's tradable books, of which there are `books`, one a second.
 
     `queues` sums lots and `occupied` counts books, by level. `walks` of the books were walked: by order
@@ -40,7 +39,7 @@ class Minutes(SampleColumns):
     near_depth: Floats
 
 
-def sum_minutes(ladder: Floats, day: int, start: int) -> tuple[Minutes, Floats]:
+def sum_minutes(ladder: Floats, day: int, start: int) -> tuple[LiquidityByMinute, Floats]:
     """Summarise a ladder of books a second apart from `start`.
 
     Also gives, by order size and summed over all walks, the part of `concessions` paid beyond the visible
@@ -55,7 +54,7 @@ def sum_minutes(ladder: Floats, day: int, start: int) -> tuple[Minutes, Floats]:
     concessions, beyond = _walk_sizes(ladder[rows])
     near_depth = np.full(len(firsts), np.nan)
     near_depth[minute] = near_depths(ladder[rows])
-    minutes = Minutes(
+    minutes = LiquidityByMinute(
         day=np.full(len(firsts), day),
         start=start + firsts,
         books=np.add.reduceat(tradable, firsts, dtype=np.float64),
@@ -75,7 +74,7 @@ def near_depths(ladder: Floats) -> Floats:
     return np.asarray(sizes.sum(axis=1) + (NEAR_LEVELS - (sizes > 0).sum(axis=1)) * ladder[:, QUEUE])
 
 
-def largest_order(minutes: Minutes) -> int:
+def largest_order(minutes: LiquidityByMinute) -> int:
     """The largest of ORDER_SIZES that the median book fills within NEAR_LEVELS levels."""
     return int(ORDER_SIZES[np.nanmedian(minutes.near_depth) >= ORDER_SIZES][-1])
 
@@ -86,12 +85,12 @@ def slope_weights(largest: int) -> Floats:
     return np.asarray(sizes / (sizes @ sizes))
 
 
-def fit_beta(minutes: Minutes, largest: int, size_step: float) -> Estimate:
+def fit_beta(minutes: LiquidityByMinute, largest: int, size_step: float) -> Estimate:
     """Per unit, on orders of up to `largest` lots."""
     return mean_of(minutes.concessions @ slope_weights(largest) / size_step, minutes.walks, minutes.day)
 
 
-def fit_beta_flat(minutes: Minutes, tick: float, size_step: float) -> Estimate:
+def fit_beta_flat(minutes: LiquidityByMinute, tick: float, size_step: float) -> Estimate:
     return power(
         mean_of(minutes.queues.sum(axis=1) * size_step, minutes.occupied.sum(axis=1), minutes.day),
         -1,
@@ -99,7 +98,7 @@ def fit_beta_flat(minutes: Minutes, tick: float, size_step: float) -> Estimate:
     )
 
 
-def fit_half_spread(minutes: Minutes) -> Estimate:
+def fit_half_spread(minutes: LiquidityByMinute) -> Estimate:
     return mean_of(minutes.half_spreads, minutes.books, minutes.day)
 
 

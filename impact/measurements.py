@@ -1,4 +1,4 @@
-"""Read each day once and keep only the sums that the estimates need, and say when they are too few."""
+"""Read each day once, and keep only the sums that the estimates need and none of its books."""
 
 import functools
 from collections import Counter
@@ -7,59 +7,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from impact.estimate import Estimate
-from impact.liquidity import Minutes, sum_minutes
+from impact.liquidity import LiquidityByMinute, sum_minutes
 from impact.regression import Bins, bin_edges, cut_bins
-from impact.resilience import Moments, sum_moments
+from impact.resilience import ProjectionMoments, sum_moments
 from lob import Store
 from lob.base.arrays import Floats
-from lob.base.errors import InputError
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress
 from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE
-from lob.periods import Period, describe_periods
+from lob.periods import Period
 from lob.sampling import Books, sample_period
 from lob.ticks import quoted_step
 from lob.walker import build_ladder
 
+# Why a bin was left out, so that a refusal or a warning can name the true cause.
 OUTSIDE = "outside the hours that the data covers"
 HALTED = "in a halt or a gap in the data"
 ONE_SIDED = "at a book with an empty side"
 CROSSED = "at a crossed or locked book"
 STUB = "at a book with only a stub quote on one side"
-
-
-FEWEST_BINS = 5
-_ENOUGH_BINS = 30
-_MUCH_BEYOND_DEPTH = 0.5
-_MANY_LEFT_OUT = 0.05
-
-
-def count_absences(books: Books, edges: slice) -> Counter[str]:
-    """The bins between these edges that lack a tradable book at one end, by cause."""
-    day, times, top = books.day, books.times[edges], books.book[edges, 0]
-    halted = np.zeros(len(times), np.bool_)
-    for start, end in day.halts:
-        halted[np.searchsorted(times, start) : np.searchsorted(times, end)] = True
-    causes = {
-        OUTSIDE: (times < day.open) | (times > day.close),
-        HALTED: halted,
-        ONE_SIDED: (top[:, ASK_SIZE] == 0) | (top[:, BID_SIZE] == 0),
-        CROSSED: top[:, BID_PRICE] >= top[:, ASK_PRICE],
-        STUB: ~books.tradable[edges],
-    }
-    counts: Counter[str] = Counter()
-    unexplained = ~(books.tradable[edges][:-1] & books.tradable[edges][1:])
-    for cause, holds in causes.items():
-        counts[cause] = int((unexplained & (holds[:-1] | holds[1:])).sum())
-        unexplained &= ~(holds[:-1] | holds[1:])
-    return +counts
-
-
-def describe_absences(counts: Counter[str]) -> str:
-    return ", ".join(
-        f"{count:,} {'ends' if count == 1 else 'end'} {cause}" for cause, count in counts.most_common()
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +40,8 @@ class Measurements:
     bin: int
     hidden: bool
     bins: Bins
-    minutes: Minutes
-    moments: Moments
+    minutes: LiquidityByMinute
+    moments: ProjectionMoments
     beyond: Floats
     tick: float
     left_out: Counter[str]
@@ -103,8 +69,8 @@ def measure(
         bin,
         hidden,
         Bins.join([day.bins for day in days]),
-        Minutes.join([day.minutes for day in days]),
-        Moments.join([day.moments for day in days]),
+        LiquidityByMinute.join([day.minutes for day in days]),
+        ProjectionMoments.join([day.moments for day in days]),
         np.sum([day.beyond for day in days], axis=0),
         min((day.tick for day in days if day.tick), default=0.0),
         sum((day.left_out for day in days), Counter()),
@@ -136,75 +102,27 @@ def _measure_period(
         sum_moments(bids, asks, executed, index, period.start),
         beyond,
         quoted_step(books.book[first + np.flatnonzero(books.tradable[first:])[::30]], day.price_scale),
-        sum((count_absences(books, bin_edges(books, span, bin)) for span in period.spans), Counter()),
+        sum((_count_left_out(books, bin_edges(books, span, bin)) for span in period.spans), Counter()),
         bool(np.diff(books.flows.hidden[first:]).any()),
     )
 
 
-def check_enough(data: Measurements) -> None:
-    if len(data.bins) >= FEWEST_BINS and data.minutes.walks.any():
-        return
-    where = f"{data.periods[0].day.symbol} ({describe_periods(data.periods)})"
-    causes = [cause for cause, _ in data.left_out.most_common() if cause != OUTSIDE]
-    advice = "Widen the window, add days, or use shorter bins."
-    if causes and not len(data.minutes):
-        fault = "crossed" if causes[0] == CROSSED else "not tradable"
-        raise InputError(
-            f"Cannot calibrate {where}: its book is {fault} throughout. Of its bins, "
-            f"{describe_absences(data.left_out)}. Check the file and its columns, or choose other hours."
-        )
-    if data.left_out:
-        advice = f"Of the others, {describe_absences(data.left_out)}. {advice}"
-    raise InputError(
-        f"Too little data to calibrate {where}: it has {len(data.bins)} bins of {data.bin} s with a "
-        f"tradable book at both ends, and at least {FEWEST_BINS} are needed, which is "
-        f"{FEWEST_BINS * data.bin:,} s of open market. {advice}"
-    )
-
-
-def _gamma_warnings(data: Measurements, gamma: Estimate) -> list[str]:
-    if not data.bins.mfi.any():
-        cause, remedy = "the data has no trades, or no net buying or selling", "Ingest trades with the books."
-        if data.has_hidden_flow and not data.hidden:
-            cause, remedy = "all the trades are hidden executions", "To count those, calibrate with --hidden."
-        return [
-            f"gamma cannot be measured, because {cause}. It is taken as 0, so own impact full adds no "
-            "lasting impact, and sigma is all of the mid's movement. The spread and beta need only books. "
-            f"{remedy}"
-        ]
-    if gamma.high is not None and gamma.high < 0:
-        return [
-            f"gamma is {gamma:.3g}: the price falls when the data says that buyers trade. The trades' sides "
-            "are probably reversed. Check whether the file gives the aggressor's side or the resting order's."
-        ]
-    if gamma.low is None or gamma.low <= 0:
-        return [
-            f"gamma is {gamma:.3g}, so this data shows no clear lasting impact. That does not prove there "
-            "is none: calibrate on more days."
-        ]
-    return []
-
-
-def model_warnings(data: Measurements, gamma: Estimate, beta: Estimate, beyond: float) -> list[str]:
-    warnings, bins, left_out = [], len(data.bins), data.left_out.total()
-    if beta.value <= gamma.value / 2:
-        warnings.append(
-            f"beta ({beta.value:.3g}) is not above gamma/2 ({gamma.value / 2:.3g}), so the Almgren-Chriss "
-            "problem has no minimum. Its schedule falls back to delta = beta."
-        )
-    warnings += _gamma_warnings(data, gamma)
-    if beyond > _MUCH_BEYOND_DEPTH:
-        warnings.append(
-            f"{beyond:.0%} of beta rests on liquidity beyond the visible depth, which is assumed and not "
-            "seen. Use data with more levels."
-        )
-    if bins < _ENOUGH_BINS:
-        warnings.append(
-            f"The calibration rests on only {bins} bins, so its estimates and intervals are rough."
-        )
-    if left_out > _MANY_LEFT_OUT * (bins + left_out):
-        warnings.append(
-            f"{left_out:,} of {bins + left_out:,} calibration bins were left out: "
-            f"{describe_absences(data.left_out)}."
-        )
-    return warnings
+def _count_left_out(books: Books, edges: slice) -> Counter[str]:
+    """The bins between these edges that lack a tradable book at one end, by cause."""
+    day, times, top = books.day, books.times[edges], books.book[edges, 0]
+    halted = np.zeros(len(times), np.bool_)
+    for start, end in day.halts:
+        halted[np.searchsorted(times, start) : np.searchsorted(times, end)] = True
+    causes = {
+        OUTSIDE: (times < day.open) | (times > day.close),
+        HALTED: halted,
+        ONE_SIDED: (top[:, ASK_SIZE] == 0) | (top[:, BID_SIZE] == 0),
+        CROSSED: top[:, BID_PRICE] >= top[:, ASK_PRICE],
+        STUB: ~books.tradable[edges],
+    }
+    counts: Counter[str] = Counter()
+    unexplained = ~(books.tradable[edges][:-1] & books.tradable[edges][1:])
+    for cause, holds in causes.items():
+        counts[cause] = int((unexplained & (holds[:-1] | holds[1:])).sum())
+        unexplained &= ~(holds[:-1] | holds[1:])
+    return +counts

@@ -1,6 +1,7 @@
 """The linear impact model of the paper's appendix A, with the book's walked cost and its resilience."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
@@ -8,18 +9,22 @@ from typing import TYPE_CHECKING, Any
 import lob
 from impact.estimate import Estimate
 from impact.liquidity import fit_beta, fit_beta_flat, fit_half_spread, largest_order, slope_weights
-from impact.measurements import Measurements, check_enough, measure, model_warnings
+from impact.measurements import CROSSED, OUTSIDE, Measurements, measure
 from impact.regression import regress
 from impact.resilience import fit_resilience
 from lob import Store
 from lob.base.errors import InputError
 from lob.base.progress import Progress, silent
 from lob.instrument import US_STOCK, Instrument
-from lob.periods import Period
+from lob.periods import Period, describe_periods
 from lob.store.cache import cached
 
 if TYPE_CHECKING:
     import pandas as pd
+
+FEWEST_BINS = 5
+# Past these, a calibration carries a warning.
+_ENOUGH_BINS, _MUCH_BEYOND_DEPTH, _MANY_LEFT_OUT = 30, 0.5, 0.05
 
 
 @dataclass(frozen=True, repr=False)
@@ -142,18 +147,17 @@ def fit_impact(
     """Fit the model on `periods`, which are in time order. Nothing after a period's end is used."""
 
     def fit() -> bytes:
-        return json.dumps(
-            fit_measured(measure(store, periods, side, bin, hidden, progress)).to_dict()
-        ).encode()
+        model = fit_measured(measure(store, periods, side, bin, hidden, progress))
+        return json.dumps(model.to_dict()).encode()
 
     days, code = [period.day for period in periods], [__file__, lob.__file__]
-    return ImpactModel.from_dict(
-        json.loads(cached(store.home, days, (periods, side, bin, hidden), code, fit))
-    )
+    document = cached(store.home, days, (periods, side, bin, hidden), code, fit)
+    return ImpactModel.from_dict(json.loads(document))
 
 
 def fit_measured(data: Measurements) -> ImpactModel:
-    check_enough(data)
+    """The model with the reasons to doubt it, or an `InputError` if the data is too poor to calibrate on."""
+    _check_enough(data)
     minutes, instrument = data.minutes, data.periods[0].instrument
     flow = regress(data.bins, data.bins.mfi)
     largest = largest_order(minutes)
@@ -161,7 +165,7 @@ def fit_measured(data: Measurements) -> ImpactModel:
     paid_beyond = float(data.beyond[0] @ slope_weights(largest) / minutes.walks.sum()) / data.size_step
     beyond = min(paid_beyond / beta.value, 1.0) if beta.value > 0 else 0.0
     resilience = fit_resilience(data.moments)
-    warnings = model_warnings(data, flow.slope, beta, beyond)
+    warnings = _warnings(data, flow.slope, beta, beyond)
     if resilience.doubt:
         warnings.append(
             f"The book's half-life could not be measured: {resilience.doubt}. "
@@ -183,4 +187,80 @@ def fit_measured(data: Measurements) -> ImpactModel:
         beta_beyond_depth=beyond,
         warnings=tuple(warnings),
         instrument=instrument,
+    )
+
+
+def _check_enough(data: Measurements) -> None:
+    if len(data.bins) >= FEWEST_BINS and data.minutes.walks.any():
+        return
+    where = f"{data.periods[0].day.symbol} ({describe_periods(data.periods)})"
+    causes = [cause for cause, _ in data.left_out.most_common() if cause != OUTSIDE]
+    advice = "Widen the window, add days, or use shorter bins."
+    if causes and not len(data.minutes):
+        fault = "crossed" if causes[0] == CROSSED else "not tradable"
+        raise InputError(
+            f"Cannot calibrate {where}: its book is {fault} throughout. Of its bins, "
+            f"{_describe_left_out(data.left_out)}. Check the file and its columns, or choose other hours."
+        )
+    if data.left_out:
+        advice = f"Of the others, {_describe_left_out(data.left_out)}. {advice}"
+    raise InputError(
+        f"Too little data to calibrate {where}: it has {len(data.bins)} bins of {data.bin} s with a "
+        f"tradable book at both ends, and at least {FEWEST_BINS} are needed, which is "
+        f"{FEWEST_BINS * data.bin:,} s of open market. {advice}"
+    )
+
+
+def _warnings(data: Measurements, gamma: Estimate, beta: Estimate, beyond: float) -> list[str]:
+    """`beyond` is the share of beta that was paid past the last visible level."""
+    warnings, bins, left_out = [], len(data.bins), data.left_out.total()
+    if beta.value <= gamma.value / 2:
+        warnings.append(
+            f"beta ({beta.value:.3g}) is not above gamma/2 ({gamma.value / 2:.3g}), so the Almgren-Chriss "
+            "problem has no minimum. Its schedule falls back to delta = beta."
+        )
+    warnings += _gamma_warnings(data, gamma)
+    if beyond > _MUCH_BEYOND_DEPTH:
+        warnings.append(
+            f"{beyond:.0%} of beta rests on liquidity beyond the visible depth, which is assumed and not "
+            "seen. Use data with more levels."
+        )
+    if bins < _ENOUGH_BINS:
+        warnings.append(
+            f"The calibration rests on only {bins} bins, so its estimates and intervals are rough."
+        )
+    if left_out > _MANY_LEFT_OUT * (bins + left_out):
+        warnings.append(
+            f"{left_out:,} of {bins + left_out:,} calibration bins were left out: "
+            f"{_describe_left_out(data.left_out)}."
+        )
+    return warnings
+
+
+def _gamma_warnings(data: Measurements, gamma: Estimate) -> list[str]:
+    if not data.bins.mfi.any():
+        cause, remedy = "the data has no trades, or no net buying or selling", "Ingest trades with the books."
+        if data.has_hidden_flow and not data.hidden:
+            cause, remedy = "all the trades are hidden executions", "To count those, calibrate with --hidden."
+        return [
+            f"gamma cannot be measured, because {cause}. It is taken as 0, so own impact full adds no "
+            "lasting impact, and sigma is all of the mid's movement. The spread and beta need only books. "
+            f"{remedy}"
+        ]
+    if gamma.high is not None and gamma.high < 0:
+        return [
+            f"gamma is {gamma:.3g}: the price falls when the data says that buyers trade. The trades' sides "
+            "are probably reversed. Check whether the file gives the aggressor's side or the resting order's."
+        ]
+    if gamma.low is None or gamma.low <= 0:
+        return [
+            f"gamma is {gamma:.3g}, so this data shows no clear lasting impact. That does not prove there "
+            "is none: calibrate on more days."
+        ]
+    return []
+
+
+def _describe_left_out(counts: Counter[str]) -> str:
+    return ", ".join(
+        f"{count:,} {'ends' if count == 1 else 'end'} {cause}" for cause, count in counts.most_common()
     )

@@ -1,12 +1,14 @@
-"""Price change against order flow in bins of clock time, with rival regressions and tests of residuals."""
+"""Price change against order flow, in bins of clock time.
+
+Rival regressions and tests of the residuals show whether the linear model describes the data.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from impact.estimate import Estimate
-from impact.intervals import positive_ratio, power, ratio
-from impact.tables import SampleColumns
+from impact.intervals import SampleColumns, positive_ratio, power, ratio
 from lob.base.arrays import Floats, Ints
 from lob.day import SECOND
 from lob.sampling import Books
@@ -14,9 +16,8 @@ from lob.sampling import Books
 # Calm and wild spells last about this many seconds.
 _VOLATILITY_MEMORY = 3600
 
-
 LAGS = 10
-_FEWEST_BINS = 30
+_BINS_TO_DIAGNOSE = 30
 _EXPONENTS = np.arange(2, 31) / 20
 
 
@@ -42,6 +43,35 @@ class Regression:
     sigma: Estimate
     r_squared: float
     residuals: Floats
+
+
+@dataclass(frozen=True)
+class Rival:
+    """The mid's change regressed on another measure of flow, in the same bins.
+
+    `gain` is its R² less that of the linear model, paired by bin: above zero, it fits better.
+    """
+
+    slope: Estimate
+    sigma: Estimate
+    r_squared: float
+    gain: Estimate
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The residuals' shape, and the p-value of each test whose null is the paper's independent normal noise.
+
+    `autocorrelation` runs over lags of 1 to LAGS bins, never across a gap or a night.
+    """
+
+    skewness: float
+    excess_kurtosis: float
+    autocorrelation: tuple[Estimate, ...]
+    uncorrelated_p: float
+    no_clustering_p: float
+    constant_variance_p: float
+    normal_p: float
 
 
 def bin_edges(books: Books, span: tuple[int, int], seconds: int) -> slice:
@@ -87,40 +117,6 @@ def regress(bins: Bins, flow: Floats) -> Regression:
     )
 
 
-def _deviation(bins: Bins, residuals: Floats, freedom: float) -> Estimate:
-    memory = max(_VOLATILITY_MEMORY // int(bins.end[0] - bins.start[0]), 1)
-    return power(positive_ratio(residuals**2, np.full(len(bins), freedom / len(bins)), bins.day, memory), 0.5)
-
-
-@dataclass(frozen=True)
-class Rival:
-    """The mid's change regressed on another measure of flow, in the same bins.
-
-    `gain` is its R² less that of the linear model, paired by bin: above zero, it fits better.
-    """
-
-    slope: Estimate
-    sigma: Estimate
-    r_squared: float
-    gain: Estimate
-
-
-@dataclass(frozen=True)
-class Diagnostics:
-    """The residuals' shape, and the p-value of each test whose null is the paper's independent normal noise.
-
-    `autocorrelation` runs over lags of 1 to LAGS bins, never across a gap or a night.
-    """
-
-    skewness: float
-    excess_kurtosis: float
-    autocorrelation: tuple[Estimate, ...]
-    uncorrelated_p: float
-    no_clustering_p: float
-    constant_variance_p: float
-    normal_p: float
-
-
 def fit_rival(bins: Bins, flow: Floats, linear_residuals: Floats) -> Rival | None:
     """None if the flow or the mid never moves."""
     if not flow.any() or not bins.change.any():
@@ -148,7 +144,7 @@ def diagnose(bins: Bins, residuals: Floats) -> Diagnostics | None:
     from statsmodels.stats.diagnostic import acorr_ljungbox, het_breuschpagan
     from statsmodels.stats.stattools import jarque_bera
 
-    if len(bins) < _FEWEST_BINS or np.abs(residuals).std() <= 1e-7 * np.abs(bins.change).max():
+    if len(bins) < _BINS_TO_DIAGNOSE or np.abs(residuals).std() <= 1e-7 * np.abs(bins.change).max():
         return None
     scaled = residuals / np.sqrt(np.mean(residuals**2))
     _, normal_p, skewness, kurtosis = jarque_bera(scaled)
@@ -175,3 +171,8 @@ def diagnose(bins: Bins, residuals: Floats) -> Diagnostics | None:
         constant_variance_p=float(against_size),
         normal_p=float(normal_p),
     )
+
+
+def _deviation(bins: Bins, residuals: Floats, freedom: float) -> Estimate:
+    memory = max(_VOLATILITY_MEMORY // int(bins.end[0] - bins.start[0]), 1)
+    return power(positive_ratio(residuals**2, np.full(len(bins), freedom / len(bins)), bins.day, memory), 0.5)

@@ -12,9 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from impact.estimate import Estimate
-from impact.intervals import critical_value
+from impact.intervals import SampleColumns, critical_value
 from impact.liquidity import near_depths
-from impact.tables import SampleColumns
 from lob.base.arrays import Bools, Floats, Ints
 from lob.walker import FIRST_LEVEL, walk_all
 
@@ -35,7 +34,7 @@ _WIDEST = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Moments(SampleColumns):
+class ProjectionMoments(SampleColumns):
     """X'X and X'Y of the projection for each block of time, and its count of seconds with a trade."""
 
     squares: Floats
@@ -53,7 +52,7 @@ class Resilience:
     doubt: str = ""
 
 
-def sum_moments(bids: Floats, asks: Floats, executed: Ints, day: int, start: int) -> Moments:
+def sum_moments(bids: Floats, asks: Floats, executed: Ints, day: int, start: int) -> ProjectionMoments:
     """From ladders a second apart from `start`, and the running total of shares executed at each."""
     back, ahead = max(_LOOKBACKS), int(HORIZONS[-1])
     tradable = np.isfinite(bids[:, FIRST_LEVEL])
@@ -73,7 +72,7 @@ def sum_moments(bids: Floats, asks: Floats, executed: Ints, day: int, start: int
         columns[:, :rows] *= _all_tradable(tradable, back, rows)
     by_block = columns.reshape(len(columns), blocks, _BLOCK_SECONDS).transpose(1, 0, 2)
     moments = by_block[:, :_REGRESSORS] @ by_block.transpose(0, 2, 1)
-    table = Moments(
+    table = ProjectionMoments(
         day=np.full(blocks, day),
         start=start + back + _BLOCK_SECONDS * np.arange(blocks),
         squares=moments[:, :, :_REGRESSORS],
@@ -83,7 +82,7 @@ def sum_moments(bids: Floats, asks: Floats, executed: Ints, day: int, start: int
     return table.where(moments[:, 1, 1] > 0)
 
 
-def fit_resilience(moments: Moments) -> Resilience:
+def fit_resilience(moments: ProjectionMoments) -> Resilience:
     """The half-life in seconds. Its interval comes from leaving out one stretch of time after another."""
     cautious = Estimate(CAUTIOUS_HALF_LIFE, None, None)
     if len(moments) and not moments.trades.any():
@@ -139,7 +138,7 @@ def _all_tradable(tradable: Bools, back: int, rows: int) -> Floats:
     return np.where(gaps[:rows] == 0, 1.0, 0.0)
 
 
-def _responses(moments: Moments) -> Floats:
+def _responses(moments: ProjectionMoments) -> Floats:
     """The response from all the data (row 0), then with each group of blocks left out."""
     days = np.unique(moments.day, return_inverse=True)[1]
     if days[-1] + 1 >= _DAYS_TO_GROUP:

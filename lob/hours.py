@@ -1,4 +1,4 @@
-"""When a US stock trades continuously, and how much of that a file covers. Times are ns after midnight."""
+"""Trading hours: a US stock's, how much of them a file covers, and spans of time, in ns after midnight."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -40,45 +40,12 @@ class TradableHours:
     notes: tuple[str, ...] = ()
 
 
-def regular_close(date: dt.date) -> int:
-    """16:00, or 13:00 on the day after Thanksgiving and on 3 July and 24 December from Monday to Thursday."""
-    after_thanksgiving = date.month == 11 and date.weekday() == 4 and 23 <= date.day <= 29
-    holiday_eve = (date.month, date.day) in ((7, 3), (12, 24)) and date.weekday() < 4
-    return EARLY_CLOSE if _IRREGULAR_HALF_DAYS.get(date, after_thanksgiving or holiday_eve) else CLOSE
-
-
-def format_hours(open: int, close: int) -> str:
-    return f"{format_clock(open // SECOND)}-{format_clock(close // SECOND)}"
-
-
-def merge_spans(spans: Iterable[tuple[int, int]], slack: int = 0) -> Spans:
-    """In order, with empty spans left out, and those at most `slack` apart made one."""
-    merged: list[tuple[int, int]] = []
-    for start, end in sorted(span for span in spans if span[0] < span[1]):
-        if merged and start <= merged[-1][1] + slack:
-            merged[-1] = merged[-1][0], max(merged[-1][1], end)
-        else:
-            merged.append((start, end))
-    return tuple(merged)
-
-
-def between(spans: Iterable[tuple[int, int]]) -> Spans:
-    """What lies between consecutive spans."""
-    edges = [edge for span in spans for edge in span]
-    return tuple(zip(edges[1:-1:2], edges[2::2], strict=True))
-
-
-def extended_hours(date: dt.date, open: int, close: int, first: int, last: int) -> tuple[int, int] | None:
-    """The open and the close widened to the pre-market and the after-hours that lie in [first, last]."""
-    early, late = first < OPEN - LONGEST_SILENCE, last > regular_close(date) + LONGEST_SILENCE
-    start = max(first, EXTENDED_OPEN) if early or open == close else open
-    end = min(last, EXTENDED_CLOSE) if late or open == close else close
-    return (start, end) if (early or late) and start < end else None
-
-
 @dataclass
-class Hours:
-    """Watches a day's messages, to tell what is tradable. `start` and `end` are what the file claims."""
+class StockHours:
+    """Watches a US stock's events, to tell when it can be traded.
+
+    `start` and `end` are what the file claims to cover. `first` and `last` are its events' times so far.
+    """
 
     date: dt.date
     start: int = 0
@@ -99,13 +66,13 @@ class Hours:
         self.last = int(time[-1])
         for row in np.flatnonzero(kind >= CROSS):
             if kind[row] == HALT:
-                self._mark(int(time[row]), int(price[row]))
+                self._note_halt(int(time[row]), int(price[row]))
             elif order_id[row] == OPENING_CROSS:
                 self._opened = max(self._opened, int(time[row]))
             elif order_id[row] == CLOSING_CROSS:
                 self._closed = min(self._closed, int(time[row]))
 
-    def _mark(self, time: int, code: int) -> None:
+    def _note_halt(self, time: int, code: int) -> None:
         if not self._seen_marker and code != HALTED:
             self._halted_since = 0  # the first marker ends a halt, so that began before the file
         self._seen_marker = True
@@ -117,6 +84,7 @@ class Hours:
 
     @property
     def claimed(self) -> tuple[int, int]:
+        """The regular hours that the file claims to cover, from the opening auction to the closing one."""
         return max(OPEN, self.start, self._opened), min(regular_close(self.date), self.end, self._closed)
 
     @property
@@ -156,3 +124,39 @@ class Hours:
                 "The rest of the day counts as missing."
             )
         return None
+
+
+def regular_close(date: dt.date) -> int:
+    """16:00, or 13:00 on the day after Thanksgiving and on 3 July and 24 December from Monday to Thursday."""
+    after_thanksgiving = date.month == 11 and date.weekday() == 4 and 23 <= date.day <= 29
+    holiday_eve = (date.month, date.day) in ((7, 3), (12, 24)) and date.weekday() < 4
+    return EARLY_CLOSE if _IRREGULAR_HALF_DAYS.get(date, after_thanksgiving or holiday_eve) else CLOSE
+
+
+def extended_hours(date: dt.date, open: int, close: int, first: int, last: int) -> tuple[int, int] | None:
+    """The open and the close widened to the pre-market and the after-hours that lie in [first, last]."""
+    early, late = first < OPEN - LONGEST_SILENCE, last > regular_close(date) + LONGEST_SILENCE
+    start = max(first, EXTENDED_OPEN) if early or open == close else open
+    end = min(last, EXTENDED_CLOSE) if late or open == close else close
+    return (start, end) if (early or late) and start < end else None
+
+
+def format_hours(open: int, close: int) -> str:
+    return f"{format_clock(open // SECOND)}-{format_clock(close // SECOND)}"
+
+
+def merge_spans(spans: Iterable[tuple[int, int]], slack: int = 0) -> Spans:
+    """In order, with empty spans left out, and those at most `slack` apart made one."""
+    merged: list[tuple[int, int]] = []
+    for start, end in sorted(span for span in spans if span[0] < span[1]):
+        if merged and start <= merged[-1][1] + slack:
+            merged[-1] = merged[-1][0], max(merged[-1][1], end)
+        else:
+            merged.append((start, end))
+    return tuple(merged)
+
+
+def between(spans: Iterable[tuple[int, int]]) -> Spans:
+    """What lies between consecutive spans."""
+    edges = [edge for span in spans for edge in span]
+    return tuple(zip(edges[1:-1:2], edges[2::2], strict=True))

@@ -105,6 +105,20 @@ def window_spans(window: str, instrument: Instrument) -> Spans:
     return tuple((start, end) for start, end in pieces if start < end)
 
 
+def describe_cover(day: Day) -> str:
+    """The hours of continuous trading that a day's data covers."""
+    hours = (format_window(start // SECOND, -(-end // SECOND)) for start, end in day.sessions)
+    return ", ".join(hours) or "(no continuous trading)"
+
+
+def describe_periods(periods: Sequence[Period]) -> str:
+    first, last = periods[0], periods[-1]
+    if len(periods) == 1:
+        return f"{first.day.date}, {first.window}"
+    widest = replace(first, start=min(each.start for each in periods), end=max(each.end for each in periods))
+    return f"{len(periods)} days, {first.day.date} to {last.day.date}, {widest.window}"
+
+
 def _in_window(day: Day, window: str) -> Period | None:
     pieces = window_spans(window, day.instrument)
     start, end = pieces[0][0], pieces[-1][1]
@@ -121,17 +135,3 @@ def _in_window(day: Day, window: str) -> Period | None:
         return replace(covered, start=start, end=end) if has_data else None
     spans = covered.spans
     return replace(covered, start=spans[0][0], end=spans[-1][1]) if spans else None
-
-
-def describe_cover(day: Day) -> str:
-    """The hours of continuous trading that a day's data covers."""
-    hours = (format_window(start // SECOND, -(-end // SECOND)) for start, end in day.sessions)
-    return ", ".join(hours) or "(no continuous trading)"
-
-
-def describe_periods(periods: Sequence[Period]) -> str:
-    first, last = periods[0], periods[-1]
-    if len(periods) == 1:
-        return f"{first.day.date}, {first.window}"
-    widest = replace(first, start=min(each.start for each in periods), end=max(each.end for each in periods))
-    return f"{len(periods)} days, {first.day.date} to {last.day.date}, {widest.window}"

@@ -15,6 +15,14 @@ _DATE_FORMS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %
 _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d))?"
 
 
+class Moment(NamedTuple):
+    """`time` is nanoseconds after midnight. `offset` is seconds east of UTC; None is the market's zone."""
+
+    date: dt.date
+    time: int
+    offset: int | None
+
+
 def parse_symbol(text: str) -> str:
     """Symbols are upper case; anything printable goes, because feeds use punctuation freely."""
     symbol = text.strip().upper()
@@ -65,14 +73,6 @@ def parse_clock(text: str) -> int:
     if not match or hours > 23 or max(minutes, seconds) > 59:
         raise InputError(f"{text!r:.80} is not a time of day. Write it as 09:30, on the 24-hour clock.")
     return 3600 * hours + 60 * minutes + seconds
-
-
-class Moment(NamedTuple):
-    """`time` is nanoseconds after midnight. `offset` is seconds east of UTC; None is the market's zone."""
-
-    date: dt.date
-    time: int
-    offset: int | None
 
 
 def parse_moment(text: str) -> Moment:
@@ -127,12 +127,9 @@ def parse_duration(value: object) -> int:
     return int(seconds)
 
 
-def _quantity(value: object, units: dict[str, int]) -> Decimal | None:
-    """A number and one of `units`. Commas must group thousands, since 1,5 might mean one and a half."""
-    text = str(value).strip().lower().replace("_", "")
-    number = r"(?:[1-9]\d{0,2}(?:,\d{3})+|\d*)(?:\.\d*)?(?:e[+-]?\d{1,3})?"
-    match = re.fullmatch(rf"\+?(?=\.?\d)({number})\s*([a-z%]*)", text, re.ASCII) if len(text) < 80 else None
-    return Decimal(match[1].replace(",", "")) * units[match[2]] if match and match[2] in units else None
+def fold_name(value: Any) -> Any:
+    """Let a choice be typed in any case, with hyphens or underscores."""
+    return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
 
 
 def format_duration(seconds: int) -> str:
@@ -160,6 +157,9 @@ def first_few(texts: Sequence[str], separator: str, most: int = 5) -> str:
     return separator.join([*texts[:most], *more])
 
 
-def fold_name(value: Any) -> Any:
-    """Let a choice be typed in any case, with hyphens or underscores."""
-    return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
+def _quantity(value: object, units: dict[str, int]) -> Decimal | None:
+    """A number and one of `units`. Commas must group thousands, since 1,5 might mean one and a half."""
+    text = str(value).strip().lower().replace("_", "")
+    number = r"(?:[1-9]\d{0,2}(?:,\d{3})+|\d*)(?:\.\d*)?(?:e[+-]?\d{1,3})?"
+    match = re.fullmatch(rf"\+?(?=\.?\d)({number})\s*([a-z%]*)", text, re.ASCII) if len(text) < 80 else None
+    return Decimal(match[1].replace(",", "")) * units[match[2]] if match and match[2] in units else None

@@ -103,9 +103,8 @@ def _check_workers(client: Any, address: str, shared: Path | None) -> None:
             # Being local, it travels by value, and so runs on a worker that lacks Bookwalk.
             from importlib.metadata import distributions
 
-            return next((found.version for found in distributions(name="bookwalk")), None), Path(
-                path
-            ).exists()
+            version = next((found.version for found in distributions(name="bookwalk")), None)
+            return version, Path(path).exists()
 
         try:
             asking = {"on_error": "ignore", "callback_timeout": ANSWER_SECONDS}

@@ -1,6 +1,6 @@
-"""The base of every spec: validated once, whichever door it came through, with faults in our own words.
+"""The base of every spec: validated once, whether it came from flags, TOML, HTTP or Python.
 
-pydantic's messages speak of inputs, literals and tuples.
+What is wrong with an option is said in our own words, since pydantic's speak of inputs, literals and tuples.
 """
 
 import difflib
@@ -13,6 +13,12 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchem
 from pydantic_core import CoreSchema
 
 from lob.base.errors import InputError
+
+MAX_KEYS = 1000
+MAX_TEXT = 10_000
+MAX_ENTRIES = 20_000
+MAX_LABEL = 80
+_DEEPEST_TABLE = 4
 
 _MOST_FAULTS = 5
 _KEYS_ARE = "The keys are:"
@@ -49,87 +55,6 @@ _BOUNDS = {
 _UNION_MEMBERS = ("int", "float", "str", "bool", "none", "[key]")
 
 
-MAX_KEYS = 1000
-MAX_TEXT = 10_000
-MAX_ENTRIES = 20_000
-MAX_LABEL = 80
-_DEEPEST_TABLE = 4
-
-
-def describe_faults(faults: Sequence[Mapping[str, Any]], known: list[str]) -> str:
-    """The first few of pydantic's findings, and one for each option."""
-    by_key: dict[str, Mapping[str, Any]] = {}
-    for fault in faults:
-        key = _key(fault)
-        # Of a union's members, the one that was meant objects to more than the type.
-        if key not in by_key or by_key[key]["type"].endswith("_type") or "float" in fault["loc"]:
-            by_key[key] = fault
-    said: list[str] = []
-    for fault in list(by_key.values())[:_MOST_FAULTS]:
-        sentence = describe_fault(fault, known)
-        listed = any(_KEYS_ARE in earlier for earlier in said)
-        said.append(sentence.partition(f" {_KEYS_ARE}")[0] if listed else sentence)
-    rest = len(by_key) - len(said)
-    return " ".join(said + [f"And {rest:,} more."] * (rest > 0))
-
-
-def describe_fault(fault: Mapping[str, Any], known: list[str]) -> str:
-    """One of pydantic's findings as a sentence or two. `known` holds the keys to suggest."""
-    key, kind = _key(fault), fault["type"]
-    if kind in ("extra_forbidden", "unexpected_keyword_argument"):
-        close = difflib.get_close_matches(str(fault["loc"][-1])[:80].lower(), known, n=1)
-        advice = f"{_KEYS_ARE} {', '.join(known)}." if known else "Take it out."
-        return f"Unknown key {key!r}. {f'Did you mean {close[0]!r}?' if close else advice}"
-    if kind.startswith("missing"):
-        return f"{key} is missing: add it."
-    return f"{key}: {_objection(fault)}" if key else _objection(fault)
-
-
-def _objection(fault: Mapping[str, Any]) -> str:
-    kind, context, value = fault["type"], fault.get("ctx", {}), fault.get("input")
-    if kind == "value_error":
-        message = str(fault["msg"]).removeprefix("Value error, ").rstrip(".")
-        return message if message.endswith("?") else f"{message}."
-    if kind in _BOUNDS:
-        name, size, bound = _BOUNDS[kind]
-        return f"{_shown(value)} is too {size}. Give {bound} {_shown(context[name])}."
-    if kind.endswith(("too_short", "too_long")):
-        length, bound, name = ("long", "most", "max") if "long" in kind else ("short", "least", "min")
-        limit = context[f"{name}_length"]
-        one, many = ("character", "characters") if kind.startswith("string") else ("entry", "entries")
-        return f"it is too {length}. Give at {bound} {limit:,} {one if limit == 1 else many}."
-    if kind in ("literal_error", "enum"):
-        choices = context["expected"].replace("'", "")
-        return f"{_shown(value)} is not one of the choices. Give {choices}."
-    wanted = next((words for start, words in _WANTED.items() if kind.startswith(start)), None)
-    return f"{_shown(value)} cannot be used. {f'Give {wanted}' if wanted else 'Check it against the help'}."
-
-
-def _key(fault: Mapping[str, Any]) -> str:
-    """As grid.shares[2]."""
-    first, *rest = fault["loc"] or [""]
-    key = str(first)[:80]
-    for place, part in enumerate(rest, 1):
-        if isinstance(part, int):
-            key += f"[{part}]"
-        elif (place == len(rest) and fault["type"] == "extra_forbidden") or not (
-            part in _UNION_MEMBERS or "[" in part or part.startswith("constrained-")
-        ):
-            key += f".{part[:80]}"
-    return key
-
-
-def _shown(value: object) -> str:
-    """As the user would write it, and short."""
-    if value is None or isinstance(value, bool):
-        return json.dumps(value)
-    if isinstance(value, int | float):
-        return f"{value:,}".removesuffix(".0") if not abs(value) > 1e19 else "this number"
-    if isinstance(value, str):
-        return repr(value if len(value) <= 60 else f"{value[:60]}…")
-    return "a table" if isinstance(value, Mapping) else f"a {type(value).__name__}"
-
-
 class Options(BaseModel):
     """Immutable options. An unknown key is an error, since a misspelt one would change a result silently."""
 
@@ -159,7 +84,7 @@ class Options(BaseModel):
             origin: Where they came from, such as a file's name, for the error.
         """
         try:
-            _require_modest(values, "The spec")
+            _refuse_oversized(values, "The spec")
             return cls.model_validate(values)
         except ValidationError as error:
             found = error.errors(include_url=False)
@@ -202,6 +127,82 @@ def given(options: Options, kind: type[Options] | None = None) -> dict[str, Any]
     }
 
 
+def describe_faults(faults: Sequence[Mapping[str, Any]], known: list[str]) -> str:
+    """The first few of pydantic's findings, and one for each option."""
+    by_key: dict[str, Mapping[str, Any]] = {}
+    for fault in faults:
+        key = _key(fault)
+        # Of a union's members, the one that was meant objects to more than the type.
+        if key not in by_key or by_key[key]["type"].endswith("_type") or "float" in fault["loc"]:
+            by_key[key] = fault
+    said: list[str] = []
+    for fault in list(by_key.values())[:_MOST_FAULTS]:
+        sentence = describe_fault(fault, known)
+        listed = any(_KEYS_ARE in earlier for earlier in said)
+        said.append(sentence.partition(f" {_KEYS_ARE}")[0] if listed else sentence)
+    rest = len(by_key) - len(said)
+    return " ".join(said + [f"And {rest:,} more."] * (rest > 0))
+
+
+def describe_fault(fault: Mapping[str, Any], known: list[str]) -> str:
+    """One of pydantic's findings as a sentence or two. `known` holds the keys to suggest."""
+    key, kind = _key(fault), fault["type"]
+    if kind in ("extra_forbidden", "unexpected_keyword_argument"):
+        close = difflib.get_close_matches(str(fault["loc"][-1])[:80].lower(), known, n=1)
+        advice = f"{_KEYS_ARE} {', '.join(known)}." if known else "Take it out."
+        return f"Unknown key {key!r}. {f'Did you mean {close[0]!r}?' if close else advice}"
+    if kind.startswith("missing"):
+        return f"{key} is missing: add it."
+    return f"{key}: {_complaint(fault)}" if key else _complaint(fault)
+
+
+def _complaint(fault: Mapping[str, Any]) -> str:
+    kind, context, value = fault["type"], fault.get("ctx", {}), fault.get("input")
+    if kind == "value_error":
+        message = str(fault["msg"]).removeprefix("Value error, ").rstrip(".")
+        return message if message.endswith("?") else f"{message}."
+    if kind in _BOUNDS:
+        name, size, bound = _BOUNDS[kind]
+        return f"{_as_written(value)} is too {size}. Give {bound} {_as_written(context[name])}."
+    if kind.endswith(("too_short", "too_long")):
+        length, bound, name = ("long", "most", "max") if "long" in kind else ("short", "least", "min")
+        limit = context[f"{name}_length"]
+        one, many = ("character", "characters") if kind.startswith("string") else ("entry", "entries")
+        return f"it is too {length}. Give at {bound} {limit:,} {one if limit == 1 else many}."
+    if kind in ("literal_error", "enum"):
+        choices = context["expected"].replace("'", "")
+        return f"{_as_written(value)} is not one of the choices. Give {choices}."
+    wanted = next((words for start, words in _WANTED.items() if kind.startswith(start)), None)
+    return (
+        f"{_as_written(value)} cannot be used. {f'Give {wanted}' if wanted else 'Check it against the help'}."
+    )
+
+
+def _key(fault: Mapping[str, Any]) -> str:
+    """As grid.shares[2]."""
+    first, *rest = fault["loc"] or [""]
+    key = str(first)[:80]
+    for place, part in enumerate(rest, 1):
+        if isinstance(part, int):
+            key += f"[{part}]"
+        elif (place == len(rest) and fault["type"] == "extra_forbidden") or not (
+            part in _UNION_MEMBERS or "[" in part or part.startswith("constrained-")
+        ):
+            key += f".{part[:80]}"
+    return key
+
+
+def _as_written(value: object) -> str:
+    """As the user would write it, and short."""
+    if value is None or isinstance(value, bool):
+        return json.dumps(value)
+    if isinstance(value, int | float):
+        return f"{value:,}".removesuffix(".0") if not abs(value) > 1e19 else "this number"
+    if isinstance(value, str):
+        return repr(value if len(value) <= 60 else f"{value[:60]}…")
+    return "a table" if isinstance(value, Mapping) else f"a {type(value).__name__}"
+
+
 def _keys_beside(model: type[BaseModel], place: tuple[int | str, ...]) -> list[str]:
     """The keys that are known where an unknown one stands, which may be in an inner table such as a grid."""
     for key in place[:-1]:
@@ -211,7 +212,7 @@ def _keys_beside(model: type[BaseModel], place: tuple[int | str, ...]) -> list[s
     return [field.alias or name for name, field in model.model_fields.items()]
 
 
-def _require_modest(value: object, name: str, depth: int = 0) -> None:
+def _refuse_oversized(value: object, name: str, depth: int = 0) -> None:
     """Refuse at once what would take minutes to find fault with. Lists stop at their first fault anyway."""
     for kind, most, parts in (
         (Mapping, MAX_KEYS, "keys"),
@@ -222,7 +223,7 @@ def _require_modest(value: object, name: str, depth: int = 0) -> None:
             raise InputError(f"{name} has {len(value):,} {parts}. Give at most {most:,}.")
     if isinstance(value, Mapping) and depth < _DEEPEST_TABLE:
         for key, inner in value.items():
-            _require_modest(inner, f"{name}.{key!s:.80}" if depth else f"{key!s:.80}", depth + 1)
+            _refuse_oversized(inner, f"{name}.{key!s:.80}" if depth else f"{key!s:.80}", depth + 1)
 
 
 def _stop_at_first_fault(schema: Any) -> None:

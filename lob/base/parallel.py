@@ -1,4 +1,4 @@
-"""The one seam through which independent parts of a job run side by side: on threads, or on a cluster."""
+"""Run the independent parts of a job side by side: on threads, or on a cluster."""
 
 import functools
 import os

@@ -1,4 +1,4 @@
-"""How long work tells its caller where it is."""
+"""Progress reports from a long job to its caller."""
 
 from collections.abc import Callable
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from lob.base.errors import InputError
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress
-from lob.formats.common.checks import doubts
+from lob.formats.common.checks import plausibility_warnings
 from lob.formats.common.intake import Intake, Request
 from lob.formats.databento.ingest import ingest_databento
 from lob.formats.lobster.pairs import Pair
@@ -51,12 +51,35 @@ class _Task:
 
 @dataclass
 class _Outcome:
+    """What one part's `Intake` gathered, with its drafts as pieces."""
+
     pieces: list[Piece] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
     seen: set[str] = field(default_factory=set)
     dates: set[dt.date] = field(default_factory=set)
+
+
+class _ProgressMeter:
+    """Adds up the parts' progress. Once the caller's function has raised, every part is stopped."""
+
+    def __init__(self, progress: Progress, parts: int) -> None:
+        self._progress, self._done, self._total = progress, [0.0] * parts, 0.0
+        self._lock = threading.Lock()
+        self.stop: BaseException | None = None
+
+    def report(self, part: int, done: float) -> None:
+        with self._lock:
+            if self.stop:
+                raise CancelledError
+            self._total += done - self._done[part]
+            self._done[part] = done
+            try:
+                self._progress("Ingesting", min(1.0, self._total / len(self._done)))
+            except BaseException as error:
+                self.stop = error
+                raise
 
 
 def ingest_paths(
@@ -66,8 +89,8 @@ def ingest_paths(
         with scratch_folder(root) as scratch:
             found = discover(paths, scratch, partial(progress, "Finding files", 0.0))
             parts = [part for part in found.parts if _may_be_on(part, request.date)] or found.parts
-            parts = _with_companions(parts, request, found.failures)
-            meter = _Meter(progress, len(parts))
+            parts = _group_databento(parts, request, found.failures)
+            meter = _ProgressMeter(progress, len(parts))
             tasks = [
                 _Task(part, request, root, scratch, None if cluster else partial(meter.report, number))
                 for number, part in enumerate(parts)
@@ -114,14 +137,14 @@ def _may_be_on(part: Pair | FeedFormat, date: dt.date | None) -> bool:
     return date is None or (part.name.date if isinstance(part, Pair) else part.date) in (None, date)
 
 
-def _with_companions(
+def _group_databento(
     parts: list[Pair | FeedFormat], request: Request, failures: list[str]
 ) -> list[Pair | FeedFormat]:
-    """Databento's files depend on one another."""
-    theirs = [
+    """Databento's books need their symbols and definitions, and may need the files before them."""
+    databento = [
         part.source for part in parts if isinstance(part, FeedFormat) and part.ingest is ingest_databento
     ]
-    if not theirs:
+    if not databento:
         return parts
     from lob.formats.databento.downloads import gather
 
@@ -129,32 +152,11 @@ def _with_companions(
         part for part in parts if not (isinstance(part, FeedFormat) and part.ingest is ingest_databento)
     ]
     return others + [
-        FeedFormat(each.sources[0], each.ingest) for each in gather(theirs, request.reading, failures)
+        FeedFormat(each.sources[0], each.ingest) for each in gather(databento, request.reading, failures)
     ]
 
 
-class _Meter:
-    """Adds up the parts' progress. Once the caller's function has raised, every part is stopped."""
-
-    def __init__(self, progress: Progress, parts: int) -> None:
-        self._progress, self._done, self._total = progress, [0.0] * parts, 0.0
-        self._lock = threading.Lock()
-        self.stop: BaseException | None = None
-
-    def report(self, part: int, done: float) -> None:
-        with self._lock:
-            if self.stop:
-                raise CancelledError
-            self._total += done - self._done[part]
-            self._done[part] = done
-            try:
-                self._progress("Ingesting", min(1.0, self._total / len(self._done)))
-            except BaseException as error:
-                self.stop = error
-                raise
-
-
-def _run(tasks: list[_Task], cluster: str | None, home: Path, meter: _Meter) -> list[_Outcome]:
+def _run(tasks: list[_Task], cluster: str | None, home: Path, meter: _ProgressMeter) -> list[_Outcome]:
     if len(tasks) == 1 and cluster is None:
         # In this thread, Ctrl-C stops even a very long file at once.
         finished: Iterable[tuple[int, _Outcome | Exception]] = [(0, _ingest_part(tasks[0]))]
@@ -198,16 +200,16 @@ def _ingest_part(task: _Task) -> _Outcome:
     drafts = sorted(intake.drafts, key=lambda draft: -draft.day.events)
     for draft in drafts[:_CHECKED_DAYS]:
         day = draft.day
-        texts = doubts(day, read_chunks(draft.path, day, 1))
+        texts = plausibility_warnings(day, read_chunks(draft.path, day, 1))
         outcome.warnings += [f"{task.name}, {day.symbol} {day.date}: {text}" for text in texts]
-    outcome.pieces = _pieces(intake, task)
+    outcome.pieces = _pieces_of(intake, task)
     new = [Draft(piece.day, piece.path) for piece in outcome.pieces if not piece.stored]
     with ThreadPoolExecutor(_FLUSHING_THREADS) as pool:
         list(pool.map(make_durable, new))
     return outcome
 
 
-def _pieces(intake: Intake, task: _Task) -> list[Piece]:
+def _pieces_of(intake: Intake, task: _Task) -> list[Piece]:
     """A file that was cut at UTC midnight has odd hours of a neighbouring date, which alone make no day."""
     drafts = intake.drafts
     ranks = [(draft.day.open < draft.day.close, draft.day.events) for draft in drafts]
@@ -217,11 +219,11 @@ def _pieces(intake: Intake, task: _Task) -> list[Piece]:
     pieces = []
     for draft, rank in zip(drafts, ranks, strict=True):
         day = draft.day
-        minor = not rank[0] and rank != best[day.symbol]
-        if minor and not day.extended:
+        fragment = not rank[0] and rank != best[day.symbol]
+        if fragment and not day.extended:
             continue
         if stored := is_stored(task.root, day):
             draft.path.unlink()
         path = path_of(task.root, day) if stored else draft.path
-        pieces.append(Piece(day, path, task.name, draft.notes, stored, minor, intake.named_by_user))
+        pieces.append(Piece(day, path, task.name, draft.notes, stored, fragment, intake.named_by_user))
     return pieces

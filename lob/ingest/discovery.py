@@ -17,21 +17,28 @@ import pyarrow.parquet as pq
 from lob.base.errors import InputError
 from lob.formats.common.archives import MAX_NESTING, Unpacker, files_under, is_archive, printable
 from lob.formats.common.sources import Source
-from lob.formats.lobster.pairs import MESSAGE, ORDERBOOK, Name, Pair, match_pairs, parse_name, partners_of
+from lob.formats.lobster.pairs import (
+    MESSAGE,
+    ORDERBOOK,
+    LobsterName,
+    Pair,
+    match_pairs,
+    parse_name,
+    partners_of,
+)
 from lob.ingest.recognition import (
     FORMATS,
     FeedFormat,
+    describe_other_format,
+    describe_unknown_format,
+    describe_unreadable_data,
     looks_like_lobster,
-    other_format,
     recognise,
-    stands_for_data,
-    unknown_format,
 )
 from lob.store.staging import scratch_folder
 
 if TYPE_CHECKING:
     from lob.ingest.companions import Companions
-
 
 # Files that travel with market data, and that nobody expects to be ingested.
 _NEVER_DATA = (
@@ -48,37 +55,57 @@ _NEVER_DATA = (
     ".md5sum",
     ".toml",
 )
-_PAPERS = (".txt", ".json")
+# These may be data, but are passed over in silence if they are not.
+_OFTEN_NOTES = (".txt", ".json")
 
 
 @dataclass
-class Found:
+class Discovered:
+    """`parts` can each be read on their own. `skipped` names the files that are not market data."""
+
     parts: list[Pair | FeedFormat] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
 
 
-def discover(paths: Sequence[Path], scratch: Path, tick: Callable[[], None] = lambda: None) -> Found:
+def discover(paths: Sequence[Path], scratch: Path, tick: Callable[[], None] = lambda: None) -> Discovered:
     """`tick` is called often while archives are unpacked, and may raise to stop that."""
     search = _Search(Unpacker(scratch, tick))
     for path in paths:
         search.add_path(path.expanduser().absolute())  # a cluster's workers start elsewhere
     search.group()
     if not search.found.parts:
-        search.found.failures += search.reasons
+        search.found.failures += search.skip_reasons
     if not search.found.parts and not search.found.failures:
         given = ", ".join(printable(path.name or str(path)) for path in paths) or "an empty list of paths"
         raise InputError(f"There is no market data in {given}. {FORMATS}")
     return search.found
 
 
+@contextmanager
+def as_paths(sources: Sequence[Any], root: Path) -> Iterator[list[Path]]:
+    """A path for each source. DataFrames are saved under `root`, where a cluster's workers can see them."""
+    if all(isinstance(source, str | os.PathLike) for source in sources):
+        yield [Path(source) for source in sources]
+        return
+    with scratch_folder(root) as scratch:
+        yield [
+            Path(source)
+            if isinstance(source, str | os.PathLike)
+            else _save_frame(source, scratch / str(number))
+            for number, source in enumerate(sources)
+        ]
+
+
 class _Search:
+    """Walks folders and archives, and sorts their files by format."""
+
     def __init__(self, unpacker: Unpacker) -> None:
-        self.found = Found()
-        self.named: list[tuple[Name, Source]] = []
-        self.reasons: list[str] = []
+        self.found = Discovered()
+        self.lobster_files: list[tuple[LobsterName, Source]] = []
+        self.skip_reasons: list[str] = []
         self._unpacker, self._given = unpacker, set[Path]()
-        self._met: set[tuple[Path, str]] = set()
+        self._visited: set[tuple[Path, str]] = set()
 
     def add_path(self, path: Path) -> None:
         self._given.add(path)
@@ -96,8 +123,8 @@ class _Search:
             self._unreadable(error)
             return
         for source in sources:
-            if (place := (source.path.parent.resolve(), source.path.name)) not in self._met:
-                self._met.add(place)
+            if (place := (source.path.parent.resolve(), source.path.name)) not in self._visited:
+                self._visited.add(place)
                 self._add(source, depth=0, by_name=source.path == path)
 
     def _unreadable(self, error: OSError) -> None:
@@ -108,7 +135,7 @@ class _Search:
         name = parse_name(source.filename)
         # A full LOBSTER name is enough, which spares opening thousands of members twice.
         if name and name.date and name.levels is not None:
-            self.named.append((name, source))
+            self.lobster_files.append((name, source))
             return
         try:
             head = source.head()
@@ -122,23 +149,23 @@ class _Search:
         except InputError as error:
             self.found.failures.append(str(error))
 
-    def _add_file(self, source: Source, head: bytes, name: Name | None, by_name: bool) -> None:
-        is_paper = not by_name and source.filename.lower().endswith(_PAPERS)
-        if fault := stands_for_data(source, head):
+    def _add_file(self, source: Source, head: bytes, name: LobsterName | None, by_name: bool) -> None:
+        may_be_notes = not by_name and source.filename.lower().endswith(_OFTEN_NOTES)
+        if fault := describe_unreadable_data(source, head):
             raise InputError(fault)
-        reason = other_format(source, head)
+        reason = describe_other_format(source, head)
         if not reason and (feed := recognise(source, head)):
             self.found.parts.append(feed)
         elif name and (by_name or name.date or name.levels is not None or looks_like_lobster(head)):
-            self.named.append((name, source))
-        elif reason or not self.companions.take(source, head, by_name=by_name, surely_books=is_paper):
-            reason = reason or unknown_format(source, head)
+            self.lobster_files.append((name, source))
+        elif reason or not self.companions.take(source, head, by_name=by_name, surely_books=may_be_notes):
+            reason = reason or describe_unknown_format(source, head)
             if by_name:
                 raise InputError(reason or f"{source.name} is in no format that Bookwalk knows. {FORMATS}")
-            if not is_paper:
+            if not may_be_notes:
                 self.found.skipped.append(source.name)
-            if reason and (head or not is_paper):
-                self.reasons.append(reason)
+            if reason and (head or not may_be_notes):
+                self.skip_reasons.append(reason)
 
     @cached_property
     def companions(self) -> "Companions":
@@ -148,13 +175,13 @@ class _Search:
 
     def group(self) -> None:
         """Match the files that belong together."""
-        messages = {name.key for name, _ in self.named if name.role == MESSAGE}
-        self.named = [
+        messages = {name.key for name, _ in self.lobster_files if name.role == MESSAGE}
+        self.lobster_files = [
             (name, source)
-            for name, source in self.named
+            for name, source in self.lobster_files
             if name.role != ORDERBOOK or name.key in messages or not self._is_table(source)
         ]
-        parts: list[Pair | FeedFormat | InputError] = [*match_pairs(self.named)]
+        parts: list[Pair | FeedFormat | InputError] = [*match_pairs(self.lobster_files)]
         if "companions" in vars(self):
             try:
                 self.companions.take_trades_beside()
@@ -178,20 +205,7 @@ class _Search:
             return True
 
 
-@contextmanager
-def as_paths(sources: Sequence[Any], root: Path) -> Iterator[list[Path]]:
-    """Frames are saved under the store's `root`, where a cluster's workers can see them."""
-    if all(isinstance(source, str | os.PathLike) for source in sources):
-        yield [Path(source) for source in sources]
-        return
-    with scratch_folder(root) as scratch:
-        yield [
-            Path(source) if isinstance(source, str | os.PathLike) else _save(source, scratch / str(number))
-            for number, source in enumerate(sources)
-        ]
-
-
-def _save(frame: Any, folder: Path) -> Path:
+def _save_frame(frame: Any, folder: Path) -> Path:
     if not (hasattr(frame, "__arrow_c_stream__") and hasattr(frame, "columns")):
         raise InputError(
             f"A {type(frame).__name__} cannot be ingested. Give each path or DataFrame as its own argument."

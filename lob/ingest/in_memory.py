@@ -16,7 +16,7 @@ from lob.day import Events
 from lob.formats.common.lines import Block
 from lob.formats.common.sources import Source
 from lob.formats.lobster.pairs import Pair
-from lob.formats.lobster.reading import Agreement, LobsterFile, ParsedRows, in_time_order, unequal_rows
+from lob.formats.lobster.reading import LobsterFile, PairCheck, ParsedRows, in_time_order, unequal_rows
 from lob.ingest.discovery import discover
 from lob.store.rows import as_events
 
@@ -45,8 +45,8 @@ def _read_pair(message_source: Source, book_source: Source) -> Events:
     with message_source.open() as message_stream, book_source.open() as book_stream:
         message = LobsterFile(message_source.name, message_stream, is_message=True)
         orderbook = LobsterFile(book_source.name, book_stream, is_message=False)
-        messages = _Filling(message, np.empty((message.columns, count), np.int64).T)
-        books = _Filling(orderbook, np.empty((count, orderbook.columns), np.int64))
+        messages = _ParallelParser(message, np.empty((message.columns, count), np.int64).T)
+        books = _ParallelParser(orderbook, np.empty((count, orderbook.columns), np.int64))
         with ThreadPoolExecutor(cores()) as pool:
             for worker in [pool.submit(file.work) for file in (messages, books) for _ in range(cores())]:
                 worker.result()
@@ -56,13 +56,13 @@ def _read_pair(message_source: Source, book_source: Source) -> Events:
     if columns.shape[1] != len(book):
         raise unequal_rows(message, columns.shape[1], orderbook, len(book))
     events = as_events(columns, book)
-    agreement = Agreement(message.name, orderbook.name)
-    agreement.watch(events)
-    agreement.conclude(orderbook.lines.ends_in_newline, warnings.warn)
+    check = PairCheck(message.name, orderbook.name)
+    check.watch(events)
+    check.conclude(orderbook.lines.ends_in_newline, warnings.warn)
     return events
 
 
-class _Filling:
+class _ParallelParser:
     """Threads take turns to read a block, and each parses its own while that is still in its cache."""
 
     def __init__(self, table: LobsterFile, values: Ints) -> None:

@@ -55,16 +55,17 @@ def recognise(source: Source, head: bytes) -> FeedFormat | None:
     if databento.recognises(head):
         return FeedFormat(source, databento.ingest_databento)
     if b"\0" in head:
-        from lob.formats.itch.ingest import ingest_itch, recognises
-        from lob.formats.itch.recognition import date_in
+        from lob.formats.itch.recognition import date_in, recognises
 
         if recognises(head):
+            from lob.formats.itch.day_file import ingest_itch
+
             return FeedFormat(source, ingest_itch, date_in(source.filename))
     return None
 
 
-def stands_for_data(source: Source, head: bytes) -> str | None:
-    """Why a file that surely stands for market data cannot be read."""
+def describe_unreadable_data(source: Source, head: bytes) -> str | None:
+    """Why a file that is surely meant as market data cannot be read."""
     if _MERGED_ROW.search(decode_leniently(head)):
         return (
             f"{source.name} has LOBSTER's messages and books side by side. Split it: the first six columns "
@@ -73,14 +74,14 @@ def stands_for_data(source: Source, head: bytes) -> str | None:
     return _described(source, head, _MISSING_DATA)
 
 
-def other_format(source: Source, head: bytes) -> str | None:
+def describe_other_format(source: Source, head: bytes) -> str | None:
     """Why a file of a known kind cannot be ingested as it is."""
     if not head:
         return f"{source.name} is empty. Download it again."
     return _described(source, head, _OTHER_FORMATS)
 
 
-def unknown_format(source: Source, head: bytes) -> str | None:
+def describe_unknown_format(source: Source, head: bytes) -> str | None:
     """What to do with text that may be market data, in a shape that no reader takes."""
     if looks_like_lobster(head):
         return (

@@ -133,11 +133,6 @@ class Catalog:
         )
 
 
-def _no_such_day(symbol: str, wanted: str, dates: list[str]) -> str:
-    held = ", ".join(dates) if len(dates) <= 5 else f"{len(dates)} days from {dates[0]} to {dates[-1]}"
-    return f"{symbol} has no stored day {wanted}. The store holds {held}. Choose from those, or ingest more."
-
-
 def list_symbols(known: Iterable[str], near: str) -> str:
     """All of a short list; of a long one, those most like `near` first."""
     symbols = sorted(known)
@@ -153,6 +148,11 @@ def _days_in(folder: Path, first: str, last: str, levels: int | None = None) -> 
         if first <= date <= last and (depths := [day for path in paths if (day := read_day(path))]):
             days.append(preferred([day for day in depths if day.levels >= (levels or 0)] or depths))
     return days
+
+
+def _no_such_day(symbol: str, wanted: str, dates: list[str]) -> str:
+    held = ", ".join(dates) if len(dates) <= 5 else f"{len(dates)} days from {dates[0]} to {dates[-1]}"
+    return f"{symbol} has no stored day {wanted}. The store holds {held}. Choose from those, or ingest more."
 
 
 def _depth(day: Day, levels: int | None) -> int:

@@ -24,6 +24,11 @@ _FILE_NAME = re.compile(r"(\d{4}-\d\d-\d\d)_\d+\.parquet")
 _PLAIN_SYMBOL = re.compile(r"(?!(CON|PRN|AUX|NUL|COM\d|LPT\d)$)[A-Z0-9]+")
 
 
+class DamagedDay(InputError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"The stored file {path} is damaged. Delete it, or ingest that day again.")
+
+
 def folder_of(root: Path, symbol: str) -> Path:
     """A symbol with punctuation, or one that Windows reserves, is told apart by a hash."""
     if _PLAIN_SYMBOL.fullmatch(symbol):
@@ -48,15 +53,6 @@ def files_by_date(folder: Path) -> dict[str, list[Path]]:
     return dict(sorted(files.items()))
 
 
-def _list(folder: Path) -> list[Path]:
-    try:
-        return list(folder.iterdir())
-    except (FileNotFoundError, NotADirectoryError):
-        return []
-    except OSError as error:
-        raise InputError(f"Cannot read {folder}: {error.strerror}. Check the workspace.") from None
-
-
 def preferred(depths: Iterable[Day]) -> Day:
     """The deepest of one date's versions, passing over excerpts that cover under half of the longest."""
     days = list(depths)
@@ -66,28 +62,6 @@ def preferred(depths: Iterable[Day]) -> Day:
 
 def footer_of(day: Day) -> str:
     return json.dumps({"format_version": FORMAT_VERSION, **asdict(day), "date": str(day.date)})
-
-
-class DamagedDay(InputError):
-    def __init__(self, path: Path) -> None:
-        super().__init__(f"The stored file {path} is damaged. Delete it, or ingest that day again.")
-
-
-def read_day(path: Path) -> Day | None:
-    """What the file holds, or None if it is not there."""
-    try:
-        status = path.stat()
-        return _read_day(path, (status.st_ino, status.st_mtime_ns, status.st_size))
-    except FileNotFoundError:
-        return None
-    except (pa.ArrowException, OSError, UnicodeError):
-        raise DamagedDay(path) from None
-
-
-@functools.lru_cache(maxsize=1 << 15)
-def _read_day(path: Path, stamp: tuple[int, int, int]) -> Day:
-    with pa.OSFile(str(path)) as file:
-        return parse_footer(pq.ParquetFile(file), path)
 
 
 def parse_footer(parquet: pq.ParquetFile, path: Path) -> Day:
@@ -107,3 +81,29 @@ def parse_footer(parquet: pq.ParquetFile, path: Path) -> Day:
     raise InputError(
         f"{path} has store format {version}, and this Bookwalk reads up to {FORMAT_VERSION}. Upgrade it."
     )
+
+
+def read_day(path: Path) -> Day | None:
+    """What the file holds, or None if it is not there."""
+    try:
+        status = path.stat()
+        return _read_day(path, (status.st_ino, status.st_mtime_ns, status.st_size))
+    except FileNotFoundError:
+        return None
+    except (pa.ArrowException, OSError, UnicodeError):
+        raise DamagedDay(path) from None
+
+
+@functools.lru_cache(maxsize=1 << 15)
+def _read_day(path: Path, stamp: tuple[int, int, int]) -> Day:
+    with pa.OSFile(str(path)) as file:
+        return parse_footer(pq.ParquetFile(file), path)
+
+
+def _list(folder: Path) -> list[Path]:
+    try:
+        return list(folder.iterdir())
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}. Check the workspace.") from None

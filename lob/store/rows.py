@@ -16,6 +16,7 @@ from lob.day import ADD, ASK_PRICE, BID_PRICE, CANCEL, EXECUTION, NO_ASK, NO_BID
 
 COLUMNS = ("time", "kind", "order_id", "size", "price", "direction")
 TIME, KIND, ORDER_ID, SIZE, PRICE, DIRECTION = range(6)
+# The kind of a level row.
 LEVEL = 0
 _PIECE_BYTES = 16 << 20
 
@@ -52,6 +53,13 @@ def to_rows(events: Events, book: Ints) -> Ints:
     return pieces[1] if len(pieces) == 2 else np.concatenate(pieces)
 
 
+def book_rows(time: int, book: Ints, before: Ints | None = None) -> Ints:
+    """One event, a cancel of nothing, that brings this whole book in place of `before` or of none."""
+    zero = np.zeros(1, np.int64)
+    event = Events(zero + time, zero + CANCEL, zero, zero, zero, zero + 1, book.reshape(1, -1, 4))
+    return to_rows(event, empty_book(len(book) // 4) if before is None else before.copy())
+
+
 def rebuild(rows: Ints, book: Ints, levels: int | None = None) -> Events:
     """The events of these rows, with the first `levels` levels of their books."""
     return rebuild_columns(np.ascontiguousarray(rows.T), book, levels)
@@ -63,13 +71,6 @@ def rebuild_in_pieces(rows: Ints, book: Ints) -> Iterator[Events]:
     return (rebuild(piece, book) for piece in np.split(rows, starts[1:]))
 
 
-def book_rows(time: int, book: Ints, before: Ints | None = None) -> Ints:
-    """One event, a cancel of nothing, that brings this whole book in place of `before` or of none."""
-    zero = np.zeros(1, np.int64)
-    event = Events(zero + time, zero + CANCEL, zero, zero, zero, zero + 1, book.reshape(1, -1, 4))
-    return to_rows(event, empty_book(len(book) // 4) if before is None else before.copy())
-
-
 def rebuild_columns(columns: Ints, book: Ints, levels: int | None = None) -> Events:
     """As `rebuild`, from 6 × rows."""
     count = int(np.count_nonzero(columns[KIND]))
@@ -77,6 +78,13 @@ def rebuild_columns(columns: Ints, book: Ints, levels: int | None = None) -> Eve
     books = np.empty((count, 4 * levels if levels else len(book)), np.int64)
     _rebuild(columns, book, messages, books)
     return as_events(messages, books)
+
+
+@lean_kernel
+def advance(rows: Ints, book: Ints) -> None:
+    """Bring `book` to its state after these rows."""
+    for row in range(len(rows)):
+        _apply(book, rows[row, KIND], rows[row, SIZE], rows[row, PRICE], rows[row, DIRECTION])
 
 
 @inline_kernel
@@ -107,13 +115,6 @@ def _apply(book: Ints, kind: int, size: int, price: int, direction: int) -> None
             at += 4
         book[last] = NO_BID if direction == 1 else NO_ASK
         book[last + 1] = 0
-
-
-@lean_kernel
-def advance(rows: Ints, book: Ints) -> None:
-    """Bring `book` to its state after these rows."""
-    for row in range(len(rows)):
-        _apply(book, rows[row, KIND], rows[row, SIZE], rows[row, PRICE], rows[row, DIRECTION])
 
 
 @lean_kernel

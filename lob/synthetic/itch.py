@@ -13,7 +13,7 @@ from lob.base.jit import inline_kernel, lean_kernel
 from lob.day import ADD, CANCEL, DELETE, EXECUTION, HOUR
 from lob.formats.itch.recognition import LENGTHS
 from lob.hours import CLOSE, EXTENDED_CLOSE, EXTENDED_OPEN, OPEN
-from lob.synthetic.flow import TradingDay
+from lob.synthetic.flow import SimulatedDay
 from lob.synthetic.options import MarketOptions
 
 _A, _F, _D, _U, _X, _E, _C, _P, _BUY, _SELL, _PRINTABLE = b"AFDUXECPBSY"
@@ -34,7 +34,7 @@ def write_day(markets: Sequence[MarketOptions], path: Path) -> None:
 
 
 def _pieces(markets: Sequence[MarketOptions]) -> Iterator[bytes]:
-    trading_days = [TradingDay(market, 0, all_depths=True) for market in markets]
+    simulations = [SimulatedDay(market, 0, all_depths=True) for market in markets]
     stocks = dict(enumerate((market.symbol.encode().ljust(8) for market in markets), 1))
     price = round(markets[0].price * 10_000)
 
@@ -42,7 +42,7 @@ def _pieces(markets: Sequence[MarketOptions]) -> Iterator[bytes]:
         return b"".join(_record(letter, at, time, before + stock + after) for at, stock in stocks.items())
 
     def auction(time: int, cross: bytes) -> bytes:
-        """No shares cross, so the auctions mark the trading_day's ends and leave the prices alone."""
+        """No shares cross, so the auctions mark the session's ends and leave the prices alone."""
         imbalance = for_each_stock("I", time, bytes(16) + b"O", bytes(12) + cross + b" ")
         return imbalance + for_each_stock("Q", time, bytes(8), struct.pack(">IQ", price, 0) + cross)
 
@@ -57,7 +57,7 @@ def _pieces(markets: Sequence[MarketOptions]) -> Iterator[bytes]:
     matches = np.zeros(1, np.int64)
     slices = 1 + sum(market.events for market in markets) // _EVENTS_PER_SLICE
     for number in range(1, slices + 1):
-        events, locates = _merge(trading_days, OPEN + (CLOSE - OPEN) * number // slices)
+        events, locates = _merge(simulations, OPEN + (CLOSE - OPEN) * number // slices)
         out = np.empty(len(events) * _LONGEST_ORDER_RECORD, np.uint8)
         yield out[: _encode(events, locates, names, matches, out)].tobytes()
 
@@ -69,12 +69,12 @@ def _record(letter: str, locate: int, time: int, body: bytes) -> bytes:
     return struct.pack(">HcHH", LENGTHS[letter], letter.encode(), locate, 0) + time.to_bytes(6) + body
 
 
-def _merge(trading_days: Sequence[TradingDay], until: int) -> tuple[Ints, Ints]:
+def _merge(simulations: Sequence[SimulatedDay], until: int) -> tuple[Ints, Ints]:
     """Every symbol's events before `until` in time order, and their stock locates."""
-    scratch = np.empty((trading_days[0].reserve + (1 << 14), 6), np.int64)
+    scratch = np.empty((simulations[0].reserve + (1 << 14), 6), np.int64)
     pieces, owners = [scratch[:0]], [0]
-    for locate, trading_day in enumerate(trading_days, 1):
-        while len(rows := trading_day.fill(scratch, until)):
+    for locate, simulation in enumerate(simulations, 1):
+        while len(rows := simulation.fill(scratch, until)):
             pieces.append(rows.copy())
             owners.append(locate)
     events = np.concatenate(pieces)

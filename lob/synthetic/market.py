@@ -69,10 +69,10 @@ class SyntheticMarket(MarketOptions):
         import numpy as np
 
         from lob.store.rows import as_events
-        from lob.synthetic.flow import TradingDay
+        from lob.synthetic.flow import SimulatedDay
 
-        trading_day = TradingDay(self, day, all_depths=False)
+        simulation = SimulatedDay(self, day, all_depths=False)
         width = 6 + 4 * self.levels
-        out = np.empty((trading_day.reserve + _CELLS_PER_CHUNK // width, width), np.int64)
-        while len(rows := trading_day.fill(out)):
+        out = np.empty((simulation.reserve + _CELLS_PER_CHUNK // width, width), np.int64)
+        while len(rows := simulation.fill(out)):
             yield as_events(rows[:, :6].T.copy(), rows[:, 6:].copy())

@@ -1,4 +1,4 @@
-"""What every iterative method shares: convex sets to project onto, its result, and how it gives up."""
+"""What every iterative method shares: convex sets of gains to project onto, its result, and divergence."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +14,6 @@ Projection = Callable[[Floats, Floats], Floats]
 A step that is longer in some coordinates than in others must be projected in the same units, or it comes
 to rest away from the constrained optimum. A box can ignore the scale.
 """
-
 
 Observer = Callable[[int, Floats], None]
 """Called after each iteration with its number, from 1, and the parameters so far."""
@@ -127,6 +126,7 @@ def divergence(descent: Descent, step_size: float | None) -> Diverged:
 
 
 def require_settings(**positive: float | None) -> None:
+    """Refuse a setting that is given, and is not positive and finite."""
     for name, value in positive.items():
         if value is not None and not 0 < value < float("inf"):
             raise InputError(f"{name} must be positive and finite, not {value}.")

@@ -11,6 +11,28 @@ from policy.lqr.problem import Problem, describe_shape
 _CHUNK = 1 << 18
 
 
+@dataclass(frozen=True)
+class Expansion:
+    """The cost around some gains. A change Δ in K_t alone adds 2 tr(ΔᵀE_t Σ_t) + tr(ΔᵀM_t Δ Σ_t)."""
+
+    cost: float
+    E: Floats
+    """M_t K_t − B_tᵀP_{t+1}A_t, which is 0 at the optimum."""
+    M: Floats
+    """R_t + B_tᵀP_{t+1}B_t, where xᵀP_t x is the cost to go from x without noise."""
+    Sigma: Floats
+
+    @property
+    def gradient(self) -> Floats:
+        return 2 * self.E @ self.Sigma
+
+    @property
+    def curvature(self) -> Floats:
+        """The second derivative in each gain alone."""
+        diagonal: Floats = 2 * np.einsum("tii,tjj->tij", self.M, self.Sigma)
+        return diagonal
+
+
 def riccati(problem: Problem) -> Floats:
     """The optimal gains, shaped (T, k, d).
 
@@ -36,16 +58,6 @@ def riccati(problem: Problem) -> Floats:
     return gains
 
 
-def covariances(problem: Problem, gains: Floats) -> Floats:
-    """The paper's state covariances Σ_t = E[x_t x_tᵀ], which are not centred: (T + 1, d, d).
-
-    Args:
-        problem: The dynamics and the costs.
-        gains: K, shaped (T, k, d), for u_t = −K_t x_t.
-    """
-    return _covariances(problem, problem.A - problem.B @ problem.gains(gains))
-
-
 def cost(problem: Problem, gains: Floats) -> float:
     """C(K), the expected cost; inf where it overflows or is lost in rounding.
 
@@ -63,6 +75,70 @@ def costs(problem: Problem, path: Floats) -> Floats:
     chunk = max(1, _CHUNK // problem.states**2)
     with np.errstate(all="ignore"):
         return np.concatenate([_costs(problem, path[at : at + chunk]) for at in range(0, len(path), chunk)])
+
+
+def gradient(problem: Problem, gains: Floats) -> Floats:
+    """∇C(K), shaped like the gains.
+
+    Args:
+        problem: The dynamics and the costs.
+        gains: K, shaped (T, k, d), for u_t = −K_t x_t.
+    """
+    return expand(problem, problem.gains(gains)).gradient
+
+
+def normalised_error(problem: Problem, gains: Floats) -> float:
+    """(C(K) − C(K*)) / C(K*).
+
+    Args:
+        problem: The dynamics and the costs.
+        gains: K, shaped (T, k, d), for u_t = −K_t x_t.
+    """
+    return float(normalised_errors(problem, problem.gains(gains)[None])[0])
+
+
+def normalised_errors(problem: Problem, path: Floats) -> Floats:
+    """The error of each of several gains. Where the optimum costs nothing, the error is the cost itself."""
+    best = cost(problem, riccati(problem))
+    with np.errstate(over="ignore"):
+        return np.maximum(costs(problem, path) - best, 0.0) / (best if best > 0 else 1.0)
+
+
+def covariances(problem: Problem, gains: Floats) -> Floats:
+    """The paper's state covariances Σ_t = E[x_t x_tᵀ], which are not centred: (T + 1, d, d).
+
+    Args:
+        problem: The dynamics and the costs.
+        gains: K, shaped (T, k, d), for u_t = −K_t x_t.
+    """
+    return _covariances(problem, problem.A - problem.B @ problem.gains(gains))
+
+
+def mean_states(problem: Problem, gains: Floats) -> Floats:
+    """E[x_t]: (T + 1, d)."""
+    means = [problem.x0_mean]
+    for closed in problem.A - problem.B @ gains:
+        means.append(closed @ means[-1])
+    return np.array(means)
+
+
+def expand(problem: Problem, gains: Floats) -> Expansion:
+    closed = problem.A - problem.B @ gains
+    running = problem.Q[:-1] + gains.mT @ problem.R @ gains
+    moments = _covariances(problem, closed)
+    P = np.empty_like(problem.Q)
+    P[-1] = problem.Q[-1]
+    for t in reversed(range(problem.steps)):
+        P[t] = running[t] + closed[t].T @ P[t + 1] @ closed[t]
+    reach = problem.B.mT @ P[1:]
+    forward = (running * moments[:-1]).sum() + (problem.Q[-1] * moments[-1]).sum()
+    backward = (P[0] * moments[0]).sum() + (P[1:] * problem.W).sum()
+    return Expansion(
+        cost=float(_agreed(forward, backward, 1e-7)),
+        E=problem.R @ gains - reach @ closed,
+        M=problem.R + reach @ problem.B,
+        Sigma=moments[:-1],
+    )
 
 
 def _costs(problem: Problem, path: Floats) -> Floats:
@@ -94,82 +170,6 @@ def _agreed(forward: Floats, backward: Floats, tolerance: float) -> Floats:
     which may even make the cost negative, and would blow up any real disturbance too.
     """
     return np.where(np.abs(forward - backward) <= tolerance * forward, forward, np.inf)
-
-
-def gradient(problem: Problem, gains: Floats) -> Floats:
-    """∇C(K), shaped like the gains.
-
-    Args:
-        problem: The dynamics and the costs.
-        gains: K, shaped (T, k, d), for u_t = −K_t x_t.
-    """
-    return expand(problem, problem.gains(gains)).gradient
-
-
-def normalised_error(problem: Problem, gains: Floats) -> float:
-    """(C(K) − C(K*)) / C(K*).
-
-    Args:
-        problem: The dynamics and the costs.
-        gains: K, shaped (T, k, d), for u_t = −K_t x_t.
-    """
-    return float(normalised_errors(problem, problem.gains(gains)[None])[0])
-
-
-def normalised_errors(problem: Problem, path: Floats) -> Floats:
-    """The error of each of several gains. Where the optimum costs nothing, the error is the cost itself."""
-    best = cost(problem, riccati(problem))
-    with np.errstate(over="ignore"):
-        return np.maximum(costs(problem, path) - best, 0.0) / (best if best > 0 else 1.0)
-
-
-def mean_states(problem: Problem, gains: Floats) -> Floats:
-    """E[x_t]: (T + 1, d)."""
-    means = [problem.x0_mean]
-    for closed in problem.A - problem.B @ gains:
-        means.append(closed @ means[-1])
-    return np.array(means)
-
-
-@dataclass(frozen=True)
-class Expansion:
-    """The cost around some gains. A change Δ in K_t alone adds 2 tr(ΔᵀE_t Σ_t) + tr(ΔᵀM_t Δ Σ_t)."""
-
-    cost: float
-    E: Floats
-    """M_t K_t − B_tᵀP_{t+1}A_t, which is 0 at the optimum."""
-    M: Floats
-    """R_t + B_tᵀP_{t+1}B_t, where xᵀP_t x is the cost to go from x without noise."""
-    Sigma: Floats
-
-    @property
-    def gradient(self) -> Floats:
-        return 2 * self.E @ self.Sigma
-
-    @property
-    def curvature(self) -> Floats:
-        """The second derivative in each gain alone."""
-        diagonal: Floats = 2 * np.einsum("tii,tjj->tij", self.M, self.Sigma)
-        return diagonal
-
-
-def expand(problem: Problem, gains: Floats) -> Expansion:
-    closed = problem.A - problem.B @ gains
-    running = problem.Q[:-1] + gains.mT @ problem.R @ gains
-    moments = _covariances(problem, closed)
-    P = np.empty_like(problem.Q)
-    P[-1] = problem.Q[-1]
-    for t in reversed(range(problem.steps)):
-        P[t] = running[t] + closed[t].T @ P[t + 1] @ closed[t]
-    reach = problem.B.mT @ P[1:]
-    forward = (running * moments[:-1]).sum() + (problem.Q[-1] * moments[-1]).sum()
-    backward = (P[0] * moments[0]).sum() + (P[1:] * problem.W).sum()
-    return Expansion(
-        cost=float(_agreed(forward, backward, 1e-7)),
-        E=problem.R @ gains - reach @ closed,
-        M=problem.R + reach @ problem.B,
-        Sigma=moments[:-1],
-    )
 
 
 def _first_moment(problem: Problem) -> Floats:

@@ -12,7 +12,7 @@ from lob.base.arrays import Floats
 from lob.base.errors import InputError
 from policy.lqr import exact
 from policy.lqr.paper import paper_stock
-from policy.lqr.problem import Problem, describe_shape, numbers, require_positive, symmetric
+from policy.lqr.problem import Problem, describe_shape, finite_array, require_positive, symmetric
 from policy.lqr.spec import FittedImpact, LiquidationSpec
 
 _DEFAULT_INTERVAL = 60.0
@@ -59,7 +59,7 @@ class Liquidation:
     def __init__(self, spec: LiquidationSpec) -> None:
         self.spec = spec
         self.warnings: list[str] = []
-        self.shares = np.atleast_1d(numbers("shares", spec.shares))
+        self.shares = np.atleast_1d(finite_array("shares", spec.shares))
         if self.shares.ndim > 1 or not self.shares.any():
             raise InputError("shares must be a number, or a list with one for each asset, and not all 0.")
         self.assets = len(self.shares)
@@ -167,14 +167,14 @@ class Liquidation:
         return delta
 
     def _each(self, name: str, value: ArrayLike) -> Floats:
-        array = numbers(name, value)
+        array = finite_array(name, value)
         if array.shape not in ((), (self.assets,)):
             raise InputError(f"{name} is {describe_shape(array.shape)}. Give {self._forms()}.")
         return np.broadcast_to(array, self.assets)
 
     def _matrix(self, name: str, value: ArrayLike) -> Floats:
         """A number or a list is the diagonal: assets that do not touch one another."""
-        array = numbers(name, value)
+        array = finite_array(name, value)
         if array.shape in ((), (self.assets,)):
             return np.diag(self._each(name, array))
         if array.shape != (self.assets, self.assets):

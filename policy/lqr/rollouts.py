@@ -15,58 +15,13 @@ from lob.base.splitmix import STRIDE, as_uniform, mix
 from policy.lqr.problem import Problem, square_root
 from policy.lqr.zeroth_order import BlackBox
 
-LAYERS = 256
+# The ziggurat's layers.
+_LAYERS = 256
 # Where the tail must begin for 256 layers of equal area to end exactly at the density's peak.
 TAIL = 3.6541528853610088
 
-
 # Trajectories advance side by side, so that the innermost loops are long enough for vector instructions.
-LANES = 128
-
-
-def ziggurat_edges() -> Floats:
-    """The half-width of each layer under exp(−x²/2), from the base, whose area includes the tail, to 0."""
-    height = math.exp(-(TAIL**2) / 2)
-    area = TAIL * height + math.sqrt(math.pi / 2) * math.erfc(TAIL / math.sqrt(2))
-    edges = [area / height, TAIL]
-    while len(edges) < LAYERS:
-        height += area / edges[-1]
-        edges.append(math.sqrt(-2 * math.log(height)))
-    return np.array([*edges, 0.0])
-
-
-@kernel
-def fill_draws(seed: int, bounded: bool, edges: Floats, draws: Floats, lane: int) -> None:
-    """Fill a column of `draws` with independent numbers of mean 0 and variance 1: normal, or uniform."""
-    state = mix(np.uint64(seed))
-    stride = np.uint64(STRIDE)
-    for row in range(len(draws)):
-        while True:
-            state += stride
-            bits = mix(state)
-            x = 2 * as_uniform(bits) - 1
-            if bounded:
-                x *= math.sqrt(3.0)
-                break
-            layer = bits & np.uint64(LAYERS - 1)
-            outer, inner = edges[layer], edges[layer + np.uint64(1)]
-            x *= outer
-            if abs(x) < inner:
-                break
-            state += stride
-            if layer == 0:
-                while True:
-                    beyond = -math.log(as_uniform(mix(state))) / TAIL
-                    state += stride
-                    if -2 * math.log(as_uniform(mix(state))) > beyond * beyond:
-                        break
-                    state += stride
-                x = math.copysign(TAIL + beyond, x)
-                break
-            low, high = math.exp(-outer * outer / 2), math.exp(-inner * inner / 2)
-            if low + as_uniform(mix(state)) * (high - low) < math.exp(-x * x / 2):
-                break
-        draws[row, lane] = x
+_LANES = 128
 
 
 def simulator(problem: Problem) -> BlackBox:
@@ -93,6 +48,51 @@ def simulator(problem: Problem) -> BlackBox:
     return sampled_costs
 
 
+def ziggurat_edges() -> Floats:
+    """The half-width of each layer under exp(−x²/2), from the base, whose area includes the tail, to 0."""
+    height = math.exp(-(TAIL**2) / 2)
+    area = TAIL * height + math.sqrt(math.pi / 2) * math.erfc(TAIL / math.sqrt(2))
+    edges = [area / height, TAIL]
+    while len(edges) < _LAYERS:
+        height += area / edges[-1]
+        edges.append(math.sqrt(-2 * math.log(height)))
+    return np.array([*edges, 0.0])
+
+
+@kernel
+def fill_draws(seed: int, bounded: bool, edges: Floats, draws: Floats, lane: int) -> None:
+    """Fill a column of `draws` with independent numbers of mean 0 and variance 1: normal, or uniform."""
+    state = mix(np.uint64(seed))
+    stride = np.uint64(STRIDE)
+    for row in range(len(draws)):
+        while True:
+            state += stride
+            bits = mix(state)
+            x = 2 * as_uniform(bits) - 1
+            if bounded:
+                x *= math.sqrt(3.0)
+                break
+            layer = bits & np.uint64(_LAYERS - 1)
+            outer, inner = edges[layer], edges[layer + np.uint64(1)]
+            x *= outer
+            if abs(x) < inner:
+                break
+            state += stride
+            if layer == 0:
+                while True:
+                    beyond = -math.log(as_uniform(mix(state))) / TAIL
+                    state += stride
+                    if -2 * math.log(as_uniform(mix(state))) > beyond * beyond:
+                        break
+                    state += stride
+                x = math.copysign(TAIL + beyond, x)
+                break
+            low, high = math.exp(-outer * outer / 2), math.exp(-inner * inner / 2)
+            if low + as_uniform(mix(state)) * (high - low) < math.exp(-x * x / 2):
+                break
+        draws[row, lane] = x
+
+
 @kernel
 def _roll_out(
     A: Floats,
@@ -108,10 +108,10 @@ def _roll_out(
     costs: Floats,
 ) -> None:
     steps, d, k = B.shape
-    draws = np.empty(((steps + 1) * d, LANES))
-    x, following, u = np.empty((d, LANES)), np.empty((d, LANES)), np.empty((k, LANES))
-    for first in range(0, len(costs), LANES):
-        lanes = min(LANES, len(costs) - first)
+    draws = np.empty(((steps + 1) * d, _LANES))
+    x, following, u = np.empty((d, _LANES)), np.empty((d, _LANES)), np.empty((k, _LANES))
+    for first in range(0, len(costs), _LANES):
+        lanes = min(_LANES, len(costs) - first)
         totals, block = costs[first:], gains[first:]
         for lane in range(lanes):
             if lane and seeds[first + lane] == seeds[first + lane - 1]:

@@ -111,7 +111,11 @@ def solve(spec: LqrSpec, progress: Progress = silent) -> Solution:
     optimum, project = exact.riccati(problem), _projection(spec, problem)
     optimal_cost = exact.cost(problem, optimum)
     inside = project is None or np.allclose(project(optimum, np.ones_like(optimum)), optimum, 0, 1e-12)
-    warnings = [*(liquidation.warnings if liquidation else ()), *problem.warnings, *_unused(spec)]
+    warnings = [
+        *(liquidation.warnings if liquidation else ()),
+        *problem.warnings,
+        *_describe_unused_options(spec),
+    ]
 
     if spec.method != "riccati":
         descent = _descend(spec, problem, project, progress)
@@ -132,7 +136,7 @@ def solve(spec: LqrSpec, progress: Progress = silent) -> Solution:
         floor = exact.normalised_error(problem, best)
         converged = bool(errors[-1] - floor <= ACCURATE * (1 + floor))
     if not converged:
-        warnings.append(_shortfall(spec, errors))
+        warnings.append(_describe_not_converged(spec, errors))
     if not inside:
         warnings.append("The constraint binds: optimal_cost ignores it, so the error cannot reach 0.")
     if optimal_cost <= 0:
@@ -168,7 +172,7 @@ def _descend(spec: LqrSpec, problem: Problem, project: Projection | None, progre
         progress(f"Running the {spec.method} method", 0.95 * done / iterations)
 
     if spec.method == "zeroth-order":
-        return _sample(spec, problem, start, project, iterations, observe)
+        return _descend_by_sampling(spec, problem, start, project, iterations, observe)
     assert spec.method != "riccati"
     return first_order.descend(
         problem,
@@ -181,7 +185,7 @@ def _descend(spec: LqrSpec, problem: Problem, project: Projection | None, progre
     )
 
 
-def _sample(
+def _descend_by_sampling(
     spec: LqrSpec,
     problem: Problem,
     start: Floats,
@@ -234,7 +238,7 @@ def _projection(spec: LqrSpec, problem: Problem) -> Projection | None:
     )
 
 
-def _unused(spec: LqrSpec) -> list[str]:
+def _describe_unused_options(spec: LqrSpec) -> list[str]:
     names = {"riccati": ("step_size", "iterations", *_SAMPLING), "zeroth-order": ()}.get(
         spec.method, _SAMPLING
     )
@@ -242,7 +246,7 @@ def _unused(spec: LqrSpec) -> list[str]:
     return [f"The {spec.method} method does not use {', '.join(unused)}."] if unused else []
 
 
-def _shortfall(spec: LqrSpec, errors: Floats) -> str:
+def _describe_not_converged(spec: LqrSpec, errors: Floats) -> str:
     if errors[-1] > errors[0]:
         return (
             f"The run is diverging: its error rose from {errors[0]:.3g} to {errors[-1]:.3g}. "

@@ -55,6 +55,7 @@ Estimator = Annotated[Literal["antithetic", "one_point"], _spelt_with("_")]
 Noise = Annotated[Literal["gaussian", "uniform"], _spelt_with("_")]
 
 
+# One estimate of a calibration. The class's name is part of the OpenAPI schema.
 class Fitted(Options):
     model_config = ConfigDict(extra="ignore")
 

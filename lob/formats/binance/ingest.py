@@ -45,16 +45,18 @@ from lob.formats.common.trading_days import LATEST
 from lob.spellings import first_few
 
 # Messages wait this long for the trades, tickers and snapshots that were written after them.
-WAIT = 10 * SECOND
+_REORDER_WINDOW = 10 * SECOND
 _MOST_SNAPSHOTS, _MOST_TICKERS = 64, 100_000
-
-
 _HEAD_BYTES = 512 << 10
 _TIMED = (UPDATE, TRADE, AGGREGATE)
 
 
-class Sequencer:
-    """`applied` is the id of the last update in the book, or None while the book is unknown."""
+class _Sequencer:
+    """Puts messages in order, and rebuilds its book wherever a snapshot and unbroken updates allow.
+
+    `applied` is the id of the last update in the book, or None while the book is unknown. `lost_at` is when
+    updates went missing, until a snapshot mends the book.
+    """
 
     def __init__(self, recording: Recording, levels: int) -> None:
         self._recording, self._book = recording, LevelBook(levels)
@@ -82,7 +84,7 @@ class Sequencer:
         if not is_due.any():
             return
         self._record_trades(waiting[is_due].of_kind(TRADE, AGGREGATE))
-        updates, self._last_update = _new(waiting[is_due].of_kind(UPDATE), self._last_update)
+        updates, self._last_update = _unseen(waiting[is_due].of_kind(UPDATE), self._last_update)
         after, ids = updates.rows[:, AFTER], updates.rows[:, ID]
         breaks = np.flatnonzero(after[1:] > ids[:-1]) + 1
         for start, end in pairwise([0, *breaks.tolist(), len(updates)] if len(updates) else []):
@@ -93,7 +95,7 @@ class Sequencer:
     def _record_trades(self, messages: Messages) -> None:
         """An aggregate has the id of its last trade, so it gives way to single trades."""
         messages = messages[np.argsort(messages.rows[:, KIND], kind="stable")]
-        trades, self._last_trade = _new(messages, self._last_trade)
+        trades, self._last_trade = _unseen(messages, self._last_trade)
         side, price, size = trades.packed().levels.T
         self._recording.add_trades(executions(trades.rows[:, TIME], price, size, side.astype(np.int64)))
 
@@ -128,10 +130,10 @@ class Sequencer:
             shown_ids.append(numbers)
             tops.append(snapshots.book[:, 0].copy())
         shared = ids.take(np.searchsorted(ids, tickers.rows[:, ID]), mode="clip") == tickers.rows[:, ID]
-        self._check(tickers[shared], np.concatenate(shown_ids), np.concatenate(tops))
+        self._check_tickers(tickers[shared], np.concatenate(shown_ids), np.concatenate(tops))
         self._top, self._time, self.applied, self.lost_at = tops[-1][-1:], int(time[-1]), int(ids[-1]), None
 
-    def _check(self, tickers: Messages, ids: Ints, tops: Floats) -> None:
+    def _check_tickers(self, tickers: Messages, ids: Ints, tops: Floats) -> None:
         """Compare the exchange's own best quotes with the rebuilt ones."""
         rebuilt = tops[np.searchsorted(ids, tickers.rows[:, ID], side="right") - 1]
         places = tickers.rows[:, START, None] + np.arange(2)
@@ -140,36 +142,32 @@ class Sequencer:
         self.tickers_wrong += int((quoted != rebuilt).any(axis=1).sum())
 
 
-def _new(messages: Messages, last_id: int) -> tuple[Messages, int]:
-    """In order of id, without those seen before, as where two recordings overlap. Also the last id."""
-    ids, first = np.unique(messages.rows[:, ID], return_index=True)
-    return messages[first[ids > last_id]], int(ids.max(initial=last_id))
-
-
 def ingest_binance(market: RecordedMarket, others: Sequence[Source], source: Source, intake: Intake) -> None:
-    reading = _BinanceReading(market, [source, *others], intake)
-    record(intake, reading.name, reading)
+    reader = _MarketReader(market, [source, *others], intake)
+    record(intake, reader.name, reader.read)
 
 
-class _BinanceReading:
+class _MarketReader:
+    """Feeds a market's files to a `_Sequencer` in time order, and reports what they lacked."""
+
     def __init__(self, market: RecordedMarket, sources: Sequence[Source], intake: Intake) -> None:
         self._market, self._sources, self._intake = market, sources, intake
         self.name = first_few([source.name for source in sources], " ", most=1)
         self._kinds: Counter[int] = Counter()
         self._done = [0.0] * len(sources)
 
-    def __call__(self, open_recording: Opener) -> None:
+    def read(self, open_recording: Opener) -> None:
         instrument = coin_instrument(*self._market, self._intake)
         if instrument is None or (recording := open_recording(instrument)) is None:
             return
-        sequencer = Sequencer(recording, self._intake.levels or DEFAULT_LEVELS)
+        sequencer = _Sequencer(recording, self._intake.levels or DEFAULT_LEVELS)
         self._kinds.clear()
-        files = [self._read(number) for number in range(len(self._sources))]
+        files = [self._read_file(number) for number in range(len(self._sources))]
         # Always read on in the file that is furthest behind.
         reached = sorted((self._start_of(source), number) for number, source in enumerate(self._sources))
         while reached:
             time, number = reached[0]
-            sequencer.release(time - WAIT)
+            sequencer.release(time - _REORDER_WINDOW)
             if (messages := next(files[number], None)) is None:
                 heapq.heappop(reached)
                 continue
@@ -177,13 +175,13 @@ class _BinanceReading:
             recent = messages.of_kind(*_TIMED).rows[-9:, TIME]
             heapq.heapreplace(reached, (max(time, int(np.median(recent)) if len(recent) else 0), number))
         sequencer.release(LATEST)
-        self._conclude(sequencer, recording)
+        self._report(sequencer, recording)
 
     def _start_of(self, source: Source) -> int:
         times = parse_lines(source.head(_HEAD_BYTES), self._market.symbol).of_kind(*_TIMED).rows[:, TIME]
         return int(times[times > 0].min()) if times.any() else 0
 
-    def _read(self, number: int) -> Iterator[Messages]:
+    def _read_file(self, number: int) -> Iterator[Messages]:
         source, lines, first_damaged, damaged = self._sources[number], 0, 0, 0
         seen: Counter[int] = Counter()
         with (
@@ -214,7 +212,7 @@ class _BinanceReading:
                 f"{source.name}, line {first_damaged}: not a whole message, so it was left out.{more}"
             )
 
-    def _conclude(self, sequencer: Sequencer, recording: Recording) -> None:
+    def _report(self, sequencer: _Sequencer, recording: Recording) -> None:
         label, warn = f"{self.name}: {self._market.symbol}", self._intake.warn
         if recording.time is None:
             raise InputError(f"{label} {self._why_no_book()}")
@@ -245,8 +243,7 @@ class _BinanceReading:
         if kinds[UNNAMED_SNAPSHOT] and kinds[OTHER_SYMBOL]:
             return (
                 "shares its file with other symbols, and the snapshots do not say whose they are. Record "
-                "each "
-                'symbol in its own file, or add a "symbol" field to each snapshot.'
+                'each symbol in its own file, or add a "symbol" field to each snapshot.'
             )
         if kinds[SNAPSHOT] or kinds[UNNAMED_SNAPSHOT]:
             return (
@@ -256,3 +253,9 @@ class _BinanceReading:
             "has updates, but no snapshot (a line with lastUpdateId) to apply them to. Ingest it together "
             "with the earlier files, back to the one that holds the snapshot."
         )
+
+
+def _unseen(messages: Messages, last_id: int) -> tuple[Messages, int]:
+    """In order of id, without those seen before, as where two recordings overlap. Also the last id."""
+    ids, first = np.unique(messages.rows[:, ID], return_index=True)
+    return messages[first[ids > last_id]], int(ids.max(initial=last_id))

@@ -1,1 +1,1 @@
-"""What readers share: unpacking, text, checks, the order book builder, and where their days go."""
+"""What readers share: unpacking, text, checks, calendars, the book builders, and where their days go."""

@@ -26,20 +26,22 @@ from lob.day import (
 
 # Far above any real size, and low enough that a level's running total cannot overflow.
 MAX_SIZE = 10**12
-
-_TIME, _KIND, _SIZE, _PRICE, _DIRECTION, _HALT_CODE = range(6)
 ADVICE = "Correct that row, or use the file as it was delivered."
+
+# What is wrong with a message.
+_TIME, _KIND, _SIZE, _PRICE, _DIRECTION, _HALT_CODE = range(6)
+
+# The start of a day shows how its file was made.
+_ENOUGH_TRADES, _MOST_EVENTS = 200, 300_000
+# Sides are reversed if this many trades contradict the quotes, and outnumber those that agree by this ratio.
+_FEWEST_TRADES, _REVERSED_RATIO = 3, 4
 
 Where = Callable[[int], str]
 """Names the file and the line of a row."""
 
 
-# The start of a day shows how its file was made.
-_ENOUGH_TRADES, _MOST_EVENTS = 200, 300_000
-_FEWEST_TRADES, _ODDS = 3, 4
-
-
 def check_messages(messages: Ints, where: Where) -> None:
+    """Refuse the first of these n × 6 messages that LOBSTER cannot have written."""
     row, fault = _first_bad_message(messages)
     if row < 0:
         return
@@ -56,7 +58,7 @@ def check_messages(messages: Ints, where: Where) -> None:
 
 
 def check_order(times: Ints, before: int, where: Where) -> None:
-    """`before` is the time of the row ahead of these."""
+    """Refuse a time that steps back. `before` is the time of the row ahead of these."""
     back = times[1:] < times[:-1]
     if len(times) and (times[0] < before or back.any()):
         row = 0 if times[0] < before else int(back.argmax()) + 1
@@ -68,7 +70,10 @@ def check_order(times: Ints, before: int, where: Where) -> None:
 
 
 def check_books(books: Ints, where: Where, ceiling: int = NO_ASK) -> int:
-    """Give empty levels LOBSTER's dummy prices, and count the locked or crossed books."""
+    """Refuse a book that is out of order, and give empty levels LOBSTER's dummy prices.
+
+    Returns how many books are locked or crossed.
+    """
     row, column, crossed = _first_bad_book(books, ceiling)
     if row < 0:
         return crossed
@@ -122,13 +127,6 @@ def _first_bad_book(books: Ints, ceiling: int) -> tuple[int, int, int]:
     return -1, 0, crossed
 
 
-def resting_sides(price: Ints, before: Ints) -> Ints:
-    """The side that each trade took from the quotes before it: 1 the bid, -1 the ask, 0 neither or both."""
-    at_bid = (before[:, BID_SIZE] > 0) & (price <= before[:, BID_PRICE])
-    at_ask = (before[:, ASK_SIZE] > 0) & (price >= before[:, ASK_PRICE])
-    return np.asarray(at_bid.astype(np.int64) - at_ask)
-
-
 @dataclass
 class SideCount:
     """Visible executions whose side agrees with the quotes before them, and those that contradict them."""
@@ -144,22 +142,29 @@ class SideCount:
 
     @property
     def reversed(self) -> bool:
-        return self.contrary >= max(_FEWEST_TRADES, _ODDS * self.agreeing + 1)
+        return self.contrary >= max(_FEWEST_TRADES, _REVERSED_RATIO * self.agreeing + 1)
 
 
-def doubts(day: Day, chunks: Iterable[Events]) -> list[str]:
+def resting_sides(price: Ints, before: Ints) -> Ints:
+    """The side that each trade took from the quotes before it: 1 the bid, -1 the ask, 0 neither or both."""
+    at_bid = (before[:, BID_SIZE] > 0) & (price <= before[:, BID_PRICE])
+    at_ask = (before[:, ASK_SIZE] > 0) & (price >= before[:, ASK_PRICE])
+    return np.asarray(at_bid.astype(np.int64) - at_ask)
+
+
+def plausibility_warnings(day: Day, chunks: Iterable[Events]) -> list[str]:
     """Sentences for the user, from the day's first events at one level."""
-    sides, seen, sound, crossed = SideCount(), 0, 0, 0
+    sides, seen, uncrossed, crossed = SideCount(), 0, 0, 0
     for events in chunks:
         top = events.book[:, 0]
         sides.watch(events.take(slice(1, None)), top[:-1])
         quoted = (top[:, ASK_SIZE] > 0) & (top[:, BID_SIZE] > 0)
-        sound += int((quoted & (top[:, BID_PRICE] < top[:, ASK_PRICE])).sum())
+        uncrossed += int((quoted & (top[:, BID_PRICE] < top[:, ASK_PRICE])).sum())
         crossed += int((quoted & (top[:, BID_PRICE] >= top[:, ASK_PRICE])).sum())
         seen += len(events)
-        if sound and (sides.agreeing + sides.contrary >= _ENOUGH_TRADES or seen >= _MOST_EVENTS):
+        if uncrossed and (sides.agreeing + sides.contrary >= _ENOUGH_TRADES or seen >= _MOST_EVENTS):
             break
-    if crossed and not sound and day.open < day.close:
+    if crossed and not uncrossed and day.open < day.close:
         return [
             "its book is locked or crossed throughout, so nothing in it is tradable. Check that the bid and "
             "ask columns are not swapped."

@@ -1,6 +1,7 @@
 """Scan text inside a kernel: wide loads, bit counts, and numbers read straight from a line's bytes.
 
-LLVM lowers them to what the processor has. Under an untested Numba, or NUMBA_DISABLE_JIT, they are loops.
+LLVM lowers the wide loads and bit counts to what the processor has. Under an untested Numba, or with
+NUMBA_DISABLE_JIT, they are the plain loops below.
 """
 
 from typing import TYPE_CHECKING
@@ -10,14 +11,22 @@ import numpy as np
 from lob.base.arrays import Bytes
 from lob.base.jit import USE_INTERNALS, lean_kernel
 
-__all__ = ["MARGIN", "count_bits", "count_lines", "load_word", "lowest_bit", "match_bytes"]
+__all__ = [
+    "MARGIN",
+    "byte_at",
+    "count_bits",
+    "count_lines",
+    "load_word",
+    "lowest_bit",
+    "match_bytes",
+    "scan_decimal",
+    "scan_whole",
+]
 
 # Zero bytes on both sides of a text, so that wide loads stay inside the array.
 MARGIN = 64
-_LINE_FEED = ord("\n")
 
-
-_ZERO, _NINE, _POINT = b"09."
+_LINE_FEED, _ZERO, _NINE, _POINT = b"\n09."
 _MOST_DIGITS = 18
 _POWERS = 10.0 ** np.arange(_MOST_DIGITS + 1)
 

@@ -1,4 +1,4 @@
-"""`simd` as LLVM instructions, built on Numba's private parts."""
+"""The wide loads and bit counts of `scanning` as LLVM instructions, built on Numba's private parts."""
 
 from collections.abc import Callable
 from typing import Any

@@ -14,7 +14,7 @@ from several files are taken care of.
 
 import datetime as dt
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
@@ -22,8 +22,8 @@ import numpy as np
 
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
-from lob.day import DAY, HOUR, MINUTE, PRICE_SCALE, SECOND, Events, midnight
-from lob.formats.common.calendars import Coverage
+from lob.day import MINUTE, PRICE_SCALE, SECOND, Events, midnight
+from lob.formats.common.calendars import NIGHT_END, WEEKEND_DAYS, Coverage, NightSessions
 from lob.formats.common.intake import Intake
 from lob.instrument import Instrument
 from lob.store.rows import (
@@ -39,69 +39,16 @@ from lob.store.rows import (
 )
 from lob.store.writer import DayWriter
 
-# A Friday night's session ends by this time on Saturday, and Monday's own begins after it.
-NIGHT_END = 6 * HOUR
-WEEKEND_DAYS = 2
-_CHINA = ("Asia/Shanghai", "Asia/Chongqing", "PRC")
-_SATURDAY, _SUNDAY = 5, 6
-
-
 EARLIEST, LATEST = 631_152_000 * SECOND, 4_102_444_800 * SECOND  # 1990 and 2100
 # A feed that is quiet for no longer than this at the turn of the date has run through it.
-_UNBROKEN = 5 * MINUTE
-
-
-class Evenings:
-    """`minutes` are those since 1970 that have events.
-
-    Attributes:
-        day_start: As in `Instrument`.
-        mondays: The trading dates whose night session ran on the Friday before.
-    """
-
-    def __init__(self, minutes: Iterable[int], timezone: str) -> None:
-        self._zone, seen = timezone, set(minutes)
-        # A lone row, such as a settlement's, says nothing of the sessions.
-        busy = sorted(minute for minute in seen if {minute + 1, minute + 2} <= seen)
-        moments = [dt.datetime.fromtimestamp(60 * minute, ZoneInfo(timezone)) for minute in busy]
-        self.day_start = _day_start(moments, timezone)
-        dates = {(moment - dt.timedelta(seconds=self.day_start)).date() for moment in moments}
-        sunday_evenings = any(moment.weekday() == _SUNDAY for moment in moments)
-        saturdays = [date for date in dates if date.weekday() == _SATURDAY]
-        shifts = self.day_start and not sunday_evenings
-        self.mondays = {date + dt.timedelta(WEEKEND_DAYS) for date in saturdays if shifts}
-
-    def moved(self, instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The instants with Friday nights moved to Sunday's, and which to keep: none of the weekend's."""
-        moved, kept = instants.copy(), np.ones(len(instants), bool)
-        for monday in self.mondays:
-            zero = midnight(monday, self._zone)
-            start, end = (zero + edge - WEEKEND_DAYS * DAY for edge in (self.day_start * SECOND, NIGHT_END))
-            moved[(start <= instants) & (instants <= end)] += WEEKEND_DAYS * DAY
-            kept &= (instants <= end) | (instants > zero + NIGHT_END)
-        return moved, kept
-
-
-def _day_start(moments: list[dt.datetime], timezone: str) -> int:
-    """The middle of a daily closure in the late afternoon, if trading resumes that evening."""
-    if any(moment.weekday() in (_SATURDAY, _SUNDAY) and 6 <= moment.hour < 15 for moment in moments):
-        return 0
-    clock = np.unique([60 * moment.hour + moment.minute for moment in moments])
-    if timezone in _CHINA:  # then a night alone, or a day alone, is dated as it would be with the other
-        return 0 if ((clock >= 16 * 60) & (clock < 20 * 60 + 30)).any() else -6 * 3600
-    for closes, opens in zip(clock[:-1].tolist(), clock[1:].tolist(), strict=True):
-        on_the_quarter = (opens + 1) % 15 <= 2
-        is_evening = opens >= 16 * 60 + 29 or (opens >= 15 * 60 - 1 and clock[-1] >= 21 * 60)
-        if opens - closes >= 45 and 13 * 60 <= closes <= 18 * 60 and is_evening and on_the_quarter:
-            return int((closes + opens + 15) // 60 * 1800 - 86_400)
-    return 0
+_LONGEST_QUIET_TURN = 5 * MINUTE
 
 
 @dataclass
-class _Date:
-    """`zero` is its midnight and `end` the next date's start, since 1970. An unwanted date has no writer."""
+class _TradingDate:
+    """Its midnight and the next date's start, in nanoseconds since 1970. An unwanted date has no writer."""
 
-    zero: int
+    midnight_at: int
     end: int
     writer: DayWriter | None
     coverage: Coverage
@@ -119,8 +66,8 @@ class TradingDays:
     ) -> None:
         self.instrument, self.levels, self.price_scale = instrument, levels, price_scale
         self._intake, self._book = intake, empty_book(levels)
-        self._today: _Date | None = None
-        self._past: list[_Date] = []
+        self._today: _TradingDate | None = None
+        self._past: list[_TradingDate] = []
         self._gaps: list[tuple[int, int]] = []
         self._last = self._late = 0
         self.inferred_trades = False
@@ -133,9 +80,9 @@ class TradingDays:
         """Take the next events, each with its book of `levels` levels."""
         if not len(events):
             return
-        events = replace(events, time=self._in_order(events.time, events.kind))
+        events = replace(events, time=self._never_back(events.time, events.kind))
         if self._spool:
-            self._hold(to_rows(events, self._book))
+            self._write_to_spool(to_rows(events, self._book))
         else:
             self._cut(events)
 
@@ -144,31 +91,31 @@ class TradingDays:
         if not len(rows):
             return
         rows = np.array(rows, np.int64, order="C")
-        rows[:, TIME] = self._in_order(rows[:, TIME], rows[:, KIND])
+        rows[:, TIME] = self._never_back(rows[:, TIME], rows[:, KIND])
         if self._spool:
             advance(rows, self._book)
-            self._hold(rows)
+            self._write_to_spool(rows)
             return
         for today, part in self._by_date(rows[:, TIME].copy(), keep_book=True):
             advance(rows[part], self._book)
-            rows[part, TIME] -= today.zero
+            rows[part, TIME] -= today.midnight_at
             self._write(today, rows[part])
 
     def gap(self, start: int, end: int = LATEST) -> None:
         """Mark [start, end), in nanoseconds since 1970, as a time when the book may be wrong."""
         self._gaps.append((int(start), int(end)))
 
-    def finish(self, heard_until: int | None = None) -> None:
-        """Complete the drafts. A quiet book counts as covered up to `heard_until`, if its file went on."""
+    def finish(self, feed_end: int | None = None) -> None:
+        """Complete the drafts. A quiet book counts as covered up to `feed_end`, if its file went on."""
         if self._spool:
-            self._release()
+            self._cut_spool()
         for date in [*self._past, *filter(None, [self._today])]:
             if date.writer:
-                self._finish(date, date.writer, heard_until)
+                self._finish(date, date.writer, feed_end)
         if self._late:
             self._intake.count("late_records", self._late)
 
-    def _in_order(self, stamps: Ints, kind: Ints) -> Ints:
+    def _never_back(self, stamps: Ints, kind: Ints) -> Ints:
         # A late event takes effect late: moving it back would show it before it was known.
         time = np.maximum.accumulate(np.maximum(stamps, self._last))
         if not EARLIEST <= time[0] <= time[-1] < LATEST:
@@ -180,24 +127,24 @@ class TradingDays:
     def _cut(self, events: Events) -> None:
         for today, part in self._by_date(events.time, keep_book=False):
             own = events.take(part)
-            self._write(today, to_rows(replace(own, time=own.time - today.zero), self._book))
+            self._write(today, to_rows(replace(own, time=own.time - today.midnight_at), self._book))
 
-    def _by_date(self, time: Ints, keep_book: bool) -> Iterator[tuple[_Date, slice]]:
+    def _by_date(self, time: Ints, keep_book: bool) -> Iterator[tuple[_TradingDate, slice]]:
         start = 0
         while start < len(time):
             if self._today is None or time[start] >= self._today.end:
-                self._today = self._turn(int(time[start]), keep_book)
+                self._today = self._begin_date(int(time[start]), keep_book)
             end = int(np.searchsorted(time, self._today.end))
             yield self._today, slice(start, end)
             start = end
 
-    def _turn(self, instant: int, keep_book: bool) -> _Date:
+    def _begin_date(self, instant: int, keep_book: bool) -> _TradingDate:
         """Begin the trading date of `instant`, with the standing book if the market stayed open."""
         instrument, yesterday = self.instrument, self._today
         date, start = trading_date(instant, instrument), instrument.day_start * SECOND
         self._intake.dates.add(date)
         wanted = self._intake.date in (None, date)
-        today = _Date(
+        today = _TradingDate(
             midnight(date, instrument.timezone),
             midnight(date + dt.timedelta(1), instrument.timezone) + start,
             self._intake.writer(instrument.symbol, date, self.levels, self.price_scale) if wanted else None,
@@ -206,47 +153,50 @@ class TradingDays:
         if yesterday is None:
             return today
         self._past.append(yesterday)
-        quiet = instant - yesterday.zero - yesterday.coverage.hours.last
-        unbroken = quiet <= _UNBROKEN and not instrument.is_us_stock
+        quiet = instant - yesterday.midnight_at - yesterday.coverage.hours.last
+        unbroken = quiet <= _LONGEST_QUIET_TURN and not instrument.is_us_stock
         if unbroken:
-            yesterday.coverage.hear(np.array([yesterday.end - yesterday.zero]))
+            yesterday.coverage.note_activity(np.array([yesterday.end - yesterday.midnight_at]))
         if not (unbroken or keep_book):
             self._book = empty_book(self.levels)
         elif self._book[1::2].any():
-            self._write(today, book_rows(start if unbroken else instant - today.zero, self._book))
+            self._write(today, book_rows(start if unbroken else instant - today.midnight_at, self._book))
         return today
 
-    def _write(self, today: _Date, rows: Ints) -> None:
+    def _write(self, today: _TradingDate, rows: Ints) -> None:
         today.coverage.watch(rows[:, TIME], rows[:, KIND], rows[:, ORDER_ID], rows[:, PRICE])
         if today.writer:
             today.writer.append_rows(rows)
 
-    def _finish(self, date: _Date, writer: DayWriter, heard_until: int | None) -> None:
-        start, end = self.instrument.day_start * SECOND, date.end - date.zero
-        gaps = [(max(first - date.zero, start), min(last - date.zero, end)) for first, last in self._gaps]
-        cover = date.coverage.cover(gaps, heard_until and min(heard_until - date.zero, end))
+    def _finish(self, date: _TradingDate, writer: DayWriter, feed_end: int | None) -> None:
+        start, end = self.instrument.day_start * SECOND, date.end - date.midnight_at
+        gaps = [
+            (max(first - date.midnight_at, start), min(last - date.midnight_at, end))
+            for first, last in self._gaps
+        ]
+        tradable = date.coverage.tradable(gaps, feed_end and min(feed_end - date.midnight_at, end))
         closure = (NIGHT_END, WEEKEND_DAYS) if writer.date in self._mondays else None
         writer.symbol = self.instrument.symbol
-        writer.finish(cover, self.instrument, closure, self.inferred_trades)
+        writer.finish(tradable, self.instrument, closure, self.inferred_trades)
 
-    def _hold(self, rows: Ints) -> None:
+    def _write_to_spool(self, rows: Ints) -> None:
         assert self._spool
         self._minutes.update(np.unique(rows[:, TIME] // MINUTE).tolist())
         with self._spool.open("ab") as file:
             np.save(file, rows)
 
-    def _release(self) -> None:
+    def _cut_spool(self) -> None:
         spool, self._spool, self._book = self._spool, None, empty_book(self.levels)
         if not (spool and self._minutes):
             return
-        evenings, book = Evenings(self._minutes, self.instrument.timezone), empty_book(self.levels)
-        self.instrument = replace(self.instrument, day_start=evenings.day_start)
-        self._mondays = evenings.mondays
-        self._gaps = [tuple(evenings.moved(np.array(gap))[0].tolist()) for gap in self._gaps]
+        nights, book = NightSessions(self._minutes, self.instrument.timezone), empty_book(self.levels)
+        self.instrument = replace(self.instrument, day_start=nights.day_start)
+        self._mondays = nights.mondays
+        self._gaps = [tuple(nights.shifted(np.array(gap))[0].tolist()) for gap in self._gaps]
         with spool.open("rb") as file:
             while file.peek(1):
                 for events in rebuild_in_pieces(np.load(file), book):
-                    time, kept = evenings.moved(events.time)
+                    time, kept = nights.shifted(events.time)
                     self._cut(replace(events, time=time).take(slice(None) if kept.all() else kept))
         spool.unlink()
 

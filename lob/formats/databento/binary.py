@@ -27,7 +27,7 @@ _SCHEMAS = {"mbo": MBO, "mbp-1": MBP_1, "mbp-10": MBP_10}
 
 
 def read_dbn(name: str, stream: Stream) -> Iterator[Records]:
-    reader = _Reader(name, stream)
+    reader = _DbnReader(name, stream)
     if reader.schema not in (None, *_SCHEMAS):
         raise other_schema(name, str(reader.schema))
     yield from reader.read()
@@ -35,13 +35,13 @@ def read_dbn(name: str, stream: Stream) -> Iterator[Records]:
 
 def read_dbn_definitions(name: str, stream: Stream) -> list[Any]:
     """As databento-dbn's own objects, since their layout differs in each version."""
-    reader = _Reader(name, stream)
+    reader = _DbnReader(name, stream)
     for _ in reader.read():
         pass
     return reader.definitions
 
 
-class _Reader:
+class _DbnReader:
     def __init__(self, name: str, stream: Stream) -> None:
         try:
             import databento_dbn as dbn
@@ -111,7 +111,7 @@ class _Reader:
             if at + length > len(data):
                 break
             if rtype != self._rtype:
-                self._note(data[at : at + length], start + at)
+                self._take_other_record(data[at : at + length], start + at)
                 at += length
                 continue
             run = np.ndarray((len(data) - at) // length, self._layouts[rtype], data, at, (length,))
@@ -121,7 +121,7 @@ class _Reader:
             at += length * len(run)
         return at
 
-    def _note(self, record: bytes, position: int) -> None:
+    def _take_other_record(self, record: bytes, position: int) -> None:
         """A recorded live session mixes in other records, and names its symbols as it goes."""
         kinds = self._dbn.RType
         if record[1] == kinds.SYMBOL_MAPPING.value:

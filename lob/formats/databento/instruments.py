@@ -13,7 +13,7 @@ from lob.formats.common.instruments import CONTRACTS, unknown_instrument, with_o
 from lob.formats.common.intake import Intake
 from lob.formats.common.sources import Source
 from lob.formats.databento.binary import read_dbn_definitions
-from lob.formats.databento.records import NANO, UNDEFINED_PRICE, UNKNOWN, Records
+from lob.formats.databento.records import DBN, NANO, UNDEFINED_PRICE, UNKNOWN, Records
 from lob.formats.databento.symbology import Symbology
 from lob.formats.databento.tables import read_rows
 from lob.instrument import Instrument
@@ -23,7 +23,7 @@ OFF_MARKET = "XOFF"
 # Their feeds give no trade a side.
 UNSIDED_VENUES = ("IEXG", "XCIS")
 # The calendar, or else the zone, and the currency where nearly every contract has the same.
-_MARKETS = {
+_FUTURES_MARKETS = {
     "GLBX": ("CMES", "", "USD"),
     "IFUS": ("IEPA", "", "USD"),
     "XEUR": ("XEUR", "", None),
@@ -34,64 +34,35 @@ _MARKETS = {
 }
 _BATCH_NAME = re.compile(r"(?<![a-z])([a-z]{4})[-_.](?:mdp3|itch|pitch|pillar|memoir|dom|tops|impact|eobi)")
 _TICKER = re.compile(r"[A-Z]{1,5}([. +=-][A-Z]{0,3})?")
-_SPREAD = re.compile(r"\d\S*-\S|:")
+_SPREAD_SYMBOL = re.compile(r"\d\S*-\S|:")
 
-
+# The fields of a definition.
 _TICK, _TICK_VALUE = "min_price_increment", "min_price_increment_amount"
 _DISPLAY, _SIZE = "display_factor", "unit_of_measure_qty"
 _FIELDS = ("instrument_id", "raw_symbol", "currency", "instrument_class", _TICK, _TICK_VALUE, _DISPLAY, _SIZE)
-_SPREADS = ("S", "T", "M")
+_SPREAD_CLASSES = ("S", "T", "M")
 # A price is in the currency, or else in cents or percent, for each unit of the contract's size.
 _QUOTING = (1, 0.01)
-
 
 # As a batch that is split by symbol names its files: xnas-itch-20240305.mbp-10.YHOO.csv.zst.
 _SYMBOL_IN_NAME = re.compile(r"\.(?:mbo|mbp-10?)\.([A-Z][A-Z0-9.]*)\.(?:csv|json|dbn)")
 
 
-def _numbered(*runs: tuple[int, str]) -> dict[int, str]:
+def _by_publisher(*runs: tuple[int, str]) -> dict[int, str]:
+    """The venue of each publisher id, from runs of consecutive ids."""
     return {number: venue for start, venues in runs for number, venue in enumerate(venues.split(), start)}
 
 
-_STOCKS = _numbered(
+_STOCK_VENUES = _by_publisher(
     (2, "XNAS XBOS XPSX BATS BATY EDGA EDGX XNYS XCIS XASE XCHI XCIS XCIS MEMX EPRL"),
     (38, "IEXG XCHI XCIS IEXG EPRL ARCX XNYS XNYS XNAS XNAS XCHI XCIS IEXG EPRL XNAS XNYS"),
     (59, "DBEQ EQUS"),
     (81, "XNAS FINN FINC"),
     (88, "XBOS XPSX EQUS XCIS XNYS EQUS EQUS EQUS"),
 )
-
-_FUTURES = _numbered(
+_FUTURES_VENUES = _by_publisher(
     (1, "GLBX"), (57, "IFEU NDEX"), (84, "XOFF XOFF"), (97, "IFUS XOFF IFLL XOFF XEUR XEEE XOFF XOFF")
 )
-
-
-def venue_of(publisher: int, filename: str) -> str:
-    """Without a publisher id, a file that kept its name still tells its venue."""
-    if publisher >= 0:
-        return _STOCKS.get(publisher) or _FUTURES.get(publisher, f"P{publisher}")
-    named = _BATCH_NAME.search(filename.lower())
-    return named[1].upper() if named else ""
-
-
-def is_known(venue: str) -> bool:
-    return venue in _MARKETS or venue in _STOCKS.values()
-
-
-def instrument_of(symbol: str, venue: str) -> Instrument:
-    """Of Databento's markets, only US stocks have symbols with no digit."""
-    if venue in _MARKETS:
-        calendar, zone, currency = _MARKETS[venue]
-        return Instrument(symbol, venue, zone, calendar, multiplier=None, currency=currency, unit=CONTRACTS)
-    if is_known(venue) or _TICKER.fullmatch(symbol):
-        return Instrument(symbol, venue)
-    bare = unknown_instrument(symbol, venue)
-    return bare if symbol.isdecimal() else replace(bare, unit=CONTRACTS)
-
-
-def is_spread(instrument: Instrument) -> bool:
-    """As ESH4-ESM4, or CL:BF F5-G5-H5."""
-    return instrument.unit == CONTRACTS and bool(_SPREAD.search(instrument.symbol))
 
 
 @dataclass(frozen=True)
@@ -108,6 +79,8 @@ class Definition:
 
 @dataclass
 class Definitions:
+    """Ticks, multipliers and currencies from files of the definition schema."""
+
     _by_symbol: dict[str, Definition] = field(default_factory=dict)
     _symbols: dict[int, set[str]] = field(default_factory=dict)
 
@@ -133,8 +106,96 @@ class Definitions:
         return self._by_symbol[next(iter(symbols))] if len(symbols) == 1 else None
 
 
+class InstrumentResolver:
+    """Names each record's instrument, and completes it from the definitions and the user's options."""
+
+    def __init__(self, symbology: Symbology, definitions: Definitions, intake: Intake) -> None:
+        self._symbology, self._definitions, self._intake = symbology, definitions, intake
+        self.unnamed_ids: set[int] = set()
+
+    def symbol(self, records: Records, row: int, instant: int, filename: str) -> str:
+        """From the file, the map beside it, definitions, its name, `--symbols`, or else the id."""
+        number = int(records.fields["instrument_id"][row])
+        definition, in_name = self._definitions.find(None, number), _SYMBOL_IN_NAME.search(filename)
+        name = (
+            (records.symbol_of(row) or "").strip()
+            or self._symbology.symbol(number, instant)
+            or (definition and definition.symbol)
+            or (in_name and in_name[1])
+        )
+        try:
+            return parse_symbol(name or self._fallback_symbol(number))
+        except InputError as error:
+            raise InputError(f"{records.where(row)}: {error}") from None
+
+    def definition(self, symbol: str, number: int) -> Definition | None:
+        return self._definitions.find(symbol, number)
+
+    def instrument(self, symbol: str, venue: str, number: int, file: str) -> Instrument:
+        instrument, intake = instrument_of(symbol, venue), self._intake
+        if instrument.is_us_stock and not _is_known(venue) and not intake.reading.calendar:
+            intake.warn(f"{file} does not name a known venue, so its tickers were read as US stocks.")
+        if instrument.unit == CONTRACTS and (known := self.definition(symbol, number)):
+            instrument = replace(
+                instrument,
+                price_step=known.price_step,
+                multiplier=known.multiplier,
+                currency=known.currency or instrument.currency,
+            )
+            if known.multiplier and not (known.confirmed or intake.reading.multiplier):
+                intake.warn(
+                    f"The multiplier of {symbol} is taken to be {known.multiplier:,.12g}, but its definition "
+                    "does not say whether prices are in cents or percent. If they are, give --multiplier."
+                )
+        return with_options(instrument, intake.reading, file)
+
+    def _fallback_symbol(self, number: int) -> str:
+        """The one symbol that the user gave names the file's one instrument. Else its number must do."""
+        self.unnamed_ids.add(number)
+        given = [symbol for symbol in self._intake.symbols or () if not symbol.partition("@")[0].isdecimal()]
+        if not given and number == UNKNOWN:
+            raise InputError("the file has neither a symbol nor an instrument_id. Name it with --symbols.")
+        if not given:
+            return str(number)
+        if len(given) > 1 or len(self.unnamed_ids) > 1 or self._symbology:
+            raise InputError(
+                f"instrument {number} has no symbol, and cannot be matched to those asked for. Put the "
+                "batch's symbology.json beside the file, or leave --symbols out to store it under its id."
+            )
+        self._intake.named_by_user = True
+        return given[0].partition("@")[0]
+
+
+def venue_of(publisher: int, filename: str) -> str:
+    """Without a publisher id, a file that kept its name still tells its venue."""
+    if publisher >= 0:
+        return _STOCK_VENUES.get(publisher) or _FUTURES_VENUES.get(publisher, f"P{publisher}")
+    named = _BATCH_NAME.search(filename.lower())
+    return named[1].upper() if named else ""
+
+
+def instrument_of(symbol: str, venue: str) -> Instrument:
+    """Of Databento's markets, only US stocks have symbols with no digit."""
+    if venue in _FUTURES_MARKETS:
+        calendar, zone, currency = _FUTURES_MARKETS[venue]
+        return Instrument(symbol, venue, zone, calendar, multiplier=None, currency=currency, unit=CONTRACTS)
+    if _is_known(venue) or _TICKER.fullmatch(symbol):
+        return Instrument(symbol, venue)
+    bare = unknown_instrument(symbol, venue)
+    return bare if symbol.isdecimal() else replace(bare, unit=CONTRACTS)
+
+
+def is_spread(instrument: Instrument) -> bool:
+    """As ESH4-ESM4, or CL:BF F5-G5-H5."""
+    return instrument.unit == CONTRACTS and bool(_SPREAD_SYMBOL.search(instrument.symbol))
+
+
+def _is_known(venue: str) -> bool:
+    return venue in _FUTURES_MARKETS or venue in _STOCK_VENUES.values()
+
+
 def _rows(source: Source) -> Iterator[Mapping[str, Any]]:
-    if source.head(3) == b"DBN":
+    if source.head(len(DBN)) == DBN:
         with source.open() as stream:
             for record in read_dbn_definitions(source.name, stream):
                 yield {name: getattr(record, name) for name in _FIELDS}
@@ -171,63 +232,5 @@ def _definition(row: Mapping[str, Any]) -> Definition:
         float(f"{multiplier:.12g}") or None,
         bool(agreed),
         currency if currency.isalnum() else None,
-        str(row.get("instrument_class")) in _SPREADS,
+        str(row.get("instrument_class")) in _SPREAD_CLASSES,
     )
-
-
-class Naming:
-    def __init__(self, symbology: Symbology, definitions: Definitions, intake: Intake) -> None:
-        self._symbology, self._definitions, self._intake = symbology, definitions, intake
-        self.by_id: set[int] = set()
-
-    def symbol(self, records: Records, row: int, instant: int, filename: str) -> str:
-        """From the file, the map beside it, definitions, its name, `--symbols`, or else the id."""
-        number = int(records.fields["instrument_id"][row])
-        definition, in_name = self._definitions.find(None, number), _SYMBOL_IN_NAME.search(filename)
-        name = (
-            (records.symbol_of(row) or "").strip()
-            or self._symbology.symbol(number, instant)
-            or (definition and definition.symbol)
-            or (in_name and in_name[1])
-        )
-        try:
-            return parse_symbol(name or self._stand_in(number))
-        except InputError as error:
-            raise InputError(f"{records.where(row)}: {error}") from None
-
-    def definition(self, symbol: str, number: int) -> Definition | None:
-        return self._definitions.find(symbol, number)
-
-    def instrument(self, symbol: str, venue: str, number: int, file: str) -> Instrument:
-        instrument, intake = instrument_of(symbol, venue), self._intake
-        if instrument.is_us_stock and not is_known(venue) and not intake.reading.calendar:
-            intake.warn(f"{file} does not name a known venue, so its tickers were read as US stocks.")
-        if instrument.unit == CONTRACTS and (known := self.definition(symbol, number)):
-            instrument = replace(
-                instrument,
-                price_step=known.price_step,
-                multiplier=known.multiplier,
-                currency=known.currency or instrument.currency,
-            )
-            if known.multiplier and not (known.confirmed or intake.reading.multiplier):
-                intake.warn(
-                    f"The multiplier of {symbol} is taken to be {known.multiplier:,.12g}, but its definition "
-                    "does not say whether prices are in cents or percent. If they are, give --multiplier."
-                )
-        return with_options(instrument, intake.reading, file)
-
-    def _stand_in(self, number: int) -> str:
-        """The one symbol that the user gave names the file's one instrument. Else its number must do."""
-        self.by_id.add(number)
-        given = [symbol for symbol in self._intake.symbols or () if not symbol.partition("@")[0].isdecimal()]
-        if not given and number == UNKNOWN:
-            raise InputError("the file has neither a symbol nor an instrument_id. Name it with --symbols.")
-        if not given:
-            return str(number)
-        if len(given) > 1 or len(self.by_id) > 1 or self._symbology:
-            raise InputError(
-                f"instrument {number} has no symbol, and cannot be matched to those asked for. Put the "
-                "batch's symbology.json beside the file, or leave --symbols out to store it under its id."
-            )
-        self._intake.named_by_user = True
-        return given[0].partition("@")[0]

@@ -1,4 +1,4 @@
-"""Databento's CSV, JSON lines and Parquet as records.
+"""Read Databento's CSV, JSON lines and Parquet as records, however they were saved again.
 
 Rows come in blocks that can each be parsed alone. Prices are plain or in units of 1e-9, and times are text
 or numbers.
@@ -7,7 +7,7 @@ or numbers.
 import csv
 import re
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -25,10 +25,8 @@ from lob.formats.common.lines import Lines
 from lob.formats.common.parquet import PARQUET, open_parquet
 from lob.formats.common.sources import Source
 from lob.formats.databento.records import (
-    MBO,
-    MBP_1,
-    MBP_10,
     NANO,
+    SCALARS,
     UNDEFINED_PRICE,
     UNKNOWN,
     Records,
@@ -40,15 +38,23 @@ from lob.spec import FileOptions
 
 BLOCK_BYTES = 8 << 20
 _PARQUET_ROWS = 1 << 15
-_BLANK = re.compile(rb'[\s,;"]*')
-_STRAY_SPACE = re.compile(rb" (?!\d\d:)")
-_SPACED_NUMBER = re.compile(rb"(?<![^,;\t|])\d+ [\d.]+(?![^,;\t|])")
-Choose = Callable[[list[str]], dict[int, Any]]
-"""From a table's titles, the places of the columns to read, each with the type that text should become."""
+_ADVICE = "Correct that line, or use the file as Databento delivered it."
+_FAULTS = (ValueError, pa.ArrowException)
 
+# Other titles that a column may have been given.
+_OTHER_TIMES = ("timestamp", "ts", "time", "datetime", "event_time", "index", "__index_level_0__", "")
+_ALIASES = {"ticker": "symbol", "raw_symbol": "symbol", "qty": "size", "quantity": "size", "px": "price"}
+_LEVEL = re.compile(r"(bid|ask)_(?:(px|price)|sz|size|qty)_(\d{1,2})")
+_SECOND_TS_EVENT = re.compile(r"ts_event([._]1|_duplicated_0|_y)")
 
-TEXT_FIELDS = ("ts_recv", "ts_event", "action", "side", "symbol", "order_id", "rtype")
-_SCHEMAS = {
+# The schemas that hold no book to replay.
+_SCHEMA_BY_COLUMN = {
+    "open": "ohlcv",
+    "stat_type": "statistics",
+    "is_trading": "status",
+    "ref_price": "imbalance",
+}
+_SCHEMA_BY_RTYPE = {
     0: "trades",
     177: "cmbp-1",
     192: "cbbo-1s",
@@ -57,10 +63,18 @@ _SCHEMAS = {
     195: "bbo-1s",
     196: "bbo-1m",
 }
-# Floats hold every whole number up to here, which as a price is nine million dollars.
-_EXACT = 2.0**53
 
-Columns = Mapping[str, pa.ChunkedArray]
+_TEXT_FIELDS = ("ts_recv", "ts_event", "action", "side", "symbol", "order_id", "rtype")
+_BLANK = re.compile(rb'[\s,;"]*')
+_STRAY_SPACE = re.compile(rb" (?!\d\d:)")
+_SPACED_NUMBER = re.compile(rb"(?<![^,;\t|])\d+ [\d.]+(?![^,;\t|])")
+# Floats hold every whole number up to here, which as a price is nine million dollars.
+_LARGEST_EXACT = 2.0**53
+
+ChooseColumns = Callable[[list[str]], dict[int, Any]]
+"""From a table's titles, the places of the columns to read, each with the type that text should become."""
+
+_Columns = Mapping[str, pa.ChunkedArray]
 
 
 @dataclass(frozen=True)
@@ -73,7 +87,44 @@ class RowBlock:
     done: float
 
 
-def read_rows(source: Source, choose: Choose, warn: Warn) -> Iterator[RowBlock]:
+@dataclass(frozen=True)
+class _Header:
+    """`places` gives the position of each field that is of use. MBO has 0 `levels`."""
+
+    places: dict[str, int]
+    levels: int
+
+
+def read_table(
+    source: Source, reading: FileOptions, warn: Warn
+) -> Generator[tuple[Records, float], None, None]:
+    """Blocks of records, each with the share of the file that has been read."""
+    converter, header = _Converter(source.name, reading), _Header({}, 0)
+
+    def choose(titles: list[str]) -> dict[int, Any]:
+        nonlocal header
+        header = _read_header(source.name, titles)
+        return {
+            at: pa.string() if name in _TEXT_FIELDS else pa.float64() for name, at in header.places.items()
+        }
+
+    def convert(rows: RowBlock, part: slice) -> Records:
+        cells = rows.parse(part)
+        columns = {name: cells[place] for name, place in header.places.items()}
+        return converter.records(columns, header.levels, rows.where)
+
+    for rows in read_rows(source, choose, warn):
+        try:
+            records = convert(rows, slice(None))
+        except InputError:
+            raise
+        except _FAULTS as error:
+            raise _first_fault(rows, convert, error) from None
+        yield records, rows.done
+
+
+def read_rows(source: Source, choose: ChooseColumns, warn: Warn) -> Iterator[RowBlock]:
+    """The chosen columns of a table of any schema, in blocks of rows."""
     if source.head(4) == PARQUET:
         yield from _read_parquet(source, choose)
         return
@@ -93,11 +144,73 @@ def read_rows(source: Source, choose: Choose, warn: Warn) -> Iterator[RowBlock]:
             yield RowBlock(len(rows), partial(_parse_slice, parse, rows), where, stream.done)
 
 
-def _parse_slice(parse: Callable[[pa.Buffer], Any], rows: list[bytes], part: slice) -> Any:
-    columns = parse(pa.py_buffer(b"\n".join([*rows[part], b""])))
-    if any(len(cells) != len(rows[part]) for cells in columns.values()):
-        raise ValueError("the row has a stray quote or line break")
-    return columns
+def _first_fault(
+    rows: RowBlock, convert: Callable[[RowBlock, slice], Records], error: Exception
+) -> InputError:
+    """Arrow does not say which row it refused, so halve the rows until one is left."""
+    good, bad = 0, rows.count
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        try:
+            convert(rows, slice(middle))
+            good = middle
+        except _FAULTS as narrower:
+            bad, error = middle, narrower
+    return InputError(f"{rows.where(good)}: {repr(str(error)[:120])[1:-1]}. {_ADVICE}")
+
+
+def _read_header(name: str, titles: Sequence[str]) -> _Header:
+    """What a table holds, however pandas has renamed, cut or reordered its titles."""
+    names = _standard_names(titles)
+    levels = 0
+    while set(book_fields(levels + 1)) <= set(names):
+        levels += 1
+    wanted = [*SCALARS, "rtype", "symbol", *(book_fields(levels) or ["order_id"])]
+    if twice := [field for field in wanted if names.count(field) > 1]:
+        raise InputError(f"{name} has two {twice[0]} columns. Keep one of them.")
+    places = {field: names.index(field) for field in wanted if field in names}
+    some_book = any(_LEVEL.fullmatch(field) for field in names)
+    if not (some_book or "order_id" in places):
+        schema = next((_SCHEMA_BY_COLUMN[field] for field in names if field in _SCHEMA_BY_COLUMN), None)
+        if schema or "depth" in names:
+            raise other_schema(name, schema or "trades")
+    needed = ["action", "side", "price", "size", "order_id"]
+    if some_book:
+        # A level that lacks a column ends the book, unless a deeper one shows that it was not meant to.
+        deeper = set(book_fields(levels + 2)[-4:]) <= set(names)
+        needed = book_fields(max(levels + deeper, 1))
+    if not places.keys() & {"ts_event", "ts_recv"}:
+        needed = ["ts_event"]
+    if missing := [field for field in needed if field not in names]:
+        raise InputError(
+            f"{name} has no {missing[0]} column, so its book cannot be replayed. Keep that column, or use "
+            "the file as Databento delivered it."
+        )
+    return _Header(places, levels)
+
+
+def _standard_names(titles: Sequence[str]) -> list[str]:
+    names = [re.sub(r"\s+", "_", title.strip().lower()) for title in titles]
+    names = [name if _ALIASES.get(name) in names else _ALIASES.get(name, name) for name in names]
+    names = ["ts_event" if _SECOND_TS_EVENT.fullmatch(name) else name for name in names]
+    if names.count("ts_event") == 2:  # the first was the index, ts_recv
+        names[names.index("ts_event")] = "?" if "ts_recv" in names else "ts_recv"
+    if "ts_event" not in names:
+        others = _OTHER_TIMES[:5] if "ts_recv" in names else _OTHER_TIMES
+        if (time := next((name for name in others if name in names), None)) is not None:
+            names[names.index(time)] = "ts_event"
+    levels = {place: match for place, name in enumerate(names) if (match := _LEVEL.fullmatch(name))}
+    # Renamed levels may count from 1. Databento's own, of two digits, never do.
+    first = int(all(match[3][0] != "0" for match in levels.values()))
+    for place, match in levels.items():
+        names[place] = f"{match[1]}_{'px' if match[2] else 'sz'}_{int(match[3]) - first:02}"
+    return names
+
+
+def _first_line(lines: Lines) -> tuple[int, str]:
+    """The header or the first record, below any title, with the number of lines above it."""
+    top = [line.decode(errors="replace").replace("\r", "") for line in lines.head.split(b"\n", 40)[:40]]
+    return next((each for each in enumerate(top) if titles_in(each[1].encode())), (0, top[0]))
 
 
 def _blocks(name: str, lines: Lines) -> Iterator[tuple[list[bytes], Callable[[int], str]]]:
@@ -113,14 +226,15 @@ def _line(name: str, first: int, kept: list[int], row: int) -> str:
     return f"{name}, line {first + kept[row]}"
 
 
-def _first_line(lines: Lines) -> tuple[int, str]:
-    """The header or the first record, below any title, with the number of lines above it."""
-    top = [line.decode(errors="replace").replace("\r", "") for line in lines.head.split(b"\n", 40)[:40]]
-    return next((each for each in enumerate(top) if titles_in(each[1].encode())), (0, top[0]))
+def _parse_slice(parse: Callable[[pa.Buffer], Any], rows: list[bytes], part: slice) -> Any:
+    columns = parse(pa.py_buffer(b"\n".join([*rows[part], b""])))
+    if any(len(cells) != len(rows[part]) for cells in columns.values()):
+        raise ValueError("the row has a stray quote or line break")
+    return columns
 
 
 def _csv_parser(
-    name: str, lines: Lines, number: int, header: str, choose: Choose
+    name: str, lines: Lines, number: int, header: str, choose: ChooseColumns
 ) -> Callable[[pa.Buffer], Any]:
     delimiter = max(",;\t|", key=header.count)
     try:
@@ -151,7 +265,7 @@ def _csv_parser(
     return parse
 
 
-def _parse_json(choose: Choose, text: pa.Buffer) -> dict[int, pa.ChunkedArray]:
+def _parse_json(choose: ChooseColumns, text: pa.Buffer) -> dict[int, pa.ChunkedArray]:
     """The header is nested under `hd`, and the book under `levels`."""
     from pyarrow import json
 
@@ -172,7 +286,23 @@ def _parse_json(choose: Choose, text: pa.Buffer) -> dict[int, pa.ChunkedArray]:
     return {place: cells[place] for place in choose(list(columns))}
 
 
-def _read_parquet(source: Source, choose: Choose) -> Iterator[RowBlock]:
+def _close_up_numbers(rows: list[bytes], where: Callable[[int], str], warn: Warn) -> None:
+    """A space typed into a number hides no digit, and the book's order is checked afterwards."""
+    spaced = [(row, found) for row, text in enumerate(rows) if (found := _spaced_number(text))]
+    for row, _ in spaced:
+        rows[row] = _SPACED_NUMBER.sub(lambda number: number[0].replace(b" ", b""), rows[row])
+    for row, found in spaced[:1]:
+        others = f" So were numbers on {len(spaced) - 1:,} later lines." * (len(spaced) > 1)
+        warn(f"{where(row)}: {found!r} was read without its space.{others}")
+
+
+def _spaced_number(row: bytes) -> str | None:
+    # The pattern is slow, and pandas puts a space in every time.
+    match = _SPACED_NUMBER.search(row) if _STRAY_SPACE.search(row) else None
+    return match[0].decode() if match else None
+
+
+def _read_parquet(source: Source, choose: ChooseColumns) -> Iterator[RowBlock]:
     with open_parquet(source) as parquet:
         chosen, done = choose(parquet.schema_arrow.names), 0
         for batch in filter(len, parquet.iter_batches(_PARQUET_ROWS, use_threads=False)):
@@ -191,30 +321,14 @@ def _row(name: str, first: int, row: int) -> str:
     return f"{name}, row {first + row + 1}"
 
 
-def _close_up_numbers(rows: list[bytes], where: Callable[[int], str], warn: Warn) -> None:
-    """A space typed into a number hides no digit, and the book's order is checked afterwards."""
-    spaced = [(row, found) for row, text in enumerate(rows) if (found := _spaced_number(text))]
-    for row, _ in spaced:
-        rows[row] = _SPACED_NUMBER.sub(lambda number: number[0].replace(b" ", b""), rows[row])
-    for row, found in spaced[:1]:
-        others = f" So were numbers on {len(spaced) - 1:,} later lines." * (len(spaced) > 1)
-        warn(f"{where(row)}: {found!r} was read without its space.{others}")
-
-
-def _spaced_number(row: bytes) -> str | None:
-    # The pattern is slow, and pandas puts a space in every time.
-    match = _SPACED_NUMBER.search(row) if _STRAY_SPACE.search(row) else None
-    return match[0].decode() if match else None
-
-
-class Converter:
-    """Takes one file's tables in order. A bad value raises ValueError, of which Arrow's errors are a kind."""
+class _Converter:
+    """Turns one file's blocks of Arrow columns into records, in order. A bad value raises ValueError."""
 
     def __init__(self, name: str, reading: FileOptions) -> None:
         self._name, self._reading = name, reading
         self._plain_prices: bool | None = None
 
-    def records(self, columns: Columns, levels: int, where: Callable[[int], str]) -> Records:
+    def records(self, columns: _Columns, levels: int, where: Callable[[int], str]) -> Records:
         count = len(next(iter(columns.values())))
         self._check_schema(columns)
 
@@ -250,10 +364,10 @@ class Converter:
             fields["instrument_id"] = np.array(ids, np.int64)[codes]
         return Records(fields, books, where, lambda row: symbols[row].as_py(), codes)
 
-    def _check_schema(self, columns: Columns) -> None:
+    def _check_schema(self, columns: _Columns) -> None:
         first = str(columns["rtype"][0].as_py()).strip() if "rtype" in columns else ""
-        if first.isdecimal() and int(first) not in (MBO, MBP_1, MBP_10) and int(first) in _SCHEMAS:
-            raise other_schema(self._name, _SCHEMAS[int(first)])
+        if first.isdecimal() and int(first) in _SCHEMA_BY_RTYPE:
+            raise other_schema(self._name, _SCHEMA_BY_RTYPE[int(first)])
 
     def _nanos(self, prices: Floats) -> Ints:
         undefined = np.isnan(prices) | (prices == float(UNDEFINED_PRICE))
@@ -310,7 +424,7 @@ def _whole(cells: pa.ChunkedArray, name: str) -> Ints:
 
 
 def _exact(values: Floats, name: str) -> Ints:
-    if not ((np.abs(values) < _EXACT) & (values == np.rint(values))).all():
+    if not ((np.abs(values) < _LARGEST_EXACT) & (values == np.rint(values))).all():
         raise ValueError(f"{name} is missing, too large or not a whole number")
     return values.astype(np.int64)
 

@@ -1,4 +1,4 @@
-"""Store a day file: the parser runs ahead while other threads rebuild and write each symbol's book."""
+"""Store an ITCH day file: the parser runs ahead while other threads rebuild and write each symbol's book."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -14,12 +14,19 @@ from lob.base.errors import InputError
 from lob.base.parallel import cores
 from lob.day import CROSS, DAY, HALTED, QUOTING, SECOND, TRADING, Spans
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
-from lob.formats.common.order_book import MessageBook, missing_orders
+from lob.formats.common.order_book import MessageBook, describe_missing_orders
 from lob.formats.common.sources import Source
 from lob.formats.itch import decoding
 from lob.formats.itch.decoding import MessageBatch
-from lob.formats.itch.parser import Parser
-from lob.formats.itch.recognition import MARKET_CODES, SYMBOL_SUFFIXES
+from lob.formats.itch.parser import ItchParser
+from lob.formats.itch.recognition import (
+    MARKET_CODES,
+    SYMBOL_SUFFIXES,
+    date_in,
+    describe_lookalike,
+    detect_framing,
+    venue_in,
+)
 from lob.hours import (
     CLOSING_CROSS,
     LONGEST_SILENCE,
@@ -37,14 +44,13 @@ from lob.store.catalog import list_symbols
 from lob.store.rows import KIND, ORDER_ID
 from lob.store.writer import DayWriter
 
+_MESSAGES_AT_ONCE = 1 << 16
+_MOST_THREADS = 4  # beyond this, the one parser cannot keep them busy
+_PARSING_SHARE = 0.95  # of the progress; the rest is closing the files
+
+# The type of a trading action message, and two of its states.
 _TRADING_ACTION, _TRADES, _QUOTES = b"HTQ"
 
-
-_MESSAGES_AT_ONCE = 1 << 16
-
-
-_MOST_THREADS = 4  # beyond this, the one parser cannot keep them busy
-_PARSED = 0.95  # of the progress; the rest is closing the files
 
 _WARNINGS = {
     "unknown_orders": "messages about orders that the file never added were left out",
@@ -57,8 +63,11 @@ _WARNINGS = {
 
 
 @dataclass
-class Status:
-    """A symbol trades while neither a trading action nor an operational halt of its market stops it."""
+class _TradingStatus:
+    """When one symbol trades: its halts, pauses and auctions. Times are ns after midnight.
+
+    It trades while neither a trading action nor an operational halt of its market stops it.
+    """
 
     opening_cross: int = 0
     closing_cross: int = DAY
@@ -96,12 +105,12 @@ class Status:
 
 
 @dataclass
-class Listing:
-    """One symbol's day in the making."""
+class _SymbolDay:
+    """One symbol's book, which writes to the store as it goes."""
 
     book: MessageBook
     writer: DayWriter
-    status: Status = field(default_factory=Status)
+    status: _TradingStatus = field(default_factory=_TradingStatus)
 
     def extend(self, messages: Ints, rows: Ints) -> None:
         for start in range(0, len(rows), _MESSAGES_AT_ONCE):
@@ -109,30 +118,32 @@ class Listing:
             self.writer.append_rows(self.book.apply(own))
 
 
-class Listings:
-    def __init__(self, parser: Parser, intake: Intake, date: dt.date, venue: str) -> None:
+class _SymbolDays:
+    """Every symbol that the file has had messages for so far, by its stock locate."""
+
+    def __init__(self, parser: ItchParser, intake: Intake, date: dt.date, venue: str) -> None:
         self._parser, self._intake, self._date = parser, intake, date
         self._market, self._suffix = MARKET_CODES[venue], SYMBOL_SUFFIXES[venue]
-        self.by_locate: dict[int, Listing] = {}
+        self.by_locate: dict[int, _SymbolDay] = {}
         self._symbols: set[str] = set()
 
-    def deal(self, batch: MessageBatch) -> list[tuple[Listing, Ints]]:
+    def split(self, batch: MessageBatch) -> list[tuple[_SymbolDay, Ints]]:
         """Each symbol in the batch, with the numbers of its rows in order."""
-        idle = self._note_status(batch)
+        redundant = self._note_status(batch)
         order = np.argsort(batch.locates, kind="stable")
-        if idle:
-            order = order[~np.isin(order, idle)]
+        if redundant:
+            order = order[~np.isin(order, redundant)]
         if not len(order):
             return []
         locates = batch.locates[order]
         edges = [0, *(np.flatnonzero(locates[1:] != locates[:-1]) + 1).tolist(), len(order)]
-        return [(self._listing(int(locates[start])), order[start:end]) for start, end in pairwise(edges)]
+        return [(self._day_of(int(locates[start])), order[start:end]) for start, end in pairwise(edges)]
 
     def _note_status(self, batch: MessageBatch) -> list[int]:
         """Rewrite raw halt rows as LOBSTER's. Returns the rows of those that change nothing."""
-        idle = []
+        redundant = []
         for row in np.flatnonzero(batch.messages[:, KIND] >= CROSS).tolist():
-            status = self._listing(int(batch.locates[row])).status
+            status = self._day_of(int(batch.locates[row])).status
             time, kind, which, state, market, _ = batch.messages[row].tolist()
             if kind == CROSS:
                 if which == OPENING_CROSS:
@@ -142,10 +153,10 @@ class Listings:
             elif market in (0, self._market) and (code := status.announce(time, which, state)) is not None:
                 batch.messages[row, ORDER_ID:] = 0, 0, code, -1
             else:
-                idle.append(row)
-        return idle
+                redundant.append(row)
+        return redundant
 
-    def _listing(self, locate: int) -> Listing:
+    def _day_of(self, locate: int) -> _SymbolDay:
         if locate not in self.by_locate:
             symbol = self._parser.symbol(locate)
             if not symbol:
@@ -155,90 +166,121 @@ class Listings:
             self._symbols.add(symbol)
             levels = self._intake.levels or DEFAULT_LEVELS
             writer = self._intake.writer(symbol + self._suffix, self._date, levels)
-            self.by_locate[locate] = Listing(MessageBook(levels), writer)
+            self.by_locate[locate] = _SymbolDay(MessageBook(levels), writer)
         return self.by_locate[locate]
 
 
-def store_day(source: Source, framing: int, date: dt.date, venue: str, intake: Intake) -> None:
+def ingest_itch(source: Source, intake: Intake) -> None:
+    head = source.head()
+    lookalike, framing = describe_lookalike(head), detect_framing(head)
+    if lookalike or framing is None:
+        raise InputError(f"{source.name} is {lookalike or 'not ITCH 5.0. Check the file.'}")
+    venue = venue_in(source.filename)
+    if venue != "Nasdaq":
+        intake.warn(
+            f"{source.name} holds the books of {venue}, not of Nasdaq's main market, so they are stored "
+            f"as SYMBOL{SYMBOL_SUFFIXES[venue]}."
+        )
+    _store_day(source, framing, _choose_date(source, intake), venue, intake)
+
+
+def _choose_date(source: Source, intake: Intake) -> dt.date:
+    named = date_in(source.filename)
+    if named and intake.date and named != intake.date:
+        raise InputError(
+            f"{source.name} is named for {named}, but the date given is {intake.date}. "
+            "Leave the date out, or rename the file."
+        )
+    if date := intake.date or named:
+        return date
+    raise InputError(
+        f"ITCH messages hold no date, and the name {source.name} does not give one. Give it with "
+        "--date YYYY-MM-DD, or name the file like 12302019.NASDAQ_ITCH50.gz."
+    )
+
+
+def _store_day(source: Source, framing: int, date: dt.date, venue: str, intake: Intake) -> None:
     at_venue = SYMBOL_SUFFIXES[venue] or f"@{NASDAQ}"
-    parser = Parser(
+    parser = ItchParser(
         source, framing, intake.symbols and frozenset(name.removesuffix(at_venue) for name in intake.symbols)
     )
-    listings = Listings(parser, intake, date, venue)
+    days = _SymbolDays(parser, intake, date, venue)
     threads = min(cores(), _MOST_THREADS)
     pool = ThreadPoolExecutor(threads)
     try:
         running: list[Future[None]] = []
-        with closing(parser.batches(lambda done: intake.progress(_PARSED * done))) as batches:
+        with closing(parser.batches(lambda done: intake.progress(_PARSING_SHARE * done))) as batches:
             for batch in batches:
-                shares = listings.deal(batch)
+                parts = days.split(batch)
                 for future in running:
                     future.result()
-                turns = min(4 * threads, len(shares))
-                running = [pool.submit(_extend, batch.messages, shares[turn::turns]) for turn in range(turns)]
+                turns = min(4 * threads, len(parts))
+                running = [pool.submit(_extend, batch.messages, parts[turn::turns]) for turn in range(turns)]
         for future in running:
             future.result()
-        _finish(source.name, parser, list(listings.by_locate.values()), date, intake, pool)
+        _finish(source.name, parser, list(days.by_locate.values()), date, intake, pool)
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _extend(messages: Ints, shares: Sequence[tuple[Listing, Ints]]) -> None:
-    for listing, rows in shares:
-        listing.extend(messages, rows)
+def _extend(messages: Ints, parts: Sequence[tuple[_SymbolDay, Ints]]) -> None:
+    for day, rows in parts:
+        day.extend(messages, rows)
 
 
 def _finish(
     name: str,
-    parser: Parser,
-    listings: list[Listing],
+    parser: ItchParser,
+    days: list[_SymbolDay],
     date: dt.date,
     intake: Intake,
     pool: ThreadPoolExecutor,
 ) -> None:
     named = np.flatnonzero(parser.states != decoding.UNNAMED).tolist()
     intake.saw(filter(None, map(parser.symbol, named)))
-    first, last = _first_time(name, parser, listings, intake), int(parser.tally[decoding.LAST])
+    first, last = _first_time(name, parser, days, intake), int(parser.tally[decoding.LAST])
     open, close = _covered_hours(name, parser, first, date, intake)
     # Before the open, the feed releases every symbol that may trade. An excerpt may lack that run.
     has_releases = 0 <= parser.tally[decoding.FIRST_RELEASE] < open
 
-    def finish(listing: Listing) -> None:
-        status = listing.status
+    def finish(day: _SymbolDay) -> None:
+        status = day.status
         start = max(open, status.opening_cross)
         end = max(start, min(close, status.closing_cross))
         held_back = has_releases and (status.first_release is None or status.first_release > open)
         halts, extended = status.halts(needs_release=held_back), extended_hours(date, start, end, first, last)
         hours = TradableHours(start, end, halts, extended=extended)
-        listing.writer.finish(hours, listed_stock(listing.writer.symbol))
+        day.writer.finish(hours, listed_stock(day.writer.symbol))
 
-    for number, _ in enumerate(pool.map(finish, listings), 1):
-        intake.progress(_PARSED + (1 - _PARSED) * number / len(listings))
+    for number, _ in enumerate(pool.map(finish, days), 1):
+        intake.progress(_PARSING_SHARE + (1 - _PARSING_SHARE) * number / len(days))
     if not (intake.drafts or (intake.symbols and intake.seen)):
         raise InputError(
             f"{name} holds no orders or trades (messages read: {parser.tally[decoding.MESSAGES]:,}). "
             "Check that it is a whole ITCH 5.0 day."
         )
-    _report(name, parser, listings, intake)
+    _report(name, parser, days, intake)
 
 
-def _first_time(name: str, parser: Parser, listings: list[Listing], intake: Intake) -> int:
+def _first_time(name: str, parser: ItchParser, days: list[_SymbolDay], intake: Intake) -> int:
     """When the file's books begin. A cut may keep the day's opening messages, and orders only from later."""
     first, first_order = (int(parser.tally[entry]) for entry in (decoding.FIRST, decoding.FIRST_ORDER))
     open = parser.system_event("Q") or OPEN
-    is_cut = parser.system_event("C") is None or any(listing.book.unknown_orders for listing in listings)
+    is_cut = parser.system_event("C") is None or any(day.book.unknown_orders for day in days)
     if is_cut and first_order > max(first, open) + LONGEST_SILENCE:
         first = first_order
     elif first <= open or parser.system_event("O") is not None:
         return first
     intake.warn(
         f"{name} is incomplete: it starts after the open, at {format_clock(first // SECOND)}. "
-        + missing_orders(0)
+        + describe_missing_orders(0)
     )
     return first
 
 
-def _covered_hours(name: str, parser: Parser, first: int, date: dt.date, intake: Intake) -> tuple[int, int]:
+def _covered_hours(
+    name: str, parser: ItchParser, first: int, date: dt.date, intake: Intake
+) -> tuple[int, int]:
     """The market's open and close, cut to what an excerpt covers."""
     last = int(parser.tally[decoding.LAST])
     open = max(parser.system_event("Q") or OPEN, first)
@@ -252,12 +294,14 @@ def _covered_hours(name: str, parser: Parser, first: int, date: dt.date, intake:
     return open, close
 
 
-def _report(name: str, parser: Parser, listings: list[Listing], intake: Intake) -> None:
-    books = [listing.book for listing in listings]
-    strays = parser.facts[parser.states == decoding.KEPT if intake.symbols else slice(None), decoding.STRAYS]
+def _report(name: str, parser: ItchParser, days: list[_SymbolDay], intake: Intake) -> None:
+    books = [day.book for day in days]
+    never_added = parser.stocks[
+        parser.states == decoding.KEPT if intake.symbols else slice(None), decoding.UNKNOWN_ORDERS
+    ]
     counts = {
         "messages": parser.tally[decoding.MESSAGES],
-        "unknown_orders": sum(book.unknown_orders for book in books) + strays.sum(),
+        "unknown_orders": sum(book.unknown_orders for book in books) + never_added.sum(),
         "crossed_states": sum(book.crossed_states for book in books),
         "contradictions": sum(book.contradictions for book in books),
         "unknown_types": parser.tally[decoding.UNKNOWN_TYPES],

@@ -1,5 +1,6 @@
 """Walk ITCH records, and turn those of the chosen symbols into LOBSTER messages."""
 
+
 # ruff: noqa: SIM109 (Numba compiles `in` as a call with a loop)
 
 from typing import NamedTuple
@@ -13,11 +14,12 @@ from lob.day import ADD, CANCEL, CROSS, DAY, DELETE, EXECUTION, HALT, HIDDEN_EXE
 from lob.formats.itch.recognition import LENGTH_PREFIX, NO_PREFIX
 from lob.hours import CLOSING_CROSS, OPENING_CROSS
 
+# Message types, and the letters in their fields.
 _S, _R, _H, _OPERATIONAL_HALT, _A, _F, _E, _C, _X, _D, _U, _P, _Q, _B, _N, _O, _T = b"SRHhAFECXDUPQBNOT"
 
-# What is known of each stock locate: its state, and a row of facts.
+# What is known of each stock locate: its entry in `states`, and its row of `stocks`.
 UNNAMED, KEPT, IGNORED, TEST_SYMBOL = range(4)
-NAME, LAST_TIME, STRAYS, FACTS = range(4)
+NAME, LAST_TIME, UNKNOWN_ORDERS, STOCK_COLUMNS = range(4)
 
 # The entries of `tally`: counts, and then times that are -1 until known. A system event's is at
 # SYSTEM_EVENTS + its code.
@@ -29,6 +31,7 @@ TALLIES = SYSTEM_EVENTS + 256
 NEEDS_BYTES, FULL, ZERO_LENGTH, BAD_PREFIX, BAD_TYPE, TOO_SHORT = range(6)
 BAD_TIME, TIME_STEPS_BACK, BAD_SIDE, BAD_SIZE, OTHER_SYMBOL, SECOND_DAY = range(6, 12)
 
+# The order ids of auctions other than the opening and the closing one.
 _HALT_CROSS, _OTHER_CROSS = -3, -4
 
 
@@ -37,7 +40,7 @@ class DecoderState(NamedTuple):
 
     wanted: Ints
     states: Bytes
-    facts: Ints
+    stocks: Ints
     tally: Ints
 
 
@@ -52,45 +55,15 @@ class MessageBatch(NamedTuple):
     locates: NDArray[np.uint16]
 
 
-@kernel
-def _byte(data: Bytes, at: int) -> int:
-    # An unsigned index spares the test for a negative one, and lets neighbouring loads merge.
-    return np.int64(data[np.uint64(at)])  # type: ignore[return-value]
-
-
-@kernel
-def _u32(data: Bytes, at: int) -> int:
-    return _byte(data, at) << 24 | _byte(data, at + 1) << 16 | _byte(data, at + 2) << 8 | _byte(data, at + 3)
-
-
-@kernel
-def _u64(data: Bytes, at: int) -> int:
-    return _u32(data, at) << 32 | _u32(data, at + 4)
-
-
-@kernel
-def _time(data: Bytes, message: int) -> int:
-    return _u64(data, message + 3) & 0xFFFF_FFFF_FFFF
-
-
-@kernel
-def _stock_offset(letter: int) -> int:
-    if letter == _A or letter == _F or letter == _P:
-        return 24
-    if letter == _R or letter == _H or letter == _OPERATIONAL_HALT:
-        return 11
-    return 19 if letter == _Q else 0
-
-
 @lean_kernel
 def decode(
-    data: Bytes, framing: int, lengths: Bytes, ledger: DecoderState, batch: MessageBatch
+    data: Bytes, framing: int, lengths: Bytes, decoder: DecoderState, batch: MessageBatch
 ) -> tuple[int, int]:
     """Append to the batch from row tally[WRITTEN]. Returns why it stopped, and at which byte.
 
     `lengths` holds each type's length, or 0 for an unknown type.
     """
-    wanted, states, facts, tally = ledger
+    wanted, states, stocks, tally = decoder
     messages, locates = batch
     prefix = 0 if framing == NO_PREFIX else 2
     record, count, written, latest, stop = 0, 0, tally[WRITTEN], -1, NEEDS_BYTES
@@ -123,7 +96,9 @@ def decode(
             latest = at
             locate = _byte(data, at + 1) << 8 | _byte(data, at + 2)
             if _byte(states, locate) < IGNORED or letter == _S or letter == _H:
-                outcome = _convert(data, at, locate, wanted, states, facts, tally, messages, locates, written)
+                outcome = _convert(
+                    data, at, locate, wanted, states, stocks, tally, messages, locates, written
+                )
                 if outcome < 0:
                     stop = -outcome
                     break
@@ -143,7 +118,7 @@ def _convert(
     locate: int,
     wanted: Ints,
     states: Bytes,
-    facts: Ints,
+    stocks: Ints,
     tally: Ints,
     messages: Ints,
     locates: NDArray[np.uint16],
@@ -169,9 +144,9 @@ def _convert(
             for choice in range(len(wanted)):
                 if wanted[choice] == name:
                     state = KEPT
-            states[locate], facts[locate, NAME] = state, name
+            states[locate], stocks[locate, NAME] = state, name
             tally[KEPT_SYMBOLS] += state == KEPT
-        elif facts[locate, NAME] != name:
+        elif stocks[locate, NAME] != name:
             return -OTHER_SYMBOL
 
     order_id = size = price = direction = 0
@@ -207,15 +182,15 @@ def _convert(
         tally[BROKEN_TRADES] += letter == _B
         return 0
     if states[locate] != KEPT:
-        facts[locate, STRAYS] += states[locate] == UNNAMED  # an add would have named it
+        stocks[locate, UNKNOWN_ORDERS] += states[locate] == UNNAMED  # an add would have named it
         return 0
 
-    if time < facts[locate, LAST_TIME]:
-        if time < facts[locate, LAST_TIME] - SECOND:
+    if time < stocks[locate, LAST_TIME]:
+        if time < stocks[locate, LAST_TIME] - SECOND:
             return -TIME_STEPS_BACK
-        time = facts[locate, LAST_TIME]
+        time = stocks[locate, LAST_TIME]
         tally[LATE] += 1
-    facts[locate, LAST_TIME] = time
+    stocks[locate, LAST_TIME] = time
     if kind <= EXECUTION:
         order_id = _u64(data, at + 11)
     rows = 2 if letter == _U else 1
@@ -226,3 +201,33 @@ def _convert(
         messages[new, 3], messages[new, 4], messages[new, 5] = size, price, direction
         locates[new] = locate
     return rows
+
+
+@kernel
+def _stock_offset(letter: int) -> int:
+    if letter == _A or letter == _F or letter == _P:
+        return 24
+    if letter == _R or letter == _H or letter == _OPERATIONAL_HALT:
+        return 11
+    return 19 if letter == _Q else 0
+
+
+@kernel
+def _time(data: Bytes, message: int) -> int:
+    return _u64(data, message + 3) & 0xFFFF_FFFF_FFFF
+
+
+@kernel
+def _u64(data: Bytes, at: int) -> int:
+    return _u32(data, at) << 32 | _u32(data, at + 4)
+
+
+@kernel
+def _u32(data: Bytes, at: int) -> int:
+    return _byte(data, at) << 24 | _byte(data, at + 1) << 16 | _byte(data, at + 2) << 8 | _byte(data, at + 3)
+
+
+@kernel
+def _byte(data: Bytes, at: int) -> int:
+    # An unsigned index spares the test for a negative one, and lets neighbouring loads merge.
+    return np.int64(data[np.uint64(at)])  # type: ignore[return-value]

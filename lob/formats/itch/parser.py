@@ -22,7 +22,6 @@ _BUFFERS = 16
 # Free bytes before each chunk's data, for the record that the chunk before it left unfinished.
 _HEADROOM = LONGEST_RECORD
 
-
 _LOCATES = 1 << 16
 _ROWS_PER_SYMBOL, _FEWEST_ROWS, _MOST_ROWS = 1 << 12, 1 << 16, 1 << 21
 
@@ -40,16 +39,8 @@ _FAULTS = {
 }
 
 
-def _chunks(stream: Stream) -> Generator[tuple[Bytes, float], None, None]:
-    """Each chunk, and the share of the file read with it. The buffers are used in turn."""
-    for buffer in cycle([np.empty(_HEADROOM + CHUNK_BYTES, np.uint8) for _ in range(_BUFFERS)]):
-        if not (filled := stream.readinto(buffer[_HEADROOM:])):
-            return
-        yield buffer[: _HEADROOM + filled], stream.done
-
-
-class Parser:
-    """One pass over one file. `tally`, `states` and `facts` fill in as it goes: see `decoding`."""
+class ItchParser:
+    """One pass over one file. `tally`, `states` and `stocks` fill in as it goes: see `decoding`."""
 
     def __init__(self, source: Source, framing: int, symbols: frozenset[str] | None) -> None:
         self._source, self._framing = source, framing
@@ -58,19 +49,19 @@ class Parser:
         self._wanted = np.frombuffer(b"".join(name.ljust(8) for name in names), ">i8").astype(np.int64)
         self._lengths = np.array([LENGTHS.get(chr(letter), 0) for letter in range(256)], np.uint8)
         self.states = np.zeros(_LOCATES, np.uint8)
-        self.facts = np.zeros((_LOCATES, decoding.FACTS), np.int64)
+        self.stocks = np.zeros((_LOCATES, decoding.STOCK_COLUMNS), np.int64)
         self.tally = np.zeros(decoding.TALLIES, np.int64)
         self.tally[decoding.FIRST :] = -1
 
     def batches(self, progress: Callable[[float], None]) -> Generator[MessageBatch, None, None]:
         batch, left, position = self._new_batch(), b"", 0
-        ledger = DecoderState(self._wanted, self.states, self.facts, self.tally)
+        decoder = DecoderState(self._wanted, self.states, self.stocks, self.tally)
         with self._source.open() as stream, closing(in_background(_chunks(stream), _BUFFERS - 1)) as chunks:
             for chunk, done in chunks:
                 data = chunk[_HEADROOM - len(left) :]
                 data[: len(left)] = np.frombuffer(left, np.uint8)
                 while True:
-                    stop, used = decoding.decode(data, self._framing, self._lengths, ledger, batch)
+                    stop, used = decoding.decode(data, self._framing, self._lengths, decoder, batch)
                     data, position = data[used:], position + used
                     if stop == decoding.NEEDS_BYTES:
                         break
@@ -91,7 +82,7 @@ class Parser:
 
     def symbol(self, locate: int) -> str:
         """Empty if the name is not printable ASCII."""
-        name = int(self.facts[locate, decoding.NAME]).to_bytes(8, signed=True).decode("latin-1")
+        name = int(self.stocks[locate, decoding.NAME]).to_bytes(8, signed=True).decode("latin-1")
         return name.strip().upper() if name.isascii() and name.isprintable() else ""
 
     def system_event(self, code: str) -> int | None:
@@ -116,3 +107,11 @@ class Parser:
     def _filled(self, batch: MessageBatch) -> MessageBatch:
         rows = self.tally[decoding.WRITTEN]
         return MessageBatch(batch.messages[:rows], batch.locates[:rows])
+
+
+def _chunks(stream: Stream) -> Generator[tuple[Bytes, float], None, None]:
+    """Each chunk, and the share of the file read with it. The buffers are used in turn."""
+    for buffer in cycle([np.empty(_HEADROOM + CHUNK_BYTES, np.uint8) for _ in range(_BUFFERS)]):
+        if not (filled := stream.readinto(buffer[_HEADROOM:])):
+            return
+        yield buffer[: _HEADROOM + filled], stream.done

@@ -8,7 +8,7 @@ import re
 
 from lob.day import DAY
 
-# With the type byte, without the prefix.
+# Each message's length, with the type byte and without the prefix.
 LENGTHS = {
     "S": 12, "R": 39, "H": 25, "Y": 20, "L": 26, "V": 35, "W": 12, "K": 28, "J": 35, "h": 21,
     "A": 36, "F": 40, "E": 31, "C": 36, "X": 23, "D": 19, "U": 35,
@@ -22,7 +22,6 @@ LENGTH_PREFIX, ZERO_PREFIX, NO_PREFIX = range(3)
 _CAPTURE_MARKS = tuple(map(bytes.fromhex, ("d4c3b2a1", "a1b2c3d4", "4d3cb2a1", "a1b23c4d", "0a0d0d0a")))
 _RECORDS_TRIED = 4
 
-
 _DATE_FORMS = (
     r"(?<!\d)(?P<year>(?:19|20)\d\d)[-_.]?(?P<month>\d\d)[-_.]?(?P<day>\d\d)(?!\d)",  # 20190730.BX_ITCH_50
     r"(?<!\d)(?P<month>\d\d)(?P<day>\d\d)(?P<year>(?:19|20)\d\d)(?!\d)",  # 12302019.NASDAQ_ITCH50
@@ -33,6 +32,11 @@ _DATE_FORMS = (
 MARKET_CODES = {"Nasdaq": ord("Q"), "BX": ord("B"), "PSX": ord("X")}
 # Another venue's book must not replace Nasdaq's in the store.
 SYMBOL_SUFFIXES = {"Nasdaq": "", "BX": "@XBOS", "PSX": "@XPSX"}
+
+
+def recognises(head: bytes) -> bool:
+    """Whether a file that starts so is ITCH 5.0, or a lookalike that its reader refuses by name."""
+    return describe_lookalike(head) is not None or detect_framing(head) is not None
 
 
 def detect_framing(head: bytes) -> int | None:
@@ -52,7 +56,7 @@ def detect_framing(head: bytes) -> int | None:
     return NO_PREFIX if 0 in head[:at] else None
 
 
-def name_lookalike(head: bytes) -> str | None:
+def describe_lookalike(head: bytes) -> str | None:
     """Says what the file is and what to do, if it is a format that is easily taken for an ITCH 5.0 file."""
     if head.startswith(_CAPTURE_MARKS):
         return (
@@ -65,25 +69,6 @@ def name_lookalike(head: bytes) -> str | None:
     ):
         return "ITCH 4.1 or 4.0, which has other message layouts. Use an ITCH 5.0 file, as from 2014 on."
     return None
-
-
-def _has_length_prefixes(head: bytes) -> bool:
-    at = 0
-    for _ in range(_RECORDS_TRIED):  # the first records may be of types that we do not know
-        length = int.from_bytes(head[at : at + 2])
-        if length == 0:
-            break
-        if length == _length_at(head, at + 2):
-            return True
-        at += 2 + length
-    return False
-
-
-def _length_at(head: bytes, at: int) -> int:
-    """The length of the message there, or 0 unless it has a known type and a time of day."""
-    if at >= len(head) or int.from_bytes(head[at + 5 : at + 11]) >= DAY:
-        return 0
-    return LENGTHS.get(chr(head[at]), 0)
 
 
 def date_in(filename: str) -> dt.date | None:
@@ -105,3 +90,22 @@ def venue_in(filename: str) -> str:
         r"(?<![A-Z])(BX|PSX)[-_. ]?ITCH|(?:V50|ITCH[-_]?5?0?)[-_.](BX|PSX)(?![A-Z])", filename.upper()
     )
     return (match[1] or match[2]) if match else "Nasdaq"
+
+
+def _has_length_prefixes(head: bytes) -> bool:
+    at = 0
+    for _ in range(_RECORDS_TRIED):  # the first records may be of types that we do not know
+        length = int.from_bytes(head[at : at + 2])
+        if length == 0:
+            break
+        if length == _length_at(head, at + 2):
+            return True
+        at += 2 + length
+    return False
+
+
+def _length_at(head: bytes, at: int) -> int:
+    """The length of the message there, or 0 unless it has a known type and a time of day."""
+    if at >= len(head) or int.from_bytes(head[at + 5 : at + 11]) >= DAY:
+        return 0
+    return LENGTHS.get(chr(head[at]), 0)

@@ -10,7 +10,7 @@ from lob.formats.common.sources import Source
 from lob.formats.lobster.export import read_hours_note
 from lob.formats.lobster.pairs import PATTERN, Pair
 from lob.formats.lobster.reading import LobsterFile, check_resolution, chunks_of, messages_of
-from lob.hours import Hours, format_hours
+from lob.hours import StockHours, format_hours
 from lob.instrument import listed_stock
 from lob.store.writer import DayWriter
 
@@ -20,7 +20,7 @@ def ingest_pair(pair: Pair, intake: Intake) -> None:
     intake.saw([symbol])
     if intake.symbols and symbol not in intake.symbols:
         return
-    hours = Hours(date, pair.name.start, pair.name.end)
+    hours = StockHours(date, pair.name.start, pair.name.end)
     if pair.orderbook is None:
         writer = _write_messages(pair.message, symbol, hours, intake)
     else:
@@ -56,7 +56,7 @@ def _identify(pair: Pair, intake: Intake) -> tuple[str, dt.date]:
     return symbol, date
 
 
-def _write_pair(pair: Pair, orderbook: Source, symbol: str, hours: Hours, intake: Intake) -> DayWriter:
+def _write_pair(pair: Pair, orderbook: Source, symbol: str, hours: StockHours, intake: Intake) -> DayWriter:
     with pair.message.open() as message_stream, orderbook.open() as book_stream:
         messages = LobsterFile(pair.message.name, message_stream, is_message=True)
         books = LobsterFile(orderbook.name, book_stream, is_message=False)
@@ -72,9 +72,9 @@ def _write_pair(pair: Pair, orderbook: Source, symbol: str, hours: Hours, intake
     return writer
 
 
-def _write_messages(source: Source, symbol: str, hours: Hours, intake: Intake) -> DayWriter:
+def _write_messages(source: Source, symbol: str, hours: StockHours, intake: Intake) -> DayWriter:
     """A level-0 file has every order, so the book can be rebuilt from empty."""
-    from lob.formats.common.order_book import MessageBook, missing_orders
+    from lob.formats.common.order_book import MessageBook, describe_missing_orders
 
     levels = intake.levels or DEFAULT_LEVELS
     builder = MessageBook(levels)
@@ -89,7 +89,7 @@ def _write_messages(source: Source, symbol: str, hours: Hours, intake: Intake) -
     intake.counts.update(builder.integrity)
     if builder.unknown_orders:
         intake.warn(
-            f"{source.name}: {missing_orders(builder.unknown_orders)} Use a file that starts at 04:00, or a "
-            "pair with an orderbook file."
+            f"{source.name}: {describe_missing_orders(builder.unknown_orders)} Use a file that starts at "
+            "04:00, or a pair with an orderbook file."
         )
     return writer

@@ -30,8 +30,11 @@ _STEM = re.compile(
 
 
 @dataclass(frozen=True)
-class Name:
-    """`key` is the same for the files of one pair. `start` and `end` are in ns after midnight."""
+class LobsterName:
+    """What a LOBSTER file's name says. `role` is MESSAGE, ORDERBOOK or HOURS.
+
+    `key` is the same for the files of one pair. `start` and `end` are in ns after midnight.
+    """
 
     role: str
     key: str
@@ -42,7 +45,17 @@ class Name:
     end: int = DAY
 
 
-def parse_name(filename: str) -> Name | None:
+@dataclass(frozen=True)
+class Pair:
+    """A level-0 message file has no `orderbook`. `hours` is a note that an export may leave."""
+
+    name: LobsterName
+    message: Source
+    orderbook: Source | None
+    hours: Source | None = None
+
+
+def parse_name(filename: str) -> LobsterName | None:
     """None if the file is not named as one of a pair."""
     match = _NAME.fullmatch(filename)
     if not match:
@@ -56,17 +69,17 @@ def parse_name(filename: str) -> Name | None:
     parts = _STEM.fullmatch(stem)
     try:
         if not parts:
-            return Name(role, key, levels, parse_symbol(unquote(stem)) if stem.isalpha() else None)
+            return LobsterName(role, key, levels, parse_symbol(unquote(stem)) if stem.isalpha() else None)
         symbol = parse_symbol(unquote(parts["symbol"])) if parts["symbol"] else None
         date = dt.date(int(parts["year"]), int(parts["month"]), int(parts["day"]))
     except (InputError, ValueError):
-        return Name(role, key, levels)
+        return LobsterName(role, key, levels)
     if parts["start"] is None:
-        return Name(role, key, levels, symbol, date)
+        return LobsterName(role, key, levels, symbol, date)
     start, end = int(parts["start"]), int(parts["end"])
     # No market trades in the first 86 seconds of the day, so such a window was written in seconds.
     unit = SECOND if end * SECOND <= DAY else MILLISECOND
-    return Name(role, key, levels, symbol, date, start * unit, end * unit)
+    return LobsterName(role, key, levels, symbol, date, start * unit, end * unit)
 
 
 def format_name(symbol: str, date: dt.date, start: int, end: int, role: str, levels: int) -> str:
@@ -76,17 +89,7 @@ def format_name(symbol: str, date: dt.date, start: int, end: int, role: str, lev
     return f"{ticker}_{date}_{window}_{role}_{levels}.{'json' if role == HOURS else 'csv'}"
 
 
-@dataclass(frozen=True)
-class Pair:
-    """A level-0 message file has no `orderbook`. `hours` is a note that an export may leave."""
-
-    name: Name
-    message: Source
-    orderbook: Source | None
-    hours: Source | None = None
-
-
-def partners_of(path: Path, name: Name) -> list[Source]:
+def partners_of(path: Path, name: LobsterName) -> list[Source]:
     """The rest of a pair of which the user named one file."""
     try:
         beside = sorted(path.parent.iterdir())
@@ -99,9 +102,9 @@ def partners_of(path: Path, name: Name) -> list[Source]:
     ]
 
 
-def match_pairs(files: Iterable[tuple[Name, Source]]) -> list[Pair | InputError]:
+def match_pairs(files: Iterable[tuple[LobsterName, Source]]) -> list[Pair | InputError]:
     """Pair files by name, at any folder depth; where a name repeats, the nearest folder wins."""
-    groups: dict[str, dict[str, list[tuple[Name, Source]]]] = {}
+    groups: dict[str, dict[str, list[tuple[LobsterName, Source]]]] = {}
     for name, source in files:
         groups.setdefault(name.key, {MESSAGE: [], ORDERBOOK: [], HOURS: []})[name.role].append((name, source))
     matched: list[Pair | InputError] = []
@@ -129,7 +132,7 @@ def match_pairs(files: Iterable[tuple[Name, Source]]) -> list[Pair | InputError]
     return matched
 
 
-def _nearest(source: Source, others: list[tuple[Name, Source]]) -> Source | None:
+def _nearest(source: Source, others: list[tuple[LobsterName, Source]]) -> Source | None:
     def distance(other: Source) -> tuple[int, int]:
         by_name = set(enumerate(source.name.split("/")[:-1])) ^ set(enumerate(other.name.split("/")[:-1]))
         return len(by_name), len(set(enumerate(source.path.parts)) ^ set(enumerate(other.path.parts)))

@@ -1,10 +1,7 @@
 """Parse LOBSTER's text: quickly where it is clean, and tolerantly where a spreadsheet has been at it.
 
-The quick parser finds separators 64 bytes at a time and converts digits eight at a time. The tolerant one
-also finds faults.
-
-
-It gives up on anything unusual, and the tolerant parser then reads the block or names the fault.
+`parse_clean` finds separators 64 bytes at a time and converts digits eight at a time. It gives up on anything
+unusual, and `parse_loose` then reads the block or names the fault.
 """
 
 import numpy as np
@@ -14,14 +11,15 @@ from lob.base.jit import inline_kernel, lean_kernel
 from lob.day import SECOND
 from lob.formats.common.scanning import MARGIN, count_bits, load_word, lowest_bit, match_bytes
 
-_TILE, _STEPS = 4096, 13
-_ZEROS, _OVER_NINE, _HIGH_BITS = 0x3030303030303030, 0x7676767676767676, 0x8080808080808080 - (1 << 64)
-
-
+# What `parse_loose` finds wrong with a row.
 FINE, NOT_A_NUMBER, NOT_WHOLE, TOO_LARGE, WRONG_WIDTH, ROUNDED = range(6)
 
-_LINE_FEED, _TAB, _RETURN, _SPACE, _QUOTE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _E = b'\n\t\r "+,-.0e'
+_LINE_FEED, _TAB, _RETURN, _SPACE, _QUOTE, _PLUS, _MINUS, _POINT, _ZERO, _E = b'\n\t\r "+-.0e'
 _LARGEST = (1 << 63) - 1
+# Books are parsed in tiles of so many bytes, and their separators are noted so many at a time.
+_TILE, _STEPS = 4096, 13
+# Masks that work on all eight bytes of a word at once.
+_ZEROS, _OVER_NINE, _HIGH_BITS = 0x3030303030303030, 0x7676767676767676, 0x8080808080808080 - (1 << 64)
 
 
 def parse_clean(padded: Bytes, delimiter: int, is_message: bool, out: Ints) -> bool:
@@ -33,22 +31,45 @@ def parse_clean(padded: Bytes, delimiter: int, is_message: bool, out: Ints) -> b
 
 
 @lean_kernel
-def _digits(word: int, count: int) -> int:
-    """The number in a word's last `count` bytes, 1 to 8; negative if one of them is not a digit."""
-    word = (word ^ _ZEROS) & (-1 << (64 - 8 * count & 63))
-    bad = ((word + _OVER_NINE) | word) & _HIGH_BITS
-    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF
-    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF
-    return -1 if bad else (word & 0xFFFF) * 10_000 + (word >> 32)
-
-
-@lean_kernel
-def _long_digits(high: int, low: int, count: int) -> int:
-    """As `_digits`, for the last `count` bytes of two words; negative unless that is 1 to 16."""
-    if count < 1 or count > 16:
-        return -1
-    first, last = _digits(high, count - 8) if count > 8 else 0, _digits(low, min(count, 8))
-    return -1 if first < 0 or last < 0 else first * 100_000_000 + last
+def _parse_messages(padded: Bytes, delimiter: int, out: Ints) -> bool:
+    start = MARGIN
+    for row in range(len(out)):
+        feeds = match_bytes(padded, start, _LINE_FEED)
+        if feeds == 0:
+            return False
+        line = feeds ^ (feeds - 1)
+        ends = (match_bytes(padded, start, delimiter) | feeds) & line
+        if not 6 <= count_bits(ends) <= 7:
+            return False
+        base = start
+        end = base + lowest_bit(ends)
+        point = min(base + lowest_bit(match_bytes(padded, base, _POINT)), end)
+        decimals = max(end - point - 1, 0)
+        if not 1 <= point - base <= 8 or decimals > 9:
+            return False
+        seconds = _digits(load_word(padded, point - 8), point - base)
+        fraction = (
+            _long_digits(load_word(padded, end - 16), load_word(padded, end - 8), decimals) if decimals else 0
+        )
+        if seconds < 0 or fraction < 0:
+            return False
+        for _ in range(decimals, 9):
+            fraction *= 10
+        out[row, 0] = seconds * SECOND + fraction
+        for column in range(1, 6):
+            start = end + 1
+            ends &= ends - 1
+            end = base + lowest_bit(ends)
+            negative = padded[np.uint64(start)] == _MINUS
+            last = end - (padded[np.uint64(end - 1)] == _RETURN)
+            value = _long_digits(
+                load_word(padded, last - 16), load_word(padded, last - 8), last - start - negative
+            )
+            if value < 0:
+                return False
+            out[row, column] = -value if negative else value
+        start = base + lowest_bit(feeds) + 1
+    return True
 
 
 @lean_kernel
@@ -97,50 +118,71 @@ def _parse_books(padded: Bytes, delimiter: int, columns: int, out: Ints, ends: I
 
 
 @lean_kernel
-def _parse_messages(padded: Bytes, delimiter: int, out: Ints) -> bool:
-    start = MARGIN
-    for row in range(len(out)):
-        feeds = match_bytes(padded, start, _LINE_FEED)
-        if feeds == 0:
-            return False
-        line = feeds ^ (feeds - 1)
-        ends = (match_bytes(padded, start, delimiter) | feeds) & line
-        if not 6 <= count_bits(ends) <= 7:
-            return False
-        base = start
-        end = base + lowest_bit(ends)
-        point = min(base + lowest_bit(match_bytes(padded, base, _POINT)), end)
-        decimals = max(end - point - 1, 0)
-        if not 1 <= point - base <= 8 or decimals > 9:
-            return False
-        seconds = _digits(load_word(padded, point - 8), point - base)
-        fraction = (
-            _long_digits(load_word(padded, end - 16), load_word(padded, end - 8), decimals) if decimals else 0
-        )
-        if seconds < 0 or fraction < 0:
-            return False
-        for _ in range(decimals, 9):
-            fraction *= 10
-        out[row, 0] = seconds * SECOND + fraction
-        for column in range(1, 6):
-            start = end + 1
-            ends &= ends - 1
-            end = base + lowest_bit(ends)
-            negative = padded[np.uint64(start)] == _MINUS
-            last = end - (padded[np.uint64(end - 1)] == _RETURN)
-            value = _long_digits(
-                load_word(padded, last - 16), load_word(padded, last - 8), last - start - negative
-            )
-            if value < 0:
-                return False
-            out[row, column] = -value if negative else value
-        start = base + lowest_bit(feeds) + 1
-    return True
+def _digits(word: int, count: int) -> int:
+    """The number in a word's last `count` bytes, 1 to 8; negative if one of them is not a digit."""
+    word = (word ^ _ZEROS) & (-1 << (64 - 8 * count & 63))
+    bad = ((word + _OVER_NINE) | word) & _HIGH_BITS
+    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF
+    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF
+    return -1 if bad else (word & 0xFFFF) * 10_000 + (word >> 32)
 
 
-@inline_kernel
-def _is_padding(byte: int) -> bool:
-    return (byte == _SPACE) | (byte == _RETURN) | (byte == _TAB)
+@lean_kernel
+def _long_digits(high: int, low: int, count: int) -> int:
+    """As `_digits`, for the last `count` bytes of two words; negative unless that is 1 to 16."""
+    if count < 1 or count > 16:
+        return -1
+    first, last = _digits(high, count - 8) if count > 8 else 0, _digits(low, min(count, 8))
+    return -1 if first < 0 or last < 0 else first * 100_000_000 + last
+
+
+@lean_kernel
+def parse_loose(
+    text: Bytes, delimiter: int, mark: int, skip: int, fields: int, timed: bool, out: Ints, lines: Ints
+) -> tuple[int, int, int, int]:
+    """Parse lines of `fields` fields into `out`, after `skip` leading ones; later fields are passed over.
+
+    `text` ends in a line feed, and `out` has a row for each line. If `timed`, the first column is seconds and
+    becomes nanoseconds. `lines` gets each row's line, from 0. Returns the rows parsed and, for the next
+    row, a fault, its column (for WRONG_WIDTH, the number of fields) and where its text starts.
+    """
+    at, row, line = 0, 0, 0
+    while at < len(text):
+        field, filled, fault, fault_column, fault_start = 0, 0, FINE, 0, 0
+        while True:
+            start, quoted = at, False
+            while text[at] != _LINE_FEED and (quoted or text[at] != delimiter):
+                quoted ^= text[at] == _QUOTE
+                at += 1
+            end = at
+            for _ in range(2):
+                while start < end and _is_padding(text[start]):
+                    start += 1
+                while start < end and _is_padding(text[end - 1]):
+                    end -= 1
+                if end - start >= 2 and text[start] == _QUOTE and text[end - 1] == _QUOTE:
+                    start, end = start + 1, end - 1
+            column = field - skip
+            if delimiter != _SPACE or start < end:
+                field += 1
+                filled = field if start < end else filled
+                if 0 <= column < out.shape[1] and fault == FINE:
+                    fault, fault_column, fault_start = NOT_A_NUMBER, column, start
+                    if start < end:
+                        decimals = 9 if timed and column == 0 else 0
+                        out[row, column], fault = _number(text, start, end, decimals, mark)
+            at += 1
+            if text[at - 1] == _LINE_FEED:
+                break
+        if filled:
+            lines[row] = line
+            if filled > fields or field < skip + out.shape[1]:
+                return row, WRONG_WIDTH, filled - skip, 0
+            if fault != FINE:
+                return row, fault, fault_column, fault_start
+            row += 1
+        line += 1
+    return row, FINE, 0, 0
 
 
 @lean_kernel
@@ -197,50 +239,6 @@ def _number(text: Bytes, start: int, end: int, decimals: int, mark: int) -> tupl
     return -value if negative else value, FINE
 
 
-@lean_kernel
-def parse_loose(
-    text: Bytes, delimiter: int, mark: int, skip: int, fields: int, timed: bool, out: Ints, lines: Ints
-) -> tuple[int, int, int, int]:
-    """Parse lines of `fields` fields into `out`, after `skip` leading ones; later fields are passed over.
-
-    `text` ends in a line feed, and `out` has a row for each line. If `timed`, the first column is seconds and
-    becomes nanoseconds. `lines` gets each row's line, from 0. Returns the rows parsed and, for the next
-    row, a fault, its column (for WRONG_WIDTH, the number of fields) and where its text starts.
-    """
-    at, row, line = 0, 0, 0
-    while at < len(text):
-        field, filled, fault, fault_column, fault_start = 0, 0, FINE, 0, 0
-        while True:
-            start, quoted = at, False
-            while text[at] != _LINE_FEED and (quoted or text[at] != delimiter):
-                quoted ^= text[at] == _QUOTE
-                at += 1
-            end = at
-            for _ in range(2):
-                while start < end and _is_padding(text[start]):
-                    start += 1
-                while start < end and _is_padding(text[end - 1]):
-                    end -= 1
-                if end - start >= 2 and text[start] == _QUOTE and text[end - 1] == _QUOTE:
-                    start, end = start + 1, end - 1
-            column = field - skip
-            if delimiter != _SPACE or start < end:
-                field += 1
-                filled = field if start < end else filled
-                if 0 <= column < out.shape[1] and fault == FINE:
-                    fault, fault_column, fault_start = NOT_A_NUMBER, column, start
-                    if start < end:
-                        decimals = 9 if timed and column == 0 else 0
-                        out[row, column], fault = _number(text, start, end, decimals, mark)
-            at += 1
-            if text[at - 1] == _LINE_FEED:
-                break
-        if filled:
-            lines[row] = line
-            if filled > fields or field < skip + out.shape[1]:
-                return row, WRONG_WIDTH, filled - skip, 0
-            if fault != FINE:
-                return row, fault, fault_column, fault_start
-            row += 1
-        line += 1
-    return row, FINE, 0, 0
+@inline_kernel
+def _is_padding(byte: int) -> bool:
+    return (byte == _SPACE) | (byte == _RETURN) | (byte == _TAB)

@@ -26,8 +26,8 @@ from lob.formats.lobster.parsers import (
 from lob.spec import MAX_LEVELS
 from lob.store.rows import TIME, as_events
 
-MESSAGE_COLUMNS = ("time", "type", "order id", "size", "price", "direction")
-BOOK_COLUMNS = ("ask price", "ask size", "bid price", "bid size")
+_MESSAGE_COLUMNS = ("time", "type", "order id", "size", "price", "direction")
+_BOOK_COLUMNS = ("ask price", "ask size", "bid price", "bid size")
 _MOST_TITLE_LINES = 20
 _SAMPLE_LINES, _ROWS_SPLIT = 200, 5
 _NUMBER = re.compile(r"[-+]?\d[\d.,:' \xa0\u202f]*(?:[eE][-+]?\d+)?")
@@ -40,15 +40,24 @@ _MESSAGE_TITLES = (
     "dir|side|sign",
 )
 
-
 # The first events show how a file was saved, and looking no further costs nothing.
-_SAMPLE = 4000
-_FEWEST = 100
+_SAMPLE_EVENTS = 4000
+_ENOUGH_EVENTS = 100
+# So many events with one time, a whole second, cannot be chance.
 _CROWDED_SECOND = 20
 
 
 @dataclass(frozen=True)
-class Dialect:
+class ParsedRows:
+    """One block's rows. `crossed` counts the locked or crossed books among them."""
+
+    values: Ints
+    where: Where
+    crossed: int = 0
+
+
+@dataclass(frozen=True)
+class _Dialect:
     """After `preamble` lines, a row has up to `fields` fields: `skip` of index, then `columns` of data."""
 
     preamble: int
@@ -59,119 +68,16 @@ class Dialect:
     fields: int
 
 
-def detect_dialect(name: str, head: bytes, is_message: bool) -> Dialect:
-    """`head` is the start of the file, in UTF-8."""
-    lines = [line.decode(errors="replace") for line in head.split(b"\n", _SAMPLE_LINES)[:-1]]
-    if not any(line.strip(' \t\r,;"') for line in lines):
-        raise InputError(f"{name} is empty. Download that day again, or leave it out.")
-    for number, line in enumerate(lines):
-        delimiter = next((mark for mark in ";\t|," if mark in line.strip()), " ")
-        first = _split(line, delimiter)
-        numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in first)
-        if numeric >= 2 and 2 * numeric >= len(first) and not _is_numbered_header(first):
-            break
-        if sum(bool(line.strip()) for line in lines[:number]) > _MOST_TITLE_LINES:
-            raise _not_lobster(name)
-    else:
-        raise _not_lobster(name)
-    rows = [cells for line in lines[number : number + _ROWS_SPLIT] if (cells := _split(line, delimiter))]
-    above = [cells for line in lines[:number] if (cells := _split(line, delimiter))]
-    header = above[-1] if above and len(above[-1]) >= max(4, len(first) - 1) else None
-    skip = _index_columns(rows, header, is_message)
-    columns = len(MESSAGE_COLUMNS) if is_message else len(first) - skip
-    _check_width(f"{name}, line {number + 1}", len(first) - skip, is_message)
-    if header:
-        _check_header(name, header[skip if len(header) >= len(first) else 0 :][:columns], is_message)
-    sample = "".join(cell for cells in rows for cell in cells[skip : skip + columns])
-    later = "".join(lines[number:]) if delimiter != "," else sample
-    # In a quoted "1,000" the comma is not a decimal mark, and the parser refuses it as ambiguous.
-    mark = "," if "," in later and "." not in sample else "."
-    return Dialect(number, delimiter, mark, skip, columns, skip + columns + is_message)
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    """The line's cells, without the empty ones at its end."""
-    try:
-        cells = next(csv.reader([line.strip(" \r")], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return [line]
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _is_numbered_header(cells: list[str]) -> bool:
-    """pandas names columns 0, 1, 2 and so on when it was given no names."""
-    names = cells[1:] if not cells[0] else cells
-    return len(names) >= 4 and names == [str(number) for number in range(len(names))]
-
-
-def _index_columns(rows: list[list[str]], header: list[str] | None, is_message: bool) -> int:
-    first = rows[0]
-    if header and (not header[0] or header[0].lower() in ("index", "unnamed: 0")):
-        return 1
-    if not first[0].isdecimal() or len({cells[0] for cells in rows}) < len(rows):
-        return 0
-    if not is_message:
-        return int(len(first) % 4 == 1)
-    # A seventh column is a market participant's name, so a direction there means that the rows are shifted.
-    return int(len(first) >= 7 and bool(re.fullmatch(r"[-+]?1([.,]0*)?", first[6])))
-
-
-def _check_width(where: str, width: int, is_message: bool) -> None:
-    if is_message and width not in (6, 7):
-        raise InputError(
-            f"{where}: a message has 6 or 7 columns ({', '.join(MESSAGE_COLUMNS)}), not {width}. "
-            "Use the file as LOBSTER delivered it."
-        )
-    if not is_message and width % 4:
-        raise InputError(
-            f"{where}: an orderbook row has 4 columns for each level, but this one has {width}. "
-            "Use the file as LOBSTER delivered it."
-        )
-    if not is_message and width > 4 * MAX_LEVELS:
-        raise InputError(f"{where}: this book has {width // 4:,} levels, and the limit is {MAX_LEVELS:,}.")
-
-
-def _check_header(name: str, titles: list[str], is_message: bool) -> None:
-    """Columns are taken by position, so titles that show another order must not pass."""
-    for column, title in enumerate(title.lower() for title in titles):
-        if is_message:
-            meanings = [number for number, words in enumerate(_MESSAGE_TITLES) if re.search(words, title)]
-            wrong = bool(meanings) and column not in meanings
-        else:
-            other_side = ("bid|buy", "ask|sell|offer")[column % 4 // 2]
-            other_field = (_MESSAGE_TITLES[3], _MESSAGE_TITLES[4])[column % 2]
-            wrong = bool(re.search(f"{other_side}|{other_field}", title))
-        if wrong:
-            order = MESSAGE_COLUMNS if is_message else BOOK_COLUMNS
-            raise InputError(
-                f"{name}: the header has {title!r:.40} where LOBSTER has the {order[column % len(order)]}. "
-                f"Put the columns in this order: {', '.join(order)}{'' if is_message else ', by level'}."
-            )
-
-
-def _not_lobster(name: str) -> InputError:
-    return InputError(
-        f"{name}, line 1 onwards: there are no rows of numbers, so it is not LOBSTER data. Check the file."
-    )
-
-
-@dataclass(frozen=True)
-class ParsedRows:
-    values: Ints
-    where: Where
-    crossed: int = 0
-
-
 class LobsterFile:
-    """Take blocks from `lines`. Any number of threads may `parse` them."""
+    """One file of a pair as checked rows of integers.
+
+    Take blocks from `lines`. Any number of threads may `parse` them.
+    """
 
     def __init__(self, name: str, stream: Stream, is_message: bool) -> None:
         self.name, self._is_message = name, is_message
         self.lines = Lines(name, stream)
-        self.dialect = detect_dialect(name, self.lines.head, is_message)
+        self.dialect = _detect_dialect(name, self.lines.head, is_message)
         self.columns = self.dialect.columns
         self.lines.skip(self.dialect.preamble)
 
@@ -220,8 +126,8 @@ class LobsterFile:
         if fault == WRONG_WIDTH:
             cause = " It may be cut short." if column < self.columns else ""
             return f"the row has {column} column{'s' * (column != 1)}, not {self.columns}.{cause} {ADVICE}"
-        title = f"{BOOK_COLUMNS[column % 4]} of level {column // 4 + 1}"
-        title = MESSAGE_COLUMNS[column] if self._is_message else title
+        title = f"{_BOOK_COLUMNS[column % 4]} of level {column // 4 + 1}"
+        title = _MESSAGE_COLUMNS[column] if self._is_message else title
         if not cell:
             return f"the {title} is missing. {ADVICE}"
         if fault == NOT_A_NUMBER and title == "time" and ":" in cell:
@@ -241,24 +147,8 @@ class LobsterFile:
         return f"the {title} {cell!r} {problem}. {ADVICE}"
 
 
-def check_resolution(times: Ints, name: str, warn: Warn) -> None:
-    """Refuse times that were plainly rounded to seconds, and warn of others that look rounded."""
-    times = times[:_SAMPLE]
-    stamps, crowds = np.unique(times, return_counts=True)
-    step = int(np.gcd.reduce(stamps, initial=SECOND))
-    if len(times) < _FEWEST or step < SECOND // 100 or 4 * len(stamps) > 3 * len(times):
-        return
-    problem = (
-        f"{name}: every time is a multiple of {step / SECOND:g} s, so the decimals seem to have been rounded "
-        "away, and a book may show events from its future. Use the file as it was delivered."
-    )
-    if step == SECOND and crowds.max() >= _CROWDED_SECOND:
-        raise InputError(problem)
-    warn(problem)
-
-
-class Agreement:
-    """Watches a pair's chunks go by, and then concludes."""
+class PairCheck:
+    """Finds faults that no single row shows: rounded times, files that do not match, a cut last number."""
 
     def __init__(self, message: str, orderbook: str) -> None:
         self._message, self._orderbook = message, orderbook
@@ -268,8 +158,10 @@ class Agreement:
         self._book_before_last: Ints | None = None
 
     def watch(self, events: Events) -> None:
-        self._times = np.concatenate([self._times, events.time[: _SAMPLE - len(self._times)]])
-        adds = np.flatnonzero((events.kind[:_SAMPLE] == ADD) & (events.size[:_SAMPLE] > 0))[:_FEWEST]
+        self._times = np.concatenate([self._times, events.time[: _SAMPLE_EVENTS - len(self._times)]])
+        adds = np.flatnonzero((events.kind[:_SAMPLE_EVENTS] == ADD) & (events.size[:_SAMPLE_EVENTS] > 0))[
+            :_ENOUGH_EVENTS
+        ]
         prices = events.book[adds, :, np.where(events.direction[adds] == 1, BID_PRICE, ASK_PRICE)]
         # A book whose deeper columns were dropped rightly lacks the orders beyond its last level.
         in_view = (events.price[adds] - prices[:, -1]) * events.direction[adds] >= 0
@@ -305,15 +197,30 @@ class Agreement:
         return bool(size != expected and str(expected).startswith(str(size)))
 
 
-def rows_of(table: LobsterFile) -> Iterator[ParsedRows]:
-    while block := table.lines.next_block():
-        if len((rows := table.parse(block)).values):
-            yield rows
+def chunks_of(message: LobsterFile, orderbook: LobsterFile, warn: Warn) -> Iterator[tuple[Events, int]]:
+    """The pair's events a block at a time, each with its number of crossed books."""
+    messages, books = messages_of(message), _rows_of(orderbook)
+    waiting, count = np.empty((0, 6), np.int64), 0
+    check = PairCheck(message.name, orderbook.name)
+    for rows in books:
+        wanted = len(rows.values)
+        while len(waiting) < wanted:
+            if (more := next(messages, None)) is None:
+                total = count + wanted + sum(len(rest.values) for rest in books)
+                raise unequal_rows(message, count + len(waiting), orderbook, total)
+            waiting = np.concatenate([waiting, more])
+        events = as_events(np.ascontiguousarray(waiting[:wanted].T), rows.values)
+        check.watch(events)
+        yield events, rows.crossed
+        waiting, count = waiting[wanted:], count + wanted
+    if left := len(waiting) + sum(map(len, messages)):
+        raise unequal_rows(message, count + left, orderbook, count)
+    check.conclude(orderbook.lines.ends_in_newline, warn)
 
 
 def messages_of(table: LobsterFile) -> Iterator[Ints]:
     """A message file's rows, a block at a time."""
-    return (rows.values for rows in in_time_order(rows_of(table)))
+    return (rows.values for rows in in_time_order(_rows_of(table)))
 
 
 def in_time_order(blocks: Iterable[ParsedRows]) -> Iterator[ParsedRows]:
@@ -325,29 +232,130 @@ def in_time_order(blocks: Iterable[ParsedRows]) -> Iterator[ParsedRows]:
         yield rows
 
 
-def chunks_of(message: LobsterFile, orderbook: LobsterFile, warn: Warn) -> Iterator[tuple[Events, int]]:
-    """The pair's events a block at a time, each with its number of crossed books."""
-    messages, books = messages_of(message), rows_of(orderbook)
-    waiting, count = np.empty((0, 6), np.int64), 0
-    agreement = Agreement(message.name, orderbook.name)
-    for rows in books:
-        wanted = len(rows.values)
-        while len(waiting) < wanted:
-            if (more := next(messages, None)) is None:
-                total = count + wanted + sum(len(rest.values) for rest in books)
-                raise unequal_rows(message, count + len(waiting), orderbook, total)
-            waiting = np.concatenate([waiting, more])
-        events = as_events(np.ascontiguousarray(waiting[:wanted].T), rows.values)
-        agreement.watch(events)
-        yield events, rows.crossed
-        waiting, count = waiting[wanted:], count + wanted
-    if left := len(waiting) + sum(map(len, messages)):
-        raise unequal_rows(message, count + left, orderbook, count)
-    agreement.conclude(orderbook.lines.ends_in_newline, warn)
+def check_resolution(times: Ints, name: str, warn: Warn) -> None:
+    """Refuse times that were plainly rounded to seconds, and warn of others that look rounded."""
+    times = times[:_SAMPLE_EVENTS]
+    stamps, crowds = np.unique(times, return_counts=True)
+    step = int(np.gcd.reduce(stamps, initial=SECOND))
+    if len(times) < _ENOUGH_EVENTS or step < SECOND // 100 or 4 * len(stamps) > 3 * len(times):
+        return
+    problem = (
+        f"{name}: every time is a multiple of {step / SECOND:g} s, so the decimals seem to have been rounded "
+        "away, and a book may show events from its future. Use the file as it was delivered."
+    )
+    if step == SECOND and crowds.max() >= _CROWDED_SECOND:
+        raise InputError(problem)
+    warn(problem)
 
 
 def unequal_rows(message: LobsterFile, messages: int, orderbook: LobsterFile, books: int) -> InputError:
     return InputError(
         f"{message.name} has {messages:,} rows, but {orderbook.name} has {books:,}. A pair has one book for "
         "each message, so one file is cut short or from another download. Get both again."
+    )
+
+
+def _rows_of(table: LobsterFile) -> Iterator[ParsedRows]:
+    while block := table.lines.next_block():
+        if len((rows := table.parse(block)).values):
+            yield rows
+
+
+def _detect_dialect(name: str, head: bytes, is_message: bool) -> _Dialect:
+    """Work out how a file was saved from `head`, its start in UTF-8."""
+    lines = [line.decode(errors="replace") for line in head.split(b"\n", _SAMPLE_LINES)[:-1]]
+    if not any(line.strip(' \t\r,;"') for line in lines):
+        raise InputError(f"{name} is empty. Download that day again, or leave it out.")
+    for number, line in enumerate(lines):
+        delimiter = next((mark for mark in ";\t|," if mark in line.strip()), " ")
+        first = _split(line, delimiter)
+        numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in first)
+        if numeric >= 2 and 2 * numeric >= len(first) and not _is_numbered_header(first):
+            break
+        if sum(bool(line.strip()) for line in lines[:number]) > _MOST_TITLE_LINES:
+            raise _not_lobster(name)
+    else:
+        raise _not_lobster(name)
+    rows = [cells for line in lines[number : number + _ROWS_SPLIT] if (cells := _split(line, delimiter))]
+    above = [cells for line in lines[:number] if (cells := _split(line, delimiter))]
+    header = above[-1] if above and len(above[-1]) >= max(4, len(first) - 1) else None
+    skip = _index_columns(rows, header, is_message)
+    columns = len(_MESSAGE_COLUMNS) if is_message else len(first) - skip
+    _check_width(f"{name}, line {number + 1}", len(first) - skip, is_message)
+    if header:
+        _check_header(name, header[skip if len(header) >= len(first) else 0 :][:columns], is_message)
+    sample = "".join(cell for cells in rows for cell in cells[skip : skip + columns])
+    later = "".join(lines[number:]) if delimiter != "," else sample
+    # In a quoted "1,000" the comma is not a decimal mark, and the parser refuses it as ambiguous.
+    mark = "," if "," in later and "." not in sample else "."
+    return _Dialect(number, delimiter, mark, skip, columns, skip + columns + is_message)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    """The line's cells, without the empty ones at its end."""
+    try:
+        cells = next(csv.reader([line.strip(" \r")], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_numbered_header(cells: list[str]) -> bool:
+    """pandas names columns 0, 1, 2 and so on when it was given no names."""
+    names = cells[1:] if not cells[0] else cells
+    return len(names) >= 4 and names == [str(number) for number in range(len(names))]
+
+
+def _index_columns(rows: list[list[str]], header: list[str] | None, is_message: bool) -> int:
+    """1 if the rows start with a data frame's index, else 0."""
+    first = rows[0]
+    if header and (not header[0] or header[0].lower() in ("index", "unnamed: 0")):
+        return 1
+    if not first[0].isdecimal() or len({cells[0] for cells in rows}) < len(rows):
+        return 0
+    if not is_message:
+        return int(len(first) % 4 == 1)
+    # A seventh column is a market participant's name, so a direction there means that the rows are shifted.
+    return int(len(first) >= 7 and bool(re.fullmatch(r"[-+]?1([.,]0*)?", first[6])))
+
+
+def _check_width(where: str, width: int, is_message: bool) -> None:
+    if is_message and width not in (6, 7):
+        raise InputError(
+            f"{where}: a message has 6 or 7 columns ({', '.join(_MESSAGE_COLUMNS)}), not {width}. "
+            "Use the file as LOBSTER delivered it."
+        )
+    if not is_message and width % 4:
+        raise InputError(
+            f"{where}: an orderbook row has 4 columns for each level, but this one has {width}. "
+            "Use the file as LOBSTER delivered it."
+        )
+    if not is_message and width > 4 * MAX_LEVELS:
+        raise InputError(f"{where}: this book has {width // 4:,} levels, and the limit is {MAX_LEVELS:,}.")
+
+
+def _check_header(name: str, titles: list[str], is_message: bool) -> None:
+    """Columns are taken by position, so titles that show another order must not pass."""
+    for column, title in enumerate(title.lower() for title in titles):
+        if is_message:
+            meanings = [number for number, words in enumerate(_MESSAGE_TITLES) if re.search(words, title)]
+            wrong = bool(meanings) and column not in meanings
+        else:
+            other_side = ("bid|buy", "ask|sell|offer")[column % 4 // 2]
+            other_field = (_MESSAGE_TITLES[3], _MESSAGE_TITLES[4])[column % 2]
+            wrong = bool(re.search(f"{other_side}|{other_field}", title))
+        if wrong:
+            order = _MESSAGE_COLUMNS if is_message else _BOOK_COLUMNS
+            raise InputError(
+                f"{name}: the header has {title!r:.40} where LOBSTER has the {order[column % len(order)]}. "
+                f"Put the columns in this order: {', '.join(order)}{'' if is_message else ', by level'}."
+            )
+
+
+def _not_lobster(name: str) -> InputError:
+    return InputError(
+        f"{name}, line 1 onwards: there are no rows of numbers, so it is not LOBSTER data. Check the file."
     )

@@ -55,8 +55,12 @@ class ItchParser:
 
     def batches(self, progress: Callable[[float], None]) -> Generator[MessageBatch, None, None]:
         batch, left, position = self._new_batch(), b"", 0
+        buffers = [np.empty(_HEADROOM + CHUNK_BYTES, np.uint8) for _ in range(_BUFFERS)]
         decoder = DecoderState(self._wanted, self.states, self.stocks, self.tally)
-        with self._source.open() as stream, closing(in_background(_chunks(stream), _BUFFERS - 1)) as chunks:
+        with (
+            self._source.open() as stream,
+            closing(in_background(_chunks(stream, buffers), _BUFFERS - 1)) as chunks,
+        ):
             for chunk, done in chunks:
                 data = chunk[_HEADROOM - len(left) :]
                 data[: len(left)] = np.frombuffer(left, np.uint8)
@@ -109,9 +113,9 @@ class ItchParser:
         return MessageBatch(batch.messages[:rows], batch.locates[:rows])
 
 
-def _chunks(stream: Stream) -> Generator[tuple[Bytes, float], None, None]:
+def _chunks(stream: Stream, buffers: list[Bytes]) -> Generator[tuple[Bytes, float], None, None]:
     """Each chunk, and the share of the file read with it. The buffers are used in turn."""
-    for buffer in cycle([np.empty(_HEADROOM + CHUNK_BYTES, np.uint8) for _ in range(_BUFFERS)]):
+    for buffer in cycle(buffers):
         if not (filled := stream.readinto(buffer[_HEADROOM:])):
             return
         yield buffer[: _HEADROOM + filled], stream.done

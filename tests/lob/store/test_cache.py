@@ -41,3 +41,12 @@ def test_a_damaged_or_unwritable_cache_changes_nothing(store, monkeypatch):
     (store.home / "cache").rmdir()
     (store.home / "cache").touch()
     assert run(store) == first
+
+
+def test_a_change_deep_in_a_package_is_a_new_key(tmp_path, store):
+    def derived(release):
+        (tmp_path / release / "inner").mkdir(parents=True, exist_ok=True)
+        (tmp_path / release / "inner" / "module.py").write_text(release)
+        return cache.cached(store.home, store.days(), (), [tmp_path / release / "top.py"], release.encode)
+
+    assert [derived("old"), derived("new")] == [b"old", b"new"]

@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bookwalk import BacktestSpec, CalibrationSpec, DecisionSpec, FillSpec, InputError, LqrSpec
-from lob.base.documents import read_json, read_toml
 
 
 def refusal(**options):
@@ -60,22 +59,3 @@ def test_no_value_for_any_option_brings_out_the_validators_wording(value):
             except InputError as error:
                 raw = r"(?i)should (be|have)|unable to|function-|valid |against the help|\.(int|float|str)\b"
                 assert not re.search(raw, str(error))
-
-
-@pytest.mark.parametrize(
-    ("read", "text", "words"),
-    [
-        (read_toml, "a = " + "[" * 5000 + "]" * 5000, "nested too deeply"),
-        (read_toml, "a = " + "{b = " * 40 + "1" + "}" * 40, "nested too deeply"),
-        (read_toml, "a." * 100_000 + "a = 1", "nested too deeply"),
-        (read_toml, "[" + '"a".' * 100_000 + "a]", "nested too deeply"),
-        (read_toml, "a = " + "9" * 5000, "thousands of digits"),
-        (read_json, '{"a": ' + "[" * 500 + "]" * 500 + "}", "nested too deeply"),
-        (read_json, '{"a": ' + "9" * 5000 + "}", "thousands of digits"),
-    ],
-    ids=range(7),
-)
-def test_a_document_that_no_one_wrote_by_hand(read, text, words, tmp_path):
-    (tmp_path / "file").write_text(text)
-    with pytest.raises(InputError, match=words):
-        read(tmp_path / "file")

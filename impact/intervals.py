@@ -55,9 +55,8 @@ def ratio(numerators: Floats, denominators: Floats, days: Ints, memory: int = 1)
     )
     present = daily_denominators > 0
     if present.sum() >= _DAYS_TO_CLUSTER:
-        margin = max(
-            margin, _margin(daily_numerators[present], daily_denominators[present], int(present.sum()) - 1)
-        )
+        by_day = _margin(daily_numerators[present], daily_denominators[present], int(present.sum()) - 1)
+        margin = max(margin, by_day)
     return Estimate(value, value - margin, value + margin)
 
 

@@ -137,7 +137,7 @@ class Coverage:
         self.hours.last = int(time[-1])
 
     def tradable(self, gaps: Iterable[tuple[int, int]], feed_end: int | None = None) -> TradableHours:
-        """`gaps` are those that the feed declared. Other instruments' events went on until `feed_end`."""
+        """`gaps` are those that the feed declared. Its file went on until `feed_end`, if that is known."""
         instrument, hours = self._instrument, self.hours
         first, last = hours.first or 0, hours.last
         if feed_end is not None and feed_end > last and instrument.calendar:

@@ -51,7 +51,6 @@ _PARSING_SHARE = 0.95  # of the progress; the rest is closing the files
 # The type of a trading action message, and two of its states.
 _TRADING_ACTION, _TRADES, _QUOTES = b"HTQ"
 
-
 _WARNINGS = {
     "unknown_orders": "messages about orders that the file never added were left out",
     "contradictions": "messages add a live or empty order, or remove more shares than there are",

@@ -1,1 +1,1 @@
-"""The doors: command line, HTTP, jobs and dashboard. Not a Python interface."""
+"""The command line, HTTP, jobs and the dashboard. The Python interface is the package `bookwalk`."""

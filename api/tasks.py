@@ -13,18 +13,18 @@ from policy.lqr.spec import LqrSpec
 from policy.spec import TrainingSpec
 
 if TYPE_CHECKING:
-    from bookwalk.stored_results import Found
+    from bookwalk.stored_results import FinishedRun
     from lob import Store
 
-Spec = CalibrationSpec | TrainingSpec | EvaluationSpec | BacktestSpec | PlanSpec | LqrSpec
+TaskSpec = CalibrationSpec | TrainingSpec | EvaluationSpec | BacktestSpec | PlanSpec | LqrSpec
 
 
 def execute(
-    spec: Spec,
+    spec: TaskSpec,
     store: "Store",
     cluster: str | None = None,
     progress: Progress = silent,
-    then: Callable[["Found"], None] | None = None,
+    then: Callable[["FinishedRun"], None] | None = None,
 ) -> dict[str, Any]:
     """Run a spec and keep what it found. The JSON names the files: `report`, `episodes_file`, `policy`.
 
@@ -41,7 +41,7 @@ def execute(
     from bookwalk.stored_results import keep
 
     working = portion(progress, 0.0, 0.9)
-    found: Found
+    found: FinishedRun
     if isinstance(spec, CalibrationSpec):
         found = impact.calibrate(spec, store, progress=working)
     elif isinstance(spec, TrainingSpec):

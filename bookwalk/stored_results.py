@@ -24,10 +24,10 @@ if TYPE_CHECKING:
     from bookwalk.analysis.result import Analysis
     from bookwalk.reproduce.reproduction import Reproduction
 
-Found: TypeAlias = "Calibration | Training | Result | Plan | Analysis | Reproduction"
+FinishedRun: TypeAlias = "Calibration | Training | Result | Plan | Analysis | Reproduction"
 
 
-def write_report(found: Found, path: str | os.PathLike[str]) -> None:
+def write_report(found: FinishedRun, path: str | os.PathLike[str]) -> None:
     """Write one self-contained HTML page.
 
     Args:
@@ -37,7 +37,7 @@ def write_report(found: Found, path: str | os.PathLike[str]) -> None:
     write_text(Path(path), _report(found))
 
 
-def keep_run(found: Found, store: Catalog | None = None) -> str:
+def keep_run(found: FinishedRun, store: Catalog | None = None) -> str:
     """Keep a run as the command line does, for `bookwalk runs` and the dashboard, and return its id.
 
     Args:
@@ -51,7 +51,7 @@ def keep_run(found: Found, store: Catalog | None = None) -> str:
     return str(keep(found, (store or Catalog()).home, "STRATEGY.py" * own)["run_id"])
 
 
-def keep(found: Found, home: Path, own: str = "") -> dict[str, Any]:
+def keep(found: FinishedRun, home: Path, own: str = "") -> dict[str, Any]:
     """Return the run's JSON. Its folder is named after its content, so every door gives the same JSON."""
     text = json.dumps(
         {"format_version": PRINTED_VERSION, "version": VERSION} | found.to_dict(), allow_nan=False
@@ -71,7 +71,7 @@ def keep(found: Found, home: Path, own: str = "") -> dict[str, Any]:
     return document
 
 
-def _write_files(found: Found, home: Path, folder: Path, own: str) -> dict[str, Path]:
+def _write_files(found: FinishedRun, home: Path, folder: Path, own: str) -> dict[str, Path]:
     files = {"report": folder / REPORT}
     write_text(files["report"], _report(found, own))
     if isinstance(found, Training):
@@ -93,7 +93,7 @@ def _write_files(found: Found, home: Path, folder: Path, own: str) -> dict[str, 
     return files
 
 
-def _report(found: Found, own: str = "") -> str:
+def _report(found: FinishedRun, own: str = "") -> str:
     command = command_for(found.spec, own)
     if isinstance(found, Calibration):
         return reports.calibration_report(found, command)

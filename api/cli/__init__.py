@@ -15,13 +15,11 @@ from lob.base.errors import InputError
 
 # The module of each command, in the order that help lists them.
 _COMMANDS = {
-    **dict.fromkeys(("demo", "plan"), "planning"),
-    **dict.fromkeys(("ingest", "datasets", "export"), "data"),
-    "fill": "one_order",
+    **dict.fromkeys(("demo", "plan"), "research"),
+    **dict.fromkeys(("ingest", "datasets", "export", "fill"), "data"),
     **dict.fromkeys(("calibrate", "train", "evaluate", "backtest"), "research"),
     **dict.fromkeys(("analyse", "analyze"), "analysis"),
-    **dict.fromkeys(("runs", "show", "compare", "label"), "runs"),
-    "delete": "deleting",
+    **dict.fromkeys(("runs", "show", "compare", "label", "delete"), "runs"),
     **dict.fromkeys(("lqr", "reproduce"), "lqr"),
     **dict.fromkeys(("serve", "worker"), "service"),
 }

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from api.cli.options import Json, spec_options
+from api.cli.options import JsonOption, ingesting, open_store, spec_options
 from api.cli.output import exit_on, print_json, print_table, progress_bar, say, warn
-from api.cli.sources import ingesting, open_store
 from bookwalk.analysis.spec import ROLES, AnalysisSpec
 from lob.base.errors import InputError
 
@@ -47,7 +46,7 @@ def analyse(
     fills: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write a row for each fill, as .csv or .parquet.")
     ] = None,
-    as_json: Json = False,
+    as_json: JsonOption = False,
     *,
     options: dict[str, Any],
 ) -> None:

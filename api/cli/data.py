@@ -1,4 +1,4 @@
-"""Commands that put market data in the store and look at it."""
+"""Commands that put market data in the store, look at it, and send one order to it."""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -7,18 +7,33 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from api.cli.options import Cluster, Json, spec_options, split_commas
+from api.cli.options import (
+    ClusterOption,
+    JsonOption,
+    SourceArgument,
+    ingesting,
+    open_store,
+    spec_options,
+    split_commas,
+)
 from api.cli.output import exit_on, print_json, print_table, progress_bar, say, warn
-from api.cli.sources import open_store
+from bookwalk.sources import spec_for_source
 from lob.base.errors import InputError
+from lob.fill_spec import FillSpec
 from lob.formats.tables import HOW_IT_WAS_READ
+from lob.instrument import US_STOCK
 from lob.spec import FileOptions
 from lob.spellings import parse_date
 
 if TYPE_CHECKING:
+    from lob import Fill, RestingFill
     from lob.day import Day
 
+
 _MOST_DAYS_LISTED = 40
+
+
+_MOST_FILLS_LISTED = 30
 
 
 @spec_options(FileOptions)
@@ -30,8 +45,8 @@ def ingest(
     date: Annotated[
         str | None, typer.Option("--date", metavar="DATE", help="For files whose names have none.")
     ] = None,
-    cluster: Cluster = None,
-    as_json: Json = False,
+    cluster: ClusterOption = None,
+    as_json: JsonOption = False,
     *,
     options: dict[str, Any],
 ) -> None:
@@ -58,7 +73,7 @@ def ingest(
     exit_on(ingested.failures)
 
 
-def datasets(context: typer.Context, as_json: Json = False) -> None:
+def datasets(context: typer.Context, as_json: JsonOption = False) -> None:
     """List the stored days."""
     store = open_store(context)
     days = store.days()
@@ -86,7 +101,7 @@ def export(
     format: Annotated[
         str | None, typer.Option(metavar="csv|parquet", help="The table's format. Default: csv.")
     ] = None,
-    as_json: Json = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Write a stored day as a LOBSTER pair, or as tables of snapshots and trades."""
     import lob
@@ -105,6 +120,29 @@ def export(
         print_json(day.to_dict() | dict(zip(kinds, map(str, paths), strict=True)))
     else:
         say("\n".join(map(str, paths)))
+
+
+@spec_options(FillSpec, skip=("symbol", "bids", "asks"))
+def fill(
+    context: typer.Context,
+    source: SourceArgument,
+    as_json: JsonOption = False,
+    *,
+    options: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Walk the book with one market order, or follow one resting order."""
+    import lob
+
+    store = open_store(context)
+    result = lob.fill(spec_for_source(FillSpec, source, options, store, ingesting(store, reading)), store)
+    if as_json:
+        print_json(result.to_dict())
+    elif isinstance(result, lob.RestingFill):
+        _print_resting(result)
+    else:
+        _print_taken(result)
+    warn(result.warnings)
 
 
 def _print_days(title: str, days: Sequence["Day"]) -> None:
@@ -147,3 +185,33 @@ def _print_markets(days: Sequence["Day"]) -> None:
 
 def _name(day: "Day") -> str:
     return f"{day.symbol} (synthetic)" if day.synthetic else day.symbol
+
+
+def _print_taken(result: "Fill") -> None:
+    instrument = result.instrument or US_STOCK
+    rows = [
+        ("notional", instrument.format_money(result.notional)),
+        ("average price", instrument.format_price(result.average_price)),
+        ("best price", instrument.format_price(result.best_price)),
+        ("beyond depth", f"{result.beyond_depth:.1%}"),
+    ]
+    print_table(_title(result), ("", "value"), rows)
+
+
+def _print_resting(result: "RestingFill") -> None:
+    size, fills = result.instrument.format_size, result.fills
+    ahead = "an unknown queue" if result.ahead is None else size(result.ahead)
+    place = "rejected" if result.rejected else f"behind {ahead}"
+    say(f"{_title(result)} at {result.instrument.format_price(result.price)}: {place}.")
+    say(f"Filled {size(result.filled)} under the queue rule {result.queue}.")
+    if fills:
+        rows = [(each.time[11:29], each.reason, size(each.shares, unit=False)) for each in fills]
+        title = (
+            f"The first {_MOST_FILLS_LISTED} fills; --json has all" if rows[_MOST_FILLS_LISTED:] else "Fills"
+        )
+        print_table(title, ("time", "reason", result.instrument.unit), rows[:_MOST_FILLS_LISTED], labels=2)
+
+
+def _title(result: "Fill | RestingFill") -> str:
+    size = (result.instrument or US_STOCK).format_size(result.shares)
+    return f"{result.side.capitalize()} {size}{' (synthetic data)' * result.synthetic}"

@@ -8,9 +8,8 @@ from typing import Annotated, Any
 import typer
 from pydantic import Field, create_model
 
-from api.cli.options import Json, spec_options
+from api.cli.options import JsonOption, ingesting, open_store, spec_options
 from api.cli.output import print_json, print_table, progress_bar, say, warn
-from api.cli.sources import ingesting, open_store
 from bookwalk.reproduce.spec import ReproductionSpec
 from bookwalk.sources import resolve_sources
 from lob.base.documents import read_json
@@ -54,7 +53,7 @@ def lqr(
         float | None,
         typer.Option(metavar="X", help="Project onto the paper's liquidation set; it uses 5e-5."),
     ] = None,
-    as_json: Json = False,
+    as_json: JsonOption = False,
     *,
     options: dict[str, Any],
 ) -> None:
@@ -93,7 +92,7 @@ def reproduce(
         list[str] | None,
         typer.Argument(metavar="SOURCE...", help="Stored symbols or paths, to run Table 2's protocol on."),
     ] = None,
-    as_json: Json = False,
+    as_json: JsonOption = False,
     *,
     options: dict[str, Any],
     reading: dict[str, Any],

@@ -1,21 +1,29 @@
-"""Make a command's options from its spec, so that the two cannot drift apart."""
+"""The arguments and options that commands share. Most are made from a spec, so the two cannot differ."""
 
 import inspect
 import typing
 from collections.abc import Callable, Collection, Iterator
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 from pydantic.fields import FieldInfo
 
+from api.cli.output import fail, progress_bar, warn
+from bookwalk.sources import Ingest
 from lob.base.options import Options
 from lob.spec import FileOptions, Selection
 from policy.spec import Learning, OrderOptions
 
+if TYPE_CHECKING:
+    from lob import Ingested, Store
+
+
 Command = Callable[..., None]
 
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else, on stdout.")]
-Cluster = Annotated[
+JsonOption = Annotated[
+    bool, typer.Option("--json", help="Print one JSON document, and nothing else, on stdout.")
+]
+ClusterOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers share the workspace.")
 ]
 
@@ -42,6 +50,11 @@ _METAVARS = {
     **dict.fromkeys(("interval", "stride", "horizon"), "DURATION"),
     "columns": "MAP.toml",
 }
+
+
+SourceArgument = Annotated[
+    str, typer.Argument(metavar="SOURCE", help="A stored symbol, or a path to ingest first.")
+]
 
 
 def spec_options(spec: type[Options], skip: Collection[str] = ()) -> Callable[[Command], Command]:
@@ -75,6 +88,26 @@ def spec_options(spec: type[Options], skip: Collection[str] = ()) -> Callable[[C
 
 def split_commas(text: str) -> list[str]:
     return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def open_store(context: typer.Context) -> "Store":
+    from lob import Store
+
+    return Store(context.obj)
+
+
+def ingesting(store: "Store", reading: dict[str, Any], cluster: str | None = None) -> Ingest:
+    """Ingest with a progress bar. `reading` holds what the user said of the files, as in `FileOptions`."""
+
+    def ingest(paths: list[str]) -> "Ingested":
+        with progress_bar() as progress:
+            ingested = store.ingest(*paths, cluster=cluster, progress=progress, **reading)
+        warn(ingested.warnings)
+        for failure in ingested.failures:
+            fail(failure)
+        return ingested
+
+    return ingest
 
 
 def _value(field: FieldInfo, typed: Any) -> Any:

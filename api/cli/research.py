@@ -1,40 +1,150 @@
-"""Commands that calibrate, train and compare."""
+"""Commands that plan, calibrate, train, evaluate and backtest."""
 
 import re
+import shutil
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from api.cli.options import Cluster, Json, spec_options, split_commas
-from api.cli.output import exit_on, print_json, progress_bar, say, warn
-from api.cli.result_tables import print_results, result_warnings
-from api.cli.running import (
-    Coefficients,
-    Episodes,
-    Orders,
-    check_table_names,
-    copy_episodes,
-    run_spec,
-    save_orders,
+from api.cli.options import (
+    ClusterOption,
+    JsonOption,
+    SourceArgument,
+    ingesting,
+    open_store,
+    spec_options,
+    split_commas,
 )
-from api.cli.sources import Source, ingesting, open_store
-from api.cli.tables import print_calibration, print_training
-from api.tasks import execute_each
+from api.cli.output import exit_on, fail, note, print_json, progress_bar, say, warn
+from api.cli.plan_tables import print_plan
+from api.cli.result_tables import print_results, result_warnings
+from api.cli.tables import print_calibration, print_policies, print_training
+from api.tasks import TaskSpec, execute, execute_each
+from bookwalk.planning.spec import PlanSpec
 from bookwalk.sources import resolve_sources, spec_for_source, spec_for_sources
 from bookwalk.studies.spec import STRATEGIES, BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from lob.base.errors import InputError
+from lob.base.files import atomic_path
 from lob.spellings import fold_name
 from policy.spec import TrainingSpec
+
+if TYPE_CHECKING:
+    from bookwalk.stored_results import FinishedRun
+    from lob import Store
+
+
+EpisodesOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also write every episode's costs, as .csv or .parquet.")
+]
+OrdersOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Also write every child order and fill, as .csv or .parquet."),
+]
+CoefficientsOption = Annotated[
+    bool, typer.Option("--coefficients", help="Also print the learned coefficients.")
+]
+
+
+def run_spec(
+    spec: TaskSpec, store: "Store", cluster: str | None = None, orders: Path | None = None
+) -> dict[str, Any]:
+    with progress_bar() as progress:
+        return execute(spec, store, cluster, progress, then=lambda found: save_orders(found, orders))
+
+
+def save_orders(found: "FinishedRun", path: Path | None) -> None:
+    from bookwalk.planning.plans import Plan
+    from bookwalk.studies.results import Result
+
+    if path and isinstance(found, Result | Plan):
+        found.save_orders(path)
+
+
+def check_table_names(*paths: Path | None) -> None:
+    for path in filter(None, paths):
+        from bookwalk.studies.table_files import require_table_name
+
+        require_table_name(path)
+
+
+def copy_episodes(document: dict[str, Any], path: Path | None) -> None:
+    if path:
+        from bookwalk.studies import exports
+
+        exports.copy_episodes(Path(document["episodes_file"]), path)
+
+
+@spec_options(PlanSpec, skip=("symbol",))
+def plan(
+    context: typer.Context,
+    source: SourceArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the recommendation, for evaluate to take.")
+    ] = None,
+    episodes: EpisodesOption = None,
+    orders: OrdersOption = None,
+    coefficients: CoefficientsOption = False,
+    as_json: JsonOption = False,
+    *,
+    options: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Say what an order will cost, and how to trade it."""
+    check_table_names(episodes, orders)
+    store = open_store(context)
+    spec = spec_for_source(PlanSpec, source, options, store, ingesting(store, reading))
+    document = run_spec(spec, store, orders=orders)
+    copy_episodes(document, episodes)
+    if as_json:
+        print_json(document)
+    else:
+        print_plan(document)
+        if coefficients:
+            print_policies(document)
+        say(f"\nReport: {document['report']}")
+        if document["policy"]:
+            say(f"Policy: {out or document['policy']}")
+    warn(document["warnings"])
+    if out and document["policy"]:
+        with atomic_path(out) as draft:
+            shutil.copyfile(document["policy"], draft)
+    elif out:
+        fail(f"Nothing is recommended, so {out} was not written.")
+        raise typer.Exit(1)
+
+
+def demo(context: typer.Context, as_json: JsonOption = False) -> None:
+    """Plan an order on generated data, then run a whole backtest."""
+    from api.demo import DEMO_ORDER, load_demo_data
+
+    store = open_store(context)
+    note("The demo runs on synthetic data, which says nothing about any real market.")
+    with progress_bar() as progress:
+        symbol = load_demo_data(store, progress)
+    # Nobody in the generated market trades on information, so resting there would look better than it is.
+    planned = run_spec(PlanSpec.parse({"symbol": symbol, "take_only": True, **DEMO_ORDER}), store)
+    if not as_json:
+        typed = " ".join(f"--{key} {value}" for key, value in DEMO_ORDER.items())
+        say(f"$ bookwalk plan {symbol} {typed} --take-only\n")
+        print_plan(planned)
+        say(f"\nReport: {planned['report']}\n\n$ bookwalk backtest {symbol} {typed}")
+    tested = run_spec(BacktestSpec.parse({"symbols": [symbol], **DEMO_ORDER}), store)
+    if as_json:
+        print_json(tested | {"plan": planned})
+    else:
+        print_results(tested)
+        say(f"\nReport: {tested['report']}")
+    warn(dict.fromkeys((*planned["warnings"], *tested["results"][0]["warnings"])))
 
 
 @spec_options(CalibrationSpec, skip=("symbol",))
 def calibrate(
     context: typer.Context,
     sources: Annotated[list[str], typer.Argument(metavar="SOURCE...", help="Stored symbols, or paths.")],
-    cluster: Cluster = None,
-    as_json: Json = False,
+    cluster: ClusterOption = None,
+    as_json: JsonOption = False,
     *,
     options: dict[str, Any],
     reading: dict[str, Any],
@@ -59,10 +169,10 @@ def calibrate(
 @spec_options(TrainingSpec, skip=("symbol",))
 def train(
     context: typer.Context,
-    source: Source,
+    source: SourceArgument,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also save the policy here.")] = None,
-    coefficients: Coefficients = False,
-    as_json: Json = False,
+    coefficients: CoefficientsOption = False,
+    as_json: JsonOption = False,
     *,
     options: dict[str, Any],
     reading: dict[str, Any],
@@ -95,11 +205,11 @@ def evaluate(
             "with --schedule; or a Python file.",
         ),
     ],
-    source: Source,
-    episodes: Episodes = None,
-    orders: Orders = None,
-    coefficients: Coefficients = False,
-    as_json: Json = False,
+    source: SourceArgument,
+    episodes: EpisodesOption = None,
+    orders: OrdersOption = None,
+    coefficients: CoefficientsOption = False,
+    as_json: JsonOption = False,
     *,
     options: dict[str, Any],
     reading: dict[str, Any],
@@ -137,11 +247,11 @@ def backtest(
         list[str] | None,
         typer.Option(metavar="KEY=A,B", help="Vary an option, as shares=1000,5000. Repeatable."),
     ] = None,
-    episodes: Episodes = None,
-    orders: Orders = None,
-    coefficients: Coefficients = False,
-    cluster: Cluster = None,
-    as_json: Json = False,
+    episodes: EpisodesOption = None,
+    orders: OrdersOption = None,
+    coefficients: CoefficientsOption = False,
+    cluster: ClusterOption = None,
+    as_json: JsonOption = False,
     *,
     options: dict[str, Any],
     reading: dict[str, Any],

@@ -1,24 +1,28 @@
-"""Commands that find, label and compare stored runs."""
+"""Commands that find, label, compare and delete stored runs."""
 
+import datetime as dt
+import sys
 import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from api.cli.options import Json
+from api.cli.options import JsonOption, open_store
 from api.cli.output import print_json, print_table, say, warn
 from lob.base.errors import InputError
 from lob.base.files import workspace
+from lob.spellings import parse_date
 
 if TYPE_CHECKING:
-    from bookwalk.runs.catalog import Runs
-    from bookwalk.runs.run import Run
+    from bookwalk.runs.catalog import RunCatalog
+    from bookwalk.runs.run import RunSummary
+
 
 RUN_HELP = "A run's label, or the start of its id."
 _WIDTH = 80
 
-Name = Annotated[str, typer.Argument(metavar="RUN", help=RUN_HELP)]
+RunArgument = Annotated[str, typer.Argument(metavar="RUN", help=RUN_HELP)]
 
 
 def runs(
@@ -27,7 +31,7 @@ def runs(
         list[str] | None, typer.Argument(metavar="WORD...", help="Of a label, a symbol, a kind or an option.")
     ] = None,
     limit: Annotated[int, typer.Option(metavar="N", help="The most runs to list.")] = 20,
-    as_json: Json = False,
+    as_json: JsonOption = False,
 ) -> None:
     """List the stored runs, newest first."""
     if limit < 1:
@@ -47,7 +51,7 @@ def runs(
     warn(warnings)
 
 
-def show(context: typer.Context, name: Name, as_json: Json = False) -> None:
+def show(context: typer.Context, name: RunArgument, as_json: JsonOption = False) -> None:
     """Show a stored run: its costs, its files and the command that repeats it."""
     stored = open_runs(context)
     run = stored.read(stored.find(name))
@@ -69,7 +73,7 @@ def show(context: typer.Context, name: Name, as_json: Json = False) -> None:
 def compare(
     context: typer.Context,
     names: Annotated[list[str], typer.Argument(metavar="RUN...", help=RUN_HELP)],
-    as_json: Json = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Set stored runs side by side: what differs, and what each costs."""
     from bookwalk.runs import comparison
@@ -95,9 +99,9 @@ def compare(
 
 def label(
     context: typer.Context,
-    name: Name,
+    name: RunArgument,
     text: Annotated[str, typer.Argument(metavar="LABEL", help="The new label. An empty one removes it.")],
-    as_json: Json = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Give a stored run a label, or another one."""
     stored = open_runs(context)
@@ -109,13 +113,45 @@ def label(
         _print_run(run)
 
 
-def open_runs(context: typer.Context) -> "Runs":
-    from bookwalk.runs.catalog import Runs
+def open_runs(context: typer.Context) -> "RunCatalog":
+    from bookwalk.runs.catalog import RunCatalog
 
-    return Runs(workspace(context.obj))
+    return RunCatalog(workspace(context.obj))
 
 
-def _print_run(run: "Run", others: Sequence["Run"] = ()) -> None:
+def delete(
+    context: typer.Context,
+    names: Annotated[list[str] | None, typer.Argument(metavar="RUN...", help=RUN_HELP)] = None,
+    before: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Every run stored before this date.")
+    ] = None,
+    data: Annotated[
+        str | None, typer.Option(metavar="SYMBOL", help="A symbol's stored days. Runs stay.")
+    ] = None,
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="DATE", help="With --data: the first.")
+    ] = None,
+    last: Annotated[str | None, typer.Option("--to", metavar="DATE", help="With --data: the last.")] = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask. Only a terminal is asked.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Delete stored runs, or a symbol's stored days."""
+    if bool(names) + (before is not None) + (data is not None) != 1:
+        raise InputError("Say what to delete, in one way: give RUN..., or --before DATE, or --data SYMBOL.")
+    if data is None and (first, last) != (None, None):
+        raise InputError("--from and --to choose the days of --data. For old runs, give --before DATE.")
+    deleted = (
+        _delete_runs(context, names, before, yes)
+        if data is None
+        else _delete_days(context, data, first, last, yes)
+    )
+    if as_json:
+        print_json({"deleted": deleted})
+    else:
+        say(f"Deleted {_count(deleted, 'run' if data is None else 'day')}.")
+
+
+def _print_run(run: "RunSummary", others: Sequence["RunSummary"] = ()) -> None:
     from bookwalk.runs.comparison import what_differs
 
     finding = run.finding
@@ -138,7 +174,7 @@ def _cell(text: str, room: int) -> str:
     return "\n".join(line if line.startswith("(") else textwrap.fill(line, room) for line in lines)
 
 
-def _title(run: "Run") -> str:
+def _title(run: "RunSummary") -> str:
     return f'{run.kind} "{run.label}"' if run.label else run.kind
 
 
@@ -150,3 +186,42 @@ def _plain(found: object) -> dict[str, Any]:
     from pydantic_core import to_jsonable_python
 
     return dict(to_jsonable_python(found))
+
+
+def _delete_runs(context: typer.Context, names: list[str] | None, before: str | None, yes: bool) -> int:
+    from api.jobs.folders import delete_runs
+
+    stored = open_runs(context)
+    if before is None:
+        ids = list(dict.fromkeys(stored.find(name) for name in names or ()))
+    else:
+        midnight = dt.datetime.combine(parse_date(before), dt.time())
+        ids = [
+            run_id for run_id, time in stored.times().items() if dt.datetime.fromtimestamp(time) < midnight
+        ]
+    if ids:
+        _confirm(f"Delete {_count(len(ids), 'run')}, with their reports?", yes)
+        delete_runs(stored.home, ids)
+    return len(ids)
+
+
+def _delete_days(context: typer.Context, symbol: str, first: str | None, last: str | None, yes: bool) -> int:
+    store = open_store(context)
+    # An empty date, from a script's unset variable, must not stand for all of them.
+    since, until = (None if text is None else parse_date(text) for text in (first, last))
+    days = store.days(symbol, since, until)
+    _confirm(
+        f"Delete {_count(len(days), 'day')} of {days[0].symbol}, {days[0].date} to {days[-1].date}?", yes
+    )
+    for day in days:
+        store.delete(day)
+    return len(days)
+
+
+def _confirm(question: str, yes: bool) -> None:
+    if not yes and sys.stdin and sys.stdin.isatty():
+        typer.confirm(question, abort=True, err=True)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

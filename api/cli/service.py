@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from api.cli.options import Json
+from api.cli.options import JsonOption
 from api.cli.output import print_json, say
 
 
@@ -21,7 +21,7 @@ def serve(
     slots: Annotated[
         int, typer.Option(metavar="N", min=0, max=256, help="Jobs to run at once; 0 leaves them to workers.")
     ] = 2,
-    as_json: Json = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Start the REST API, the dashboard and a worker."""
     from api.jobs.logs import start_logging
@@ -43,17 +43,17 @@ def worker(
     pulse: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Touch this while the database answers.")
     ] = None,
-    as_json: Json = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Run jobs for a server with the same workspace and database."""
-    from api.jobs.ledger import Ledger
     from api.jobs.logs import start_logging
+    from api.jobs.queue import JobQueue
     from api.jobs.settings import Settings
     from api.jobs.worker import Worker
 
     settings = Settings.read(context.obj)
     start_logging(settings)
-    running, stopped = Worker(settings, Ledger(settings), slots, pulse), threading.Event()
+    running, stopped = Worker(settings, JobQueue(settings), slots, pulse), threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopped.set())
     running.start()

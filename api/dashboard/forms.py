@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, get_args, get_origin
 
-from api.jobs.ingest import IngestOptions
+from api.jobs.user_files import IngestOptions
 from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.runs.options import non_default, spell
-from bookwalk.runs.run import Run
+from bookwalk.runs.run import RunSummary
 from bookwalk.studies.spec import STRATEGIES, BacktestSpec
 from impact.spec import CalibrationSpec
 from lob.base.options import Options
@@ -16,7 +16,7 @@ from policy.spec import URGENCIES
 
 
 @dataclass(frozen=True)
-class Input:
+class FormField:
     """A field that is left empty is left out of the request. `hint` then says what will be used."""
 
     name: str
@@ -39,8 +39,8 @@ class Form:
     lead: str
     action: str
     button: str
-    main: list[Input]
-    more: list[Input]
+    main: list[FormField]
+    more: list[FormField]
     strategies: dict[str, bool] | None = None
     file: str = ""
 
@@ -83,7 +83,7 @@ _HINTS = {
     "columns": 'time = "ts"',
 }
 # A share of the day's volume is an order that any market can price.
-_FILLED_IN = {"shares": "0.1%", "horizon": "10m", "urgency": "medium"}
+_PREFILLED = {"shares": "0.1%", "horizon": "10m", "urgency": "medium"}
 # Left to the API. A run that has them keeps them when it is edited.
 _WITHOUT_A_FIELD = (
     *("grid", "strategies", "objective", "forecast_weight", "estimator", "samples", "step_size", "radius"),
@@ -96,7 +96,7 @@ def _kinds(annotation: Any) -> Iterator[Any]:
         yield from _kinds(inner)
 
 
-def _inputs(spec: type[Options]) -> dict[str, Input]:
+def _inputs(spec: type[Options]) -> dict[str, FormField]:
     inputs = {}
     for name, field in spec.model_fields.items():
         key, kinds = field.alias or name, list(_kinds(field.annotation))
@@ -106,11 +106,11 @@ def _inputs(spec: type[Options]) -> dict[str, Input]:
         choices = {"against": STRATEGIES, "urgency": (*URGENCIES, "")}.get(
             key, ("",) * bool(unset and choices) + choices
         )
-        inputs[key] = Input(
+        inputs[key] = FormField(
             key,
             _LABELS.get(key, key.replace("_", " ").capitalize()),
             field.description or "",
-            _FILLED_IN.get(key, default if choices else ""),
+            _PREFILLED.get(key, default if choices else ""),
             _HINTS.get(key, default),
             choices,
             "flag"
@@ -124,7 +124,7 @@ def _inputs(spec: type[Options]) -> dict[str, Input]:
     return inputs
 
 
-def _fields(spec: type[Options], main: str) -> tuple[list[Input], list[Input]]:
+def _fields(spec: type[Options], main: str) -> tuple[list[FormField], list[FormField]]:
     """Those named, and then the rest."""
     inputs = _inputs(spec)
     first = [inputs.pop(key) for key in main.split()]
@@ -170,7 +170,7 @@ FORMS = (
 )
 
 
-def values_of(run: Run) -> dict[str, Any] | None:
+def values_of(run: RunSummary) -> dict[str, Any] | None:
     """What to put in its form so that the same run is asked for. None if there is no such form."""
     if not run.repeatable or run.kind not in {form.name for form in FORMS}:
         return None

@@ -9,12 +9,11 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from api.http import uploads
 from api.http.answers import Datasets, Deleted, Job, Upload
-from api.http.bodies import body, documented
-from api.http.context import IdempotencyKey, Paging, Parts, Service
+from api.http.context import IdempotencyKey, Paging, ServerState, Service, body, documented
 from api.http.submissions import enqueue
 from api.jobs.folders import link_or_copy, remove
-from api.jobs.ingest import ImportSpec, IngestOptions, import_path
 from api.jobs.job import Submission, new_id
+from api.jobs.user_files import ImportSpec, IngestOptions, import_path
 from lob.base.errors import InputError
 from lob.day import Day
 from lob.spellings import parse_date
@@ -74,7 +73,7 @@ async def upload_dataset(
     spec = options.stored() | {"filename": name, "upload": upload}
     if upload is None:
         uploads.require_whole(name)
-    await run_sync(service.ledger.require_room, key)
+    await run_sync(service.queue.require_room, key)
     async with uploads.received(service.settings, name, *uploads.file_in(request, service.settings)) as (
         path,
         digest,
@@ -84,7 +83,7 @@ async def upload_dataset(
         return await run_sync(_queue_upload, service, response, submission, path)
 
 
-def _queue_upload(service: Parts, response: Response, submission: Submission, path: Path) -> Job:
+def _queue_upload(service: ServerState, response: Response, submission: Submission, path: Path) -> Job:
     upload = submission.spec["upload"]
 
     def gather() -> None:
@@ -150,7 +149,7 @@ def list_datasets(
     """The stored days, by symbol and date."""
     days = _days(service, symbol, from_, to)
     page = {"days": [day.to_dict() for day in paging.of(days)], "warnings": []}
-    return Datasets.model_validate(page | paging.place(len(days)))
+    return Datasets.model_validate(page | paging.position(len(days)))
 
 
 @router.delete("/datasets")
@@ -162,7 +161,7 @@ def delete_dataset(service: Service, symbol: str, from_: First = None, to: Last 
     return Deleted(deleted=len(days))
 
 
-def _days(service: Parts, symbol: str | None, first: str | None, last: str | None) -> list[Day]:
+def _days(service: ServerState, symbol: str | None, first: str | None, last: str | None) -> list[Day]:
     since, until = (None if text is None else parse_date(text) for text in (first, last))
     try:
         return service.store.days(symbol, since, until)

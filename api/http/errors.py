@@ -16,9 +16,9 @@ from starlette.requests import ClientDisconnect
 from api.jobs import space
 from api.jobs.admission import TooLarge
 from api.jobs.database import lacks_space
-from api.jobs.ingest import OutsideImportFolder
-from api.jobs.ledger import KeyReused, QueueFull
 from api.jobs.logs import log
+from api.jobs.queue import KeyReused, QueueFull
+from api.jobs.user_files import OutsideImportFolder
 from bookwalk.runs.catalog import UnknownRun
 from lob.base.errors import InputError
 from lob.base.options import describe_faults
@@ -94,7 +94,7 @@ async def answer_error(request: Request, error: Exception) -> Response:
     # A monitor asks again and again, and the log may be on the same disk.
     log("request failed", logging.ERROR, None if space.is_full(error) else error)
     if isinstance(error, SQLAlchemyError):
-        if lacks_space(request.app.state.parts.ledger.engine, error):
+        if lacks_space(request.app.state.service.queue.engine, error):
             return failure(507, f"The job database's disk is full. {space.ADVICE}")
         return failure(503, "The job database cannot be reached or written. Try again later.")
     if isinstance(error, OSError):

@@ -3,8 +3,7 @@
 from typing import Any
 
 from api.demo import DEMO_ORDER, DEMO_SYMBOL
-from api.jobs.analysis import PostedAnalysis
-from api.jobs.ingest import ImportSpec
+from api.jobs.user_files import ImportSpec, PostedAnalysis
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec

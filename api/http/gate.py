@@ -1,4 +1,4 @@
-"""Every request passes here: access is checked first; the answer is labelled, counted and logged."""
+"""Every request passes here: its access is checked, and its answer is secured, counted and logged."""
 
 import time
 from collections.abc import Callable
@@ -41,7 +41,7 @@ class Gate:
             return
         request, began, status = Request(scope), time.perf_counter(), 0
 
-        async def send_labelled(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
@@ -53,11 +53,11 @@ class Gate:
 
         try:
             self._access.check(request)
-            await self._app(scope, receive, send_labelled)
+            await self._app(scope, receive, send_with_headers)
         except Exception as error:
             if status:
                 raise  # the server cuts the connection, so that half an answer cannot pass for a whole one
-            await (await self._answer(request, error))(scope, receive, send_labelled)
+            await (await self._answer(request, error))(scope, receive, send_with_headers)
         finally:
             self._record(scope, status, time.perf_counter() - began)
 

@@ -9,10 +9,10 @@ from anyio.to_thread import run_sync
 from fastapi import APIRouter, HTTPException, Query, Response
 
 from api.http import answers, downloads
-from api.http.context import Paging, Parts, Service
-from api.http.results import AnyResult
+from api.http.answers import AnyResult
+from api.http.context import Paging, ServerState, Service
 from api.jobs.folders import POLICY, delete_jobs, output_folder, tidy
-from api.jobs.job import ID, Job, Kind, Status
+from api.jobs.job import ID, JobKind, JobRecord, JobStatus
 from bookwalk.runs.files import EPISODES, REPORT, RESULT, read_result
 
 router = APIRouter(prefix="/v1/jobs", tags=["Jobs"])
@@ -20,11 +20,11 @@ router = APIRouter(prefix="/v1/jobs", tags=["Jobs"])
 
 @router.get("")
 def list_jobs(
-    service: Service, paging: Paging, status: Status | None = None, kind: Kind | None = None
+    service: Service, paging: Paging, status: JobStatus | None = None, kind: JobKind | None = None
 ) -> answers.Jobs:
     """Newest first."""
-    jobs, total = service.ledger.page(paging.limit, paging.offset, status, kind)
-    return answers.Jobs(jobs=[answers.Job.of(job) for job in jobs], **paging.place(total))
+    jobs, total = service.queue.page(paging.limit, paging.offset, status, kind)
+    return answers.Jobs(jobs=[answers.Job.of(job) for job in jobs], **paging.position(total))
 
 
 @router.delete("")
@@ -33,8 +33,8 @@ def delete_old_jobs(
 ) -> answers.Deleted:
     """Delete the jobs that finished before a date, and their files."""
     midnight = dt.datetime.combine(before, dt.time(), dt.UTC).timestamp()
-    old = service.ledger.finished(before=midnight)
-    return answers.Deleted(deleted=delete_jobs(service.settings.home, service.ledger, old))
+    old = service.queue.finished(before=midnight)
+    return answers.Deleted(deleted=delete_jobs(service.settings.home, service.queue, old))
 
 
 @router.get("/{id}")
@@ -51,11 +51,11 @@ def cancel_job(
 ) -> answers.Job:
     """Cancel a queued or a running job. Without `purge`, a cancel that comes too late destroys nothing."""
     if not (job := _find(service, id)).finished:
-        service.ledger.cancel(job.id)
+        service.queue.cancel(job.id)
         job = _find(service, id)
     tidy(service.settings.home, id, job)
     if purge:
-        delete_jobs(service.settings.home, service.ledger, [job])
+        delete_jobs(service.settings.home, service.queue, [job])
     elif job.status != "cancelled":
         raise HTTPException(409, f"The job has already {job.status}. To delete it, add ?purge=true.")
     return answers.Job.of(job)
@@ -85,14 +85,14 @@ def get_job_policy(id: str, service: Service) -> Response:
     return downloads.policy(_published(service, id, POLICY), id)
 
 
-def _find(service: Parts, job_id: str) -> Job:
-    job = service.ledger.find(job_id) if re.fullmatch(ID, job_id) else None
+def _find(service: ServerState, job_id: str) -> JobRecord:
+    job = service.queue.find(job_id) if re.fullmatch(ID, job_id) else None
     if job is None:
         raise HTTPException(404, f"There is no job {job_id!r:.80}. GET /v1/jobs lists them.")
     return job
 
 
-def _published(service: Parts, job_id: str, name: str) -> Path:
+def _published(service: ServerState, job_id: str, name: str) -> Path:
     job = _find(service, job_id)
     if job.status != "succeeded" or not job.outline:
         cause = job.error or ("Submit it again." if job.finished else "Ask again when it has succeeded.")

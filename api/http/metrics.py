@@ -19,7 +19,7 @@ class Metrics:
         self._seconds = Histogram(
             "bookwalk_request_seconds", "Time to answer.", labels, buckets=_BUCKETS, registry=registry
         )
-        self._jobs = Gauge("bookwalk_jobs", "Jobs in the ledger.", ("status",), registry=registry)
+        self._jobs = Gauge("bookwalk_jobs", "Jobs in the job table.", ("status",), registry=registry)
 
     def observe(self, method: str, route: str, status: int, seconds: float) -> None:
         method = method if method in _METHODS else "other"

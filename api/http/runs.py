@@ -8,11 +8,10 @@ from anyio.to_thread import run_sync
 from fastapi import APIRouter, HTTPException, Query, Response
 
 from api.http import answers, downloads
-from api.http.bodies import body, documented
-from api.http.context import IdempotencyKey, Paging, Parts, Service
-from api.http.results import AnyResult
+from api.http.answers import AnyResult
+from api.http.context import IdempotencyKey, Paging, ServerState, Service, body, documented
 from api.http.submissions import queue_spec
-from api.jobs.stored_runs import delete_runs
+from api.jobs.folders import delete_runs
 from api.jobs.work import SPECS
 from bookwalk.runs.comparison import Comparison, compare
 from bookwalk.runs.files import EPISODES, REPORT, run_folder
@@ -32,7 +31,9 @@ def list_runs(
 ) -> answers.Runs:
     """Newest first."""
     runs, total, warnings = service.runs.page(paging.limit, paging.offset, search, kind)
-    return answers.Runs(runs=[answers.Run.of(run) for run in runs], warnings=warnings, **paging.place(total))
+    return answers.Runs(
+        runs=[answers.Run.of(run) for run in runs], warnings=warnings, **paging.position(total)
+    )
 
 
 @router.get("/comparisons")
@@ -61,7 +62,7 @@ async def repeat_run(
     return await run_sync(partial(_repeat, id, service, response, key), limiter=service.slow_lane)
 
 
-def _repeat(name: str, service: Parts, response: Response, key: str | None) -> answers.Job:
+def _repeat(name: str, service: ServerState, response: Response, key: str | None) -> answers.Job:
     run = service.runs.read(service.runs.find(name))
     if not run.repeatable or run.kind == "reproduction":
         raise InputError(f"The service cannot repeat this run. From the command line: {run.command}")
@@ -71,7 +72,7 @@ def _repeat(name: str, service: Parts, response: Response, key: str | None) -> a
 @router.delete("/runs/{id}")
 def delete_run(id: str, service: Service) -> answers.Deleted:
     """Delete a run's files, and the jobs that made it. Its policies stay."""
-    delete_runs(service.settings.home, [service.runs.find(id)], service.ledger)
+    delete_runs(service.settings.home, [service.runs.find(id)], service.queue)
     return answers.Deleted(deleted=1)
 
 
@@ -101,7 +102,7 @@ def get_run_policy(id: str, service: Service) -> Response:
     return downloads.policy(path, run_id)
 
 
-def _file(service: Parts, run: str, name: str) -> Path:
+def _file(service: ServerState, run: str, name: str) -> Path:
     path = run_folder(service.settings.home, service.runs.find(run)) / name
     if not path.is_file():
         raise HTTPException(404, f"This run has no {name}. Ask for its result.")

@@ -1,52 +1,86 @@
-"""Routes that turn a spec into a job."""
+"""Routes that start a job: from a spec, or from a log of the user's own fills.
 
-from collections.abc import Callable
+A log holds account numbers. It is written to the job's upload folder alone, which goes when the job ends, and
+neither it nor its name reaches the job table.
+"""
+
+import json
+from collections.abc import AsyncIterator, Callable
 from functools import partial
 from typing import Annotated
 
-import anyio
-from fastapi import APIRouter, Response
+from anyio.to_thread import run_sync
+from fastapi import APIRouter, Query, Request, Response
 
+from api.http import uploads
 from api.http.answers import Job
-from api.http.bodies import body, documented
-from api.http.context import IdempotencyKey, Parts, Service
-from api.jobs.admission import admit
-from api.jobs.job import Kind, Submission
-from api.jobs.wording import title_of
-from api.jobs.work import SPECS
-from api.tasks import Spec
+from api.http.context import (
+    MAX_JSON_BYTES,
+    IdempotencyKey,
+    ServerState,
+    Service,
+    body,
+    documented,
+    parse_body,
+    read_body,
+)
+from api.jobs.admission import admit, admit_analysis
+from api.jobs.folders import LOG, remove
+from api.jobs.job import JobKind, Submission
+from api.jobs.user_files import PostedAnalysis, largest_log, spec_from_query
+from api.jobs.work import SPECS, title_of
+from api.tasks import TaskSpec
+from bookwalk.analysis.spec import AnalysisSpec
+from bookwalk.runs.run import name_some
+from lob.base.errors import InputError
+from lob.base.options import given
 
 router = APIRouter(prefix="/v1", tags=["Start a job"])
 
 
+_BODIES = documented(PostedAnalysis)
+
+Filename = Annotated[
+    str | None, Query(description="Says that the body is the log's file. The name itself is not kept.")
+]
+
+
 def enqueue(
-    service: Parts, response: Response, submission: Submission, prepare: Callable[[], object] = lambda: None
+    service: ServerState,
+    response: Response,
+    submission: Submission,
+    prepare: Callable[[], object] = lambda: None,
 ) -> Job:
     """`prepare` may refuse the job. A repeated request skips it, since the data may have changed."""
-    job = service.ledger.earlier(submission)
+    job = service.queue.earlier(submission)
     if job is None:
         prepare()
-        job = service.ledger.submit(submission)
+        job = service.queue.submit(submission)
     answer = Job.of(job)
     response.headers["Location"] = answer.links["self"]
     return answer
 
 
-def queue_spec(service: Parts, response: Response, kind: Kind, spec: Spec, key: str | None) -> Job:
+def queue_spec(
+    service: ServerState, response: Response, kind: JobKind, spec: TaskSpec, key: str | None
+) -> Job:
     # An evaluation takes the options that were left out from its policy, so they must stay out.
     given = spec.model_dump(mode="json", exclude_unset=True)
     check = partial(admit, spec, service.store, service.settings)
     return enqueue(service, response, Submission(kind, title_of(spec), given, key), check)
 
 
-def _add_route(path: str, kind: Kind, summary: str) -> None:
+def _add_route(path: str, kind: JobKind, summary: str) -> None:
     model = SPECS[kind]
 
     async def submit(
-        spec: Annotated[Spec, body(model)], service: Service, response: Response, key: IdempotencyKey = None
+        spec: Annotated[TaskSpec, body(model)],
+        service: Service,
+        response: Response,
+        key: IdempotencyKey = None,
     ) -> Job:
-        queue = partial(queue_spec, service, response, kind, spec, key)
-        return await anyio.to_thread.run_sync(queue, limiter=service.slow_lane)
+        start = partial(queue_spec, service, response, kind, spec, key)
+        return await run_sync(start, limiter=service.slow_lane)
 
     submit.__doc__ = model.__doc__
     router.add_api_route(
@@ -61,8 +95,74 @@ def _add_route(path: str, kind: Kind, summary: str) -> None:
 
 
 _add_route("/plans", "plan", "Plan an order")
+
 _add_route("/calibrations", "calibration", "Calibrate price impact")
+
 _add_route("/policies", "training", "Train a policy")
+
 _add_route("/evaluations", "evaluation", "Evaluate one strategy")
+
 _add_route("/backtests", "backtest", "Run a backtest")
+
 _add_route("/lqr", "lqr", "Solve an LQR problem")
+
+_BODIES["requestBody"]["content"] |= uploads.RAW_BODY["requestBody"]["content"]
+
+
+@router.post("/analyses", status_code=202, summary="Analyse your own fills", openapi_extra=_BODIES)
+async def start_analysis(
+    request: Request,
+    response: Response,
+    service: Service,
+    filename: Filename = None,
+    key: IdempotencyKey = None,
+) -> Job:
+    """Measure a log of fills against the stored books. The log is deleted when the job ends.
+
+    Post JSON, with the options and a row in `fills` for each fill. Or give `filename`, send the file as the
+    body, and put the options in the query: lists as A,B, and maps as JSON or TOML text.
+    """
+    if filename is None:
+        if request.query_params:
+            raise InputError(
+                "Options in the query go with a file: add filename, or put them in the JSON body."
+            )
+        raw = await read_body(request, MAX_JSON_BYTES)
+        spec, rows = await run_sync(_split_posted_log, raw, limiter=service.slow_lane)
+        log = _as_stream(rows), len(rows)
+    else:
+        options = [(name, text) for name, text in request.query_params.multi_items() if name != "filename"]
+        spec = await run_sync(spec_from_query, options)
+        log = uploads.file_in(request, service.settings, await run_sync(largest_log))
+    check = partial(admit_analysis, spec, service.store)
+    # Before a long upload, unless this may be a repeated request, whose data may have changed since.
+    await run_sync(service.queue.require_room, key)
+    if key is None:
+        await run_sync(check, limiter=service.slow_lane)
+    async with uploads.received(service.settings, LOG, *log) as (path, digest):
+        title = f"Analyse fills{f' of {name_some(spec.symbols)}' * bool(spec.symbols)}"
+        options_given = spec.model_dump(mode="json", exclude_unset=True)
+        submission = Submission("analysis", title, options_given, key, digest, path.parent.name)
+
+        def submit() -> Job:
+            uploads.make_durable(path.parent)
+            job = enqueue(service, response, submission, check if key else lambda: None)
+            if job.id != submission.id:
+                remove(path.parent)
+            return job
+
+        return await run_sync(submit)
+
+
+async def _as_stream(content: bytes) -> AsyncIterator[bytes]:
+    yield content
+
+
+def _split_posted_log(raw: bytes) -> tuple[AnalysisSpec, bytes]:
+    document = parse_body(raw)
+    if not isinstance(document.get("fills"), list):
+        raise InputError(
+            "Give the log itself, not a path: as a list of rows in fills, or as the body with ?filename=."
+        )
+    posted = PostedAnalysis.parse(document)
+    return AnalysisSpec.parse(given(posted, AnalysisSpec)), json.dumps(posted.fills).encode()

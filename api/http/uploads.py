@@ -13,7 +13,7 @@ from anyio.to_thread import run_sync
 from fastapi import HTTPException, Request
 from sqlalchemy.exc import SQLAlchemyError
 
-from api.http.bodies import chunks
+from api.http.context import chunks
 from api.jobs.folders import remove, upload_folder
 from api.jobs.job import ID, new_id
 from api.jobs.settings import Settings

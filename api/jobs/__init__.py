@@ -1,1 +1,1 @@
-"""Durable jobs: a ledger in SQL, and workers that run each job in a child process."""
+"""Durable jobs: a queue in SQL, and workers that run each job in a process of its own."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from api.jobs.settings import Settings, variable
-from api.tasks import Spec
+from api.tasks import TaskSpec
 from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.planning.hours import choose_hours
 from bookwalk.planning.spec import PlanSpec
@@ -28,7 +28,7 @@ class TooLarge(InputError):
     pass
 
 
-def admit(spec: Spec, store: Store, settings: Settings) -> None:
+def admit(spec: TaskSpec, store: Store, settings: Settings) -> None:
     """Raise an InputError unless the job can be queued. It reads no market data, only the days' footers."""
     if isinstance(spec, PlanSpec | TrainingSpec) and not isinstance(spec.shares, str):
         store.days(spec.symbol)[-1].instrument.lots(spec.shares)

@@ -13,7 +13,7 @@ from alembic.util import CommandError
 from filelock import FileLock
 
 from api.jobs.settings import Settings
-from api.jobs.space import Reserve, is_full, require_space
+from api.jobs.space import DiskReserve, is_full, require_space
 from lob.base.errors import InputError
 
 # Times are seconds since 1970 by the database's clock, so workers' clocks need not agree.
@@ -34,9 +34,9 @@ JOBS = sa.Table(
     sa.Index("bookwalk_jobs_by_shared_folder", "shared_folder"),
 )
 
-Outcome = TypeVar("Outcome")
+T = TypeVar("T")
 
-# It brought RETURNING, which the ledger's statements use.
+# It brought RETURNING, which the queue's statements use.
 _OLDEST_SQLITE = (3, 35)
 _POSTGRES_DISK_FULL = "53100"
 _ADVISORY_LOCK = int.from_bytes(b"bookwalk")
@@ -83,7 +83,7 @@ def _prepare(engine: sa.Engine, home: Path) -> None:
             connection.execute(change.returning(JOBS.c.id)).all()
 
 
-def despite_full_disk(engine: sa.Engine, change: Callable[[], Outcome]) -> Outcome:
+def despite_full_disk(engine: sa.Engine, change: Callable[[], T]) -> T:
     """Make a change that must not wait for space, such as ending or deleting a job."""
     while True:
         try:
@@ -115,8 +115,8 @@ def refill_reserve(engine: sa.Engine) -> None:
         reserve.refill()
 
 
-def _reserve(engine: sa.Engine) -> Reserve | None:
-    return Reserve(Path(str(engine.url.database)).parent) if engine.name == "sqlite" else None
+def _reserve(engine: sa.Engine) -> DiskReserve | None:
+    return DiskReserve(Path(str(engine.url.database)).parent) if engine.name == "sqlite" else None
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Where jobs keep their files in the workspace, and how those are cleared away."""
+"""Where jobs keep their files in the workspace, and how jobs and their runs are deleted."""
 
 import os
 import re
@@ -10,12 +10,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from api.jobs.job import ID, Attempt, Job
+from api.jobs.job import ID, Attempt, JobRecord
+from api.jobs.settings import Settings
+from bookwalk.runs.catalog import RunCatalog
 from bookwalk.runs.files import run_folder
 from lob.base.files import atomic_path
 
 if TYPE_CHECKING:
-    from api.jobs.ledger import Ledger
+    from api.jobs.queue import JobQueue
+
 
 POLICY = "policy.json"
 LOG = "log of fills"
@@ -24,7 +27,7 @@ UPLOAD_LIFE_SECONDS = 24 * 3600
 _LOG_LIFE_SECONDS = 300
 
 
-def output_folder(home: Path, holder: Job | Attempt) -> Path:
+def output_folder(home: Path, holder: JobRecord | Attempt) -> Path:
     """Each attempt writes to its own, so one that has lost its job cannot touch the published files."""
     return home / "jobs" / holder.id / str(holder.claim)
 
@@ -47,7 +50,7 @@ def remove(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def tidy(home: Path, job_id: str, job: Job | None) -> None:
+def tidy(home: Path, job_id: str, job: JobRecord | None) -> None:
     """Of a job that has ended or is gone, keep only the published result."""
     if job and not job.finished:
         return
@@ -60,22 +63,22 @@ def tidy(home: Path, job_id: str, job: Job | None) -> None:
         remove(home / "jobs" / job_id)
 
 
-def delete_jobs(home: Path, ledger: "Ledger", jobs: Sequence[Job]) -> int:
+def delete_jobs(home: Path, queue: "JobQueue", jobs: Sequence[JobRecord]) -> int:
     """Delete finished jobs, with the files that no other job shares. Files go first: the disk may be full."""
     for folder, own in Counter(job.shared_folder for job in jobs).items():
-        if folder and ledger.sharing(folder) <= own:
+        if folder and queue.sharing(folder) <= own:
             remove(run_folder(home, folder))
     for job in jobs:
         tidy(home, job.id, None)
-    return ledger.forget(jobs)
+    return queue.forget(jobs)
 
 
-def sweep_uploads(home: Path, ledger: "Ledger") -> None:
+def sweep_uploads(home: Path, queue: "JobQueue") -> None:
     """Remove uploads that were never submitted, or that a killed process left behind."""
     for folder in (home / "uploads").glob("*"):
         if not re.fullmatch(ID, folder.name):
             continue
-        if job := ledger.find(folder.name):
+        if job := queue.find(folder.name):
             tidy(home, job.id, job)
             continue
         with suppress(FileNotFoundError):
@@ -84,3 +87,25 @@ def sweep_uploads(home: Path, ledger: "Ledger") -> None:
                 _LOG_LIFE_SECONDS if (folder / LOG).exists() else UPLOAD_LIFE_SECONDS
             ):
                 remove(folder)
+
+
+def delete_runs(home: Path, ids: Sequence[str], queue: "JobQueue | None" = None) -> None:
+    """Delete stored runs, and the jobs that made them, whose links would keep their space in use.
+
+    Without a `queue`, the workspace's own is opened if a service has used it.
+    """
+    for run_id in ids:
+        RunCatalog(home).delete(run_id)
+    if queue := queue or _queue_of(home):
+        delete_jobs(home, queue, [job for run_id in ids for job in queue.finished(shared_folder=run_id)])
+
+
+def _queue_of(home: Path) -> "JobQueue | None":
+    if not any((home / "jobs").glob("*")):
+        return None
+    settings = Settings.read(home)
+    if not (settings.database_url or (home / "jobs.sqlite").exists()):
+        return None
+    from api.jobs.queue import JobQueue
+
+    return JobQueue(settings)

@@ -1,4 +1,4 @@
-"""What is asked for, and what the ledger knows of it."""
+"""A job as it is submitted, as it is stored, and as a worker holds it."""
 
 import hashlib
 import json
@@ -6,10 +6,10 @@ import secrets
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-Kind = Literal[
+JobKind = Literal[
     "ingest", "demo", "calibration", "training", "evaluation", "backtest", "lqr", "plan", "analysis"
 ]
-Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 ID = "[0-9a-f]{24}"
 UNFINISHED = ("queued", "running")
@@ -23,7 +23,7 @@ def new_id() -> str:
 class Submission:
     """`spec` holds only the options that were given. `content` identifies an uploaded file."""
 
-    kind: Kind
+    kind: JobKind
     title: str
     spec: dict[str, Any]
     idempotency_key: str | None = None
@@ -37,18 +37,18 @@ class Submission:
 
 
 @dataclass(frozen=True)
-class Job:
+class JobRecord:
     """Times are in seconds since 1970.
 
-    `claim` names the attempt that holds the job, or that published its result. `shared_folder` is the folder
-    under results/ that equal runs share. `outline` is the result in brief, for lists.
+    `claim` names the attempt that holds the job, or that published its result. `shared_folder` is the id of
+    the stored run that it made, which equal jobs share. `outline` is the result in brief, for lists.
     """
 
     id: str
-    kind: Kind
+    kind: JobKind
     title: str
     label: str | None
-    status: Status
+    status: JobStatus
     progress: float
     stage: str | None
     error: str | None
@@ -67,9 +67,9 @@ class Job:
 
 @dataclass(frozen=True)
 class Attempt:
-    """One worker's hold on a job. Once the job's claim is another, nothing that it reports counts."""
+    """One worker's try at a job. Once the job has been claimed again, nothing that it reports counts."""
 
     id: str
     claim: str
-    kind: Kind
+    kind: JobKind
     spec: dict[str, Any]

@@ -34,7 +34,7 @@ def describe(error: OSError) -> str:
     return f"The workspace cannot be read or written: {cause}. Check its space and rights."
 
 
-class Reserve:
+class DiskReserve:
     """A file beside SQLite's that only takes up room. Even deleting a row needs some, for the journal."""
 
     def __init__(self, folder: Path) -> None:

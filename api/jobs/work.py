@@ -1,25 +1,26 @@
-"""Do one job, and write its files to the attempt's own folder."""
+"""Do one job, write its files to the attempt's own folder, and say in brief what it found."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from api.jobs.analysis import analyse_upload
 from api.jobs.folders import POLICY, link_or_copy, output_folder
-from api.jobs.ingest import run_ingest
-from api.jobs.job import Attempt, Kind
+from api.jobs.job import Attempt, JobKind
 from api.jobs.settings import Settings
-from api.jobs.wording import outline
-from api.tasks import Spec, execute
+from api.jobs.user_files import analyse_upload, run_ingest
+from api.tasks import TaskSpec, execute
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.runs.files import EPISODES, REPORT, RESULT, write_result
+from bookwalk.runs.options import spell
+from bookwalk.runs.run import name_some
+from bookwalk.runs.summary import first_notes
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from lob.base.progress import Progress
 from policy.lqr.spec import LqrSpec
 from policy.spec import TrainingSpec
 
-SPECS: dict[Kind, type[Spec]] = {
+SPECS: dict[JobKind, type[TaskSpec]] = {
     "plan": PlanSpec,
     "calibration": CalibrationSpec,
     "training": TrainingSpec,
@@ -29,13 +30,40 @@ SPECS: dict[Kind, type[Spec]] = {
 }
 
 
+def title_of(spec: TaskSpec) -> str:
+    if isinstance(spec, CalibrationSpec):
+        return f"Calibrate {spec.symbol}"
+    if isinstance(spec, TrainingSpec):
+        return f"Train a {spec.policy} policy on {spec.symbol}"
+    if isinstance(spec, EvaluationSpec):
+        return f"Evaluate {spec.strategy or 'a schedule'} on {spec.symbol}"
+    if isinstance(spec, PlanSpec):
+        return f"Plan {spec.symbol}: {spec.side} {spell('shares', spec.shares)}"
+    if isinstance(spec, BacktestSpec):
+        order = "a grid of orders" if spec.grid.axes else f"{spec.side} {spell('shares', spec.shares)}"
+        return f"Backtest {name_some(spec.symbols)}: {order}"
+    return f"Solve an LQR problem ({spec.method})"
+
+
+def outline(kind: JobKind, result: dict[str, Any]) -> dict[str, Any]:
+    cases = result.get("results", [result])
+    warnings = list(dict.fromkeys(warning for case in cases for warning in case["warnings"]))
+    synthetic = any(part.get("synthetic") for part in result.get("days", cases))
+    summary = _summary(kind, result)
+    return {
+        "summary": summary + " The data is synthetic." * (synthetic and "synthetic" not in summary),
+        "warnings": first_notes(warnings),
+        "failures": first_notes(result.get("failures", [])),
+    }
+
+
 @dataclass(frozen=True)
-class Done:
+class JobOutput:
     outline: dict[str, Any]
     shared_folder: str | None
 
 
-def perform(attempt: Attempt, settings: Settings, progress: Progress) -> Done:
+def perform(attempt: Attempt, settings: Settings, progress: Progress) -> JobOutput:
     document = _document(attempt, settings, progress)
     folder = output_folder(settings.home, attempt)
     kept = {
@@ -44,12 +72,35 @@ def perform(attempt: Attempt, settings: Settings, progress: Progress) -> Done:
         POLICY: document.get("policy"),
     }
     files = {name: Path(path) for name, path in kept.items() if path}
-    # The job's own names for these outlive whatever is done to the folder that equal runs share.
+    # The job keeps its own links to these files, which stay if the stored run is rewritten.
     for name, path in files.items():
         link_or_copy(path, folder / name)
     write_result(folder / RESULT, document)
     shared_folder = files[REPORT].parent.name if files else None
-    return Done(outline(attempt.kind, document) | {"files": [RESULT, *files]}, shared_folder)
+    return JobOutput(outline(attempt.kind, document) | {"files": [RESULT, *files]}, shared_folder)
+
+
+def _summary(kind: JobKind, result: dict[str, Any]) -> str:
+    if kind in ("ingest", "demo"):
+        days = result["days"]
+        symbols = name_some(sorted({day["symbol"] for day in days}))
+        events = sum(day["events"] for day in days)
+        return f"Stored {len(days):,} day{'s' * (len(days) != 1)} of {symbols}: {events:,} events."
+    if kind == "calibration":
+        from impact.estimate import Estimate
+
+        estimates = (f"{name} {Estimate(**result[name]):.3g}" for name in ("gamma", "sigma", "beta"))
+        return f"{', '.join(estimates)}."
+    if kind == "training":
+        return f"Stored as policy {result['policy_id']}."
+    if kind == "plan":
+        return " ".join(f"{name}: {text.rstrip('.')}." for name, text in result["summary"].items())
+    if kind == "analysis":
+        return " ".join(result["verdict"])
+    if kind == "lqr":
+        return f"Cost {result['cost']:.8g}; the optimum is {result['optimal_cost']:.8g}."
+    cases = result["results"]
+    return " ".join(cases[0]["verdict"]) if len(cases) == 1 else f"{len(cases):,} cases: see the report."
 
 
 def _document(attempt: Attempt, settings: Settings, progress: Progress) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """Section 5.2: the protocol of Table 2, on whatever books the user has."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from bookwalk.reproduce.scenarios import Claim, Experiment
 from bookwalk.reproduce.spec import ReproductionSpec
 from bookwalk.studies.backtest import run
 from bookwalk.studies.cases import Case
@@ -14,6 +15,10 @@ from lob.base.options import given
 from lob.base.progress import Progress, portion
 from lob.periods import select_periods
 from policy.lqr.paper import paper_file
+
+if TYPE_CHECKING:
+    pass
+
 
 TRAINERS = ("paper", "default")
 _PAPERS_TRAINER = ("objective", "estimator", "radius", "samples", "step_size")
@@ -47,6 +52,34 @@ def run_protocol(spec: ReproductionSpec, store: Store, progress: Progress) -> li
             test = run(study, store, progress=part).cases[0]
             runs.append(BookRun(trainer, _in_sample(study, test, store), test))
     return runs
+
+
+def table_2(books: list[BookRun]) -> Experiment:
+    measured = []
+    for book in books:
+        if book.trainer == "paper" and (ratio := book.test.strategies["linear"].relative_performance):
+            kind = " (synthetic)" if book.test.synthetic else ""
+            measured.append(
+                f"{book.test.symbol}{kind}, mean {ratio['mean']:.3f} and median {ratio['median']:.3f}"
+            )
+    finding = Claim(
+        "table_2",
+        "On five stocks in 2019, policy gradient beats Almgren-Chriss out of sample: its mean "
+        "relative performance is 0.146 to 0.245.",
+        f"On other data, with the paper's trainer: {'; '.join(measured)}."
+        if measured
+        else "Not measured. To run the protocol on your own books: bookwalk reproduce SOURCE...",
+        None,
+        "not comparable",
+    )
+    return Experiment(
+        "Learning on order books (section 5.2, Table 2)",
+        "The paper's 2019 books do not come with Bookwalk. Any figures here are from other data, so they "
+        "neither confirm nor refute its table. The protocol sells 2,000 shares in 10 one-minute steps, and "
+        "trains on the first two thirds of the data.",
+        [finding],
+        [],
+    )
 
 
 def _in_sample(study: BacktestSpec, test: Case, store: Store) -> Case:

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from bookwalk.reproduce.findings import Curve, Experiment, Plot, judge
 from bookwalk.reproduce.scenarios import (
+    Curve,
+    Experiment,
+    Plot,
     Scenarios,
     banded,
-    describe_arrival,
+    describe_convergence,
     errors_of,
     first_under,
+    judge,
     median,
     samples_to,
 )
@@ -67,24 +70,24 @@ def four_dimensions(scenarios: Scenarios) -> list[Experiment]:
 
 
 def _convergence(known: Floats, unknown: Floats, ours: Floats, each_iteration: int) -> Experiment:
-    arrival, near = float(first_under(known)), float(median(first_under(unknown, NEAR)))
+    converged_at, near = float(first_under(known)), float(median(first_under(unknown, NEAR)))
     known_near = float(first_under(known, NEAR))
     our_errors, our_counts = ours[:, 0], ours[0, 1]
-    our_arrival = median(samples_to(ACCURATE, our_errors, our_counts))
+    our_samples = median(samples_to(ACCURATE, our_errors, our_counts))
     findings = [
         judge(
             "4d_known",
             f"With known parameters the error is under {ACCURATE} within 80 iterations.",
-            f"It is {known[80]:.4f} at iteration 80, and first under {ACCURATE} at {arrival:.0f}.",
-            arrival,
-            holds=arrival <= 80,
+            f"It is {known[80]:.4f} at iteration 80, and first under {ACCURATE} at {converged_at:.0f}.",
+            converged_at,
+            holds=converged_at <= 80,
         ),
         judge(
             "4d_unknown",
             "With unknown parameters it takes substantially longer to come near that level.",
             f"The median scenario is first under {NEAR} at iteration {near:.0f} (with known parameters and "
             f"five times the step, {known_near:.0f}), and ends at {median(unknown)[-1]:.4f}. "
-            f"{describe_arrival(unknown)}.",
+            f"{describe_convergence(unknown)}.",
             near,
             holds=2 * known_near < near <= ITERATIONS,
         ),
@@ -111,7 +114,7 @@ def _convergence(known: Floats, unknown: Floats, ours: Floats, each_iteration: i
         Plot(
             "Algorithm 1 against Bookwalk's default",
             f"Not in the paper. With no settings given, the median of {len(ours)} default runs is under "
-            f"{ACCURATE} after {our_arrival:,.0f} trajectories, and ends at {median(our_errors)[-1]:.1e}.",
+            f"{ACCURATE} after {our_samples:,.0f} trajectories, and ends at {median(our_errors)[-1]:.1e}.",
             "Trajectories",
             "Normalised error",
             [banded("Algorithm 1", unknown[:, 1:], drawn), banded("Default", our_errors, our_counts)],

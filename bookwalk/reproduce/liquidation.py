@@ -4,8 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from bookwalk.reproduce.findings import Claim, Curve, Experiment, Plot, judge
-from bookwalk.reproduce.scenarios import Scenarios, banded, describe_arrival, errors_of, first_under
+from bookwalk.reproduce.scenarios import (
+    Claim,
+    Curve,
+    Experiment,
+    Plot,
+    Scenarios,
+    banded,
+    describe_convergence,
+    errors_of,
+    first_under,
+    judge,
+)
 from lob.base.arrays import Floats
 from policy.lqr import Liquidation, LiquidationSet, LiquidationSpec, cost, descend, riccati
 from policy.lqr.paper import paper_stock
@@ -21,8 +31,8 @@ CLOSE_COST = 0.05
 
 _SETTINGS = {"shares": SHARES, "shares_variance": 1, "price": 200, "steps": 10, "phi": 5e-6, "epsilon": 1e-8}
 _ALGORITHM_1: dict[str, Any] = {"step_size": 0.05, "radius": 0.6, "samples": 200, "project": LiquidationSet()}
-_HELD = "Mean shares held before each trade."
-_BANDS = "The line is the median scenario, and the band runs from the 5th to the 95th percentile."
+_INVENTORY_CAPTION = "Mean shares held before each trade."
+_BAND_CAPTION = "The line is the median scenario, and the band runs from the 5th to the 95th percentile."
 
 
 def convergence(scenarios: Scenarios) -> Experiment:
@@ -35,20 +45,22 @@ def convergence(scenarios: Scenarios) -> Experiment:
     findings, plots = [], []
     for case, runs, eta in (("known", known, 0.1), ("unknown", unknown, 0.05)):
         for stock, errors in runs.items():
-            arrival = first_under(errors).max()
+            converged_at = first_under(errors).max()
             findings.append(
                 judge(
                     f"{stock.lower()}_{case}",
                     f"{stock}, {case} parameters: the error is under {ACCURATE} within 50 iterations.",
-                    f"{describe_arrival(errors)}. At iteration 50 the errors run from "
+                    f"{describe_convergence(errors)}. At iteration 50 the errors run from "
                     f"{errors[:, -1].min():.2g} to {errors[:, -1].max():.2g}.",
-                    arrival,
-                    holds=arrival <= ITERATIONS,
+                    converged_at,
+                    holds=converged_at <= ITERATIONS,
                 )
             )
         curves = [banded(stock, errors) for stock, errors in runs.items()]
         title = f"{case.capitalize()} parameters, η = {eta}"
-        plots.append(Plot(title, _BANDS, "Iteration", "Normalised error", curves, log_y=True, level=ACCURATE))
+        plots.append(
+            Plot(title, _BAND_CAPTION, "Iteration", "Normalised error", curves, log_y=True, level=ACCURATE)
+        )
     return Experiment(
         "Projected policy gradient on AAPL and FB (section 5.1)",
         f"500 shares in 10 steps, φ = 5e-6, ε = 1e-8, r = 0.6, m = 200, all gains starting at −0.2, "
@@ -63,28 +75,30 @@ def deadline() -> Experiment:
     findings, plots = [], []
     for stock in STOCKS:
         paths = {steps: _optimal_path(_liquidation(stock, steps=steps)) for steps in (30, 60, 120)}
-        leads = [_lead(path) for path in paths.values()]
+        ahead = [_ahead_of_even(path) for path in paths.values()]
         table = paper_stock(stock)
         calmer = _liquidation(None, **(table | {"sigma": table["sigma"] / 5**0.5}), steps=30)
         findings += [
             judge(
                 f"{stock.lower()}_short_deadline",
                 f"{stock}: selling is almost linear when the deadline is short.",
-                f"At T = 30 it runs up to {leads[0]:.0%} of the order ahead of a straight line. If Table 3's "
-                f"σ is per five minutes and a step is one, {_lead(_optimal_path(calmer)):.0%}.",
-                leads[0],
-                holds=leads[0] <= CLOSE_PATH,
+                f"At T = 30 it runs up to {ahead[0]:.0%} of the order ahead of a straight line. If Table 3's "
+                f"σ is per five minutes and a step is one, {_ahead_of_even(_optimal_path(calmer)):.0%}.",
+                ahead[0],
+                holds=ahead[0] <= CLOSE_PATH,
             ),
             judge(
                 f"{stock.lower()}_long_deadline",
                 f"{stock}: with a long deadline, selling is fast at first and slow at the end.",
-                f"It runs up to {leads[1]:.0%} ahead at T = 60, and {leads[2]:.0%} at T = 120.",
-                leads[2],
-                holds=max(CLOSE_PATH, leads[0]) < leads[1] < leads[2],
+                f"It runs up to {ahead[1]:.0%} ahead at T = 60, and {ahead[2]:.0%} at T = 120.",
+                ahead[2],
+                holds=max(CLOSE_PATH, ahead[0]) < ahead[1] < ahead[2],
             ),
         ]
         curves = [Curve(f"T = {steps}", np.linspace(0, 1, len(path)), path) for steps, path in paths.items()]
-        plots.append(Plot(stock, _HELD, "Share of the time to the deadline", "Inventory", curves))
+        plots.append(
+            Plot(stock, _INVENTORY_CAPTION, "Share of the time to the deadline", "Inventory", curves)
+        )
     return Experiment(
         "The deadline (section 5.1)",
         "The optimal inventory for T = 30, 60 and 120. These are exact means; the paper averages 200 runs.",
@@ -96,7 +110,7 @@ def deadline() -> Experiment:
 def risk_aversion() -> Experiment:
     phis = (1e-7, 1e-6, 1e-5, 1e-4)
     paths = {f"φ = {phi:.0e}": _optimal_path(_liquidation("AAPL", phi=phi)) for phi in phis}
-    leads = [_lead(path) for path in paths.values()]
+    ahead = [_ahead_of_even(path) for path in paths.values()]
     frontier = _liquidation("AAPL").frontier([0.0, *np.geomspace(1e-6, 1e-1, 40)])
     points = np.array([(point.deviation, point.expected_cost) for point in frontier]).T
     return Experiment(
@@ -106,17 +120,17 @@ def risk_aversion() -> Experiment:
             judge(
                 "small_phi",
                 "Selling is almost linear when φ is small.",
-                f"It runs at most {leads[0]:.1%} of the order ahead of a straight line at φ = 1e-7, and "
-                f"{leads[1]:.1%} at 1e-6.",
-                leads[0],
-                holds=leads[0] <= CLOSE_PATH,
+                f"It runs at most {ahead[0]:.1%} of the order ahead of a straight line at φ = 1e-7, and "
+                f"{ahead[1]:.1%} at 1e-6.",
+                ahead[0],
+                holds=ahead[0] <= CLOSE_PATH,
             ),
             judge(
                 "large_phi",
                 "With a large φ, selling is fast at first and slow at the end.",
-                f"It runs up to {leads[2]:.0%} ahead at φ = 1e-5, and {leads[3]:.0%} at 1e-4.",
-                leads[3],
-                holds=leads == sorted(leads) and leads[3] > CLOSE_PATH,
+                f"It runs up to {ahead[2]:.0%} ahead at φ = 1e-5, and {ahead[3]:.0%} at 1e-4.",
+                ahead[3],
+                holds=ahead == sorted(ahead) and ahead[3] > CLOSE_PATH,
             ),
         ],
         [
@@ -141,7 +155,7 @@ def regularisation(scenarios: Scenarios) -> Experiment:
     errors = scenarios.algorithm_1(
         "Algorithm 1 at ε = 0", original.problem(), START, ITERATIONS, **_ALGORITHM_1
     )
-    arrival = first_under(errors).max()
+    converged_at = first_under(errors).max()
     findings = [
         judge(
             "small_epsilon",
@@ -161,9 +175,9 @@ def regularisation(scenarios: Scenarios) -> Experiment:
         judge(
             "zero_epsilon",
             "With ε = 0 the algorithm still converges, to the Almgren-Chriss solution.",
-            f"Under Algorithm 1, {describe_arrival(errors)}.",
-            arrival,
-            holds=arrival <= ITERATIONS,
+            f"Under Algorithm 1, {describe_convergence(errors)}.",
+            converged_at,
+            holds=converged_at <= ITERATIONS,
         ),
     ]
     named = {"Almgren-Chriss": almgren_chriss} | {f"ε = {eps}": path for eps, path in paths.items()}
@@ -225,11 +239,11 @@ def _optimal_path(liquidation: Liquidation) -> Floats:
     return np.append(liquidation.schedule(riccati(liquidation.problem())).inventory, 0.0)
 
 
-def _lead(path: Floats) -> float:
+def _ahead_of_even(path: Floats) -> float:
     """The furthest that selling runs ahead of equal slices, as a share of the order."""
     return float((np.linspace(path[0], 0, len(path)) - path).max() / path[0])
 
 
 def _inventory_plot(title: str, paths: dict[str, Floats]) -> Plot:
     curves = [Curve(label, np.arange(len(path), dtype=np.float64), path) for label, path in paths.items()]
-    return Plot(title, _HELD, "Step", "Inventory", curves)
+    return Plot(title, _INVENTORY_CAPTION, "Step", "Inventory", curves)

@@ -11,9 +11,9 @@ from bookwalk.reports.numbers import MISSING, fixed, percent
 from bookwalk.reports.page import Cell, Chart, Section, Table, render_page
 from bookwalk.reports.run_details import record_tables
 from bookwalk.reproduce.books import BookRun
-from bookwalk.reproduce.findings import Curve, Experiment, Plot
 from bookwalk.reproduce.liquidation import CLOSE_COST, CLOSE_PATH
 from bookwalk.reproduce.reproduction import Reproduction
+from bookwalk.reproduce.scenarios import Curve, Experiment, Plot
 from lob.periods import describe_periods
 
 _TONES = {"agrees": "good", "disagrees": "bad", "not comparable": ""}

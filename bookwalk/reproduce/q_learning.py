@@ -2,8 +2,17 @@
 
 import numpy as np
 
-from bookwalk.reproduce.findings import Claim, Curve, Experiment, Plot, judge
-from bookwalk.reproduce.scenarios import Scenarios, banded, median, samples_to
+from bookwalk.reproduce.scenarios import (
+    Claim,
+    Curve,
+    Experiment,
+    Plot,
+    Scenarios,
+    banded,
+    judge,
+    median,
+    samples_to,
+)
 from lob.base.arrays import Floats
 from policy.lqr import Problem, learn_q_table, riccati
 from policy.lqr.paper import paper_problem
@@ -17,7 +26,7 @@ ITERATIONS = 2000
 # A run has settled once its error is within this factor of where it ends up.
 SETTLED = 1.25
 
-_CHECKED = np.unique(np.rint(np.geomspace(1, SWEEPS, 40)))
+_MEASURED_SWEEPS = np.unique(np.rint(np.geomspace(1, SWEEPS, 40)))
 
 
 def q_learning(scenarios: Scenarios) -> Experiment:
@@ -31,7 +40,7 @@ def q_learning(scenarios: Scenarios) -> Experiment:
         size: _errors(problem, size, scenarios.part(0.3 + 0.7 * place / 3, 0.3 + 0.7 * (place + 1) / 3))
         for place, size in enumerate(SIZES)
     }
-    counts = {size: problem.steps * size**2 * _CHECKED for size in SIZES}
+    counts = {size: problem.steps * size**2 * _MEASURED_SWEEPS for size in SIZES}
     curves = [banded(f"Q table {size} × {size}", tables[size], counts[size]) for size in SIZES]
     race = Plot(
         "Error by samples",
@@ -59,7 +68,7 @@ def _errors(problem: Problem, size: int, scenarios: Scenarios) -> Floats:
         errors = []
 
         def observe(sweep: int, table: QTable) -> None:
-            if sweep in _CHECKED:
+            if sweep in _MEASURED_SWEEPS:
                 errors.append(table.normalised_error(problem, paths=4000, seed=seed + sweep))
 
         learn_q_table(problem, states=size, actions=size, iterations=SWEEPS, seed=seed, observe=observe)
@@ -72,7 +81,7 @@ def _findings(
     gradient: Floats, drawn: Floats, tables: dict[int, Floats], counts: dict[int, Floats]
 ) -> list[Claim]:
     ours = float(gradient[:, ITERATIONS // 2 :].mean())
-    ends = {size: float(errors[:, _CHECKED > SWEEPS / 2].mean()) for size, errors in tables.items()}
+    ends = {size: float(errors[:, _MEASURED_SWEEPS > SWEEPS / 2].mean()) for size, errors in tables.items()}
     needs = {
         size: float(median(samples_to(SETTLED * ends[size], tables[size], counts[size]))) for size in SIZES
     }

@@ -5,11 +5,10 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from bookwalk.reproduce import liquidation
-from bookwalk.reproduce.books import BookRun, run_protocol
-from bookwalk.reproduce.findings import Claim, Experiment
+from bookwalk.reproduce.books import BookRun, run_protocol, table_2
 from bookwalk.reproduce.four_dimensions import four_dimensions
 from bookwalk.reproduce.q_learning import q_learning
-from bookwalk.reproduce.scenarios import Scenarios
+from bookwalk.reproduce.scenarios import Claim, Experiment, Scenarios
 from bookwalk.reproduce.spec import ReproductionSpec
 from lob import Store
 from lob.base.progress import Progress, portion, silent
@@ -81,34 +80,6 @@ def run(spec: ReproductionSpec, store: Store | None = None, *, progress: Progres
         liquidation.regularisation(scenarios.part(0.06, 0.08)),
         *four_dimensions(scenarios.part(0.08, 0.92)),
         q_learning(scenarios.part(0.92, 1)),
-        _table_2(books),
+        table_2(books),
     )
     return Reproduction(spec, experiments, tuple(books))
-
-
-def _table_2(books: list[BookRun]) -> Experiment:
-    measured = []
-    for book in books:
-        if book.trainer == "paper" and (ratio := book.test.strategies["linear"].relative_performance):
-            kind = " (synthetic)" if book.test.synthetic else ""
-            measured.append(
-                f"{book.test.symbol}{kind}, mean {ratio['mean']:.3f} and median {ratio['median']:.3f}"
-            )
-    finding = Claim(
-        "table_2",
-        "On five stocks in 2019, policy gradient beats Almgren-Chriss out of sample: its mean "
-        "relative performance is 0.146 to 0.245.",
-        f"On other data, with the paper's trainer: {'; '.join(measured)}."
-        if measured
-        else "Not measured. To run the protocol on your own books: bookwalk reproduce SOURCE...",
-        None,
-        "not comparable",
-    )
-    return Experiment(
-        "Learning on order books (section 5.2, Table 2)",
-        "The paper's 2019 books do not come with Bookwalk. Any figures here are from other data, so they "
-        "neither confirm nor refute its table. The protocol sells 2,000 shares in 10 one-minute steps, and "
-        "trains on the first two thirds of the data.",
-        [finding],
-        [],
-    )

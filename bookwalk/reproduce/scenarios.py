@@ -1,13 +1,12 @@
-"""Repeat a learning run on independent scenarios, and summarise their errors."""
+"""What experiments are made of: runs repeated on independent scenarios, claims with verdicts, and plots."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from bookwalk.reproduce.findings import Curve
 from lob.base.arrays import Floats
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress, portion
@@ -15,9 +14,65 @@ from policy.lqr import Descent, Diverged, Problem, minimise, simulator
 from policy.lqr.exact import normalised_errors
 from policy.lqr.solving import ACCURATE
 
+Verdict = Literal["agrees", "disagrees", "not comparable"]
+
+
 # Where errors are drawn: rounding lies below, and a run that has blown up above.
-_DRAWN = (1e-12, 1e4)
+_PLOTTED_ERRORS = (1e-12, 1e4)
 _MOST_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A claim of the paper's, in our words, and what we measured. `value` is the figure that decides it."""
+
+    key: str
+    claim: str
+    measured: str
+    value: float | None
+    verdict: Verdict
+
+
+def judge(key: str, claim: str, measured: str, value: float | None, *, holds: bool | np.bool_) -> Claim:
+    known = value is not None and np.isfinite(value)
+    return Claim(
+        key, claim, measured, float(value or 0) if known else None, "agrees" if holds else "disagrees"
+    )
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A line, and the band around it if it has one."""
+
+    label: str
+    x: Floats
+    y: Floats
+    band: tuple[Floats, Floats] | None = None
+    dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Plot:
+    """`level` is a height to mark with a rule."""
+
+    title: str
+    caption: str
+    x_label: str
+    y_label: str
+    curves: Sequence[Curve]
+    log_x: bool = False
+    log_y: bool = False
+    level: float | None = None
+    surface: tuple[Floats, Floats, Floats] | None = None
+    """x, y and heights (x, y), to shade behind the curves."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    title: str
+    setup: str
+    findings: Sequence[Claim]
+    plots: Sequence[Plot]
 
 
 @dataclass(frozen=True)
@@ -83,12 +138,12 @@ def median(values: Floats) -> Floats:
     return middle
 
 
-def describe_arrival(errors: Floats) -> str:
-    arrivals = first_under(errors)
-    arrived = f"{np.isfinite(arrivals).sum()} of {len(errors)} scenarios get under {ACCURATE}"
-    if math.isinf(middle := median(arrivals)):
-        return f"{arrived} in {errors.shape[1] - 1:,} iterations"
-    return f"{arrived}, the median one at iteration {middle:.0f}"
+def describe_convergence(errors: Floats) -> str:
+    converged_at = first_under(errors)
+    converged = f"{np.isfinite(converged_at).sum()} of {len(errors)} scenarios get under {ACCURATE}"
+    if math.isinf(middle := median(converged_at)):
+        return f"{converged} in {errors.shape[1] - 1:,} iterations"
+    return f"{converged}, the median one at iteration {middle:.0f}"
 
 
 def banded(label: str, errors: Floats, x: Floats | None = None) -> Curve:
@@ -96,5 +151,5 @@ def banded(label: str, errors: Floats, x: Floats | None = None) -> Curve:
     x = np.arange(errors.shape[1], dtype=np.float64) if x is None else x
     # A smooth line needs every early point, but few of the late ones.
     kept = np.unique(np.rint(np.linspace(0, 1, _MOST_POINTS) ** 1.5 * (len(x) - 1)).astype(int))
-    low, middle, high = np.quantile(np.clip(errors[:, kept], *_DRAWN), [0.05, 0.5, 0.95], axis=0)
+    low, middle, high = np.quantile(np.clip(errors[:, kept], *_PLOTTED_ERRORS), [0.05, 0.5, 0.95], axis=0)
     return Curve(label, x[kept], middle, (low, high))

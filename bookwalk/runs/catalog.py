@@ -11,7 +11,7 @@ from typing import Any
 
 from bookwalk.runs.files import RESULT, RUN_ID, read_result, run_folder
 from bookwalk.runs.kinds import RunKind
-from bookwalk.runs.run import Run
+from bookwalk.runs.run import RunSummary
 from bookwalk.runs.summary import summarise
 from lob.base.errors import InputError
 from lob.base.files import write_text
@@ -26,7 +26,7 @@ class UnknownRun(InputError):
     pass
 
 
-class Runs:
+class RunCatalog:
     """Its only state is the workspace's folder, so it sees runs from every door and every release."""
 
     def __init__(self, home: Path) -> None:
@@ -44,7 +44,7 @@ class Runs:
 
     def page(
         self, limit: int, offset: int = 0, search: str = "", kind: RunKind | None = None
-    ) -> tuple[list[Run], int, list[str]]:
+    ) -> tuple[list[RunSummary], int, list[str]]:
         """Some runs, how many there are in all, and a warning for each that cannot be read.
 
         Each word of `search` must occur in a run's label, symbols, kind, order, changed options or id.
@@ -74,7 +74,7 @@ class Runs:
             raise InputError(f"{name!r} fits {len(found):,} runs, newest first: {listed}. Give one's id.")
         return found[0]
 
-    def read(self, run_id: str) -> Run:
+    def read(self, run_id: str) -> RunSummary:
         folder = run_folder(self.home, run_id)
         try:
             stat = (folder / RESULT).stat()
@@ -105,7 +105,7 @@ class Runs:
         with suppress(FileNotFoundError):
             shutil.rmtree(run_folder(self.home, run_id))
 
-    def _read_each(self, ids: Iterable[str]) -> tuple[list[Run], list[str]]:
+    def _read_each(self, ids: Iterable[str]) -> tuple[list[RunSummary], list[str]]:
         runs, warnings = [], []
         for run_id in ids:
             try:
@@ -117,7 +117,7 @@ class Runs:
         return runs, warnings
 
 
-def _matches(run: Run, search: str) -> bool:
+def _matches(run: RunSummary, search: str) -> bool:
     changed = (f"{key}={value}" for key, value in run.changed.items())
     text = " ".join([run.label or "", run.kind, *run.symbols, run.order, *changed]).casefold()
     words = search.casefold().split()

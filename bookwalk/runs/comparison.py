@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bookwalk.runs.run import Run, name_some
+from bookwalk.runs.run import RunSummary, name_some
 from lob.base.errors import InputError
 
 MOST_RUNS = 12
@@ -18,13 +18,13 @@ _IMPLIED = ("horizon", "from", "to")
 class Comparison:
     """`differences` and `figures` map a row's name to its text for each run. `notes` say how to read them."""
 
-    runs: list[Run]
+    runs: list[RunSummary]
     differences: dict[str, list[str]]
     figures: dict[str, list[str]]
     notes: list[str]
 
 
-def compare(runs: Sequence[Run]) -> Comparison:
+def compare(runs: Sequence[RunSummary]) -> Comparison:
     """It names no winner: the runs' episodes are not paired, so it has no interval for a difference."""
     runs = list({run.id: run for run in runs}.values())
     if not 2 <= len(runs) <= MOST_RUNS:
@@ -36,24 +36,26 @@ def compare(runs: Sequence[Run]) -> Comparison:
     return Comparison(runs, differences, figures, _notes(runs, set(differences)))
 
 
-class Option(NamedTuple):
+class ChangedOption(NamedTuple):
     name: str
     text: str
     telling: bool
 
 
-def what_differs(run: Run, others: Sequence[Run] = ()) -> list[Option]:
+def what_differs(run: RunSummary, others: Sequence[RunSummary] = ()) -> list[ChangedOption]:
     """First the options that tell it from another run of the same order, then the rest that it changed."""
     alike = [other.changed for other in others if (other.kind, other.subject) == (run.kind, run.subject)]
     options = []
     for name in dict.fromkeys(name for changed in (run.changed, *alike) for name in changed):
         text = run.changed.get(name) or run.options.get(name, "default")
         if text != "default":
-            options.append(Option(name, text, any(each.get(name) != run.changed.get(name) for each in alike)))
+            options.append(
+                ChangedOption(name, text, any(each.get(name) != run.changed.get(name) for each in alike))
+            )
     return sorted(options, key=lambda option: not option.telling)
 
 
-def _settings(run: Run, same_days: bool) -> dict[str, str]:
+def _settings(run: RunSummary, same_days: bool) -> dict[str, str]:
     settings = {"kind": run.kind, "symbols": name_some(run.symbols)}
     if run.data:
         settings["data"] = f"{run.data} (digest {run.digest})" if same_days else run.data
@@ -62,7 +64,7 @@ def _settings(run: Run, same_days: bool) -> dict[str, str]:
     return settings | {key: text for key, text in run.options.items() if key not in _IMPLIED}
 
 
-def _figures(run: Run) -> dict[str, str]:
+def _figures(run: RunSummary) -> dict[str, str]:
     trust = {"trust": run.finding.trust} if run.finding.trust else {}
     return trust | {name: figure.text for name, figure in run.finding.figures.items()}
 
@@ -72,7 +74,7 @@ def _rows(columns: list[dict[str, str]]) -> dict[str, list[str]]:
     return {name: [column.get(name, ABSENT) for column in columns] for name in names}
 
 
-def _notes(runs: list[Run], differing: set[str]) -> list[str]:
+def _notes(runs: list[RunSummary], differing: set[str]) -> list[str]:
     notes = [
         f"{', '.join(run.short_id for run in runs if caveat in run.finding.caveats)}: {caveat}"
         for caveat in dict.fromkeys(caveat for run in runs for caveat in run.finding.caveats)

@@ -44,7 +44,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Run:
+class RunSummary:
     """`order` and `data` are in words. `options` holds every option as it was used, and `changed` those
     outside the order that differ from their defaults. `digest` identifies the data's content. `files` lists
     what the run's folder holds. `repeatable` tells whether `spec` alone is enough to run it again.

@@ -13,13 +13,13 @@ from bookwalk.runs.files import RESULT, damaged, read_result, run_folder
 from bookwalk.runs.findings import cases_of, finding_of, instrument_of
 from bookwalk.runs.kinds import SPECS, RunKind, kind_of
 from bookwalk.runs.options import changed_options, describe_log, describe_order, non_default, used_options
-from bookwalk.runs.run import Run
+from bookwalk.runs.run import RunSummary
 
 _MOST_NOTES = 10
 
 
 @functools.lru_cache(maxsize=4096)
-def summarise(home: Path, run_id: str, changed_ns: int, size: int) -> Run:
+def summarise(home: Path, run_id: str, changed_ns: int, size: int) -> RunSummary:
     """The file's time and size are arguments so that a rewritten result is read again."""
     path = run_folder(home, run_id) / RESULT
     document = read_result(path, home)
@@ -29,14 +29,14 @@ def summarise(home: Path, run_id: str, changed_ns: int, size: int) -> Run:
         raise damaged(path) from None
 
 
-def _run(run_id: str, made_at: dt.datetime, document: Mapping[str, Any]) -> Run:
+def _run(run_id: str, made_at: dt.datetime, document: Mapping[str, Any]) -> RunSummary:
     kind, spec, cases = kind_of(document), document["spec"], cases_of(document)
     inputs = [period for case in cases for period in case.get("inputs", ())]
     instruments = {replace(instrument_of(case), symbol="") for case in cases}
     instrument = instruments.pop() if len(instruments) == 1 else None
     order = cases[0].get("order", {}) if len(cases) == 1 else {}
     own = kind == "evaluation" and not (spec["strategy"] or spec["schedule"])
-    return Run(
+    return RunSummary(
         id=run_id,
         kind=kind,
         label=spec.get("label"),

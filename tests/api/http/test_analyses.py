@@ -7,9 +7,9 @@ import time
 
 import pytest
 
-from api.http.results import AnalysisResult
+from api.http.answers import AnalysisResult
 from api.jobs.folders import LOG, sweep_uploads
-from api.jobs.ledger import Ledger
+from api.jobs.queue import JobQueue
 from api.jobs.settings import Settings
 from tests.api.processes import ENDLESS_LQR, refusal, until
 
@@ -87,9 +87,9 @@ def test_a_log_that_a_crash_left_behind_does_not_wait_a_day(tmp_path):
     (folder / LOG).write_text(ACCOUNT)
     for path in (folder, folder / LOG):
         os.utime(path, (0, time.time() - 600))
-    ledger = Ledger(Settings(home=tmp_path))
-    sweep_uploads(tmp_path, ledger)
-    ledger.engine.dispose()
+    queue = JobQueue(Settings(home=tmp_path))
+    sweep_uploads(tmp_path, queue)
+    queue.engine.dispose()
     assert not folder.exists()
 
 

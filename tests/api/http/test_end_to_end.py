@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from api.http import results
+from api.http import answers
 from policy import Policy
 from policy.spec import DecisionSpec
 from tests.api.processes import PATIENCE, command_line, refusal
@@ -49,7 +49,7 @@ def test_the_real_amzn_zip_from_upload_to_decision(shared_server, samples):
 def test_a_policy_is_trained_evaluated_asked_and_deleted(shared_server, tmp_path):
     server = shared_server
     spec = {"symbol": "synth", "to": "2024-01-08", "side": "buy", "shares": 700, "steps": 4, **QUICK}
-    training = results.TrainingResult(**server.result(server.submit("/v1/policies", spec)))
+    training = answers.TrainingResult(**server.result(server.submit("/v1/policies", spec)))
     path = f"/v1/policies/{training.policy_id}"
     listed = {policy["id"]: policy for policy in server.get("/v1/policies")["policies"]}
     assert listed[training.policy_id]["order"]["shares"] == 700
@@ -87,7 +87,7 @@ def test_a_backtest_shows_its_failures_and_serves_its_episodes(shared_server, sy
     Store(server.home).ingest(server.home / "thin")
     spec = {"symbols": ["SYNTH", "SYNTHTHIN"], "strategies": ["twap"], "levels": 5, "stride": 600}
     job = server.submit("/v1/backtests", spec)
-    result, job = results.ComparisonResult(**server.result(job)), server.job(job)
+    result, job = answers.ComparisonResult(**server.result(job)), server.job(job)
     assert job["failures"] == result.failures and "SYNTHTHIN" in job["failures"][0]
     assert "partly failed" in server.http.get("/").text
 
@@ -105,7 +105,7 @@ def test_equal_jobs_share_files_until_the_last_is_deleted(shared_server):
     server = shared_server
     first, second = (server.submit("/v1/calibrations", {"symbol": "SYNTH", "bin": 300}) for _ in range(2))
     result = server.result(first)
-    assert server.result(second) == result and results.CalibrationResult(**result).bins == 3 * 66
+    assert server.result(second) == result and answers.CalibrationResult(**result).bins == 3 * 66
     assert "makes no episodes" in refusal(server.http.get(f"{first['links']['self']}/episodes"), 404)
     assert "purge" in refusal(server.http.delete(first["links"]["self"]), 409)
 
@@ -120,7 +120,7 @@ def test_equal_jobs_share_files_until_the_last_is_deleted(shared_server):
 def test_an_lqr_job_gives_what_the_command_prints(shared_server):
     problem = Path(__file__).parents[3] / "data" / "lqr-4d.json"
     result = shared_server.result(shared_server.submit("/v1/lqr", json.loads(problem.read_text())))
-    assert results.LqrResult(**result).optimal_cost == pytest.approx(172.3524986)
+    assert answers.LqrResult(**result).optimal_cost == pytest.approx(172.3524986)
     assert json.loads(command_line(shared_server.home, "lqr", problem, "--json").stdout) == result
 
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from api.http.results import PlanResult
+from api.http.answers import PlanResult
 from tests.api.processes import command_line, refusal
 
 pytestmark = pytest.mark.xdist_group("service")

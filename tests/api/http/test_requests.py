@@ -8,7 +8,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from api.jobs.folders import sweep_uploads
-from api.jobs.ledger import Ledger
+from api.jobs.queue import JobQueue
 from api.jobs.settings import Settings
 from tests.api.processes import QUICK_LQR, refusal
 
@@ -162,9 +162,9 @@ def test_files_sent_ahead_are_swept_after_a_day(server):
     folder = server.home / "uploads" / old
     for path in (folder, *folder.rglob("*")):
         os.utime(path, (0, time.time() - 25 * 3600))
-    ledger = Ledger(Settings(home=server.home))
-    sweep_uploads(server.home, ledger)
-    ledger.engine.dispose()
+    queue = JobQueue(Settings(home=server.home))
+    sweep_uploads(server.home, queue)
+    queue.engine.dispose()
     assert not folder.exists() and folder.with_name(new).exists()
 
 

@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
 from api.http.access import COOKIE, SESSION_SECONDS, Access
-from api.jobs.ledger import Ledger
+from api.jobs.queue import JobQueue
 from api.jobs.settings import Settings, variable
 from api.server.listening import listen
 from lob.base.errors import InputError
@@ -188,7 +188,7 @@ def test_a_bad_setting_is_named(tmp_path, name, value):
 )
 def test_a_bad_database_is_explained_without_its_password(tmp_path, url):
     with pytest.raises(InputError, match="BOOKWALK_DATABASE_URL") as caught:
-        Ledger(Settings(home=tmp_path, database_url=url.format(tmp_path)))
+        JobQueue(Settings(home=tmp_path, database_url=url.format(tmp_path)))
     assert "hunter2" not in str(caught.value)
 
 

@@ -9,7 +9,7 @@ import pytest
 from api.http.examples import EXAMPLES
 from api.jobs.database import JOBS
 from api.jobs.job import Submission
-from api.jobs.ledger import Ledger
+from api.jobs.queue import JobQueue
 from api.jobs.settings import Settings
 from api.jobs.work import perform
 from lob import Store, SyntheticMarket
@@ -46,15 +46,15 @@ def stocked(tmp_path_factory):
     )
     Store(home).ingest(home / "lobster")
     settings = Settings(home=home)
-    ledger = Ledger(settings)
+    queue = JobQueue(settings)
     spec = {"symbols": ["SYNTHDEMO"], "strategies": ["reservation"], "iterations": 3, "samples": 4}
-    job = ledger.submit(Submission("backtest", "Backtest", spec))
-    attempt = ledger.claim()
-    ledger.succeed(attempt, **vars(perform(attempt, settings, silent)))
-    with ledger.engine.begin() as connection:
+    job = queue.submit(Submission("backtest", "Backtest", spec))
+    attempt = queue.claim()
+    queue.succeed(attempt, **vars(perform(attempt, settings, silent)))
+    with queue.engine.begin() as connection:
         # On the last day of 9999, where no request to delete old jobs reaches it.
         connection.execute(JOBS.update().values(finished_at=253_402_250_000))
-    ledger.engine.dispose()
+    queue.engine.dispose()
     with Server(home, slots=0, import_dir=home, max_queue=100_000) as server:
         yield server, job.id, server.get("/v1/policies")["policies"][0]["id"]
 

@@ -1,4 +1,4 @@
-"""Every change of a job's state, each one conditional statement, so that workers need no other agreement."""
+"""The job queue. Each change of a job's state is one conditional SQL statement, so workers need no locks."""
 
 from collections.abc import Sequence
 from dataclasses import fields
@@ -7,12 +7,12 @@ from typing import Any, get_args
 import sqlalchemy as sa
 
 from api.jobs.database import JOBS, clock, despite_full_disk, exclusive, open_database
-from api.jobs.job import UNFINISHED, Attempt, Job, Kind, Status, Submission, new_id
+from api.jobs.job import UNFINISHED, Attempt, JobKind, JobRecord, JobStatus, Submission, new_id
 from api.jobs.settings import Settings
 from api.jobs.space import require_space
 from lob.base.errors import InputError
 
-_JOB = [JOBS.c[field.name] for field in fields(Job)]
+_JOB = [JOBS.c[field.name] for field in fields(JobRecord)]
 _BY_ID = sa.select(*_JOB).where(JOBS.c.id == sa.bindparam("id"))
 _COUNT = sa.select(sa.func.count()).select_from(JOBS)
 _LONGEST_TEXT = 4000
@@ -27,13 +27,13 @@ class KeyReused(InputError):
     pass
 
 
-class Ledger:
+class JobQueue:
     def __init__(self, settings: Settings) -> None:
         self.engine = open_database(settings)
         self._settings = settings
         self._now = clock(self.engine)
 
-    def submit(self, submission: Submission) -> Job:
+    def submit(self, submission: Submission) -> JobRecord:
         """The new job, or the one that was made earlier under the same idempotency key."""
         with exclusive(self.engine) as connection:
             if earlier := _earlier(connection, submission):
@@ -50,9 +50,9 @@ class Ledger:
                 attempts=0,
                 created_at=self._now,
             )
-            return Job(*connection.execute(insert.returning(*_JOB)).one())
+            return JobRecord(*connection.execute(insert.returning(*_JOB)).one())
 
-    def earlier(self, submission: Submission) -> Job | None:
+    def earlier(self, submission: Submission) -> JobRecord | None:
         with self.engine.connect() as connection:
             return _earlier(connection, submission)
 
@@ -62,48 +62,48 @@ class Ledger:
             if not (idempotency_key and connection.scalar(_COUNT.where(_keyed(idempotency_key)))):
                 self._require_room(connection)
 
-    def find(self, job_id: str) -> Job | None:
+    def find(self, job_id: str) -> JobRecord | None:
         with self.engine.connect() as connection:
             row = connection.execute(_BY_ID, {"id": job_id}).first()
-        return Job(*row) if row else None
+        return JobRecord(*row) if row else None
 
     def page(
         self,
         limit: int,
         offset: int = 0,
-        status: Status | None = None,
-        kind: Kind | None = None,
+        status: JobStatus | None = None,
+        kind: JobKind | None = None,
         *,
         runs: bool = True,
-    ) -> tuple[list[Job], int]:
+    ) -> tuple[list[JobRecord], int]:
         """Some jobs, newest first, and how many there are. `runs` includes those that stored a run."""
         wanted = [JOBS.c[name] == value for name, value in (("status", status), ("kind", kind)) if value]
         wanted += [] if runs else [JOBS.c.shared_folder.is_(None)]
         newest = sa.select(*_JOB).where(*wanted).order_by(JOBS.c.number.desc()).limit(limit).offset(offset)
         with self.engine.connect() as connection:
-            jobs = [Job(*row) for row in connection.execute(newest)]
+            jobs = [JobRecord(*row) for row in connection.execute(newest)]
             return jobs, connection.execute(_COUNT.where(*wanted)).scalar_one()
 
     def counts(self) -> dict[str, int]:
         with self.engine.connect() as connection:
             rows = connection.execute(sa.select(JOBS.c.status, sa.func.count()).group_by(JOBS.c.status))
-            return dict.fromkeys(get_args(Status), 0) | {row[0]: row[1] for row in rows}
+            return dict.fromkeys(get_args(JobStatus), 0) | {row[0]: row[1] for row in rows}
 
     def cancel(self, job_id: str) -> None:
         """It takes effect at once. A worker that holds the job finds out at its next heartbeat."""
         unfinished = sa.and_(JOBS.c.id == job_id, JOBS.c.status.in_(UNFINISHED))
         self._change(unfinished, **self._ended("cancelled"))
 
-    def finished(self, job_id: str = "", before: float = 0, shared_folder: str = "") -> list[Job]:
+    def finished(self, job_id: str = "", before: float = 0, shared_folder: str = "") -> list[JobRecord]:
         """The finished jobs that have this id, ended before this time, or made this stored run."""
         chosen = (
             (JOBS.c.id == job_id) | (JOBS.c.finished_at < before) | (JOBS.c.shared_folder == shared_folder)
         )
         with self.engine.connect() as connection:
             rows = connection.execute(sa.select(*_JOB).where(chosen, JOBS.c.status.not_in(UNFINISHED)))
-            return [Job(*row) for row in rows]
+            return [JobRecord(*row) for row in rows]
 
-    def forget(self, jobs: Sequence[Job]) -> int:
+    def forget(self, jobs: Sequence[JobRecord]) -> int:
         """Remove finished jobs, a few at a time so that the journal stays small. Returns how many."""
         batches = (jobs[first : first + _BATCH] for first in range(0, len(jobs), _BATCH))
         deletes = (JOBS.delete().where(JOBS.c.id.in_([job.id for job in batch])) for batch in batches)
@@ -178,7 +178,7 @@ class Ledger:
             which, status="queued", stage=None, progress=0, claim=None, started_at=None, **more
         )
 
-    def _ended(self, status: Status) -> dict[str, Any]:
+    def _ended(self, status: JobStatus) -> dict[str, Any]:
         return {"status": status, "stage": None, "finished_at": self._now}
 
     def _change(self, which: sa.ColumnElement[bool], **values: Any) -> int:
@@ -209,12 +209,12 @@ def _keyed(idempotency_key: str) -> sa.ColumnElement[bool]:
     return JOBS.c.idempotency_key == idempotency_key
 
 
-def _earlier(connection: sa.Connection, submission: Submission) -> Job | None:
+def _earlier(connection: sa.Connection, submission: Submission) -> JobRecord | None:
     key = submission.idempotency_key
     row = connection.execute(sa.select(JOBS.c.fingerprint, *_JOB).where(_keyed(key))).first() if key else None
     if row and row.fingerprint != submission.fingerprint:
         raise KeyReused(f"This Idempotency-Key made job {row.id}, from another request. Use a new key.")
-    return Job(*row[1:]) if row else None
+    return JobRecord(*row[1:]) if row else None
 
 
 def _storable(text: str) -> str:

@@ -1,7 +1,7 @@
 """The spawned process that jobs run in.
 
 It takes one job after another, so the seconds that imports cost are paid once. It holds one job at a time and
-never touches the ledger, so killing it stops that job and harms nothing else.
+never touches the queue, so killing it stops that job and harms nothing else.
 """
 
 import logging
@@ -18,7 +18,7 @@ from api.jobs.job import Attempt
 from api.jobs.logs import log, start_logging
 from api.jobs.settings import Settings
 from api.jobs.space import ADVICE, is_full
-from api.jobs.work import Done, perform
+from api.jobs.work import JobOutput, perform
 from lob.base.errors import InputError, explain
 
 _SECONDS_BETWEEN_REPORTS = 0.05
@@ -26,48 +26,55 @@ _MOST_BYTES_KEPT = 1 << 30
 
 
 @dataclass(frozen=True)
-class Reached:
+class JobProgress:
     stage: str
     done: float
 
 
 @dataclass(frozen=True)
-class Ended:
-    """`outcome` is a failure's message, or else the result. A child that is not `reusable` is replaced."""
+class JobEnding:
+    """`outcome` is a failure's message, or else the result. A process that is not `reusable` is replaced."""
 
-    outcome: Done | str
+    outcome: JobOutput | str
     reusable: bool
 
 
-class Child:
+class JobProcess:
     """The worker's end of the process."""
 
     def __init__(self, settings: Settings) -> None:
         context = multiprocessing.get_context("spawn")
         self._pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs, settings), name="bookwalk job")
-        self.process.start()
+        self._process = context.Process(target=_serve, args=(theirs, settings), name="bookwalk job")
+        self._process.start()
         theirs.close()
-        if hasattr(os, "setpriority") and self.process.pid:
-            # Set from here, it also covers the child's imports.
+        if hasattr(os, "setpriority") and self._process.pid:
+            # Set from here, it also covers its imports.
             niceness = os.getpriority(os.PRIO_PROCESS, 0) + settings.niceness
-            os.setpriority(os.PRIO_PROCESS, self.process.pid, min(niceness, 19))
+            os.setpriority(os.PRIO_PROCESS, self._process.pid, min(niceness, 19))
+
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid
+
+    def is_alive(self) -> bool:
+        return self._process.is_alive()
 
     def begin(self, attempt: Attempt) -> None:
-        # A large spec fills the pipe until the child has started, and heartbeats must not wait for that.
+        # A large spec fills the pipe until the process has started, and heartbeats must not wait for that.
         threading.Thread(target=self._send, args=(attempt,), daemon=True).start()
 
-    def receive(self, seconds: float) -> Reached | Ended | None:
+    def receive(self, seconds: float) -> JobProgress | JobEnding | None:
         """None if nothing came in time. Raises EOFError or OSError if the process has died."""
-        message: Reached | Ended | None = self._pipe.recv() if self._pipe.poll(seconds) else None
+        message: JobProgress | JobEnding | None = self._pipe.recv() if self._pipe.poll(seconds) else None
         return message
 
     def kill(self) -> int | None:
         """Returns the exit code."""
-        self.process.kill()
-        self.process.join()
+        self._process.kill()
+        self._process.join()
         self._pipe.close()
-        return self.process.exitcode
+        return self._process.exitcode
 
     def _send(self, attempt: Attempt) -> None:
         try:
@@ -77,7 +84,7 @@ class Child:
 
 
 class _Reporter(logging.Handler):
-    """Work reports from many threads, and far more often than anyone looks."""
+    """Sends progress to the worker. Jobs report it from many threads and very often, so most is dropped."""
 
     def __init__(self, pipe: Connection) -> None:
         super().__init__()
@@ -89,16 +96,16 @@ class _Reporter(logging.Handler):
             self._done = min(1.0, max(0.0, float(done)))
             if stage != self._stage or time.monotonic() >= self._due:
                 self._stage, self._due = stage, time.monotonic() + _SECONDS_BETWEEN_REPORTS
-                self._pipe.send(Reached(stage, self._done))
+                self._pipe.send(JobProgress(stage, self._done))
 
     def emit(self, record: logging.LogRecord) -> None:
-        """The compiler's notice explains why a first job stands still."""
+        """Show Numba's notice of compiling as the stage, since it explains why a first job stands still."""
         self(record.getMessage(), self._done)
 
-    def end(self, ended: Ended) -> None:
+    def end(self, ending: JobEnding) -> None:
         with self._lock:
             self._stage, self._done = "", 0.0
-            self._pipe.send(ended)
+            self._pipe.send(ending)
 
 
 def _serve(pipe: Connection, settings: Settings) -> None:
@@ -116,26 +123,28 @@ def _serve(pipe: Connection, settings: Settings) -> None:
         os._exit(0)
 
 
-def _attempt(attempt: Attempt, settings: Settings, reporter: _Reporter) -> Ended:
+def _attempt(attempt: Attempt, settings: Settings, reporter: _Reporter) -> JobEnding:
     try:
-        return Ended(perform(attempt, settings, reporter), _is_lean())
+        return JobEnding(perform(attempt, settings, reporter), _used_little_memory())
     except InputError as error:
-        return Ended(str(error), _is_lean())
+        return JobEnding(str(error), _used_little_memory())
     except MemoryError:
-        return Ended("Out of memory. Use fewer levels or days, or a longer stride.", False)
+        return JobEnding("Out of memory. Use fewer levels or days, or a longer stride.", False)
     except Exception as error:
         log("job raised", logging.ERROR, error, job=attempt.id)
         if is_full(error):
-            return Ended(f"The workspace's disk is full. {ADVICE} Then submit the job again.", False)
+            return JobEnding(f"The workspace's disk is full. {ADVICE} Then submit the job again.", False)
         if isinstance(error, OSError):
             advice = "Check the workspace's free space and permissions, and submit the job again."
-            return Ended(f"A file could not be read or written: {error.strerror or error}. {advice}", False)
-        return Ended(
+            return JobEnding(
+                f"A file could not be read or written: {error.strerror or error}. {advice}", False
+            )
+        return JobEnding(
             f"{explain(error)}. This is a fault in Bookwalk: the worker's log has the details.", False
         )
 
 
-def _is_lean() -> bool:
+def _used_little_memory() -> bool:
     """Memory that a large job took goes back to the system only with the process."""
     if sys.platform == "win32":
         return True

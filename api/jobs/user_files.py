@@ -1,19 +1,35 @@
-"""Ingest as a job: of uploaded files, or of a path in the import folder."""
+"""Jobs that read a user's own files: an ingest of market data, and an analysis of a log of fills."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from api.jobs.folders import upload_folder
-from api.jobs.inline import inline_map
+from api.jobs.folders import LOG, upload_folder
 from api.jobs.job import Attempt
 from api.jobs.settings import Settings
+from bookwalk.analysis.spec import AnalysisSpec
+from lob.base.documents import parse_json, parse_toml
 from lob.base.errors import InputError
-from lob.base.options import Labelled
-from lob.base.progress import Progress
+from lob.base.options import MAX_ENTRIES, Labelled
+from lob.base.progress import Progress, portion
 from lob.spec import Date, FileOptions, Levels, Symbol
+
+_LISTS, _MAPS = ("symbols", "by"), ("columns", "aliases")
+
+
+def inline_map(value: Any) -> Any:
+    """A map, or its text in JSON or TOML. A request may not name a file on the server, as a command may."""
+    if not isinstance(value, str):
+        return value
+    if value.lstrip().startswith("{"):
+        return parse_json(value, "the map")
+    if value.strip() and "=" not in value:
+        raise InputError(
+            'Send the map itself, not a file\'s name: as {"time": "ts"}, or as the line time = "ts".'
+        )
+    return parse_toml(value.replace("\r\n", "\n"), "the map")
 
 
 class IngestOptions(Labelled, FileOptions):
@@ -26,7 +42,7 @@ class IngestOptions(Labelled, FileOptions):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        """Said before a long upload, and not after it."""
+        """Refuse a bad option before a long upload, and not after it."""
         from lob.formats.common.calendars import find_calendar
         from lob.formats.common.instruments import parse_zone
         from lob.formats.tables.column_map import read_column_map
@@ -38,7 +54,7 @@ class IngestOptions(Labelled, FileOptions):
         return self
 
     def stored(self) -> dict[str, Any]:
-        """For the ledger. Newer options stay out unless given, so older idempotency keys still fit."""
+        """For the job table. Newer options stay out unless given, so older idempotency keys still fit."""
         unset = {name for name in (*FileOptions.model_fields, "label") if getattr(self, name) is None}
         return self.model_dump(mode="json", exclude=unset)
 
@@ -88,6 +104,50 @@ def run_ingest(attempt: Attempt, settings: Settings, progress: Progress) -> dict
     return (
         Store(settings.home).ingest(*paths, **options, cluster=settings.cluster, progress=progress).to_dict()
     )
+
+
+class PostedAnalysis(AnalysisSpec):
+    """Measure a log of fills against the stored books."""
+
+    fills: list[dict[str, Any]] = Field(
+        min_length=1,
+        max_length=MAX_ENTRIES,
+        description="A row for each fill, under the log's own column names. Send a longer log as a file.",
+    )
+
+
+def spec_from_query(pairs: Sequence[tuple[str, str]]) -> AnalysisSpec:
+    options: dict[str, Any] = {}
+    for name, text in pairs:
+        if name in options:
+            raise InputError(f"The query gives {name!r:.80} twice. Give it once, and a list as A,B.")
+        if name in _LISTS:
+            options[name] = [word.strip() for word in text.split(",") if word.strip()]
+        elif text.strip():
+            options[name] = inline_map(text) if name in _MAPS else text
+    return AnalysisSpec.parse(options)
+
+
+def largest_log() -> int:
+    """In bytes. A function, so that only a server that is sent a log loads pandas."""
+    from bookwalk.analysis.logs.files import MAX_LOG_BYTES
+
+    return MAX_LOG_BYTES
+
+
+def analyse_upload(attempt: Attempt, settings: Settings, progress: Progress) -> dict[str, Any]:
+    from bookwalk.analysis.run import run_analysis
+    from bookwalk.stored_results import keep
+    from lob import Store
+
+    log = upload_folder(settings.home, attempt.id) / LOG
+    if not log.is_file():
+        raise InputError("The worker cannot find the log. Give the server and its workers one workspace.")
+    found = run_analysis(
+        AnalysisSpec.parse(attempt.spec), log, Store(settings.home), portion(progress, 0, 0.9)
+    )
+    progress("Writing the report", 0.9)
+    return keep(found, settings.home)
 
 
 def _import_folder(settings: Settings) -> Path:

@@ -16,7 +16,18 @@ if TYPE_CHECKING:
     from bookwalk.stored_results import FinishedRun
     from lob import Store
 
+
 TaskSpec = CalibrationSpec | TrainingSpec | EvaluationSpec | BacktestSpec | PlanSpec | LqrSpec
+
+
+SPECS: dict[str, type[TaskSpec]] = {
+    "plan": PlanSpec,
+    "calibration": CalibrationSpec,
+    "training": TrainingSpec,
+    "evaluation": EvaluationSpec,
+    "backtest": BacktestSpec,
+    "lqr": LqrSpec,
+}
 
 
 def execute(

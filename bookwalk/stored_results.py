@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from bookwalk import reports
 from bookwalk.planning.plans import Plan
-from bookwalk.repeat_command import command_for
 from bookwalk.runs.files import EPISODES, PRINTED_VERSION, REPORT, RESULT, run_folder, write_result
+from bookwalk.runs.kinds import command_for, kind_of
 from bookwalk.studies.results import Result
-from bookwalk.studies.spec import EvaluationSpec
 from impact.calibration import Calibration
 from lob.base.files import write_text
 from lob.base.version import VERSION
@@ -34,7 +33,7 @@ def write_report(found: FinishedRun, path: str | os.PathLike[str]) -> None:
         found: What `plan`, `calibrate`, `train`, `evaluate`, `backtest` or `analyse` returned.
         path: The file, which is replaced if it exists.
     """
-    write_text(Path(path), _report(found))
+    write_text(Path(path), _report(found, command_for(found.spec)))
 
 
 def keep_run(found: FinishedRun, store: Catalog | None = None) -> str:
@@ -47,20 +46,28 @@ def keep_run(found: FinishedRun, store: Catalog | None = None) -> str:
     Example:
         `bookwalk.keep_run(bookwalk.plan("AMZN", shares="1k", label="Friday"))`
     """
-    own = isinstance(found.spec, EvaluationSpec) and not (found.spec.strategy or found.spec.schedule)
-    return str(keep(found, (store or Catalog()).home, "STRATEGY.py" * own)["run_id"])
+    return str(keep(found, (store or Catalog()).home)["run_id"])
 
 
-def keep(found: FinishedRun, home: Path, own: str = "") -> dict[str, Any]:
-    """Return the run's JSON. Its folder is named after its content, so every door gives the same JSON."""
+def keep(found: FinishedRun, home: Path, strategy_file: str = "") -> dict[str, Any]:
+    """Store the run, and return its JSON. `strategy_file` is as in `command_for`.
+
+    Its id is a hash of what it found, so the command line, the service and Python all give the same JSON.
+    """
     text = json.dumps(
         {"format_version": PRINTED_VERSION, "version": VERSION} | found.to_dict(), allow_nan=False
     )
     folder = run_folder(home, hashlib.sha256(text.encode()).hexdigest()[:16])
+    command = command_for(found.spec, strategy_file)
+    header = {
+        "run_id": folder.name,
+        "run_kind": kind_of(found.spec),
+        "label": found.spec.label,
+        "command": command,
+    }
     try:
-        paths = {key: str(path) for key, path in _write_files(found, home, folder, own).items()}
-        names = {"run_id": folder.name, "label": found.spec.label, "command": command_for(found.spec, own)}
-        document: dict[str, Any] = json.loads(text) | names | paths
+        paths = {key: str(path) for key, path in _write_files(found, home, folder, command).items()}
+        document: dict[str, Any] = json.loads(text) | header | paths
         # Written last: a folder that has it is whole.
         write_result(folder / RESULT, document)
     except OSError:
@@ -71,30 +78,26 @@ def keep(found: FinishedRun, home: Path, own: str = "") -> dict[str, Any]:
     return document
 
 
-def _write_files(found: FinishedRun, home: Path, folder: Path, own: str) -> dict[str, Path]:
+def _write_files(found: FinishedRun, home: Path, folder: Path, command: str) -> dict[str, Path]:
     files = {"report": folder / REPORT}
-    write_text(files["report"], _report(found, own))
-    if isinstance(found, Training):
-        files["policy"] = keep_policy(home, found.policy)
-    elif isinstance(found, Result):
+    write_text(files["report"], _report(found, command))
+    if isinstance(found, Result | Plan):
         files["episodes_file"] = folder / EPISODES
         found.save_episodes(files["episodes_file"])
+    if isinstance(found, Result):
         for fold in (fold for case in found.cases for fold in case.folds):
             for learned in fold.learned.values():
                 keep_policy(home, learned.policy)
-    elif isinstance(found, Plan):
-        files["episodes_file"] = folder / EPISODES
-        found.save_episodes(files["episodes_file"])
+    elif isinstance(found, Training | Plan):
         if isinstance(found.policy, Policy):
             files["policy"] = keep_policy(home, found.policy)
         elif found.policy:
             files["policy"] = folder / "schedule.json"
-            found.save(files["policy"])
+            found.policy.save(files["policy"])
     return files
 
 
-def _report(found: FinishedRun, own: str = "") -> str:
-    command = command_for(found.spec, own)
+def _report(found: FinishedRun, command: str) -> str:
     if isinstance(found, Calibration):
         return reports.calibration_report(found, command)
     if isinstance(found, Training):
@@ -103,6 +106,7 @@ def _report(found: FinishedRun, own: str = "") -> str:
         return reports.backtest_report(found, command)
     if isinstance(found, Plan):
         return reports.plan_report(found, command)
+    # Imported here, since only an analysis needs pandas.
     from bookwalk.analysis.result import Analysis
 
     if isinstance(found, Analysis):

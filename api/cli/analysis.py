@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from api.cli.options import JsonOption, ingesting, open_store, spec_options
-from api.cli.output import exit_on, print_json, print_table, progress_bar, say, warn
+from api.cli.output import exit_on, print_json, print_table, progress_bar, say, terminal_width, warn
 from bookwalk.analysis.spec import ROLES, AnalysisSpec
+from bookwalk.tables import analysis as tables
 from lob.base.errors import InputError
+from lob.instrument import Instrument
 
 if TYPE_CHECKING:
     from bookwalk.analysis.result import Analysis
-    from bookwalk.reports.page import Table
 
 _MOST_ROWS = 12
 
@@ -105,29 +106,18 @@ def _column_map(entries: list[str]) -> dict[str, Any]:
 
 
 def _print_analysis(result: "Analysis") -> None:
-    from bookwalk.reports import analysis_tables as tables
-    from lob.instrument import Instrument
-
     found, orders = result.findings, result.to_frame()
     instruments = {symbol: Instrument(**each) for symbol, each in found["instruments"].items()}
     for line in tables.reading_lines(found["reading"]):
-        say(textwrap.fill(line, 100, subsequent_indent="  "))
+        say(textwrap.fill(line, terminal_width(), subsequent_indent="  "))
     for summary in found["summary"]:
         instrument = instruments[summary["symbols"][0]]
-        _print(tables.parts_table(summary, instrument))
-        _print(tables.liquidity_table(summary))
+        print_table(tables.parts_table(summary, instrument))
+        print_table(tables.liquidity_table(summary))
         for table in tables.group_tables(summary, instrument, _MOST_ROWS):
-            _print(table)
-        _print(tables.order_table("The dearest orders", orders.iloc[summary["dearest"]], instruments))
-        _print(tables.replay_table(summary, instrument))
-    _print(tables.skipped_table(found["skipped"], _MOST_ROWS))
+            print_table(table)
+        print_table(tables.order_table("The dearest orders", orders.iloc[summary["dearest"]], instruments))
+        print_table(tables.replay_table(summary, instrument))
+    print_table(tables.skipped_table(found["skipped"], _MOST_ROWS))
     for paragraph in found["verdict"]:
-        say(f"\n{textwrap.fill(paragraph, 100)}")
-
-
-def _print(table: "Table") -> None:
-    texts = (
-        [cell if isinstance(cell, str) else f"{cell.text} {cell.note}" for cell in row] for row in table.rows
-    )
-    if rows := [[text.replace("−", "-").replace("–", "-") for text in row] for row in texts]:
-        print_table(table.title, table.columns, rows, table.labels)
+        say(f"\n{textwrap.fill(paragraph, terminal_width())}")

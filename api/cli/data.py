@@ -16,7 +16,8 @@ from api.cli.options import (
     spec_options,
     split_commas,
 )
-from api.cli.output import exit_on, print_json, print_table, progress_bar, say, warn
+from api.cli.output import exit_on, print_json, print_rows, progress_bar, say, warn
+from bookwalk.formatting import percent
 from bookwalk.sources import spec_for_source
 from lob.base.errors import InputError
 from lob.fill_spec import FillSpec
@@ -153,7 +154,7 @@ def _print_days(title: str, days: Sequence["Day"]) -> None:
             (_name(day), str(day.date), describe_cover(day), str(day.levels), f"{day.events:,}")
             for day in days
         ]
-        print_table(title, ("symbol", "date", "covers", "levels", "events"), rows, labels=3)
+        print_rows(title, ("symbol", "date", "covers", "levels", "events"), rows, labels=3)
         return
     summaries = []
     for name, group in groupby(days, _name):
@@ -161,7 +162,7 @@ def _print_days(title: str, days: Sequence["Day"]) -> None:
         depths = "/".join(map(str, sorted({day.levels for day in own})))
         events = sum(day.events for day in own)
         summaries.append((name, str(own[0].date), str(own[-1].date), str(len(own)), depths, f"{events:,}"))
-    print_table(title, ("symbol", "from", "to", "days", "levels", "events"), summaries, labels=3)
+    print_rows(title, ("symbol", "from", "to", "days", "levels", "events"), summaries, labels=3)
 
 
 def _print_markets(days: Sequence["Day"]) -> None:
@@ -180,7 +181,7 @@ def _print_markets(days: Sequence["Day"]) -> None:
     ]
     if 0 < len(rows) <= _MOST_DAYS_LISTED:
         columns = ("symbol", "venue", "time zone", "size step", "currency", "multiplier")
-        print_table("Markets", columns, rows, labels=5)
+        print_rows("Markets", columns, rows, labels=5)
 
 
 def _name(day: "Day") -> str:
@@ -193,9 +194,9 @@ def _print_taken(result: "Fill") -> None:
         ("notional", instrument.format_money(result.notional)),
         ("average price", instrument.format_price(result.average_price)),
         ("best price", instrument.format_price(result.best_price)),
-        ("beyond depth", f"{result.beyond_depth:.1%}"),
+        ("beyond depth", percent(result.beyond_depth)),
     ]
-    print_table(_title(result), ("", "value"), rows)
+    print_rows(_title(result), ("", "value"), rows)
 
 
 def _print_resting(result: "RestingFill") -> None:
@@ -209,7 +210,7 @@ def _print_resting(result: "RestingFill") -> None:
         title = (
             f"The first {_MOST_FILLS_LISTED} fills; --json has all" if rows[_MOST_FILLS_LISTED:] else "Fills"
         )
-        print_table(title, ("time", "reason", result.instrument.unit), rows[:_MOST_FILLS_LISTED], labels=2)
+        print_rows(title, ("time", "reason", result.instrument.unit), rows[:_MOST_FILLS_LISTED], labels=2)
 
 
 def _title(result: "Fill | RestingFill") -> str:

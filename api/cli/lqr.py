@@ -1,7 +1,6 @@
 """Commands for the paper's theory: solve an LQR problem, and reproduce the experiments."""
 
 import textwrap
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,15 +8,14 @@ import typer
 from pydantic import Field, create_model
 
 from api.cli.options import JsonOption, ingesting, open_store, spec_options
-from api.cli.output import print_json, print_table, progress_bar, say, warn
+from api.cli.output import print_json, print_rows, progress_bar, say, warn
+from bookwalk.formatting import Document
 from bookwalk.reproduce.spec import ReproductionSpec
 from bookwalk.sources import resolve_sources
 from lob.base.documents import read_json
 from lob.base.errors import InputError
 from lob.base.options import Options
 from policy.lqr.spec import LiquidationSpec, LqrSpec
-
-Document = Mapping[str, Any]
 
 _METHOD = ("method", "start", "step_size", "iterations", "estimator", "radius", "samples", "noise", "seed")
 _MARKET = ("stock", "interval", "beta", "gamma", "sigma")
@@ -119,7 +117,7 @@ def _print_solution(solution: Document) -> None:
     rows = [(t, i, row) for t, step in enumerate(gains) for i, row in enumerate(step)]
     states = range(min(len(gains[0][0]), _MOST_COLUMNS))
     cut = len(rows) > _MOST_ROWS or len(gains[0][0]) > _MOST_COLUMNS
-    print_table(
+    print_rows(
         f"Gains K, for u = -K x{' (the first few; --json has all)' * cut}",
         ("step", "control", *(f"x{state}" for state in states)),
         [(str(t), str(i), *(f"{row[state]:z.6g}" for state in states)) for t, i, row in rows[:_MOST_ROWS]],
@@ -128,7 +126,7 @@ def _print_solution(solution: Document) -> None:
     if solution["schedule"]:
         _print_schedule(solution["schedule"])
     if solution["frontier"]:
-        print_table(
+        print_rows(
             "Efficient frontier, in dollars",
             ("phi", "expected cost", "standard deviation"),
             [
@@ -149,7 +147,7 @@ def _print_schedule(schedule: Document) -> None:
     trades = schedule["trades"]
     assets = range(min(len(trades[0]), _MOST_COLUMNS))
     cut = len(trades) > _MOST_ROWS or len(trades[0]) > _MOST_COLUMNS
-    print_table(
+    print_rows(
         f"Mean shares sold{' (the first few; --json has all)' * cut}",
         ("step", *(f"asset {asset}" for asset in assets)),
         [(str(t), *(f"{row[asset]:z,.1f}" for asset in assets)) for t, row in enumerate(trades[:_MOST_ROWS])],

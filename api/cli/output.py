@@ -7,9 +7,16 @@ import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lob.base.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from bookwalk.tables.model import Table
+
+
+_NARROWEST = 40
+_GAP = 2
 
 
 def print_json(document: Mapping[str, Any]) -> None:
@@ -26,15 +33,7 @@ def say_wrapped(text: str) -> None:
 
 def terminal_width() -> int:
     """Past 100 columns, prose is hard to read."""
-    return min(max(shutil.get_terminal_size().columns, 40), 100)
-
-
-def _wrapped(text: str) -> str:
-    width = terminal_width()
-    return "\n".join(
-        textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
-        for line in text.split("\n")
-    )
+    return min(max(shutil.get_terminal_size().columns, _NARROWEST), 100)
 
 
 def note(text: str) -> None:
@@ -60,43 +59,47 @@ def exit_on(failures: Sequence[str]) -> None:
         sys.exit(1)
 
 
-def print_table(
-    title: str, columns: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1, *, split: bool = False
-) -> None:
-    """The first `labels` columns are text, and the rest numbers. No cell is ever cut short or wrapped.
+def print_rows(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]], labels: int = 1) -> None:
+    """A list that only the terminal shows. It is never split, so each row stays on one line for grep."""
+    from bookwalk.tables.model import Table
 
-    With `split`, the columns that do not fit the terminal go into further tables, which repeat the labels.
+    print_table(Table(title, columns, rows, labels=labels, repeated=len(columns)))
+
+
+def print_table(table: "Table") -> None:
+    """Nothing is printed for a table with no rows. No cell is ever cut short or wrapped.
+
+    Columns that do not fit the terminal go into further tables, which repeat the rows' labels.
     """
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
+    import rich.box
+    import rich.console
+    import rich.table
     from rich.text import Text
 
-    cells = [[_printable(cell, sys.stdout.encoding) for cell in row] for row in rows]
-    console = Console(width=1000)
-    console.print(Text(_printable(_wrapped(f"\n{title}"), sys.stdout.encoding), style="bold"))
-    widths = [max(map(len, column)) + 2 for column in zip(columns, *cells, strict=True)] if split else []
-    for number, shown in enumerate(_column_groups(widths, labels) if split else [range(len(columns))]):
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
+    if not table.rows:
+        return
+    table = table.in_short()
+    headings, *rows = (
+        [_printable(str(text), sys.stdout.encoding) for text in row] for row in (table.columns, *table.rows)
+    )
+    console = rich.console.Console(width=1000)
+    console.print(Text(_printable(_wrapped(f"\n{table.title}"), sys.stdout.encoding), style="bold"))
+    widths = [max(map(len, "\n".join(column).split("\n"))) for column in zip(headings, *rows, strict=True)]
+    for number, shown in enumerate(_column_groups(widths, table.repeated or table.labels)):
+        drawn = rich.table.Table(
+            box=rich.box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1)
+        )
         for place in shown:
-            table.add_column(
-                Text(columns[place]), justify="left" if place < labels else "right", no_wrap=True
+            drawn.add_column(
+                Text(headings[place]), justify="left" if place < table.labels else "right", no_wrap=True
             )
-        for row in cells:
-            table.add_row(*(Text(row[place]) for place in shown if place < len(row)))
+        for row in rows:
+            drawn.add_row(*(Text(row[place]) for place in shown))
         if number:
             console.print()
-        console.print(table)
-
-
-def _column_groups(widths: Sequence[int], labels: int) -> list[Sequence[int]]:
-    groups = [list(range(labels))]
-    for place in range(labels, len(widths)):
-        needed = sum(widths[each] for each in (*groups[-1], place)) - 2
-        if needed > terminal_width() and len(groups[-1]) > labels:
-            groups.append(list(range(labels)))
-        groups[-1].append(place)
-    return list(groups)
+        console.print(drawn)
+    if table.caption:
+        say_wrapped(table.caption)
 
 
 @contextmanager
@@ -115,7 +118,7 @@ def progress_bar() -> Iterator[Progress]:
         yield lambda stage, done: bar.update(task, description=stage, completed=done)
 
 
-class _Notes(logging.Handler):
+class _NoteHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         note(record.getMessage())
 
@@ -123,8 +126,28 @@ class _Notes(logging.Handler):
 def announce_compiling() -> None:
     logger = logging.getLogger("bookwalk.kernels")
     logger.setLevel(logging.INFO)
-    logger.addHandler(_Notes())
+    logger.addHandler(_NoteHandler())
     logger.propagate = False
+
+
+def _wrapped(text: str) -> str:
+    width = terminal_width()
+    return "\n".join(
+        textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
+        for line in text.split("\n")
+    )
+
+
+def _column_groups(widths: Sequence[int], repeated: int) -> list[list[int]]:
+    """The columns of each table. Each has one of its own, even if that is too wide."""
+    room = max(shutil.get_terminal_size().columns, _NARROWEST)
+    groups = [list(range(repeated))]
+    for place in range(repeated, len(widths)):
+        needed = sum(widths[each] + _GAP for each in groups[-1]) + widths[place]
+        if needed > room and len(groups[-1]) > repeated:
+            groups.append(list(range(repeated)))
+        groups[-1].append(place)
+    return groups
 
 
 def _printable(text: str, encoding: str | None) -> str:

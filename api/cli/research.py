@@ -17,9 +17,14 @@ from api.cli.options import (
     split_commas,
 )
 from api.cli.output import exit_on, fail, note, print_json, progress_bar, say, warn
-from api.cli.plan_tables import print_plan
-from api.cli.result_tables import print_results, result_warnings
-from api.cli.tables import print_calibration, print_policies, print_training
+from api.cli.results import (
+    print_calibration,
+    print_plan,
+    print_policies,
+    print_results,
+    print_training,
+    result_warnings,
+)
 from api.tasks import TaskSpec, execute, execute_each
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.sources import resolve_sources, spec_for_source, spec_for_sources
@@ -47,35 +52,6 @@ CoefficientsOption = Annotated[
 ]
 
 
-def run_spec(
-    spec: TaskSpec, store: "Store", cluster: str | None = None, orders: Path | None = None
-) -> dict[str, Any]:
-    with progress_bar() as progress:
-        return execute(spec, store, cluster, progress, then=lambda found: save_orders(found, orders))
-
-
-def save_orders(found: "FinishedRun", path: Path | None) -> None:
-    from bookwalk.planning.plans import Plan
-    from bookwalk.studies.results import Result
-
-    if path and isinstance(found, Result | Plan):
-        found.save_orders(path)
-
-
-def check_table_names(*paths: Path | None) -> None:
-    for path in filter(None, paths):
-        from bookwalk.studies.table_files import require_table_name
-
-        require_table_name(path)
-
-
-def copy_episodes(document: dict[str, Any], path: Path | None) -> None:
-    if path:
-        from bookwalk.studies import exports
-
-        exports.copy_episodes(Path(document["episodes_file"]), path)
-
-
 @spec_options(PlanSpec, skip=("symbol",))
 def plan(
     context: typer.Context,
@@ -92,11 +68,11 @@ def plan(
     reading: dict[str, Any],
 ) -> None:
     """Say what an order will cost, and how to trade it."""
-    check_table_names(episodes, orders)
+    _check_table_names(episodes, orders)
     store = open_store(context)
     spec = spec_for_source(PlanSpec, source, options, store, ingesting(store, reading))
-    document = run_spec(spec, store, orders=orders)
-    copy_episodes(document, episodes)
+    document = _run_spec(spec, store, orders=orders)
+    _copy_episodes(document, episodes)
     if as_json:
         print_json(document)
     else:
@@ -124,13 +100,13 @@ def demo(context: typer.Context, as_json: JsonOption = False) -> None:
     with progress_bar() as progress:
         symbol = load_demo_data(store, progress)
     # Nobody in the generated market trades on information, so resting there would look better than it is.
-    planned = run_spec(PlanSpec.parse({"symbol": symbol, "take_only": True, **DEMO_ORDER}), store)
+    planned = _run_spec(PlanSpec.parse({"symbol": symbol, "take_only": True, **DEMO_ORDER}), store)
     if not as_json:
         typed = " ".join(f"--{key} {value}" for key, value in DEMO_ORDER.items())
         say(f"$ bookwalk plan {symbol} {typed} --take-only\n")
         print_plan(planned)
         say(f"\nReport: {planned['report']}\n\n$ bookwalk backtest {symbol} {typed}")
-    tested = run_spec(BacktestSpec.parse({"symbols": [symbol], **DEMO_ORDER}), store)
+    tested = _run_spec(BacktestSpec.parse({"symbols": [symbol], **DEMO_ORDER}), store)
     if as_json:
         print_json(tested | {"plan": planned})
     else:
@@ -181,7 +157,7 @@ def train(
     from policy.strategies.learned_policy import Policy
 
     store = open_store(context)
-    document = run_spec(
+    document = _run_spec(
         spec_for_source(TrainingSpec, source, options, store, ingesting(store, reading)), store
     )
     if out:
@@ -219,7 +195,7 @@ def evaluate(
     from bookwalk.stored_results import keep
     from bookwalk.studies.strategy_files import choose_strategy
 
-    check_table_names(episodes, orders)
+    _check_table_names(episodes, orders)
     store = open_store(context)
     options, own = choose_strategy(strategy, options, store.home)
     spec = spec_for_source(EvaluationSpec, source, options, store, ingesting(store, reading))
@@ -227,9 +203,9 @@ def evaluate(
         with progress_bar() as progress:
             found = bookwalk.evaluate(spec, store, strategy=own, progress=progress)
             document = keep(found, store.home, strategy)
-            save_orders(found, orders)
+            _save_orders(found, orders)
     else:
-        document = run_spec(spec, store, orders=orders)
+        document = _run_spec(spec, store, orders=orders)
     _show_results(document, as_json, episodes, coefficients)
 
 
@@ -257,7 +233,7 @@ def backtest(
     reading: dict[str, Any],
 ) -> None:
     """Train on the earlier data and report out-of-sample costs on the later."""
-    check_table_names(episodes, orders)
+    _check_table_names(episodes, orders)
     in_file = _read_study(spec) if spec else {}
     axes = {
         str(fold_name(key)): _grid_values(values) for key, _, values in (g.partition("=") for g in grid or [])
@@ -270,15 +246,44 @@ def backtest(
         raise InputError("Say what to backtest: give a SOURCE, or a --spec that lists its symbols.")
     store = open_store(context)
     study = spec_for_sources(BacktestSpec, sources, options, store, ingesting(store, reading, cluster))
-    document = run_spec(study, store, cluster, orders)
+    document = _run_spec(study, store, cluster, orders)
     _show_results(document, as_json, episodes, coefficients)
 
 
+def _run_spec(
+    spec: TaskSpec, store: "Store", cluster: str | None = None, orders: Path | None = None
+) -> dict[str, Any]:
+    with progress_bar() as progress:
+        return execute(spec, store, cluster, progress, then=lambda found: _save_orders(found, orders))
+
+
+def _save_orders(found: "FinishedRun", path: Path | None) -> None:
+    from bookwalk.planning.plans import Plan
+    from bookwalk.studies.results import Result
+
+    if path and isinstance(found, Result | Plan):
+        found.save_orders(path)
+
+
+def _check_table_names(*paths: Path | None) -> None:
+    for path in filter(None, paths):
+        from bookwalk.studies.table_files import require_table_name
+
+        require_table_name(path)
+
+
+def _copy_episodes(document: dict[str, Any], path: Path | None) -> None:
+    if path:
+        from bookwalk.studies import exports
+
+        exports.copy_episodes(Path(document["episodes_file"]), path)
+
+
 def _grid_values(text: str) -> list[str]:
-    """In shares=5,000,10,000 a comma may group digits or part values, so that is refused."""
+    """In shares=5,000,10,000 a comma may group digits or separate values, so that is refused."""
     values = split_commas(text)
     if any(re.fullmatch(r"0\d\d", value) for value in values):
-        raise InputError(f"In a grid, commas part the values of {text!r:.60}. Write 5,000 as 5000 or 5k.")
+        raise InputError(f"In a grid, commas separate the values of {text!r:.60}. Write 5,000 as 5000 or 5k.")
     return values
 
 
@@ -295,7 +300,7 @@ def _read_study(path: Path) -> dict[str, Any]:
 
 
 def _show_results(document: dict[str, Any], as_json: bool, episodes: Path | None, coefficients: bool) -> None:
-    copy_episodes(document, episodes)
+    _copy_episodes(document, episodes)
     if as_json:
         print_json(document)
     else:

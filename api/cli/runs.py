@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from api.cli.options import JsonOption, open_store
-from api.cli.output import print_json, print_table, say, warn
+from api.cli.output import print_json, print_rows, say, warn
+from bookwalk.formatting import count
 from lob.base.errors import InputError
 from lob.base.files import workspace
 from lob.spellings import parse_date
 
 if TYPE_CHECKING:
     from bookwalk.runs.catalog import RunCatalog
-    from bookwalk.runs.run import RunSummary
+    from bookwalk.runs.summary import RunSummary
 
 
 RUN_HELP = "A run's label, or the start of its id."
@@ -61,7 +62,7 @@ def show(context: typer.Context, name: RunArgument, as_json: JsonOption = False)
     else:
         _print_run(run)
         if figures := run.finding.figures:
-            print_table(run.data, ("", "value"), [(name, figure.text) for name, figure in figures.items()])
+            print_rows(run.data, ("", "value"), [(name, figure.text) for name, figure in figures.items()])
         say()
         for title, key in (("Report:", "report"), ("Episodes:", "episodes_file"), ("Policy:", "policy")):
             if document.get(key):
@@ -89,9 +90,7 @@ def compare(
     for title, rows in (("What differs", found.differences), ("Results", found.figures)):
         if rows:
             room = max((_WIDTH - max(map(len, rows))) // len(found.runs) - 2, 20)
-            print_table(
-                title, columns, [(name, *(_cell(text, room) for text in rows[name])) for name in rows]
-            )
+            print_rows(title, columns, [(name, *(_cell(text, room) for text in rows[name])) for name in rows])
     for note in ["No option differs."] * (not found.differences) + found.notes:
         say()
         _wrap(note)
@@ -148,7 +147,7 @@ def delete(
     if as_json:
         print_json({"deleted": deleted})
     else:
-        say(f"Deleted {_count(deleted, 'run' if data is None else 'day')}.")
+        say(f"Deleted {count(deleted, 'run' if data is None else 'day')}.")
 
 
 def _print_run(run: "RunSummary", others: Sequence["RunSummary"] = ()) -> None:
@@ -200,7 +199,7 @@ def _delete_runs(context: typer.Context, names: list[str] | None, before: str | 
             run_id for run_id, time in stored.times().items() if dt.datetime.fromtimestamp(time) < midnight
         ]
     if ids:
-        _confirm(f"Delete {_count(len(ids), 'run')}, with their reports?", yes)
+        _confirm(f"Delete {count(len(ids), 'run')}, with their reports?", yes)
         delete_runs(stored.home, ids)
     return len(ids)
 
@@ -210,9 +209,7 @@ def _delete_days(context: typer.Context, symbol: str, first: str | None, last: s
     # An empty date, from a script's unset variable, must not stand for all of them.
     since, until = (None if text is None else parse_date(text) for text in (first, last))
     days = store.days(symbol, since, until)
-    _confirm(
-        f"Delete {_count(len(days), 'day')} of {days[0].symbol}, {days[0].date} to {days[-1].date}?", yes
-    )
+    _confirm(f"Delete {count(len(days), 'day')} of {days[0].symbol}, {days[0].date} to {days[-1].date}?", yes)
     for day in days:
         store.delete(day)
     return len(days)
@@ -221,7 +218,3 @@ def _delete_days(context: typer.Context, symbol: str, first: str | None, last: s
 def _confirm(question: str, yes: bool) -> None:
     if not yes and sys.stdin and sys.stdin.isatty():
         typer.confirm(question, abort=True, err=True)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

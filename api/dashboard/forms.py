@@ -8,7 +8,7 @@ from api.jobs.user_files import IngestOptions
 from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.runs.options import non_default, spell
-from bookwalk.runs.run import RunSummary
+from bookwalk.runs.summary import RunSummary
 from bookwalk.studies.spec import STRATEGIES, BacktestSpec
 from impact.spec import CalibrationSpec
 from lob.base.options import Options

@@ -21,7 +21,7 @@ from api.http.context import ServerState, Service, read_body
 from api.http.runs import Search
 from api.jobs import space
 from bookwalk.runs.comparison import compare, what_differs
-from bookwalk.runs.run import RunSummary
+from bookwalk.runs.summary import RunSummary
 from lob.base.errors import InputError
 from lob.base.version import VERSION
 from lob.day import Day

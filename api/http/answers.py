@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from api.jobs.folders import POLICY
 from api.jobs.job import JobKind, JobRecord, JobStatus
 from bookwalk.runs.files import EPISODES, REPORT, RESULT
-from bookwalk.runs.run import RunSummary
+from bookwalk.runs.summary import RunSummary
 from bookwalk.studies.trust import Trust
 from impact.estimate import Estimate
 from lob.instrument import Instrument

@@ -12,7 +12,7 @@ from api.http.answers import AnyResult
 from api.http.context import IdempotencyKey, Paging, ServerState, Service, body, documented
 from api.http.submissions import queue_spec
 from api.jobs.folders import delete_runs
-from api.jobs.work import SPECS
+from api.tasks import SPECS
 from bookwalk.runs.comparison import Comparison, compare
 from bookwalk.runs.files import EPISODES, REPORT, run_folder
 from bookwalk.runs.kinds import RunKind

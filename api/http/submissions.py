@@ -28,10 +28,10 @@ from api.jobs.admission import admit, admit_analysis
 from api.jobs.folders import LOG, remove
 from api.jobs.job import JobKind, Submission
 from api.jobs.user_files import PostedAnalysis, largest_log, spec_from_query
-from api.jobs.work import SPECS, title_of
-from api.tasks import TaskSpec
+from api.jobs.work import title_of
+from api.tasks import SPECS, TaskSpec
 from bookwalk.analysis.spec import AnalysisSpec
-from bookwalk.runs.run import name_some
+from bookwalk.runs.options import name_some
 from lob.base.errors import InputError
 from lob.base.options import given
 

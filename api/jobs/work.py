@@ -8,26 +8,17 @@ from api.jobs.folders import POLICY, link_or_copy, output_folder
 from api.jobs.job import Attempt, JobKind
 from api.jobs.settings import Settings
 from api.jobs.user_files import analyse_upload, run_ingest
-from api.tasks import TaskSpec, execute
+from api.tasks import SPECS, TaskSpec, execute
+from bookwalk.formatting import count
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.runs.files import EPISODES, REPORT, RESULT, write_result
-from bookwalk.runs.options import spell
-from bookwalk.runs.run import name_some
+from bookwalk.runs.options import name_some, spell
 from bookwalk.runs.summary import first_notes
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
+from impact.estimate import Estimate
 from impact.spec import CalibrationSpec
 from lob.base.progress import Progress
-from policy.lqr.spec import LqrSpec
 from policy.spec import TrainingSpec
-
-SPECS: dict[JobKind, type[TaskSpec]] = {
-    "plan": PlanSpec,
-    "calibration": CalibrationSpec,
-    "training": TrainingSpec,
-    "evaluation": EvaluationSpec,
-    "backtest": BacktestSpec,
-    "lqr": LqrSpec,
-}
 
 
 def title_of(spec: TaskSpec) -> str:
@@ -76,8 +67,7 @@ def perform(attempt: Attempt, settings: Settings, progress: Progress) -> JobOutp
     for name, path in files.items():
         link_or_copy(path, folder / name)
     write_result(folder / RESULT, document)
-    shared_folder = files[REPORT].parent.name if files else None
-    return JobOutput(outline(attempt.kind, document) | {"files": [RESULT, *files]}, shared_folder)
+    return JobOutput(outline(attempt.kind, document) | {"files": [RESULT, *files]}, document.get("run_id"))
 
 
 def _summary(kind: JobKind, result: dict[str, Any]) -> str:
@@ -85,10 +75,8 @@ def _summary(kind: JobKind, result: dict[str, Any]) -> str:
         days = result["days"]
         symbols = name_some(sorted({day["symbol"] for day in days}))
         events = sum(day["events"] for day in days)
-        return f"Stored {len(days):,} day{'s' * (len(days) != 1)} of {symbols}: {events:,} events."
+        return f"Stored {count(len(days), 'day')} of {symbols}: {events:,} events."
     if kind == "calibration":
-        from impact.estimate import Estimate
-
         estimates = (f"{name} {Estimate(**result[name]):.3g}" for name in ("gamma", "sigma", "beta"))
         return f"{', '.join(estimates)}."
     if kind == "training":

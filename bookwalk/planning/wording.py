@@ -2,8 +2,9 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import partial
 
+from bookwalk.formatting import count, fixed, interval, rough_money, value_and_interval
 from bookwalk.planning.frontier import Point
 from bookwalk.planning.recommendation import Recommendation
 from bookwalk.studies.cases import Case
@@ -61,42 +62,51 @@ def lay_out(title: str, summary: Mapping[str, str], width: int = 80) -> list[str
     return lines
 
 
-def rough_money(amount: float, instrument: Instrument, *, unit: bool = True) -> str:
-    """Cents on a hundred would claim a precision that no estimate has."""
-    if abs(amount) < 100:
-        return instrument.format_money(amount, unit=unit)
-    return instrument.format_money(round(amount), unit=unit).replace(".00", "")
+def not_counted(case: Case, found: Recommendation) -> str:
+    """What the quoted cost leaves out. Empty if there is nothing to say."""
+    instrument, added, items = case.instrument, found.lasting_impact, []
+    if not (case.order.fee or case.order.maker_fee):
+        items.append("fees (give --fee)")
+    if added:
+        ends = _rough_interval(added, instrument)
+        items.append(
+            "any lasting move of the price, which by the fitted gamma would add "
+            f"{rough_money(added.value, instrument)}{f' ({ends})' * bool(ends)}"
+        )
+    elif case.order.own_impact != "full":
+        items.append("any lasting move of the price, which this data cannot measure")
+    return f"Not counted: {', and '.join(items)}." if items else ""
 
 
 def _advice(case: Case, found: Recommendation) -> dict[str, str]:
     name, trades = found.name, sum(size > 0 for size in found.slices)
     own, order, instrument = case.strategies[name], case.order, case.instrument
     paid, twap = own.paid, case.strategies["twap"].paid.value
-    interval = "no interval"
-    if paid.low is not None and paid.high is not None:
-        low, high = (rough_money(end, instrument, unit=False) for end in (paid.low, paid.high))
-        interval = f"95%: {low} to {high}"
+    ends = _rough_interval(paid, instrument)
+    likely = f"95%: {ends}" if ends else "no interval"
     theirs, ours = ("bids", "ask") if order.side == "sell" else ("asks", "bid")
     way = _WAYS[name].format(
-        trades=f"{trades} market order{'s' * (trades > 1)}",
+        trades=count(trades, "market order"),
         interval=format_duration(order.interval),
         theirs=theirs,
         ours=ours,
     )
     deviation, bps = rough_money(own.deviation, instrument), own.per_episode["shortfall_bps"].std()
     return {
-        "Expect to pay": f"{rough_money(paid.value, instrument)} ({interval}), or {_bps(own.paid_bps)}",
-        "Give or take": f"{deviation} ({bps:,.1f} bps), the standard deviation of one order",
+        "Expect to pay": f"{rough_money(paid.value, instrument)} ({likely}), or {_bps(own.paid_bps)}",
+        "Give or take": f"{deviation} ({fixed(bps, 1)} bps), the standard deviation of one order",
         "Trade it by": f"{name}: {way}",
         "Why": _reason(case, name),
         "TWAP pays": _against_twap(case, name, twap),
     }
 
 
+def _rough_interval(amount: Estimate, instrument: Instrument) -> str:
+    return interval(amount, partial(rough_money, instrument=instrument, unit=False))
+
+
 def _bps(bps: Estimate) -> str:
-    style = "z,.2f" if abs(bps.value) < 10 else "z,.1f"
-    interval = "" if bps.low is None or bps.high is None else f" ({bps.low:{style}} to {bps.high:{style}})"
-    return f"{bps.value:{style}} bps{interval}"
+    return value_and_interval(bps, partial(fixed, decimals=2 if abs(bps.value) < 10 else 1), "bps")
 
 
 def _against_twap(case: Case, name: str, paid: float) -> str:
@@ -112,8 +122,11 @@ def _reason(case: Case, name: str) -> str:
     saving = case.strategies[tried].two_sided_saving
     if finding(saving) == "too little data to tell":
         return "there is too little data to tell if a learned policy saves"
-    sure = "is a loss" if finding(saving) == "dearer" else "may be luck" if saving.value > 0 else "is none"
-    return f"{tried}'s saving on it, {saving:z.1%}, {sure}"
+    if finding(saving) == "dearer":
+        return f"{tried} was dearer: a saving of {saving:z.1%}"
+    if saving.value > 0:
+        return f"{tried} saved {saving:z.1%}, which may be luck"
+    return f"{tried} did not beat this: saving {saving:z.1%}"
 
 
 def _refusal(case: Case, limits: Sequence[Point]) -> dict[str, str]:
@@ -124,7 +137,7 @@ def _refusal(case: Case, limits: Sequence[Point]) -> dict[str, str]:
         if point.varies == "size"
     ]
     lines["Largest size"] = ", or ".join(sizes) or "none: the market is too thin for this horizon"
-    lines["This size"] = "fits no longer horizon that this data can test"
+    lines["This size"] = "cannot be priced at any longer horizon that this data can test"
     for point in limits:
         if point.varies == "horizon":
             horizon = format_duration(point.horizon)
@@ -133,7 +146,7 @@ def _refusal(case: Case, limits: Sequence[Point]) -> dict[str, str]:
                 f"{point.steps}"
             )
         elif point.varies == "urgency":
-            lines["Less haste"] = f"will do: --urgency {spell_option('urgency', point.to_dict())}"
+            lines["Less haste"] = f"lets it be priced: --urgency {spell_option('urgency', point.to_dict())}"
     return lines
 
 
@@ -155,31 +168,3 @@ def _trust(case: Case) -> str:
             "within the visible depth" + ", and a small share of the volume" * bool(case.participation)
         ]
     return f"{case.trust}: {', and '.join(reasons)}"
-
-
-def not_counted(case: Case, found: Recommendation) -> str:
-    """What the quoted cost leaves out. Empty if there is nothing to say."""
-    instrument, added, items = case.instrument, found.lasting_impact, []
-    if not (case.order.fee or case.order.maker_fee):
-        items.append("fees (give --fee)")
-    if added:
-        ends = [
-            rough_money(end, instrument, unit=False) for end in (added.low, added.high) if end is not None
-        ]
-        interval = f" ({' to '.join(ends)})" if ends else ""
-        items.append(
-            "any lasting move of the price, which by the fitted gamma would add "
-            f"{rough_money(added.value, instrument)}{interval}"
-        )
-    elif case.order.own_impact != "full":
-        items.append("any lasting move of the price, which this data cannot measure")
-    return f"Not counted: {', and '.join(items)}." if items else ""
-
-
-def point_label(point: Mapping[str, Any], instrument: Instrument) -> str:
-    """The value that a point of the frontier, as JSON, varies."""
-    if point["varies"] == "urgency":
-        return spell_option("urgency", point)
-    if point["varies"] == "size":
-        return instrument.format_size(point["shares"], unit=False)
-    return format_duration(point["horizon"])

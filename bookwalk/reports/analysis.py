@@ -5,17 +5,16 @@ from collections.abc import Mapping
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bookwalk.analysis.findings import FEW_ORDERS, OWN_TRADES, count
+from bookwalk.analysis.findings import FEW_ORDERS, OWN_TRADES
 from bookwalk.analysis.pictures import Picture
 from bookwalk.analysis.result import Analysis
 from bookwalk.analysis.spec import AnalysisSpec
-from bookwalk.reports import analysis_tables as tables
-from bookwalk.reports.analysis_tables import Document
+from bookwalk.formatting import Document, count, fixed, money, percent, size
 from bookwalk.reports.book_chart import Mark, book_chart
 from bookwalk.reports.charts import BLUE, QUIET, draw, name_rows, plot_estimates
-from bookwalk.reports.numbers import fixed, money, percent, with_interval
-from bookwalk.reports.page import Cell, Chart, Section, Table, render_page
-from bookwalk.reports.run_details import record_tables
+from bookwalk.reports.page import Chart, Section, record_tables, render_page
+from bookwalk.tables import analysis as tables
+from bookwalk.tables.model import Cell, Table, with_interval
 from impact.estimate import Estimate
 from lob.instrument import Instrument
 
@@ -131,14 +130,14 @@ def _order_chart(picture: Picture, orders: pd.DataFrame, fills: pd.DataFrame) ->
     kinds = own["liquidity"].replace("unknown", "fill")
     marks = list(map(Mark, kinds, picture.times, own["price"], own["shares"]))
     caption = (
-        f"Arrived {tables.moment(order['time'])}. It cost {money(order['shortfall'], instrument)}, or "
+        f"Arrived {tables.to_the_second(order['time'])}. It cost {money(order['shortfall'], instrument)}, or "
         f"{fixed(order['shortfall_bps'])} bps: {money(order['spread'], instrument)} in spread and "
         f"{money(order['timing'], instrument)} in timing."
         + " Only its first day is drawn."
         * (len(marks) < len(own))
     )
-    size = tables.size(order["shares"], instrument)
-    title = f"{tables.short(order['id'])}: {order['side']} {size} of {order['symbol']}"
+    shares = size(order["shares"], instrument)
+    title = f"{tables.shorten_name(order['id'])}: {order['side']} {shares} of {order['symbol']}"
     return book_chart(title, caption, picture.books, instrument, marks, arrival_mid=order["arrival_mid"])
 
 
@@ -152,8 +151,8 @@ def _assumptions(spec: AnalysisSpec) -> list[str]:
         "The arrival mid is that of the last book stamped before the order's time, or before its first fill "
         "if the log has no such time. Only what was filled is counted.",
         "Quotes, volume and VWAP are those of the stored venue alone.",
-        "Whether a fill took or rested is the log's word, else that of the venue's trade at the same price "
-        "and time, else it is judged by which side of the mid it lay.",
+        "Whether a fill took or rested comes from the log. Failing that, it comes from the venue's trade at "
+        "the same price and time, or else from the side of the mid on which the fill lay.",
         "A replay takes displayed liquidity in up to 11 slices, from the order's arrival to its last fill. "
         f"It fills {spec.latency_ms:g} ms after each decision and pays {fees}. {impact}",
         f"The tuned schedule minimises cost plus a charge for risk, at urgency {spec.urgency:g}, on data "
@@ -166,5 +165,10 @@ def _fits_table(found: Document) -> Table:
     rows = [[fit["symbol"], fit["data"], fixed(fit["half_life"], 0)] for fit in found["fits"][:_MOST_ROWS]]
     caption = "Each order uses the latest fit that ended before it arrived."
     return Table(
-        "What the replays were fitted on", ["Symbol", "Data", "Half-life, s"], rows, caption, 2, True
+        "What the replays were fitted on",
+        ["Symbol", "Data", "Half-life, s"],
+        rows,
+        caption,
+        labels=2,
+        folded=True,
     )

@@ -1,4 +1,4 @@
-"""The pictures of one case of a backtest."""
+"""The charts of one case of a backtest or a plan: its savings, its costs, and three episodes on the book."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
+from bookwalk.formatting import fixed, money, number, percent, typeset
+from bookwalk.reports.book_chart import Mark, book_chart
 from bookwalk.reports.charts import (
     BLUE,
     FAINT,
@@ -19,23 +21,23 @@ from bookwalk.reports.charts import (
     name_rows,
     plot_estimates,
 )
-from bookwalk.reports.numbers import number, percent
-from bookwalk.reports.page import Chart
-from bookwalk.reports.trading import strategy_colours
+from bookwalk.reports.page import Chart, Section
+from bookwalk.reports.training import strategy_colours
 from bookwalk.studies.cases import Case
+from bookwalk.studies.exports import Rerun, rerun
 from bookwalk.studies.sensitivity import Variant
+from bookwalk.tables.costs import PARTS_OF_PAID
 from impact.estimate import Estimate
+from lob.base.errors import InputError
+from lob.day import SECOND
 from lob.spellings import format_clock
+from policy.strategies.audit import Orders
 
-_PARTS = {
-    "liquidity": BLUE,
-    "own_impact": ORANGE,
-    "resting": PALETTE[5],
-    "fees": PURPLE,
-    "selection": PALETTE[4],
-    "risk": FAINT,
-}
+_PART_COLOURS = (BLUE, ORANGE, PALETTE[5], PURPLE, PALETTE[4], *PALETTE[6:])
 _POINTS = 300
+
+
+_EPISODES_TITLE = "Three episodes"
 
 
 def paint_savings(axes: Axes, names: Sequence[str], savings: Sequence[tuple[Estimate, Estimate]]) -> None:
@@ -50,7 +52,7 @@ def paint_savings(axes: Axes, names: Sequence[str], savings: Sequence[tuple[Esti
 
 
 def share_ticks() -> FuncFormatter:
-    return FuncFormatter(lambda share, _: f"{number(round(100 * share, 9), 4, trim=True)}%")
+    return FuncFormatter(lambda share, _: typeset(f"{number(round(100 * share, 9), 4, trim=True)}%"))
 
 
 def rows_height(rows: int) -> float:
@@ -75,7 +77,7 @@ def savings_chart(case: Case, names: Sequence[str]) -> Chart:
             high = max(axes.dataLim.x1, 0)
             axes.set_xlim(edge, high + 0.03 * (high - edge))
             for row, pair in enumerate(savings):
-                if off := [percent(each.value, 0) for each in pair if each.value < edge]:
+                if off := [typeset(percent(each.value, 0)) for each in pair if each.value < edge]:
                     box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
                     axes.text(edge, row, f" ← {', '.join(off)}", color=QUIET, va="center", bbox=box)
         axes.set_xlabel(f"Against {case.benchmark}; to the right is cheaper")
@@ -118,7 +120,7 @@ def breakdown_chart(case: Case, names: Sequence[str]) -> Chart:
 
     def paint(axes: Axes) -> None:
         rows, (lost, gained) = range(len(names)), np.zeros((2, len(names)))
-        for field, colour in _PARTS.items():
+        for field, colour in (*zip(PARTS_OF_PAID, _PART_COLOURS, strict=False), ("risk", FAINT)):
             values = np.array([mean[field] for mean in means])
             if values.any():
                 label = "risk charge, not money" if field == "risk" else field
@@ -190,3 +192,65 @@ def sensitivity_chart(title: str, labels: Sequence[str], variants: Sequence[Vari
     return draw(
         title, "", lambda axes: paint_savings(axes, labels, savings), height=rows_height(max(len(labels), 4))
     )
+
+
+def episodes_section(case: Case, name: str) -> Section:
+    by_cost = np.argsort(case.strategies[name].per_episode["shortfall"], kind="stable").tolist()
+    ranks = {by_cost[0]: "best", by_cost[-1]: "worst", by_cost[len(by_cost) // 2]: "median"}
+    try:
+        charts = {
+            ranks[number]: _episode_chart(case, name, ranks[number], day, place)
+            for day in rerun(case, (name,), np.array(sorted(ranks)))
+            for place, number in enumerate(day.numbers.tolist())
+        }
+    except (InputError, OSError):
+        return Section(
+            _EPISODES_TITLE, "They cannot be drawn, because the market data is no longer stored.", []
+        )
+    lead = (
+        f"The orders of {name} on the historical book, in the episodes with the median, the least and the "
+        "most shortfall. A taking order is drawn at its average price. --orders FILE writes every order and "
+        "fill of every strategy."
+    )
+    return Section(
+        _EPISODES_TITLE, lead, [charts[rank] for rank in ("median", "best", "worst") if rank in charts]
+    )
+
+
+def _episode_chart(case: Case, name: str, rank: str, day: Rerun, place: int) -> Chart:
+    number, orders = day.numbers[place], day.orders[name]
+    start, costs = int(case.starts[number]), case.strategies[name].per_episode
+    margin = max(case.order.horizon // 20, 2)
+    caption = (
+        f"Shortfall {money(costs['shortfall'][number], case.instrument)}, or "
+        f"{fixed(costs['shortfall_bps'][number])} bps, of which the price's moves made "
+        f"{money(costs['timing'][number], case.instrument)}."
+    )
+    return book_chart(
+        f"The {rank} episode: {dt.date.fromordinal(int(case.days[number]))}, {format_clock(start)}",
+        caption,
+        day.tape.books,
+        case.instrument,
+        _marks(orders[orders["episode"] == place]),
+        span=((start - margin) * SECOND, (start + case.order.horizon + margin) * SECOND),
+        arrival_mid=float(case.arrival_mids[number]),
+        wide=rank == "median",
+    )
+
+
+def _marks(orders: Orders) -> list[Mark]:
+    """A resting order's line runs from its arrival to its last fill or cancel."""
+    marks: list[Mark] = []
+    resting = 0
+    for row in orders:
+        kind, time = str(row["kind"]), int(row["time"])
+        if kind == "rest":
+            resting = len(marks)
+            marks.append(Mark("order", time, float(row["limit_price"]), float(row["ordered"]), time))
+        elif kind in ("fill", "cancel"):
+            marks[resting] = marks[resting]._replace(end=time)
+        if row["filled"]:
+            marks.append(
+                Mark("took" if kind == "take" else "rested", time, float(row["price"]), float(row["filled"]))
+            )
+    return marks

@@ -1,37 +1,19 @@
 """The one page that every report fills in. All text is escaped; only a drawn chart goes in as markup."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jinja2
 from markupsafe import Markup
 
+from bookwalk.formatting import typeset
+from bookwalk.tables.model import Cell, Table
 from lob.base.version import VERSION
 
-
-@dataclass(frozen=True)
-class Cell:
-    """A figure with a quieter note, such as its interval. `tone` is "good", "bad" or empty."""
-
-    text: str
-    note: str = ""
-    tone: str = ""
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first `labels` columns hold words and the rest numbers. A `folded` table opens on a click."""
-
-    kind: ClassVar[str] = "table"
-    title: str
-    columns: Sequence[str]
-    rows: Sequence[Sequence[str | Cell]]
-    caption: str = ""
-    labels: int = 1
-    folded: bool = False
+_MOST_INPUTS = 400
 
 
 @dataclass(frozen=True)
@@ -90,11 +72,46 @@ def render_page(
     )
 
 
+def record_tables(options: Mapping[str, Any], inputs: Sequence[Mapping[str, Any]]) -> list[Table]:
+    """`options` is a spec's JSON form, and each of `inputs` a period's."""
+    settings = [[name, _option_text(value)] for name, value in options.items() if value is not None]
+    keys = ("symbol", "date", "window", "levels", "digest")
+    days = list(dict.fromkeys(tuple(str(period[key]) for key in keys) for period in inputs))
+    rest = f"The first {_MOST_INPUTS} of {len(days):,}; the JSON result lists all. " * (
+        len(days) > _MOST_INPUTS
+    )
+    return [
+        Table("Every option", ["Option", "Value"], settings, labels=2, folded=True),
+        Table(
+            "The data that was read",
+            ["Symbol", "Date", "Window", "Levels", "Digest"],
+            days[:_MOST_INPUTS],
+            f"{rest}A day's digest changes if its content does.",
+            labels=5,
+            folded=True,
+        ),
+    ]
+
+
 @functools.cache
 def _template() -> jinja2.Template:
     folder = resources.files(__package__)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters["typeset"] = typeset
     style = Markup((folder / "page.css").read_text("utf-8"))
     return environment.from_string((folder / "page.html").read_text("utf-8"), {"style": style})
+
+
+def _option_text(value: object) -> str:
+    if isinstance(value, Mapping):
+        return (
+            "; ".join(
+                f"{key} = {_option_text(each)}" for key, each in value.items() if each not in (None, [])
+            )
+            or "none"
+        )
+    if isinstance(value, list | tuple):
+        return ", ".join(_option_text(each) for each in value) or "none"
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -7,48 +7,50 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
+from bookwalk.formatting import Document, fixed, rough_money, units
 from bookwalk.planning.frontier import Point
 from bookwalk.planning.plans import Plan
 from bookwalk.planning.recommendation import Recommendation
-from bookwalk.planning.wording import point_label, rough_money
-from bookwalk.reports import case_tables as tables
-from bookwalk.reports.assumptions import case_assumptions
-from bookwalk.reports.case_charts import breakdown_chart
-from bookwalk.reports.case_sections import SAVINGS_EXPLAINED, describe_data, trading_section
+from bookwalk.reports.case import (
+    SAVINGS_EXPLAINED,
+    case_assumptions,
+    describe_data,
+    paid_headline,
+    paid_section,
+    resting_section,
+    trading_section,
+    trust_headline,
+)
+from bookwalk.reports.case_charts import episodes_section
 from bookwalk.reports.charts import BLUE, INK, ORANGE, draw, plot_estimates
-from bookwalk.reports.episode_charts import episodes_section
-from bookwalk.reports.numbers import MISSING, fixed, money, percent, units, with_interval
-from bookwalk.reports.page import Cell, Chart, Section, Table, render_page
-from bookwalk.reports.resting import resting_section
-from bookwalk.reports.run_details import record_tables
+from bookwalk.reports.page import Chart, Section, record_tables, render_page
 from bookwalk.studies.cases import Case
+from bookwalk.tables.costs import ranked, savings_table
+from bookwalk.tables.model import Cell, with_interval
+from bookwalk.tables.plans import frontier_table, point_label, schedule_table
 from policy.spec import BENCHMARK
 
 _RULE = (
     "The rule is fixed in advance: a learned policy is recommended only if the whole 95% interval of its "
-    "two-sided saving lies above zero, and hybrid is asked before reservation. Otherwise it is the tuned "
+    "two-sided saving lies above zero, and hybrid is tested before reservation. Otherwise it is the tuned "
     "schedule. The policy that is saved is refitted on all the data."
 )
 
 
 def plan_report(plan: Plan, command: str) -> str:
     """One HTML document. `command` is the shell line that repeats the run."""
-    case, found = plan.case, plan.recommendation
-    sections = [_frontier(plan)]
+    case, found, document = plan.case, plan.recommendation, plan.to_dict()
+    sections = [_frontier(plan, document)]
     if found:
-        costs: list[Table | Chart] = [
-            tables.paid_table(case),
-            breakdown_chart(case, tables.ranked(case)),
-            tables.costs_table(case),
-        ]
+        by_saving = ranked(document)
         sections = [
-            _slices(found, case),
-            Section("Ways to trade it", "", costs),
-            Section("Why this one", f"{_RULE} {SAVINGS_EXPLAINED}", [tables.savings_table(case)]),
+            _slices(found, case, document),
+            paid_section("Ways to trade it", case, by_saving),
+            Section("Why this one", f"{_RULE} {SAVINGS_EXPLAINED}", [savings_table(by_saving)]),
             *sections,
-            resting_section(case),
+            resting_section(case, document),
             episodes_section(case, found.name),
-            replace(trading_section(case, charts=False), title="What was learned", folded=True),
+            replace(trading_section(case, with_charts=False), title="What was learned", folded=True),
         ]
     return render_page(
         kind="Plan",
@@ -83,19 +85,19 @@ def _verdict(plan: Plan) -> list[str]:
 
 def _headlines(plan: Plan) -> list[tuple[str, Cell]]:
     case = plan.case
-    trust = [("Trust", tables.trust_cell(case))]
+    trust = [("Trust", trust_headline(case))]
     if not plan.recommended:
         return trust
     own = case.strategies[plan.recommended]
     return [
-        ("Expect to pay", tables.paid_cell(own.paid, case, unit=True)),
+        ("Expect to pay", paid_headline(own.paid, case)),
         ("In basis points", with_interval(own.paid_bps, fixed)),
         ("Give or take", Cell(rough_money(own.deviation, case.instrument), "one order's standard deviation")),
         *trust,
     ]
 
 
-def _slices(found: Recommendation, case: Case) -> Section:
+def _slices(found: Recommendation, case: Case, document: Document) -> Section:
     order, instrument, learned = case.order, case.instrument, found.name != BENCHMARK
     seconds = order.interval * np.arange(order.steps + 1)
 
@@ -108,43 +110,15 @@ def _slices(found: Recommendation, case: Case) -> Section:
             axes.vlines(minutes, found.low, found.high, color=INK, linewidth=thin, label="8 orders in 10")
         axes.set(xlabel="Minutes since the order arrived", ylabel=units(instrument))
 
-    left = order.shares - np.cumsum(found.slices)
-    sizes = zip(found.slices, left.tolist(), *([found.low, found.high] * learned), strict=True)
-    rows = [
-        [f"{second:,}", *(instrument.format_size(size, unit=False) for size in own)]
-        for second, own in zip(seconds.tolist(), sizes, strict=True)
-    ]
-    columns = ["Second", units(instrument), "Left", *["1 in 10 is under", "1 in 10 is over"] * learned]
     lead = "Send these as market orders."
     if learned:
         lead = f"{found.name} sizes each order from the book that it sees, so these are means and not orders."
-    table = Table("As a table", columns, rows, labels=0, folded=True)
-    return Section(
-        "Slices to expect", lead, [draw("Size at each step", "", paint, wide=True, height=2.3), table]
-    )
+    chart = draw("Size at each step", "", paint, wide=True, height=2.3)
+    return Section("Slices to expect", lead, [chart, schedule_table(document)])
 
 
-def _frontier(plan: Plan) -> Section:
-    case, rows = plan.case, []
-    for point in (*plan.frontier, *plan.limits):
-        costs: tables.Row = [MISSING] * 3
-        if point.trust != "none":
-            deviation = money(point.deviation, case.instrument, unit=False)
-            costs = [tables.paid_cell(point.paid, case), fixed(point.paid_bps.value), deviation]
-        label = Cell(point_label(point.to_dict(), case.instrument), "yours" * point.own)
-        shares = (percent(point.participation), percent(point.beyond_depth))
-        rows.append([point.varies, label, *costs, *shares, point.trust])
-    unit = case.instrument.money_unit
-    columns = [
-        "Other",
-        "",
-        f"Paid, {unit}",
-        "bps",
-        f"Deviation, {unit}",
-        "Participation",
-        "Beyond depth",
-        "Trust",
-    ]
+def _frontier(plan: Plan, document: Document) -> Section:
+    case = plan.case
     priced = (point for point in plan.frontier if point.trust != "none")
     groups = {varies: list(points) for varies, points in itertools.groupby(priced, lambda each: each.varies)}
     charts = [_trade_off(groups["urgency"], case)] if len(groups.get("urgency", ())) > 1 else []
@@ -156,7 +130,11 @@ def _frontier(plan: Plan) -> Section:
         "cost changes. A longer horizon has more steps of the same interval. Costs are out of sample, and "
         "are left out where the data cannot price the order."
     )
-    return Section("Similar orders", lead, [*charts, Table("", columns, rows, labels=2)])
+    return Section(
+        "Similar orders",
+        lead,
+        [*charts, frontier_table(document, [*document["frontier"], *document["limits"]])],
+    )
 
 
 def _trade_off(points: Sequence[Point], case: Case) -> Chart:

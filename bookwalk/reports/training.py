@@ -1,22 +1,42 @@
-"""The training report."""
+"""The training report, and what it shares with a backtest's: the order, the learning and the policy."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
-from bookwalk.reports.calibration import estimates_table
-from bookwalk.reports.numbers import money, percent
-from bookwalk.reports.page import Cell, Section, render_page
-from bookwalk.reports.run_details import record_tables
-from bookwalk.reports.trading import (
-    describe_order,
-    inventory_chart,
-    learning_chart,
-    policy_table,
-    replay_assumptions,
-)
-from bookwalk.studies.learning_notes import describe_learning
+import numpy as np
+from matplotlib.axes import Axes
+
+from bookwalk.formatting import money, percent, units
+from bookwalk.reports.charts import BLUE, GREEN, INK, ORANGE, PALETTE, PURPLE, QUIET, draw
+from bookwalk.reports.page import Chart, Section, record_tables, render_page
+from bookwalk.tables.fitted import coefficients_table, describe_learning, estimates_table
+from bookwalk.tables.model import Cell, Table
+from lob.instrument import Instrument
 from lob.periods import describe_periods
+from policy.learning.policy_gradient import LearningCurve
 from policy.learning.train import Training
-from policy.spec import BENCHMARK, HYBRID
+from policy.spec import BENCHMARK, HYBRID, Order
+from policy.strategies.learned_policy import Policy
+
+_COLOURS = {
+    HYBRID: PALETTE[4],
+    "reservation": BLUE,
+    "linear": ORANGE,
+    BENCHMARK: INK,
+    "twap": GREEN,
+    "almgren_chriss": PURPLE,
+}
+
+_OWN_IMPACT = {
+    "none": "Own impact is none: the book has fully refilled by our next decision. This is the paper's "
+    "assumption, and gives the lowest costs.",
+    "transient": "Own impact is transient: depth that we took stays missing and comes back at {rate}. Our "
+    "trades leave no lasting move in the price.",
+    "tracked": "Own impact is tracked: what we took at a price stays missing there for as long as the book "
+    "shows it, so no quote is traded with twice. Our trades leave no lasting move in the price.",
+    "full": "Own impact is full: depth that we took comes back at {rate}, and each unit moves the price "
+    "against us for good by the fitted gamma.",
+}
 
 
 def training_report(training: Training, command: str) -> str:
@@ -66,3 +86,83 @@ def training_report(training: Training, command: str) -> str:
         record=record_tables(spec.model_dump(mode="json"), [period.to_dict() for period in training.periods]),
         synthetic=training.synthetic,
     )
+
+
+def describe_order(order: Order, instrument: Instrument) -> str:
+    return f"{order.side} {instrument.format_size(order.shares)} in {order.steps} steps of {order.interval} s"
+
+
+def replay_assumptions(order: Order, instrument: Instrument, *, rests: bool) -> list[str]:
+    rate = f"a half-life of {order.half_life:g} s" if order.half_life else "the fitted half-life"
+    latency = f"{order.latency_ms:g} ms after each decision" if order.latency_ms else "with no latency"
+    maker_fee = order.fee if order.maker_fee is None else order.maker_fee
+    fee = f"Fees are {_fee(order.fee, instrument)}." if order.fee else "No fees are charged."
+    fills = "None of them rests in the queue, and other traders do not react to them."
+    if rests:
+        fills = (
+            f"A resting one joins the back of its queue, and fills by the rule {order.queue}. Other traders "
+            "do not react to either kind."
+        )
+        if maker_fee != order.fee:
+            fee = f"Taking pays {_fee(order.fee, instrument)}, and resting {_fee(maker_fee, instrument)}."
+    return [
+        f"Orders take displayed liquidity from one venue's historical book. {fills}",
+        _OWN_IMPACT[order.own_impact].format(rate=rate),
+        f"Orders fill {latency}. {fee}",
+        f"risk is a penalty for holding inventory, and not money paid: {order.risk:.3g} × the square of the "
+        "inventory, at each step. It is part of cost and neutral cost, but not of shortfall or paid.",
+        "Past the last visible level, the book is taken to continue at its recent typical gap and queue.",
+    ]
+
+
+def strategy_colours(names: Sequence[str]) -> dict[str, str]:
+    """A strategy keeps its colour from chart to chart."""
+    spare = [colour for colour in PALETTE if colour not in _COLOURS.values()]
+    others = [name for name in names if name not in _COLOURS]
+    return _COLOURS | {name: spare[place % len(spare)] for place, name in enumerate(others)}
+
+
+def learning_chart(curves: Mapping[str, LearningCurve], instrument: Instrument) -> Chart:
+    benchmark = next(iter(curves.values())).benchmark_cost
+
+    def paint(axes: Axes) -> None:
+        for kind, curve in curves.items():
+            axes.plot(curve.iterations, curve.costs, color=_COLOURS[kind], label=kind)
+        axes.axhline(benchmark, color=INK, linestyle="--", linewidth=1.1, label=BENCHMARK)
+        # A start far above the end must not flatten the part that matters.
+        ends = [benchmark, *(curve.costs[-1] for curve in curves.values())]
+        low, high = min(benchmark, *(min(curve.costs) for curve in curves.values())), axes.get_ylim()[1]
+        if 0 < 1.3 * max(ends) < high:
+            axes.set_ylim(low - 0.03 * max(ends), 1.3 * max(ends))
+        axes.set(xlabel="Gradient steps", ylabel=f"Mean neutral cost, {instrument.money_unit}")
+
+    return draw("Learning curve", "On training episodes, so in sample.", paint)
+
+
+def learning_table(curves: Mapping[str, LearningCurve], instrument: Instrument) -> Table:
+    notes = [[describe_learning(kind, asdict(curve), instrument)] for kind, curve in curves.items()]
+    return Table("", ["What training added"], notes)
+
+
+def inventory_chart(
+    paths: Mapping[str, Sequence[float]], order: Order, instrument: Instrument, benchmark: str = BENCHMARK
+) -> Chart:
+    """`paths` holds each strategy's mean size before each trade."""
+    colours = strategy_colours(list(paths))
+
+    def paint(axes: Axes) -> None:
+        for name, path in paths.items():
+            style = "--" if name == benchmark else "-"
+            axes.plot(np.arange(len(path)) * order.interval, path, style, color=colours[name], label=name)
+        axes.axhline(0, color=QUIET, linewidth=0.8)
+        axes.set(xlabel="Seconds since the order arrived", ylabel=f"{units(instrument)} left")
+
+    return draw("Inventory paths", "The mean over episodes, before each trade.", paint)
+
+
+def policy_table(policy: Policy, *, folded: bool = False) -> Table:
+    return coefficients_table(policy.kind, policy.id, policy.to_dict()["coefficients"], folded=folded)
+
+
+def _fee(fee: float | str, instrument: Instrument) -> str:
+    return fee if isinstance(fee, str) else f"{fee:g} {instrument.money_unit} per {instrument.one_unit}"

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from bookwalk.reports.case_tables import saving_cell
+from bookwalk.formatting import MISSING, fixed, percent
 from bookwalk.reports.charts import QUIET, draw
-from bookwalk.reports.numbers import MISSING, fixed, percent
-from bookwalk.reports.page import Cell, Chart, Section, Table, render_page
-from bookwalk.reports.run_details import record_tables
+from bookwalk.reports.page import Chart, Section, record_tables, render_page
 from bookwalk.reproduce.books import BookRun
 from bookwalk.reproduce.liquidation import CLOSE_COST, CLOSE_PATH
 from bookwalk.reproduce.reproduction import Reproduction
 from bookwalk.reproduce.scenarios import Curve, Experiment, Plot
+from bookwalk.tables.costs import saving_cell
+from bookwalk.tables.model import Cell, Entry, Table
 from lob.periods import describe_periods
 
 _TONES = {"agrees": "good", "disagrees": "bad", "not comparable": ""}
@@ -81,7 +81,7 @@ def reproduction_report(reproduction: Reproduction, command: str = "bookwalk rep
 
 
 def _section(experiment: Experiment, more: Sequence[Table | Chart] = ()) -> Section:
-    rows: list[list[str | Cell]] = [
+    rows: list[list[Entry]] = [
         [finding.claim, finding.measured, Cell(finding.verdict.capitalize(), tone=_TONES[finding.verdict])]
         for finding in experiment.findings
     ]
@@ -131,14 +131,14 @@ def _book_blocks(books: Sequence[BookRun]) -> list[Table | Chart]:
         return []
     ratios, savings = [], []
     for run in books:
-        names: list[str | Cell] = [run.test.symbol, _TRAINERS[run.trainer]]
+        names: list[Entry] = [run.test.symbol, _TRAINERS[run.trainer]]
         for sample, case in (("In sample", run.train), ("Out of sample", run.test)):
             ratio = case.strategies["linear"].relative_performance
             figures = [fixed(ratio[key], 3) if ratio else MISSING for key in ("mean", "std", "median")]
             periods = describe_periods(case.folds[0].split.test)
             ratios.append([*names, sample, periods, f"{case.episodes:,}", *figures])
         linear = run.test.strategies["linear"]
-        estimates = [saving_cell(each, run.test) for each in (linear.neutral_saving, linear.saving)]
+        estimates = [saving_cell(each, run.test.trust) for each in (linear.neutral_saving, linear.saving)]
         savings.append([*names, *estimates, percent(linear.means["beyond_depth"])])
     return [
         Table(

@@ -11,13 +11,12 @@ from typing import Any
 
 from bookwalk.runs.files import RESULT, RUN_ID, read_result, run_folder
 from bookwalk.runs.kinds import RunKind
-from bookwalk.runs.run import RunSummary
-from bookwalk.runs.summary import summarise
+from bookwalk.runs.summary import RunSummary, summarise
 from lob.base.errors import InputError
 from lob.base.files import write_text
 from lob.base.options import parse_label
 
-# A label that was given afterwards. It lies apart, since running the same again rewrites the result.
+# A label that was given afterwards. It has its own file, since running the same again rewrites the result.
 _LABEL = "label.txt"
 _SHORTEST_ID = 4
 
@@ -27,7 +26,7 @@ class UnknownRun(InputError):
 
 
 class RunCatalog:
-    """Its only state is the workspace's folder, so it sees runs from every door and every release."""
+    """Its only state is the workspace's folder, so it sees every run, whatever made it."""
 
     def __init__(self, home: Path) -> None:
         self.home = home

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bookwalk.runs.run import RunSummary, name_some
+from bookwalk.formatting import MISSING
+from bookwalk.runs.options import name_some
+from bookwalk.runs.summary import RunSummary
 from lob.base.errors import InputError
 
 MOST_RUNS = 12
-ABSENT = "–"
-_ORDER = ("symbols", "side", "shares", "time to finish")
-# `time to finish` and `data` say what these come to.
+_ORDER_OPTIONS = ("symbols", "side", "shares", "time to finish")
+# The rows `time to finish` and `data` already say these.
 _IMPLIED = ("horizon", "from", "to")
 
 
@@ -24,6 +25,14 @@ class Comparison:
     notes: list[str]
 
 
+class ChangedOption(NamedTuple):
+    """`distinguishes` is whether it sets the run apart from another of the same order."""
+
+    name: str
+    text: str
+    distinguishes: bool
+
+
 def compare(runs: Sequence[RunSummary]) -> Comparison:
     """It names no winner: the runs' episodes are not paired, so it has no interval for a difference."""
     runs = list({run.id: run for run in runs}.values())
@@ -31,15 +40,9 @@ def compare(runs: Sequence[RunSummary]) -> Comparison:
         raise InputError(f"Give 2 to {MOST_RUNS} different runs to compare, not {len(runs)}.")
     same_days = len({run.data for run in runs}) == 1
     settings = _rows([_settings(run, same_days) for run in runs])
-    differences = {name: texts for name, texts in settings.items() if len(set(texts) - {ABSENT}) > 1}
+    differences = {name: texts for name, texts in settings.items() if len(set(texts) - {MISSING}) > 1}
     figures = _rows([_figures(run) for run in runs])
     return Comparison(runs, differences, figures, _notes(runs, set(differences)))
-
-
-class ChangedOption(NamedTuple):
-    name: str
-    text: str
-    telling: bool
 
 
 def what_differs(run: RunSummary, others: Sequence[RunSummary] = ()) -> list[ChangedOption]:
@@ -52,7 +55,7 @@ def what_differs(run: RunSummary, others: Sequence[RunSummary] = ()) -> list[Cha
             options.append(
                 ChangedOption(name, text, any(each.get(name) != run.changed.get(name) for each in alike))
             )
-    return sorted(options, key=lambda option: not option.telling)
+    return sorted(options, key=lambda option: not option.distinguishes)
 
 
 def _settings(run: RunSummary, same_days: bool) -> dict[str, str]:
@@ -71,7 +74,7 @@ def _figures(run: RunSummary) -> dict[str, str]:
 
 def _rows(columns: list[dict[str, str]]) -> dict[str, list[str]]:
     names = dict.fromkeys(name for column in columns for name in column)
-    return {name: [column.get(name, ABSENT) for column in columns] for name in names}
+    return {name: [column.get(name, MISSING) for column in columns] for name in names}
 
 
 def _notes(runs: list[RunSummary], differing: set[str]) -> list[str]:
@@ -80,7 +83,7 @@ def _notes(runs: list[RunSummary], differing: set[str]) -> list[str]:
         for caveat in dict.fromkeys(caveat for run in runs for caveat in run.finding.caveats)
     ]
     cautions = {
-        "The orders differ, so compare basis points and not money.": differing & set(_ORDER),
+        "The orders differ, so compare basis points and not money.": differing & set(_ORDER_OPTIONS),
         "The data or the hours differ, so part of any difference is the market's own.": differing
         & {"data", "window", "start", "train_fraction", "kind"},
         "The urgency differs. A run that pays less may do so by holding more price risk.": differing

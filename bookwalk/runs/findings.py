@@ -1,37 +1,67 @@
 """What a stored result found, as one headline and a few figures."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
+from bookwalk.formatting import Document, fixed, percent, plus_minus, value_and_interval
 from bookwalk.runs.kinds import RunKind
 from bookwalk.runs.options import spell
-from bookwalk.runs.run import NO_PRICE, Figure, Finding
+from impact.estimate import Estimate
 from lob.instrument import US_STOCK, Instrument
-
-Document = Mapping[str, Any]
 
 _MOST_CASES = 60
 _LEAST_TRUSTED_FIRST = ("none", "rough", None, "good")
 
 
+NO_PRICE = "No reliable cost"
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One number of a run, with its 95% interval if it has one, and as people read it."""
+
+    value: float | None
+    low: float | None
+    high: float | None
+    text: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`headline` is the cost, or what stands in its place, and `detail` says whose it is.
+
+    `trust` is the lowest of the run's cases, or None where it was not judged. `figures` are for comparisons,
+    and `caveats` say how to read them.
+    """
+
+    headline: str
+    detail: str = ""
+    trust: str | None = None
+    figures: dict[str, Figure] = field(default_factory=dict)
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def priced(self) -> bool:
+        return self.headline != NO_PRICE
+
+    @property
+    def trust_in_words(self) -> str:
+        some = " in some cases" * (self.trust == "none" and self.priced)
+        return f"trust {self.trust}{some}" if self.trust else ""
+
+
 def finding_of(kind: RunKind, document: Document) -> Finding:
-    if kind == "calibration":
-        return _calibration(document)
-    if kind == "analysis":
-        return _analysis(document)
-    if kind == "training":
-        return Finding(f"Policy {document['policy_id']}", "evaluate it on other days for its cost")
-    if kind == "reproduction":
-        return Finding(f"{len(document['findings'])} of the paper's claims measured")
-    cases = cases_of(document)
-    finding = _one_case(cases[0]) if len(cases) == 1 else _many_cases(cases, document["spec"])
-    caveats = {
-        "The data cannot price an order so large for its market.": finding.trust == "none",
-        "It was stored before selection was measured, so its costs leave that out.": "trust" not in cases[0],
-        "No data was held out, so what was fitted is flattered.": not cases[0]["out_of_sample"],
-    }
-    return replace(finding, caveats=tuple(caveat for caveat, applies in caveats.items() if applies))
+    match kind:
+        case "plan" | "backtest" | "evaluation":
+            return _replayed(document)
+        case "analysis":
+            return _analysis(document)
+        case "calibration":
+            return _calibration(document)
+        case "training":
+            return Finding(f"Policy {document['policy_id']}", "evaluate it on other days for its cost")
+        case "reproduction":
+            return Finding(f"{len(document['findings'])} of the paper's claims measured")
 
 
 def cases_of(document: Document) -> list[Document]:
@@ -41,6 +71,17 @@ def cases_of(document: Document) -> list[Document]:
 
 def instrument_of(case: Document) -> Instrument:
     return Instrument(**case["instrument"]) if case.get("instrument") else US_STOCK
+
+
+def _replayed(document: Document) -> Finding:
+    cases = cases_of(document)
+    finding = _one_case(cases[0]) if len(cases) == 1 else _many_cases(cases, document["spec"])
+    caveats = {
+        "The data cannot price an order so large for its market.": finding.trust == "none",
+        "It was stored before selection was measured, so its costs leave that out.": "trust" not in cases[0],
+        "No data was held out, so what was fitted is flattered.": not cases[0]["out_of_sample"],
+    }
+    return replace(finding, caveats=tuple(caveat for caveat, applies in caveats.items() if applies))
 
 
 def _calibration(document: Document) -> Finding:
@@ -72,28 +113,28 @@ def _analysis(document: Document) -> Finding:
 
 
 def _one_case(case: Document) -> Finding:
-    trust, lead = _trust(case), _lead(case)
+    trust, main = _trust(case), _main_strategy(case)
     figures = {}
     if (share := case.get("participation")) is not None:
-        figures["participation"] = Figure(share, None, None, f"{share:,.1%}")
+        figures["participation"] = Figure(share, None, None, percent(share))
     if trust == "none":
-        return Finding(NO_PRICE, _doubt(case), trust, figures)
+        return Finding(NO_PRICE, _why_unpriced(case), trust, figures)
     if case.get("recommended"):
-        figures["recommended"] = Figure(None, None, None, lead)
-    ranked = sorted(case["strategies"], key=lambda name: name != lead)
+        figures["recommended"] = Figure(None, None, None, main)
+    ranked = sorted(case["strategies"], key=lambda name: name != main)
     figures |= {f"{name} pays": _paid(case, name) for name in ranked}
-    if (deviation := case["strategies"][lead].get("deviation")) is not None:
-        text = f"{instrument_of(case).format_money(deviation)} ({lead})"
+    if (deviation := case["strategies"][main].get("deviation")) is not None:
+        text = f"{instrument_of(case).format_money(deviation)} ({main})"
         figures["standard deviation"] = Figure(deviation, None, None, text)
-    detail = lead + _give_or_take(case, lead)
+    detail = main + _give_or_take(case, main)
     if other := next((name for name in ("twap", case["benchmark"]) if name in ranked[1:]), None):
         money = instrument_of(case).format_money(_paid(case, other).value or 0)
         detail += f"; {other} {money}{_give_or_take(case, other)}"
-    if "paid" not in case["strategies"][lead]:
+    if "paid" not in case["strategies"][main]:
         detail += "; without selection"
     if not case["out_of_sample"]:
         detail += "; no data held out"
-    return Finding(_paid(case, lead).text, detail, trust, figures)
+    return Finding(_paid(case, main).text, detail, trust, figures)
 
 
 def _many_cases(cases: list[Document], spec: Document) -> Finding:
@@ -103,8 +144,8 @@ def _many_cases(cases: list[Document], spec: Document) -> Finding:
     for case in cases[:_MOST_CASES]:
         name = " ".join([case["symbol"], *(f"{axis}={spell(axis, case['order'][axis])}" for axis in axes)])
         priced = _trust(case) != "none"
-        figures[f"{name}: {_lead(case)} pays"] = (
-            _paid(case, _lead(case)) if priced else Figure(None, None, None, NO_PRICE.lower())
+        figures[f"{name}: {_main_strategy(case)} pays"] = (
+            _paid(case, _main_strategy(case)) if priced else Figure(None, None, None, NO_PRICE.lower())
         )
     priced_cases = [case for case in cases if _trust(case) != "none"]
     detail = f"{len(cases):,} cases"
@@ -112,14 +153,16 @@ def _many_cases(cases: list[Document], spec: Document) -> Finding:
         return Finding(NO_PRICE, f"in any of {detail}", trust, figures)
     if len(priced_cases) < len(cases):
         detail = f"the {len(priced_cases):,} of {detail} that can be priced"
-    costs = [case["strategies"][_lead(case)].get("paid_bps") for case in priced_cases]
+    costs = [case["strategies"][_main_strategy(case)].get("paid_bps") for case in priced_cases]
     if None in costs:
         return Finding(detail, "see the report", trust, figures)
-    ends = dict.fromkeys(f"{end(cost['value'] for cost in costs):z,.2f}" for end in (min, max))
-    return Finding(f"{' to '.join(ends)} bps", f"{_lead(priced_cases[0])}, over {detail}", trust, figures)
+    ends = dict.fromkeys(fixed(end(cost["value"] for cost in costs)) for end in (min, max))
+    return Finding(
+        f"{' to '.join(ends)} bps", f"{_main_strategy(priced_cases[0])}, over {detail}", trust, figures
+    )
 
 
-def _lead(case: Document) -> str:
+def _main_strategy(case: Document) -> str:
     """The strategy that the run is about. It is never picked by its result, which would flatter."""
     return str(case.get("recommended") or next(iter(case["featured"]), case["benchmark"]))
 
@@ -140,12 +183,12 @@ def _trust(case: Document) -> str | None:
     return None if trust == "good" else trust
 
 
-def _doubt(case: Document) -> str:
+def _why_unpriced(case: Document) -> str:
     shares = {
         "of the market's volume": case.get("participation"),
         "fills beyond the visible depth": _beyond_depth(case),
     }
-    return "; ".join(f"{share:,.0%} {what}" for what, share in shares.items() if (share or 0) >= 0.05)
+    return "; ".join(f"{percent(share, 0)} {what}" for what, share in shares.items() if (share or 0) >= 0.05)
 
 
 def _paid(case: Document, name: str) -> Figure:
@@ -160,8 +203,7 @@ def _paid(case: Document, name: str) -> Figure:
 
 
 def _bps(estimate: Document) -> str:
-    margin = "?" if estimate["high"] is None else f"{estimate['high'] - estimate['value']:,.2f}"
-    return f"{estimate['value']:z,.2f} ± {margin} bps"
+    return f"{plus_minus(Estimate(**estimate), fixed)} bps"
 
 
 def _give_or_take(case: Document, name: str) -> str:
@@ -171,6 +213,4 @@ def _give_or_take(case: Document, name: str) -> str:
 
 
 def _estimate(estimate: Document, show: Callable[[float], str]) -> Figure:
-    value, low, high = (estimate[key] for key in ("value", "low", "high"))
-    span = "" if low is None or high is None else f" ({show(low)} to {show(high)})"
-    return Figure(value, low, high, show(value) + span)
+    return Figure(**estimate, text=value_and_interval(Estimate(**estimate), show))

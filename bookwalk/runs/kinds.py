@@ -1,7 +1,7 @@
-"""The kinds of run that are kept, and each one's spec."""
+"""The kinds of run that are kept: each one's spec, and the shell command that repeats it."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+import shlex
+from typing import Any, Literal, NamedTuple
 
 from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.planning.spec import PlanSpec
@@ -13,27 +13,70 @@ from policy.spec import TrainingSpec
 
 RunKind = Literal["plan", "backtest", "evaluation", "analysis", "training", "calibration", "reproduction"]
 
-SPECS: dict[RunKind, type[Labelled]] = {
-    "plan": PlanSpec,
-    "backtest": BacktestSpec,
-    "evaluation": EvaluationSpec,
-    "analysis": AnalysisSpec,
-    "training": TrainingSpec,
-    "calibration": CalibrationSpec,
-    "reproduction": ReproductionSpec,
-}
-_TELLING_KEYS: dict[str, RunKind] = {
-    "recommended": "plan",
-    "skipped": "analysis",
-    "findings": "reproduction",
-    "learning_curve": "training",
-    "gamma": "calibration",
-}
+
+class RunCommand(NamedTuple):
+    """The command that makes a kind of run, and the spec of its options."""
+
+    name: str
+    spec: type[Labelled]
 
 
-def kind_of(document: Mapping[str, Any]) -> RunKind:
-    """A result's JSON does not name its kind, so its keys tell."""
-    for key, kind in _TELLING_KEYS.items():
-        if key in document:
-            return kind
-    return "evaluation" if "symbol" in document["spec"] else "backtest"
+COMMANDS: dict[RunKind, RunCommand] = {
+    "plan": RunCommand("plan", PlanSpec),
+    "backtest": RunCommand("backtest", BacktestSpec),
+    "evaluation": RunCommand("evaluate", EvaluationSpec),
+    "analysis": RunCommand("analyse", AnalysisSpec),
+    "training": RunCommand("train", TrainingSpec),
+    "calibration": RunCommand("calibrate", CalibrationSpec),
+    "reproduction": RunCommand("reproduce", ReproductionSpec),
+}
+_ARGUMENTS = ("symbol", "symbols", "strategy")
+_UNNAMED_STRATEGY = "STRATEGY.py"
+
+
+def kind_of(spec: Labelled) -> RunKind:
+    return next(kind for kind, command in COMMANDS.items() if isinstance(spec, command.spec))
+
+
+def command_for(spec: Labelled, strategy_file: str = "") -> str:
+    """The shell line that repeats a run, with the options that differ from their defaults.
+
+    `strategy_file` is where an evaluated strategy came from, if the spec cannot name it.
+    """
+    changed = spec.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
+    # A default that was typed may differ from the market's own.
+    changed |= spec.model_dump(
+        mode="json", include={"window", "risk"} & spec.model_fields_set, exclude_none=True
+    )
+    arguments = [changed["symbol"]] if "symbol" in changed else changed.get("symbols", [])
+    if isinstance(spec, EvaluationSpec):
+        unnamed = "schedule" if spec.schedule else _UNNAMED_STRATEGY
+        arguments = [strategy_file or spec.strategy or unnamed, *arguments]
+        # A policy brings its own defaults, so whatever was set must be said.
+        changed |= spec.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    elif isinstance(spec, AnalysisSpec):
+        # A log's name may hold an account number, so results do not keep it.
+        arguments = ["FILLS", *arguments]
+    command = ["bookwalk", COMMANDS[kind_of(spec)].name]
+    options = [word for key, value in changed.items() if key not in _ARGUMENTS for word in _flags(key, value)]
+    if any(word.startswith("-") for word in arguments):
+        return shlex.join([*command, *options, "--", *arguments])
+    return shlex.join([*command, *arguments, *options])
+
+
+def _flags(key: str, value: Any) -> list[str]:
+    """The words that set one option. A map repeats its flag for each entry."""
+    flag = "--alias" if key == "aliases" else f"--{key.replace('_', '-')}"
+    if value is True:
+        return [flag]
+    if key == "columns":
+        texts = [f"{role}={name}" for role, names in value.items() for name in names or [""]]
+    elif key in ("grid", "aliases"):
+        texts = [f"{name}={_as_typed(each)}" for name, each in value.items()]
+    else:
+        texts = [_as_typed(value)]
+    return [word for text in texts for word in (flag, text)]
+
+
+def _as_typed(value: object) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)

@@ -5,16 +5,14 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
-from bookwalk.runs.kinds import SPECS, RunKind
-from bookwalk.runs.run import name_some
+from bookwalk.formatting import Document, count
+from bookwalk.runs.kinds import COMMANDS, RunKind
 from lob.instrument import Instrument
 from lob.spellings import format_duration
 from policy.spec import URGENCIES
 
-Document = Mapping[str, Any]
-
-# A row says these in other words.
-_IN_THE_ROW = ("label", "symbol", "symbols", "from", "to", "shares", "interval", "horizon", "start")
+# A listed run's heading already says these.
+_IN_THE_HEADING = ("label", "symbol", "symbols", "from", "to", "shares", "interval", "horizon", "start")
 _MOST_LISTED = 12
 _DURATIONS = ("interval", "stride", "horizon", "bin")
 _URGENCY_NAMES = {value: name for name, value in URGENCIES.items()}
@@ -31,7 +29,7 @@ def non_default(kind: RunKind, spec: Document) -> dict[str, Any]:
 def changed_options(kind: RunKind, spec: Document) -> dict[str, str]:
     changed = non_default(kind, spec)
     grid = changed.pop("grid", {})
-    hidden = (*_IN_THE_ROW, *["side"] * ("shares" in spec))
+    hidden = (*_IN_THE_HEADING, *["side"] * ("shares" in spec))
     return {
         key: spell(key, value) for key, value in (changed | grid).items() if key not in hidden or key in grid
     }
@@ -82,11 +80,16 @@ def describe_order(spec: Document, order: Document, instrument: Instrument | Non
 
 def describe_log(analysis: Document) -> str:
     orders = len(analysis["orders"]) + len(analysis["skipped"])
-    return f"{orders:,} order{'s' * (orders != 1)} of your own"
+    return f"{count(orders, 'order')} of your own"
+
+
+def name_some(names: list[str]) -> str:
+    """The first three, and how many more there are."""
+    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
 
 
 def _defaults(kind: RunKind) -> dict[str, Any]:
-    fields = SPECS[kind].model_fields.items()
+    fields = COMMANDS[kind].spec.model_fields.items()
     return {
         field.alias or name: to_jsonable_python(field.get_default(call_default_factory=True))
         for name, field in fields

@@ -1,21 +1,63 @@
-"""Read a stored result into its brief form."""
+"""A stored run in brief, as lists and comparisons show it."""
 
 import datetime as dt
 import functools
 import hashlib
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from bookwalk.repeat_command import command_for
+from bookwalk.formatting import Document
 from bookwalk.runs.files import RESULT, damaged, read_result, run_folder
-from bookwalk.runs.findings import cases_of, finding_of, instrument_of
-from bookwalk.runs.kinds import SPECS, RunKind, kind_of
-from bookwalk.runs.options import changed_options, describe_log, describe_order, non_default, used_options
-from bookwalk.runs.run import RunSummary
+from bookwalk.runs.findings import Finding, cases_of, finding_of, instrument_of
+from bookwalk.runs.kinds import COMMANDS, RunKind, command_for
+from bookwalk.runs.options import (
+    changed_options,
+    describe_log,
+    describe_order,
+    name_some,
+    non_default,
+    used_options,
+)
 
 _MOST_NOTES = 10
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    """`order` and `data` are in words. `options` holds every option as it was used, and `changed` those
+    outside the order that differ from their defaults. `digest` identifies the data's content. `files` lists
+    what the run's folder holds. `repeatable` tells whether `spec` alone is enough to run it again.
+    """
+
+    id: str
+    kind: RunKind
+    label: str | None
+    made_at: dt.datetime
+    symbols: list[str]
+    synthetic: bool
+    order: str
+    data: str
+    digest: str
+    options: dict[str, str]
+    changed: dict[str, str]
+    finding: Finding
+    warnings: list[str]
+    failures: list[str]
+    files: list[str]
+    has_policy: bool
+    spec: dict[str, Any]
+    repeatable: bool
+    command: str
+
+    @property
+    def short_id(self) -> str:
+        return self.id[:8]
+
+    @property
+    def subject(self) -> str:
+        """As "AMZN: sell 2,000 shares in 10 min"."""
+        return ": ".join(filter(None, (name_some(self.symbols), self.order))) or "The paper's experiments"
 
 
 @functools.lru_cache(maxsize=4096)
@@ -24,18 +66,24 @@ def summarise(home: Path, run_id: str, changed_ns: int, size: int) -> RunSummary
     path = run_folder(home, run_id) / RESULT
     document = read_result(path, home)
     try:
-        return _run(run_id, dt.datetime.fromtimestamp(changed_ns // 10**9, dt.UTC), document)
+        return _summary(run_id, dt.datetime.fromtimestamp(changed_ns // 10**9, dt.UTC), document)
     except (LookupError, TypeError, ValueError, AttributeError):
         raise damaged(path) from None
 
 
-def _run(run_id: str, made_at: dt.datetime, document: Mapping[str, Any]) -> RunSummary:
-    kind, spec, cases = kind_of(document), document["spec"], cases_of(document)
+def first_notes(notes: list[str]) -> list[str]:
+    """The first few warnings or failures, as text that any database takes."""
+    rest = [f"And {len(notes) - _MOST_NOTES:,} more, in the result."] * (len(notes) > _MOST_NOTES)
+    return [note[:1000].encode(errors="replace").decode() for note in notes[:_MOST_NOTES]] + rest
+
+
+def _summary(run_id: str, made_at: dt.datetime, document: Document) -> RunSummary:
+    kind, spec, cases = document["run_kind"], document["spec"], cases_of(document)
     inputs = [period for case in cases for period in case.get("inputs", ())]
     instruments = {replace(instrument_of(case), symbol="") for case in cases}
     instrument = instruments.pop() if len(instruments) == 1 else None
     order = cases[0].get("order", {}) if len(cases) == 1 else {}
-    own = kind == "evaluation" and not (spec["strategy"] or spec["schedule"])
+    python_strategy = kind == "evaluation" and not (spec["strategy"] or spec["schedule"])
     return RunSummary(
         id=run_id,
         kind=kind,
@@ -56,21 +104,15 @@ def _run(run_id: str, made_at: dt.datetime, document: Mapping[str, Any]) -> RunS
         files=[],
         has_policy=bool(document.get("policy")),
         spec=spec,
-        repeatable=not own and kind not in ("analysis", "reproduction"),
-        command=document.get("command") or _older_command(kind, spec, own),
+        repeatable=not python_strategy and kind not in ("analysis", "reproduction"),
+        command=document.get("command") or _older_command(kind, spec),
     )
-
-
-def first_notes(notes: list[str]) -> list[str]:
-    """The first few warnings or failures, as text that any database takes."""
-    rest = [f"And {len(notes) - _MOST_NOTES:,} more, in the result."] * (len(notes) > _MOST_NOTES)
-    return [note[:1000].encode(errors="replace").decode() for note in notes[:_MOST_NOTES]] + rest
 
 
 def _describe_days(dates: list[str]) -> str:
     return f"{len(dates):,} days, {dates[0]} to {dates[-1]}" if len(dates) > 1 else "".join(dates)
 
 
-def _older_command(kind: RunKind, spec: Mapping[str, Any], own: bool) -> str:
+def _older_command(kind: RunKind, spec: Document) -> str:
     """The first release kept the command in the report alone."""
-    return command_for(SPECS[kind].parse(non_default(kind, spec)), "STRATEGY.py" * own)
+    return command_for(COMMANDS[kind].spec.parse(non_default(kind, spec)))

@@ -18,6 +18,16 @@ from tests.api.processes import PATIENCE, Server
 
 pytestmark = pytest.mark.xdist_group("schema")
 
+# Generated clients name their classes after these.
+SCHEMAS = """
+AnalysedOrder AnalysisResult BacktestSpec CalibrationResult CalibrationSpec CaseResult ChildOrder Comparison
+ComparisonResult Constraint Datasets DecisionSpec Deleted Estimate EvaluationSpec Failure Fault Figure Fill
+FillSpec Finding Fitted FittedImpact Grid Health History ImportSpec IngestResult Instrument Job Jobs
+Labelled Learning LiquidationSpec LqrResult LqrSpec Order OwnOrder PartialFill PastBook PastTrade PlanResult
+PlanSpec Policies PolicyFile PostedAnalysis RestingFill Runs StoredDay StoredPolicy StrategyCosts TrainedOn
+TrainingResult TrainingSpec Upload api__http__answers__Run bookwalk__runs__run__Run
+"""
+
 # Random ids would only ever find 404s. Deletes get the random ones, so that these last.
 CONFIG = """
 [[operations]]
@@ -57,6 +67,10 @@ def stocked(tmp_path_factory):
     queue.engine.dispose()
     with Server(home, slots=0, import_dir=home, max_queue=100_000) as server:
         yield server, job.id, server.get("/v1/policies")["policies"][0]["id"]
+
+
+def test_schemas_keep_the_names_that_they_were_released_under(stocked):
+    assert set(SCHEMAS.split()) <= set(stocked[0].get("/openapi.json")["components"]["schemas"])
 
 
 def test_every_example_in_the_docs_is_accepted(stocked):

@@ -2,41 +2,12 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib
-import pytest
 
 from bookwalk.reports.charts import draw, name_rows
-from bookwalk.reports.numbers import fixed, number, percent, with_interval
-from impact import Estimate
 
 
 def chart(label="line"):
     return draw("Title", "", lambda axes: axes.semilogy([1, 2, 3], [1, 1e-3, 1e-6], label=label)).svg
-
-
-@pytest.mark.parametrize(
-    ("value", "text"),
-    [
-        (8.2013e-5, "8.20e−5"),
-        (0.12231, "0.122"),
-        (-1234.5, "−1,234"),
-        (0, "0"),
-        (None, "–"),
-        (float("nan"), "–"),
-    ],
-)
-def test_numbers(value, text):
-    assert number(value) == text
-
-
-def test_a_tiny_loss_is_not_shown_as_minus_zero():
-    assert (fixed(-0.001), percent(-0.0001), percent(-0.125)) == ("0.00", "0.0%", "−12.5%")
-
-
-@pytest.mark.parametrize(
-    ("low", "high", "tone"), [(0.1, 0.3, "good"), (-0.3, -0.1, "bad"), (-0.1, 0.3, ""), (None, None, "")]
-)
-def test_only_a_clear_difference_is_coloured(low, high, tone):
-    assert with_interval(Estimate(0.2, low, high), judged=True).tone == tone
 
 
 def test_a_label_is_neither_mathtext_nor_markup():

@@ -6,31 +6,33 @@ from dataclasses import replace
 
 from matplotlib.axes import Axes
 
-from bookwalk.reports.assumptions import case_assumptions
-from bookwalk.reports.case_charts import paint_savings, rows_height, share_ticks
-from bookwalk.reports.case_sections import (
+from bookwalk.formatting import Document, fixed
+from bookwalk.reports.case import (
     SAVINGS_EXPLAINED,
     brief_section,
+    case_assumptions,
     describe_data,
     full_sections,
     introduce,
+    paid_headline,
+    trust_headline,
 )
-from bookwalk.reports.case_tables import Row, paid_cell, saving_cell, trust_cell
+from bookwalk.reports.case_charts import paint_savings, rows_height, share_ticks
 from bookwalk.reports.charts import BLUE, INK, PURPLE, draw
-from bookwalk.reports.numbers import MISSING, fixed, money, percent
-from bookwalk.reports.page import Cell, Chart, Section, Table, render_page
-from bookwalk.reports.run_details import record_tables
-from bookwalk.reports.trading import describe_order
+from bookwalk.reports.page import Chart, Section, record_tables, render_page
+from bookwalk.reports.training import describe_order
 from bookwalk.studies.cases import Case
 from bookwalk.studies.results import Result
 from bookwalk.studies.spec import BacktestSpec, case_label
 from bookwalk.studies.verdict import finding, name_cases
+from bookwalk.tables.costs import saving_cell, study_strategy, study_table
+from bookwalk.tables.model import Cell, Table
 
 # A study's page must stay quick to make and to open, so it says less about each case as they grow many.
 _CASES_IN_FULL = 2
 _CASES_NAMED_IN_A_CHART = 30
 _CASES_IN_BRIEF = 100
-_ROWS = 2000
+_MOST_ROWS = 2000
 
 
 def backtest_report(result: Result, command: str) -> str:
@@ -49,7 +51,7 @@ def backtest_report(result: Result, command: str) -> str:
         varied = f"varying {', '.join(axes)}" if axes else describe_order(first.order, first.instrument)
         subtitle = f"{len(cases):,} cases, {varied} · against {first.benchmark}"
         verdict, headlines = _study_verdict(cases, labels), []
-        sections = [_overview(cases, labels), *_details(cases, labels)]
+        sections = [_overview(cases, labels, axes), *_details(cases, labels)]
     if result.failures:
         verdict = [*verdict, f"These results are incomplete. Failed parts: {len(result.failures):,}."]
         sections.insert(0, _failures(result.failures))
@@ -62,7 +64,7 @@ def backtest_report(result: Result, command: str) -> str:
         subtitle=subtitle,
         verdict=verdict,
         headlines=headlines,
-        warnings=name_cases(labels, [case.warnings for case in cases])[:_ROWS],
+        warnings=name_cases(labels, [case.warnings for case in cases])[:_MOST_ROWS],
         sections=sections,
         assumptions=case_assumptions(cases),
         command=command,
@@ -72,7 +74,7 @@ def backtest_report(result: Result, command: str) -> str:
 
 
 def _failures(failures: Sequence[str]) -> Section:
-    rows, many = [[failure] for failure in failures[:_ROWS]], len(failures) > 10
+    rows, many = [[failure] for failure in failures[:_MOST_ROWS]], len(failures) > 10
     table = Table(f"{len(rows):,} messages" if many else "", ["What failed, and why"], rows, folded=many)
     return Section("Failed parts", "", [table])
 
@@ -81,19 +83,19 @@ def _headlines(case: Case) -> list[tuple[str, Cell]]:
     name = (*case.featured, case.benchmark)[0]
     own, savings = case.strategies[name], []
     if case.featured and case.trust != "none":
-        savings.append(("Two-sided saving", saving_cell(own.two_sided_saving, case)))
+        savings.append(("Two-sided saving", saving_cell(own.two_sided_saving, case.trust)))
         # A headline that rests on one model of own impact should not stand alone.
         if worst := case.least_favourable:
-            cell = saving_cell(worst.two_sided_saving, case)
+            cell = saving_cell(worst.two_sided_saving, case.trust)
             change = worst.change(case.order)
             note = f"{cell.note} with {change}" if change else f"{cell.note}, as run"
             savings.append(("Lowest saving tried", replace(cell, note=note)))
-    paid = paid_cell(own.paid, case, unit=True)
+    paid = paid_headline(own.paid, case)
     episodes = Cell(f"{case.episodes:,}", f"independent {case.unit}: {case.units:,}")
     return [
         (f"Paid by {name}", replace(paid, note=f"{paid.note}, or {fixed(own.paid_bps.value)} bps")),
         *savings,
-        ("Trust", trust_cell(case)),
+        ("Trust", trust_headline(case)),
         ("Episodes out of sample" if case.out_of_sample else "Episodes", episodes),
     ]
 
@@ -121,35 +123,14 @@ def _tally(findings: Sequence[str]) -> str:
     return ", ".join(f"{words} in {count:,}" for words, count in Counter(findings).most_common())
 
 
-def _overview(cases: Sequence[Case], labels: Sequence[str]) -> Section:
-    # A default strategy is left out of a case whose data cannot fit it.
-    name = next(
-        each for each in (*cases[0].featured, cases[0].benchmark) if all(each in c.strategies for c in cases)
-    )
-    rows: list[Row] = []
-    for label, case in zip(labels[:_ROWS], cases, strict=False):
-        own = case.strategies[name]
-        rows.append(
-            [
-                label,
-                money(own.paid.value, case.instrument),
-                fixed(own.paid_bps.value),
-                money(case.strategies[case.benchmark].paid.value, case.instrument),
-                saving_cell(own.two_sided_saving, case),
-                percent(case.participation),
-                case.trust,
-                f"{case.episodes:,}",
-                str(len(case.warnings) or MISSING),
-            ]
-        )
-    columns = ["Case", "Paid", "bps", "Benchmark paid", "Two-sided saving", "Participation", "Trust"]
-    caption = f"The first {_ROWS:,} cases; the JSON result holds all." if len(cases) > _ROWS else ""
-    table = Table(
-        f"{name} in each case",
-        [*columns, "Episodes", "Warnings"],
-        rows,
-        caption,
-        folded=len(rows) > _CASES_IN_BRIEF,
+def _overview(cases: Sequence[Case], labels: Sequence[str], axes: Sequence[str]) -> Section:
+    name = study_strategy(cases[0].featured, cases[0].benchmark, [case.strategies for case in cases])
+    table = replace(
+        study_table([_study_row(case, name) for case in cases[:_MOST_ROWS]], axes, name),
+        caption=f"The first {_MOST_ROWS:,} cases; the JSON result holds all."
+        if len(cases) > _MOST_ROWS
+        else "",
+        folded=len(cases) > _CASES_IN_BRIEF,
     )
     trusted = [place for place, case in enumerate(cases) if case.trust != "none"]
     chart = (
@@ -158,6 +139,16 @@ def _overview(cases: Sequence[Case], labels: Sequence[str]) -> Section:
         else []
     )
     return Section("All cases", SAVINGS_EXPLAINED, [table, *chart])
+
+
+def _study_row(case: Case, name: str) -> Document:
+    """The part of a case's JSON that a study's table reads. The whole is slow to make for thousands."""
+    plain = ("symbol", "synthetic", "benchmark", "episodes", "participation", "trust", "warnings")
+    return {key: getattr(case, key) for key in plain} | {
+        "instrument": case.instrument.to_dict(),
+        "order": dict(case.order),
+        "strategies": {each: case.strategies[each].to_dict() for each in (name, case.benchmark)},
+    }
 
 
 def _overview_chart(cases: Sequence[Case], labels: Sequence[str], name: str) -> Chart:

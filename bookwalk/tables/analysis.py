@@ -1,50 +1,38 @@
-"""An analysis's tables, for its report and for the terminal."""
+"""What a log's orders cost, by part, by group and one by one, from an analysis's JSON."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from bookwalk.reports.numbers import MISSING, fixed, money, percent, with_interval
-from bookwalk.reports.page import Cell, Table
+from bookwalk.formatting import MISSING, Document, count, fixed, money, percent, size
+from bookwalk.tables.model import Entry, Table, with_interval
 from impact.estimate import Estimate
 from lob.instrument import Instrument
 
-Document = Mapping[str, Any]
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 _LONGEST_NAME = 60
+# Every analysis is grouped in this many ways, which come before those that the user named.
+_STANDARD_GROUPINGS = 3
 
 
-def bps(estimate: Document | None, *, judged: bool = False) -> Cell | str:
-    if estimate is None:
-        return MISSING
-    if estimate["low"] is None:
-        return fixed(estimate["value"])
-    return with_interval(Estimate(**estimate), fixed, judged=judged)
-
-
-def short(name: str) -> str:
+def shorten_name(name: str) -> str:
     name = " ".join(name.split())
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 
-def moment(time: str) -> str:
+def to_the_second(time: str) -> str:
     return time[:19].replace("T", " ")
-
-
-def size(shares: float, instrument: Instrument) -> str:
-    """A broker may fill a fraction of the market's size step."""
-    whole = abs(shares - instrument.size(shares / instrument.size_step)) < 1e-9 * shares
-    return instrument.format_size(shares) if whole else f"{shares:,.10g} {instrument.unit}"
 
 
 def reading_lines(reading: Document) -> list[str]:
     columns = ", ".join(
-        f"{role} = {' + '.join(map(short, names))}" for role, names in reading["columns"].items()
+        f"{role} = {' + '.join(map(shorten_name, names))}" for role, names in reading["columns"].items()
     )
-    left_out = "; ".join(f"{reason}: {count:,}" for reason, count in reading["left_out"].items())
+    left_out = "; ".join(f"{reason}: {rows:,}" for reason, rows in reading["left_out"].items())
     return [
-        f"Read {reading['fills']:,} fill{'s' * (reading['fills'] != 1)} from {reading['layout']}.",
+        f"Read {count(reading['fills'], 'fill')} from {reading['layout']}.",
         f"Columns: {columns}."
         + f" Not used or kept: {reading['unused_columns']}." * bool(reading["unused_columns"]),
         *[f"Left out as {left_out}."] * bool(left_out),
@@ -53,11 +41,11 @@ def reading_lines(reading: Document) -> list[str]:
 
 
 def parts_table(summary: Document, instrument: Instrument) -> Table:
-    rows: list[list[Cell | str]] = [
-        [name, money(summary[name], instrument, unit=False), bps(summary[f"{name}_bps"])]
+    rows: list[list[Entry]] = [
+        [name, money(summary[name], instrument, unit=False), _bps(summary[f"{name}_bps"])]
         for name in ("spread", "timing", "fees", "shortfall")
     ]
-    rows.append(["against VWAP", "", bps(summary["vwap_shortfall_bps"])])
+    rows.append(["against VWAP", "", _bps(summary["vwap_shortfall_bps"])])
     return Table(
         f"Costs of orders worth {money(summary['value'], instrument)}",
         ["Cost", instrument.money_unit, "bps (95% interval)"],
@@ -71,7 +59,7 @@ def liquidity_table(summary: Document) -> Table:
     kinds = summary["liquidity"]
     horizons = next(iter(kinds.values()))["markouts_bps"]
     rows = [
-        [name, f"{kind['fills']:,}", percent(kind["share"], 0), *map(bps, kind["markouts_bps"].values())]
+        [name, f"{kind['fills']:,}", percent(kind["share"], 0), *map(_bps, kind["markouts_bps"].values())]
         for name, kind in kinds.items()
     ]
     return Table(
@@ -88,7 +76,7 @@ def replay_table(summary: Document, instrument: Instrument, *, judged: bool = Fa
         [
             name,
             f"{found['orders']:,}",
-            bps(found["saving_bps"], judged=judged),
+            _bps(found["saving_bps"], judged=judged),
             money(found["saving"], instrument, unit=False),
             fixed(found["actual_bps"]["value"]),
             fixed(found["shortfall_bps"]["value"]),
@@ -117,8 +105,8 @@ def group_tables(summary: Document, instrument: Instrument, most: int) -> list[T
     """One for each way of grouping that splits the orders, or that the user named."""
     tables = []
     for place, split in enumerate(summary["by"]):
-        groups, column = split["groups"], short(split["column"])
-        if len(groups) < 2 and place < 3:
+        groups, column = split["groups"], shorten_name(split["column"])
+        if len(groups) < 2 and place < _STANDARD_GROUPINGS:
             continue
         title = f"By {column}"
         if len(groups) > most:
@@ -126,9 +114,9 @@ def group_tables(summary: Document, instrument: Instrument, most: int) -> list[T
             groups = sorted(groups, key=lambda group: -group["value"])[:most]
         rows = [
             [
-                short(group["name"]),
+                shorten_name(group["name"]),
                 f"{group['orders']:,}",
-                bps(group["shortfall_bps"]),
+                _bps(group["shortfall_bps"]),
                 *(fixed(group[f"{part}_bps"]["value"]) for part in ("spread", "timing", "fees")),
                 money(group["shortfall"], instrument, unit=False),
                 percent(group["rested"], 0),
@@ -141,14 +129,14 @@ def group_tables(summary: Document, instrument: Instrument, most: int) -> list[T
 
 
 def order_table(
-    title: str, orders: pd.DataFrame, instruments: Mapping[str, Instrument], *, folded: bool = False
+    title: str, orders: "pd.DataFrame", instruments: Mapping[str, Instrument], *, folded: bool = False
 ) -> Table:
     rows = [
         [
-            short(order["id"]),
+            shorten_name(order["id"]),
             order["symbol"],
             f"{order['side']} {size(order['shares'], instruments[order['symbol']])}",
-            moment(order["time"]),
+            to_the_second(order["time"]),
             money(order["shortfall"], instruments[order["symbol"]]),
             *(fixed(order[key]) for key in ("shortfall_bps", "vwap_shortfall_bps", "twap_shortfall_bps")),
             percent(order["participation"], 0),
@@ -157,15 +145,23 @@ def order_table(
     ]
     columns = ["Order", "Symbol", "Size", "Arrived", "Shortfall", "bps", "To VWAP", "twap", "Of volume"]
     caption = "To VWAP is its cost against the period's VWAP, and twap its shortfall when replayed, in bps."
-    return Table(title, columns, rows, caption, labels=4, folded=folded)
+    return Table(title, columns, rows, caption, labels=4, folded=folded, repeated=1)
 
 
 def skipped_table(skipped: Sequence[Document], most: int) -> Table:
     rows = [
-        [short(each["id"]), short(each["symbol"]), moment(each["time"]), each["reason"]]
+        [shorten_name(each["id"]), shorten_name(each["symbol"]), to_the_second(each["time"]), each["reason"]]
         for each in skipped[:most]
     ]
     title = "Skipped orders" + f": the first {most} of {len(skipped):,}; the JSON has all" * (
         len(skipped) > most
     )
     return Table(title, ["Order", "Symbol", "Time", "Reason"], rows, labels=4)
+
+
+def _bps(estimate: Document | None, *, judged: bool = False) -> Entry:
+    if estimate is None:
+        return MISSING
+    if estimate["low"] is None:
+        return fixed(estimate["value"])
+    return with_interval(Estimate(**estimate), fixed, judged=judged)

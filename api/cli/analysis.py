@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from api.cli.options import JsonOption, ingesting, open_store, spec_options
-from api.cli.output import exit_on, print_json, print_table, progress_bar, say, terminal_width, warn
+from api.cli.output import exit_on, print_json, print_table, progress_bar, say, warn
 from bookwalk.analysis.spec import ROLES, AnalysisSpec
 from bookwalk.tables import analysis as tables
 from lob.base.errors import InputError
@@ -109,7 +109,7 @@ def _print_analysis(result: "Analysis") -> None:
     found, orders = result.findings, result.to_frame()
     instruments = {symbol: Instrument(**each) for symbol, each in found["instruments"].items()}
     for line in tables.reading_lines(found["reading"]):
-        say(textwrap.fill(line, terminal_width(), subsequent_indent="  "))
+        say(textwrap.fill(line, 100, subsequent_indent="  "))
     for summary in found["summary"]:
         instrument = instruments[summary["symbols"][0]]
         print_table(tables.parts_table(summary, instrument))
@@ -120,4 +120,4 @@ def _print_analysis(result: "Analysis") -> None:
         print_table(tables.replay_table(summary, instrument))
     print_table(tables.skipped_table(found["skipped"], _MOST_ROWS))
     for paragraph in found["verdict"]:
-        say(f"\n{textwrap.fill(paragraph, terminal_width())}")
+        say(f"\n{textwrap.fill(paragraph, 100)}")

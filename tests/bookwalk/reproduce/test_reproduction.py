@@ -93,5 +93,5 @@ def test_a_diverged_scenario_counts_as_never_arriving():
     problem = paper_problem("4d")
     errors = scenarios.errors_of(problem, lambda: lqr.descend(problem, 0.05, step_size=1.0), 5)
     assert np.isfinite(errors).tolist() == [True] + [False] * 5
-    assert scenarios.describe_arrival(errors[None]) == "0 of 1 scenarios get under 0.01 in 5 iterations"
+    assert scenarios.describe_convergence(errors[None]) == "0 of 1 scenarios get under 0.01 in 5 iterations"
     assert np.isfinite(scenarios.banded("", errors[None]).y).all()

@@ -12,7 +12,7 @@ from bookwalk.formatting import MISSING, fixed, number, percent, price, units
 from bookwalk.reports.charts import BLUE, FAINT, GREEN, INK, ORANGE, QUIET, draw, plot_estimates
 from bookwalk.reports.page import Chart, Section, record_tables, render_page
 from bookwalk.tables.fitted import estimates_table
-from bookwalk.tables.model import Cell, Entry, Table, with_interval
+from bookwalk.tables.model import Cell, CellContent, Table, with_interval
 from impact.calibration import Calibration, SliceEstimates
 from impact.regression import Diagnostics, Rival, signed_power
 from lob.base.arrays import Floats
@@ -107,7 +107,7 @@ def _impact_section(calibration: Calibration) -> Section:
         lead = "gamma needs trades, and this data has none. Order-flow imbalance (OFI) needs only quotes."
         ofi = calibration.ofi
         return Section("Lasting impact", lead, [_quote_flow_chart(calibration, ofi)] if ofi else [])
-    linear: list[Entry] = ["Linear in MFI (the model)", with_interval(calibration.gamma)]
+    linear: list[CellContent] = ["Linear in MFI (the model)", with_interval(calibration.gamma)]
     rows = [[*linear, number(calibration.sigma.value), fixed(calibration.r_squared, 3), MISSING]]
     rivals = {
         "Square root of MFI": calibration.square_root,
@@ -148,7 +148,7 @@ def _compare_fit(name: str, rival: Rival | None) -> str:
 
 def _book_section(calibration: Calibration) -> Section:
     instrument = calibration.instrument
-    rows: list[list[Entry]] = [
+    rows: list[list[CellContent]] = [
         [
             instrument.format_size(cost.shares, unit=False),
             with_interval(cost.replayed),
@@ -204,7 +204,7 @@ def _stability_section(calibration: Calibration) -> Section:
         if any(getattr(part, name) for part in slices)
     ]
     for by, slices in cuts.items():
-        rows: list[list[Entry]] = [
+        rows: list[list[CellContent]] = [
             [
                 part.label,
                 f"{part.bins:,}",

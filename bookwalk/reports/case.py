@@ -21,7 +21,7 @@ from bookwalk.studies.costs import savings_over
 from bookwalk.studies.statistics import find_blocks
 from bookwalk.tables import costs
 from bookwalk.tables.fitted import estimates_table
-from bookwalk.tables.model import Cell, Entry, Table, with_interval
+from bookwalk.tables.model import Cell, CellContent, Table, with_interval
 from impact.estimate import Estimate
 from lob.periods import Period, describe_periods
 from policy.spec import BENCHMARK
@@ -210,7 +210,7 @@ def _calibration_section(case: Case) -> Section:
 
 
 def _spread_table(case: Case, names: Sequence[str]) -> Table:
-    rows: list[list[Entry]] = []
+    rows: list[list[CellContent]] = []
     for name in names:
         result = case.strategies[name]
         cost, ratio = result.per_episode["cost"], result.relative_performance or {}
@@ -225,7 +225,7 @@ def _spread_table(case: Case, names: Sequence[str]) -> Table:
 
 def _folds_table(case: Case) -> Table:
     """What each fold fitted, and what the first featured strategy saved on that fold alone."""
-    rows: list[list[Entry]] = []
+    rows: list[list[CellContent]] = []
     first = 0
     for place, fold in enumerate(case.folds, 1):
         own = slice(first, first + fold.episodes)
@@ -245,7 +245,7 @@ def _folds_table(case: Case) -> Table:
     return Table("Walk-forward folds", columns, rows, caption, labels=3, folded=len(rows) > 12)
 
 
-def _fold_savings(case: Case, episodes: slice) -> Sequence[Entry]:
+def _fold_savings(case: Case, episodes: slice) -> Sequence[CellContent]:
     if not case.featured:
         return [MISSING] * 2
     against, own = (

@@ -13,7 +13,7 @@ from bookwalk.reproduce.liquidation import CLOSE_COST, CLOSE_PATH
 from bookwalk.reproduce.reproduction import Reproduction
 from bookwalk.reproduce.scenarios import Curve, Experiment, Plot
 from bookwalk.tables.costs import saving_cell
-from bookwalk.tables.model import Cell, Entry, Table
+from bookwalk.tables.model import Cell, CellContent, Table
 from lob.periods import describe_periods
 
 _TONES = {"agrees": "good", "disagrees": "bad", "not comparable": ""}
@@ -81,7 +81,7 @@ def reproduction_report(reproduction: Reproduction, command: str = "bookwalk rep
 
 
 def _section(experiment: Experiment, more: Sequence[Table | Chart] = ()) -> Section:
-    rows: list[list[Entry]] = [
+    rows: list[list[CellContent]] = [
         [finding.claim, finding.measured, Cell(finding.verdict.capitalize(), tone=_TONES[finding.verdict])]
         for finding in experiment.findings
     ]
@@ -131,7 +131,7 @@ def _book_blocks(books: Sequence[BookRun]) -> list[Table | Chart]:
         return []
     ratios, savings = [], []
     for run in books:
-        names: list[Entry] = [run.test.symbol, _TRAINERS[run.trainer]]
+        names: list[CellContent] = [run.test.symbol, _TRAINERS[run.trainer]]
         for sample, case in (("In sample", run.train), ("Out of sample", run.test)):
             ratio = case.strategies["linear"].relative_performance
             figures = [fixed(ratio[key], 3) if ratio else MISSING for key in ("mean", "std", "median")]

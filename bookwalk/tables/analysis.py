@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from bookwalk.formatting import MISSING, Document, count, fixed, money, percent, size
-from bookwalk.tables.model import Entry, Table, with_interval
+from bookwalk.tables.model import CellContent, Table, with_interval
 from impact.estimate import Estimate
 from lob.instrument import Instrument
 
@@ -41,7 +41,7 @@ def reading_lines(reading: Document) -> list[str]:
 
 
 def parts_table(summary: Document, instrument: Instrument) -> Table:
-    rows: list[list[Entry]] = [
+    rows: list[list[CellContent]] = [
         [name, money(summary[name], instrument, unit=False), _bps(summary[f"{name}_bps"])]
         for name in ("spread", "timing", "fees", "shortfall")
     ]
@@ -159,7 +159,7 @@ def skipped_table(skipped: Sequence[Document], most: int) -> Table:
     return Table(title, ["Order", "Symbol", "Time", "Reason"], rows, labels=4)
 
 
-def _bps(estimate: Document | None, *, judged: bool = False) -> Entry:
+def _bps(estimate: Document | None, *, judged: bool = False) -> CellContent:
     if estimate is None:
         return MISSING
     if estimate["low"] is None:

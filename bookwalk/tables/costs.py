@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from bookwalk.formatting import MISSING, Document, fixed, money, percent, plus_minus
 from bookwalk.studies.spec import case_label, spell_option
-from bookwalk.tables.model import Cell, Column, Entry, Table, tabulate, with_interval, with_margin
+from bookwalk.tables.model import Cell, CellContent, Column, Table, tabulate, with_interval, with_margin
 from impact.estimate import Estimate
 from lob.instrument import Instrument
 
@@ -207,7 +207,7 @@ def study_table(cases: Sequence[Document], axes: Sequence[str], name: str) -> Ta
     def paid(case: Document, strategy: str) -> str:
         return money(case["strategies"][strategy]["paid"]["value"], Instrument(**case["instrument"]))
 
-    def saving(case: Document) -> Entry:
+    def saving(case: Document) -> CellContent:
         cell = saving_cell(Estimate(**case["strategies"][name]["two_sided_saving"]), case["trust"])
         return replace(cell, short=MISSING) if case["trust"] == "none" else cell
 

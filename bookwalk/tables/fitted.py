@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from bookwalk.formatting import MISSING, Document, fixed, money, percent
-from bookwalk.tables.model import Column, Entry, Table, tabulate, with_interval
+from bookwalk.tables.model import CellContent, Column, Table, tabulate, with_interval
 from lob.instrument import Instrument
 from policy.spec import HYBRID
 
@@ -34,7 +34,7 @@ _four_digits = "{:z.4g}".format
 def estimates_table(model: "ImpactModel", subject: str = "") -> Table:
     """`subject` names the data in a terminal, where the table stands alone."""
 
-    def estimate(row: Document) -> Entry:
+    def estimate(row: Document) -> CellContent:
         measured = row["name"] != "gamma" or model.has_gamma
         return with_interval(model.estimates[row["name"]], _four_digits) if measured else MISSING
 

@@ -21,7 +21,7 @@ class Cell:
     short: str | None = None
 
 
-Entry = str | Cell
+CellContent = str | Cell
 
 
 class Column(NamedTuple):
@@ -32,7 +32,7 @@ class Column(NamedTuple):
 
     heading: str | None
     short: str | None
-    entry: Callable[[Document], Entry]
+    entry: Callable[[Document], CellContent]
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Table:
     kind: ClassVar[str] = "table"
     title: str
     columns: Sequence[str | Column]
-    rows: Sequence[Sequence[Entry]]
+    rows: Sequence[Sequence[CellContent]]
     caption: str = ""
     labels: int = 1
     folded: bool = False
@@ -75,7 +75,7 @@ class Table:
         )
 
 
-def tabulate(items: Iterable[Document], *columns: Column) -> tuple[Sequence[Column], list[list[Entry]]]:
+def tabulate(items: Iterable[Document], *columns: Column) -> tuple[Sequence[Column], list[list[CellContent]]]:
     """A table's `columns` and `rows`, with a row for each item."""
     return columns, [[column.entry(item) for column in columns] for item in items]
 
@@ -93,7 +93,7 @@ def with_margin(estimate: Estimate, show: Formatter, *, judged: bool = False) ->
     return replace(with_interval(estimate, show, judged=judged), short=plus_minus(estimate, show))
 
 
-def _short(entry: Entry) -> str:
+def _short(entry: CellContent) -> str:
     cell = Cell(entry) if isinstance(entry, str) else entry
     text = " ".join(filter(None, (cell.text, cell.note))) if cell.short is None else cell.short
     # A terminal may have only ASCII.

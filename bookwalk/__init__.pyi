@@ -14,7 +14,6 @@ from lob import RestingFill as RestingFill
 from lob import Store as Store
 from lob import SyntheticMarket as SyntheticMarket
 from lob import export_table as export_table
-from lob import fill as fill
 from lob import read_lobster as read_lobster
 from policy import ChildOrder as ChildOrder
 from policy import DecisionSpec as DecisionSpec
@@ -53,6 +52,7 @@ from .planning.spec import PlanSpec as PlanSpec
 from .shortcuts import backtest as backtest
 from .shortcuts import calibrate as calibrate
 from .shortcuts import evaluate as evaluate
+from .shortcuts import fill as fill
 from .shortcuts import ingest as ingest
 from .shortcuts import plan as plan
 from .shortcuts import train as train

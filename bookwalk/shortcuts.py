@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import impact
+import lob
 import policy
 from bookwalk.planning.planner import make_plan
 from bookwalk.planning.plans import Plan
@@ -18,7 +19,7 @@ from bookwalk.studies import evaluation
 from bookwalk.studies.results import Result
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from bookwalk.studies.strategy_files import ScheduleFile, choose_strategy
-from lob import Ingested, InputError, Store
+from lob import Fill, FillSpec, Ingested, InputError, RestingFill, Store
 from lob.base.options import given
 from lob.base.progress import Progress, silent
 from lob.spec import FileOptions
@@ -38,6 +39,23 @@ def ingest(*paths: Any, store: Store | None = None, **options: Any) -> Ingested:
         `bookwalk.ingest("rebar/", timezone="Asia/Shanghai", multiplier=10, currency="CNY")`
     """
     return (store or Store()).ingest(*paths, **options)
+
+
+def fill(
+    spec: FillSpec | Source | None = None, store: Store | None = None, **options: Any
+) -> Fill | RestingFill:
+    """Walk a stored or a posted book with one market order or, with `rest`, follow one resting order.
+
+    Args:
+        spec: A stored symbol, a path to ingest first, or a `FillSpec`. A posted book needs none.
+        store: The market data. Default: the workspace's.
+        **options: The fields of `FillSpec`, of which `shares` is required, and of `FileOptions` for a path.
+
+    Example:
+        `bookwalk.fill("AMZN", at="2012-06-21T10:00:00", shares=500).average_price`
+    """
+    store = store or Store()
+    return lob.fill(build_spec(FillSpec, spec, options, store), store)
 
 
 def plan(
@@ -166,8 +184,13 @@ def backtest(
 
 
 def build_spec(kind: type[Spec], source: Any, options: dict[str, Any], store: Store) -> Spec:
-    """`source` is a spec of this kind, whose fields `options` replace, or else the data to run it on."""
-    options = {"from" if key == "from_" else key: value for key, value in options.items()}
+    """`source` is a spec of this kind, whose fields `options` replace, or else the data to run it on.
+
+    With no source, the options are the whole spec.
+    """
+    options = {key[:-1] if key in ("from_", "for_") else key: value for key, value in options.items()}
+    if source is None:
+        return kind.parse(options)
     if isinstance(source, kind):
         return kind.parse(source.model_dump(exclude_unset=True) | options) if options else source
     ingest = ingesting(store, options)

@@ -190,9 +190,6 @@ def fill(spec: FillSpec, store: Store | None = None) -> Fill | RestingFill:
     Args:
         spec: The order, and the book or its moment.
         store: The market data. Default: the workspace's.
-
-    Example:
-        `fill(FillSpec(symbol="AMZN", at="2012-06-21T10:00:00", shares=500)).average_price`
     """
     day = None
     if spec.symbol and spec.at:

@@ -1,8 +1,7 @@
 """The arguments and options that commands share. Most are made from a spec, so the two cannot differ."""
 
 import inspect
-import typing
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
@@ -10,7 +9,7 @@ from pydantic.fields import FieldInfo
 
 from api.cli.output import fail, progress_bar, warn
 from bookwalk.sources import Ingest
-from lob.base.options import Options
+from lob.base.options import Options, annotation_parts
 from lob.spec import FileOptions, Selection
 from policy.spec import Learning, OrderOptions
 
@@ -111,7 +110,7 @@ def ingesting(store: "Store", reading: dict[str, Any], cluster: str | None = Non
 
 
 def _value(field: FieldInfo, typed: Any) -> Any:
-    return split_commas(typed) if list in _kinds(field.annotation) else typed
+    return split_commas(typed) if list in annotation_parts(field.annotation) else typed
 
 
 def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
@@ -143,14 +142,7 @@ def _panel(name: str) -> str | None:
 
 
 def _metavar(field: FieldInfo) -> str:
-    kinds = list(_kinds(field.annotation))
+    kinds = list(annotation_parts(field.annotation))
     if Literal in kinds:
         return "|".join(kind for kind in kinds if isinstance(kind, str))
     return "A,B" if list in kinds else "N" if int in kinds else "X" if float in kinds else "NAME"
-
-
-def _kinds(annotation: Any) -> Iterator[Any]:
-    """Every type and literal that an annotation is built from."""
-    yield typing.get_origin(annotation) or annotation
-    for inner in typing.get_args(annotation):
-        yield from _kinds(inner)

@@ -1,8 +1,7 @@
 """The forms' fields, taken from the specs so that defaults and help cannot drift from them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal
 
 from api.jobs.user_files import IngestOptions
 from bookwalk.analysis.spec import AnalysisSpec
@@ -11,7 +10,7 @@ from bookwalk.runs.options import non_default, spell
 from bookwalk.runs.summary import RunSummary
 from bookwalk.studies.spec import STRATEGIES, BacktestSpec
 from impact.spec import CalibrationSpec
-from lob.base.options import Options
+from lob.base.options import Options, annotation_parts
 from policy.spec import URGENCIES
 
 
@@ -90,16 +89,10 @@ _WITHOUT_A_FIELD = (
 )
 
 
-def _kinds(annotation: Any) -> Iterator[Any]:
-    yield get_origin(annotation) or annotation
-    for inner in get_args(annotation):
-        yield from _kinds(inner)
-
-
 def _inputs(spec: type[Options]) -> dict[str, FormField]:
     inputs = {}
     for name, field in spec.model_fields.items():
-        key, kinds = field.alias or name, list(_kinds(field.annotation))
+        key, kinds = field.alias or name, list(annotation_parts(field.annotation))
         unset = field.is_required() or field.default_factory or field.default is None
         default = "" if unset else str(field.default).removesuffix(".0")
         choices = tuple(kind for kind in kinds if isinstance(kind, str))

@@ -6,8 +6,8 @@ What is wrong with an option is said in our own words, since pydantic's speak of
 import difflib
 import json
 import unicodedata
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Self, get_args
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, Self, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler, ValidationError
 from pydantic_core import CoreSchema
@@ -233,3 +233,10 @@ def _stop_at_first_fault(schema: Any) -> None:
     for inner in schema.values() if isinstance(schema, dict) else schema:
         if isinstance(inner, dict | list):
             _stop_at_first_fault(inner)
+
+
+def annotation_parts(annotation: Any) -> Iterator[Any]:
+    """Every type and literal that an annotation is built from."""
+    yield get_origin(annotation) or annotation
+    for inner in get_args(annotation):
+        yield from annotation_parts(inner)

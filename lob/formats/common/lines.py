@@ -8,13 +8,16 @@ import numpy as np
 from lob.base.arrays import Bytes
 from lob.base.documents import detect_encoding
 from lob.base.errors import InputError
-from lob.formats.common.scanning import MARGIN, count_lines
+from lob.base.jit import lean_kernel
 from lob.formats.common.sources import Stream
 
+# Zero bytes on both sides of a block's text, so that a kernel's wide loads stay inside the array.
+MARGIN = 64
 # Small enough to be parsed while it is still in the processor's cache.
 BLOCK_BYTES = 1 << 20
 # A row of 1,000 levels is about 30 KB.
 MAX_LINE_BYTES = 256 << 10
+_LINE_FEED = ord("\n")
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ class Lines:
             return self.next_block()
         padded = buffer[: end + MARGIN]
         padded[:MARGIN] = padded[end:] = 0
-        block = Block(padded, self._line, count_lines(padded))
+        block = Block(padded, self._line, _count_lines(padded))
         self._line += block.lines
         return block
 
@@ -103,3 +106,15 @@ class Lines:
             f"{self._name}, line {self._line}: the line is over the limit of {MAX_LINE_BYTES >> 10} KB, "
             "so this is not market data. Check the file."
         )
+
+
+@lean_kernel
+def _count_lines(padded: Bytes) -> int:
+    """A run of fixed length, counted in one byte, compiles to vector instructions."""
+    lines = 0
+    for start in range(MARGIN, len(padded) - MARGIN, MARGIN):
+        in_run = np.uint8(0)
+        for offset in range(MARGIN):
+            in_run = np.uint8(in_run + (padded[np.uint64(start + offset)] == _LINE_FEED))
+        lines += np.int64(in_run)  # type: ignore[assignment]
+    return lines

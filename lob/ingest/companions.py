@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 
 from lob.base.errors import InputError
+from lob.base.sources import Source
 from lob.formats.binance import recognition as binance
 from lob.formats.binance.ingest import ingest_binance
 from lob.formats.common.archives import printable
-from lob.formats.common.sources import Source
 from lob.formats.databento.ingest import ingest_databento, recognises_columns
 from lob.formats.tables.cells import open_table
 from lob.formats.tables.column_map import ColumnMap

@@ -11,10 +11,10 @@ import numpy as np
 
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
+from lob.base.lines import Block
 from lob.base.parallel import cores
 from lob.day import Events
-from lob.formats.common.lines import Block
-from lob.formats.common.sources import Source
+from lob.formats.databento.ingest import Source
 from lob.formats.lobster.pairs import Pair
 from lob.formats.lobster.reading import LobsterFile, PairCheck, ParsedRows, in_time_order, unequal_rows
 from lob.ingest.discovery import discover

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from lob.base.documents import decode_leniently
 from lob.formats.common.intake import Intake
-from lob.formats.common.parquet import PARQUET
-from lob.formats.common.sources import Source
+from lob.formats.databento.ingest import Source
 from lob.formats.lobster.pairs import PATTERN
+from lob.tables.files import PARQUET
 
 FORMATS = (
     f"Bookwalk reads LOBSTER files named like {PATTERN}, Nasdaq ITCH 5.0, Databento, Tardis, recorded "

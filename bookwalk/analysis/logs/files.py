@@ -17,7 +17,7 @@ from bookwalk.analysis.logs.sheet import HEADER_SEARCH, Rows, Sheet, best_header
 from bookwalk.analysis.spec import AnalysisSpec
 from lob.base.documents import detect_encoding
 from lob.base.errors import InputError
-from lob.formats.common.sources import Source
+from lob.base.sources import Source
 
 MAX_LOG_BYTES = 512 << 20
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}

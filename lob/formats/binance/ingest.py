@@ -11,6 +11,7 @@ import numpy as np
 
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
+from lob.base.sources import Source
 from lob.day import SECOND
 from lob.formats.binance.messages import (
     AFTER,
@@ -40,7 +41,6 @@ from lob.formats.common.coins import coin_instrument
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.level_updates import LevelBook, LevelUpdates
 from lob.formats.common.snapshots import Opener, Recording, executions, record
-from lob.formats.common.sources import Source
 from lob.formats.common.trading_days import LATEST
 from lob.spellings import first_few
 

@@ -8,8 +8,8 @@ import numpy as np
 from lob.base.arrays import Bools, Bytes, Floats, Ints
 from lob.base.errors import InputError
 from lob.base.jit import lean_kernel
+from lob.base.sources import Stream
 from lob.formats.common.scanning import byte_at, scan_decimal, scan_whole
-from lob.formats.common.sources import Stream
 
 # A message's columns. An update moves the book from id AFTER to id ID. Its levels are rows START to END.
 KIND, TIME, AFTER, ID, START, END, COLUMNS = range(7)

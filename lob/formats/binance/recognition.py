@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from lob.formats.common.sources import Source
+from lob.base.sources import Source
 
 SPOT, FUTURES = "BINANCE", "BINANCE-FUTURES"
 

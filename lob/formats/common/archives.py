@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 from lob.base.errors import InputError
+from lob.base.sources import DAMAGE, Source, check_unpacked
 from lob.base.zstd import zstd
-from lob.formats.common.sources import DAMAGE, Source, check_unpacked
 
 MAX_NESTING = 3
 MAX_MEMBERS = 1_000_000

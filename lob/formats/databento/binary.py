@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lob.base.errors import InputError
-from lob.formats.common.sources import Stream
+from lob.base.sources import Stream
 from lob.formats.databento.records import (
     DEFINITION,
     MBO,

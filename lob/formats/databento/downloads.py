@@ -15,11 +15,10 @@ from lob.base.errors import InputError
 from lob.day import DAY, HOUR, SECOND
 from lob.formats.common.archives import printable
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake, Warn
-from lob.formats.common.parquet import PARQUET, open_parquet
-from lob.formats.common.sources import Source
 from lob.formats.common.trading_days import LATEST, trading_date
 from lob.formats.databento.binary import read_dbn
 from lob.formats.databento.book import AGGRESSOR, UNSIDED, Conventions, NonPositivePrice, VenueBook
+from lob.formats.databento.ingest import Source
 from lob.formats.databento.instruments import (
     OFF_MARKET,
     UNSIDED_VENUES,
@@ -43,6 +42,7 @@ from lob.instrument import US_STOCK
 from lob.spec import FileOptions
 from lob.spellings import first_few
 from lob.store.catalog import list_symbols
+from lob.tables.files import PARQUET, open_parquet
 
 _YEAR_2000 = 946_684_800 * SECOND
 

@@ -1,8 +1,8 @@
 """Recognise and store Databento's files. No reader is imported until one is needed."""
 
 from lob.base.errors import InputError
+from lob.base.sources import Source
 from lob.formats.common.intake import Intake
-from lob.formats.common.sources import Source
 from lob.formats.databento.records import recognises, recognises_columns
 
 __all__ = ["ingest_databento", "recognises", "recognises_columns"]

@@ -9,9 +9,9 @@ from typing import Any
 import pyarrow as pa
 
 from lob.base.errors import InputError
+from lob.base.sources import Source
 from lob.formats.common.instruments import CONTRACTS, unknown_instrument, with_options
 from lob.formats.common.intake import Intake
-from lob.formats.common.sources import Source
 from lob.formats.databento.binary import read_dbn_definitions
 from lob.formats.databento.records import DBN, NANO, UNDEFINED_PRICE, UNKNOWN, Records
 from lob.formats.databento.symbology import Symbology

@@ -19,11 +19,10 @@ import pyarrow.csv
 
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
+from lob.base.lines import Lines
 from lob.formats.common.instruments import stamp_zone
 from lob.formats.common.intake import Warn
-from lob.formats.common.lines import Lines
-from lob.formats.common.parquet import PARQUET, open_parquet
-from lob.formats.common.sources import Source
+from lob.formats.databento.ingest import Source
 from lob.formats.databento.records import (
     NANO,
     SCALARS,
@@ -35,6 +34,7 @@ from lob.formats.databento.records import (
     titles_in,
 )
 from lob.spec import FileOptions
+from lob.tables.files import PARQUET, open_parquet
 
 BLOCK_BYTES = 8 << 20
 _PARQUET_ROWS = 1 << 15

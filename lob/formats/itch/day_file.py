@@ -15,7 +15,7 @@ from lob.base.parallel import cores
 from lob.day import CROSS, DAY, HALTED, QUOTING, SECOND, TRADING, Spans
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.order_book import MessageBook, describe_missing_orders
-from lob.formats.common.sources import Source
+from lob.formats.databento.ingest import Source
 from lob.formats.itch import decoding
 from lob.formats.itch.decoding import MessageBatch
 from lob.formats.itch.parser import ItchParser

@@ -13,7 +13,7 @@ from lob.base.errors import InputError
 from lob.base.files import atomic_path, write_text
 from lob.base.jit import lean_kernel
 from lob.day import DAY, PRICE_SCALE, Day, Events
-from lob.formats.common.sources import Source
+from lob.formats.databento.ingest import Source
 from lob.formats.lobster.pairs import HOURS, MESSAGE, MILLISECOND, ORDERBOOK, format_name
 from lob.hours import CLOSE, OPEN, StockHours, TradableHours
 from lob.instrument import Instrument, listed_stock

@@ -9,11 +9,11 @@ import numpy as np
 
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
+from lob.base.lines import Block, Lines
+from lob.base.sources import Stream
 from lob.day import ADD, ASK_PRICE, BID_PRICE, BID_SIZE, EXECUTION, SECOND, Events
 from lob.formats.common.checks import ADVICE, Where, check_books, check_messages, check_order
 from lob.formats.common.intake import Warn
-from lob.formats.common.lines import Block, Lines
-from lob.formats.common.sources import Stream
 from lob.formats.lobster.parsers import (
     FINE,
     NOT_A_NUMBER,

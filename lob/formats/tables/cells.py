@@ -13,10 +13,10 @@ import pyarrow.csv
 
 from lob.base.documents import detect_encoding
 from lob.base.errors import InputError
-from lob.formats.common.lines import Block, Lines
-from lob.formats.common.parquet import PARQUET, open_parquet
-from lob.formats.common.sources import Source
+from lob.base.lines import Block, Lines
+from lob.base.sources import Source
 from lob.formats.tables.batch import ROW_NUMBER, Batch
+from lob.tables.files import PARQUET, open_parquet
 
 _TITLE_LINES = 12
 _BLOCK_BYTES = 4 << 20

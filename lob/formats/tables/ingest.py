@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lob.base.errors import InputError
+from lob.base.sources import Source
 from lob.formats.common.instruments import parse_zone, unknown_instrument
 from lob.formats.common.intake import Intake
 from lob.formats.common.snapshots import Recording, record
-from lob.formats.common.sources import Source
 from lob.formats.lobster.pairs import parse_name
 from lob.formats.tables import HOW_IT_WAS_READ
 from lob.formats.tables.batch import fold_title

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from lob.base.arrays import Ints
+from lob.base.sources import Source
 from lob.day import SECOND
 from lob.formats.common.background import in_background
 from lob.formats.common.coins import coin_instrument
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.level_updates import LevelBook, LevelUpdates
 from lob.formats.common.snapshots import Opener, Recording, record
-from lob.formats.common.sources import Source
 from lob.formats.tables.batch import Batch
 from lob.formats.tables.column_map import ColumnMap
 from lob.formats.tables.layout import TradeLayout, book_layout

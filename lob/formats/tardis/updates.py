@@ -7,7 +7,7 @@ import numpy as np
 
 from lob.base.arrays import Bools, Bytes, Floats, Ints
 from lob.base.jit import inline_kernel, lean_kernel
-from lob.formats.common.lines import MARGIN, Block, Lines
+from lob.base.lines import MARGIN, Block, Lines
 from lob.formats.common.scanning import byte_at, load_word, scan_decimal, scan_whole
 from lob.formats.tables.batch import Batch
 from lob.formats.tables.cells import TableFile

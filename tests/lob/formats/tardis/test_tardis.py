@@ -49,7 +49,7 @@ def test_books_and_trades_are_the_flows(tmp_path, write):
 
 
 def test_levels_below_those_kept_come_back_into_view(tmp_path, monkeypatch):
-    monkeypatch.setattr("lob.formats.common.lines.MAX_LINE_BYTES", 999)
+    monkeypatch.setattr("lob.base.lines.MAX_LINE_BYTES", 999)
     monkeypatch.setattr(updates, "_BLOCK_BYTES", 999)
     flow = random_flow(tick="0.00000001", lot="1000")
     (day,) = ingest(tmp_path, tardis_updates(flow), tardis_trades(flow), levels=2).days

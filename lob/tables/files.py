@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lob.base.errors import InputError
-from lob.formats.common.sources import Source
+from lob.base.sources import Source
 
 PARQUET = b"PAR1"
 

@@ -9,7 +9,7 @@ from lob.base.arrays import Bytes
 from lob.base.documents import detect_encoding
 from lob.base.errors import InputError
 from lob.base.jit import lean_kernel
-from lob.formats.common.sources import Stream
+from lob.base.sources import Stream
 
 # Zero bytes on both sides of a block's text, so that a kernel's wide loads stay inside the array.
 MARGIN = 64

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bookwalk.analysis.logs.columns import plain
-from bookwalk.analysis.logs.words import RESTED, TOOK
+from bookwalk.analysis.logs.columns import RESTED, TOOK
 from bookwalk.analysis.market import MARKOUTS
 from lob.instrument import Instrument
 from lob.models.fees import fee_rates, fees_charged
+from lob.tables.headers import fold
 
 BPS = 1e4
 
@@ -46,9 +46,7 @@ def _fees_in_money(
         if instrument.multiplier is None:
             fees[charged.index] = 0.0
             warnings.append(f"Fees on {symbol} are left out: they are money, and its costs are price points.")
-        elif currency == instrument.unit.upper() or plain(symbol) == plain(
-            f"{currency}{instrument.currency}"
-        ):
+        elif currency == instrument.unit.upper() or fold(symbol) == fold(f"{currency}{instrument.currency}"):
             fees[charged.index] *= charged["price"] * instrument.point_value
         elif currency and currency != (instrument.currency or "").upper():
             fees[charged.index] = 0.0

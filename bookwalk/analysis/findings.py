@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bookwalk.analysis.logs.times import NO_TIME
+from bookwalk.analysis.logs.columns import NO_TIME
 from bookwalk.analysis.market import NO_DAY
 from bookwalk.analysis.summary import Document
 from bookwalk.analysis.tables import local_times, records

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bookwalk.analysis.logs.words import RESTED, TOOK, UNKNOWN
+from bookwalk.analysis.logs.columns import RESTED, TOOK, UNKNOWN
 from lob import Store
 from lob.base.arrays import Bools, Floats, Ints
 from lob.day import (

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bookwalk.analysis.logs.columns import NO_TIME
 from bookwalk.analysis.logs.reading import Log
-from bookwalk.analysis.logs.times import NO_TIME
 from bookwalk.analysis.market import NO_DAY, find_days
 from lob.base.arrays import Ints
 from lob.day import DAY, SECOND, Day

@@ -16,7 +16,8 @@ from bookwalk.analysis import findings
 from bookwalk.analysis.clock import check_clock
 from bookwalk.analysis.costs import fill_costs, order_costs, replay_costs
 from bookwalk.analysis.findings import list_skipped
-from bookwalk.analysis.logs.reading import LogSource, read_log
+from bookwalk.analysis.logs.files import LogSource
+from bookwalk.analysis.logs.reading import read_log
 from bookwalk.analysis.market import (
     FILL_MEASURES,
     NO_DAY,

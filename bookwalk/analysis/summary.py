@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bookwalk.analysis.costs import BPS
-from bookwalk.analysis.logs.words import LIQUIDITY
+from bookwalk.analysis.logs.columns import LIQUIDITY
 from bookwalk.analysis.market import MARKOUTS
 from impact.intervals import ratio
 from lob.instrument import Instrument

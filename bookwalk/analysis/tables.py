@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bookwalk.analysis.logs.words import LIQUIDITY
+from bookwalk.analysis.logs.columns import LIQUIDITY
 from bookwalk.analysis.market import MARKOUTS
 from bookwalk.studies.table_files import FORMULA_GUARD, require_table_name
 from lob.base.files import atomic_path

@@ -1,14 +1,20 @@
 """Read a schedule's slices from a small table, as a spreadsheet saves it."""
 
-import csv
-import math
 import re
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from lob.base.documents import read_text
+import numpy as np
+import pyarrow as pa
+
+from lob.base.documents import MAX_DOCUMENT_BYTES
 from lob.base.errors import InputError
+from lob.base.sources import Source
+from lob.tables.columns import Column, matches
+from lob.tables.files import decode_whole, read_whole
+from lob.tables.headers import find_delimiter_of_numbers, split_line
+from lob.tables.numbers import POINT, read_numbers
 
 # A number, or what spreadsheets put in place of one.
 _NOT_A_HEADING = r"^\W*(\d|#\w.*|n/?a\W*$|nan$|null$|none$|inf$|infinity$)"
@@ -32,7 +38,9 @@ class _Row(NamedTuple):
 
 def read_slices(path: Path) -> list[float]:
     """Sizes, weights or percentages, after any lines of heading. A lost slice would shift the rest."""
-    rows = _rows(read_text(path).rstrip())
+    too_large = f"{path} is over {MAX_DOCUMENT_BYTES >> 20} MB. Check that it is the right file."
+    content = read_whole(Source(str(path), path), MAX_DOCUMENT_BYTES, too_large)
+    rows = _rows(decode_whole(content, str(path)).text.rstrip())
     first = next((place for place, row in enumerate(rows) if _holds_data(row)), len(rows))
     # An empty row above the heading is layout. Below it, it may be a slice that was lost, and so may a
     # "heading" with a digit in it.
@@ -46,22 +54,22 @@ def read_slices(path: Path) -> list[float]:
         cells = [_Row(rows[0].line, [cell]) for cell in rows[0].cells]
     else:
         cells = _slice_column(path, heading, rows)
-    slices = [_number(path, row.line, row.cells[0]) for row in cells]
+    # In a lone row or a lone column, 1,5 could also be step 1 with a slice of 5.
+    is_grid = len(rows) > 1 and any(len(row.cells) > 1 for row in rows)
+    slices = _numbers(path, cells, None if is_grid else POINT)
     _check_percentages(path, slices, [row.cells[0].endswith("%") for row in cells])
     return slices
 
 
 def _rows(text: str) -> list[_Row]:
-    separator = next((mark for mark in ";\t," if mark in text), None)
-    lines = text.split("\n")
-    if separator is None and len(lines[-1].split()) < 2:
+    lines = re.split(r"\r\n?|\n", text)
+    delimiter = find_delimiter_of_numbers(lines)
+    if delimiter:
+        table = [split_line(line, delimiter) for line in lines]
+    elif len(lines[-1].split()) < 2:
         table = [[line.strip().strip('"')] for line in lines]
-    elif separator is None:
-        table = [[cell.strip("\"'") for cell in re.sub(r"\s+%", "%", line).split()] for line in lines]
     else:
-        table = [
-            next(csv.reader([line[:100_000].replace("\0", "")], delimiter=separator), []) for line in lines
-        ]
+        table = [[cell.strip("\"'") for cell in re.sub(r"\s+%", "%", line).split()] for line in lines]
     rows = [
         _Row(number, [cell.strip().strip("'") for cell in cells]) for number, cells in enumerate(table, 1)
     ]
@@ -127,15 +135,19 @@ def _position(cell: str) -> int | None:
     return int(whole[1]) if (whole := re.fullmatch(r"(\d{1,9})(\.0*)?", cell)) else None
 
 
-def _number(path: Path, line: int, cell: str) -> float:
-    text = cell.removesuffix("%").strip()
-    try:
-        number = float(text.replace(",", "") if re.fullmatch(_THOUSANDS, text) else text)
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"{path}, line {line}: {cell!r:.60} is not a number. {_ADVICE}")
-    return number
+def _numbers(path: Path, cells: list[_Row], decimal_mark: str | None) -> list[float]:
+    """Each of `cells` is a row of one cell."""
+
+    def fault(place: int, problem: str) -> InputError:
+        line, (cell,) = cells[place]
+        return InputError(f"{path}, line {line}: {cell!r:.60} is not a number. {_ADVICE}")
+
+    texts = pa.array([row.cells[0].removesuffix("%") for row in cells], pa.string())
+    column = Column("slices", texts, fault, decimal_mark)
+    numbers = read_numbers(column)
+    # 1 500 could be step 1 with a slice of 500.
+    column.require(np.isfinite(numbers) & ~matches(texts, r"\d +\d"), "is not a number")
+    return [float(number) for number in numbers]
 
 
 def _check_percentages(path: Path, slices: list[float], marked: list[bool]) -> None:

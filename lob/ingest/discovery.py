@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lob.base.errors import InputError
+from lob.base.sources import Source
 from lob.formats.common.archives import MAX_NESTING, Unpacker, files_under, is_archive, printable
-from lob.formats.databento.ingest import Source
 from lob.formats.lobster.pairs import (
     MESSAGE,
     ORDERBOOK,

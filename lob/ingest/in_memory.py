@@ -13,8 +13,8 @@ from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.base.lines import Block
 from lob.base.parallel import cores
+from lob.base.sources import Source
 from lob.day import Events
-from lob.formats.databento.ingest import Source
 from lob.formats.lobster.pairs import Pair
 from lob.formats.lobster.reading import LobsterFile, PairCheck, ParsedRows, in_time_order, unequal_rows
 from lob.ingest.discovery import discover

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from lob.base.documents import decode_leniently
+from lob.base.sources import Source
 from lob.formats.common.intake import Intake
-from lob.formats.databento.ingest import Source
 from lob.formats.lobster.pairs import PATTERN
 from lob.tables.files import PARQUET
 

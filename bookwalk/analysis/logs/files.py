@@ -1,182 +1,151 @@
-"""Open a log as CSV, Excel, Parquet, JSON or FIX. Its content decides which, and not its name."""
+"""Open a log: any table, or one of the two layouts that are not, FIX and an Interactive Brokers statement."""
 
-import csv
-import datetime as dt
 import io
-import json
+import os
 import re
-import zipfile
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import pandas as pd
 
-from bookwalk.analysis.logs.fix import fix_sheet, is_fix
-from bookwalk.analysis.logs.sheet import HEADER_SEARCH, Rows, Sheet, best_header, frame_sheet, grid_sheet
+from bookwalk.analysis.logs.columns import count_roles
 from bookwalk.analysis.spec import AnalysisSpec
-from lob.base.documents import detect_encoding
 from lob.base.errors import InputError
-from lob.base.sources import Source
+from lob.tables.files import FIX_MESSAGE, FIX_SEPARATOR, Container, Decoded
+from lob.tables.headers import fold
+from lob.tables.sheets import MAX_SHEET_BYTES, Rows, Sheet, SheetReader, rows_as_frame
 
-MAX_LOG_BYTES = 512 << 20
-SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+LogSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_TOO_LARGE = f"The log unpacks to over {MAX_LOG_BYTES >> 20} MB. Split it by month or by symbol."
+MAX_LOG_BYTES = MAX_SHEET_BYTES
 
+_NAME = "The log"
+_FILL_TAGS = {
+    **{"37": "OrderID", "17": "ExecID", "55": "Symbol", "54": "Side", "32": "LastQty", "31": "LastPx"},
+    **{"60": "TransactTime", "12": "Commission", "479": "CommissionCurrency", "851": "LastLiquidityInd"},
+}
+_GROUPING_TAGS = {
+    **{"1": "Account", "30": "LastMkt", "40": "OrdType", "49": "SenderCompID", "56": "TargetCompID"},
+    **{"59": "TimeInForce", "76": "ExecBroker", "100": "ExDestination", "847": "TargetStrategy"},
+}
+# ExecType: a trade is F since FIX 4.3, and 1 or 2 before.
+_TRADES, _CORRECTED, _CANCELLED = ("F", "1", "2"), "G", "H"
+# Before FIX 4.3, ExecTransType (tag 20) marked a cancel, a correction or a report of status.
+_OLD_AMENDMENTS = {"1": _CANCELLED, "2": _CORRECTED, "3": "I"}
 
-def open_sheet(path: Path, spec: AnalysisSpec) -> Sheet:
-    raw = _read(Source(path.name, path))
-    if raw.startswith(_ZIP) and (member := _only_member(raw)):
-        raw = _read(Source(path.name, path, member))
-    if raw.startswith(b"PAR1"):
-        return _parquet(raw)
-    if raw.startswith((_ZIP, _OLD_EXCEL)):
-        return _excel(raw, spec.columns)
-    text, encoding = _decode(raw)
-    if is_fix(text):
-        return fix_sheet(text, [*spec.by, *(name for names in spec.columns.values() for name in names)])
-    if re.match(r'\s*(\{|\[\s*[\[\]{"])', text):
-        return frame_sheet("JSON", _json(text), "record")
-    return _delimited(text, encoding, spec.columns)
-
-
-def _read(source: Source) -> bytes:
-    pieces: list[bytes] = []
-    with source.open() as stream:
-        while piece := stream.read(1 << 20):
-            pieces.append(piece)
-            if stream.position > MAX_LOG_BYTES:
-                raise InputError(_TOO_LARGE)
-    return b"".join(pieces)
+_FixMessage = dict[str, str]
 
 
-def _only_member(raw: bytes) -> zipfile.ZipInfo | None:
-    """The log in a zip file, or None if the file is itself a workbook."""
+class LogReader(SheetReader):
+    """Opens one log. Its layout may then fix its `timezone`, or say that its `sales_are_negative`."""
+
+    def __init__(self, spec: AnalysisSpec) -> None:
+        super().__init__(_NAME, "fills", partial(count_roles, spec.columns))
+        self._named = [*spec.by, *(name for names in spec.columns.values() for name in names)]
+        self.timezone, self.sales_are_negative = spec.timezone, False
+
+    def open(self, source: LogSource) -> Sheet:
+        if isinstance(source, pd.DataFrame):
+            return self.from_frame("a DataFrame", source)
+        if hasattr(source, "to_pandas"):  # Polars and Arrow
+            return self.from_frame("a DataFrame", source.to_pandas())
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(
+                f"Give the fills as a path or a pandas DataFrame, not a {type(source).__name__}."
+            )
+        return self.read(Path(source).expanduser())
+
+    def from_text(self, container: Container, decoded: Decoded) -> Sheet:
+        if container is not Container.FIX:
+            return super().from_text(container, decoded)
+        self.timezone = "UTC"
+        return _fix_sheet(decoded.text, self._named)
+
+    def from_rows(self, layout: str, rows: Rows) -> Sheet:
+        if not any("Header" in cells[1:2] and cells[0] == "Trades" for _, cells in rows):
+            return super().from_rows(layout, rows)
+        self.sales_are_negative = True
+        return _statement(layout, rows)
+
+
+def _statement(layout: str, rows: Rows) -> Sheet:
+    """An Interactive Brokers activity statement. Each asset class in its trades has a header of its own."""
+    blocks: list[tuple[Sequence[str], list[tuple[int, Sequence[str]]]]] = []
+    for number, cells in rows:
+        if tuple(cells[:2]) == ("Trades", "Header"):
+            blocks.append((cells, []))
+        elif tuple(cells[:2]) == ("Trades", "Data") and blocks:
+            blocks[-1][1].append((number, cells))
+    table = pd.concat([rows_as_frame(header, body) for header, body in blocks])
+    others = Counter(
+        {"headers, subtotals or other sections": sum(any(cells) for _, cells in rows) - len(table)}
+    )
+    return Sheet(_NAME, f"{layout}, an Interactive Brokers activity statement", table, left_out=others)
+
+
+def _fix_sheet(text: str, wanted: Sequence[str]) -> Sheet:
+    """The fills among the messages. `wanted` holds the other tags to keep, by number or by name."""
+    fills: dict[int, _FixMessage] = {}
+    amendments: dict[tuple[str, str], _FixMessage] = {}
+    first_seen: dict[tuple[str, str], str] = {}
+    left_out: Counter[str] = Counter()
+    for number, message in _messages(text):
+        kind = _OLD_AMENDMENTS.get(message.get("20", "")) or message.get("150", "F")
+        message.setdefault("60", message.get("122") or message.get("52", ""))
+        if message["35"] == "8" and kind in _TRADES and message.get("32", "0").strip("0."):
+            fills[number] = message
+        elif message["35"] == "8" and kind in (_CORRECTED, _CANCELLED):
+            amendments[_on_day(message, "19")] = message | {"150": kind}
+        else:
+            left_out["messages that are not fills"] += 1
+            if message["60"] and (message["35"] == "D" or (message["35"] == "8" and kind in ("0", "A"))):
+                for key in (_on_day(message, "11"), _on_day(message, "37")):
+                    first_seen[key] = min(first_seen.get(key, message["60"]), message["60"])
+
+    extra = {tag: name for tag, name in _GROUPING_TAGS.items() if fold(name) in map(fold, wanted)}
+    names = _FILL_TAGS | extra | {tag: tag for tag in wanted if tag.isdigit() and tag not in _FILL_TAGS}
+    rows = {}
+    for number, fill in fills.items():
+        amendment = amendments.get(_on_day(fill, "17"), {}) if "17" in fill else {}
+        if amendment.get("150") == _CANCELLED:
+            left_out["fills that were cancelled later"] += 1
+            continue
+        fill |= {tag: amendment[tag] for tag in ("31", "32", "12") if tag in amendment}
+        sent = [first_seen.get(_on_day(fill, tag)) for tag in ("11", "37") if tag in fill]
+        fill |= {"12": _commission(fill, number), "37": fill.get("37") or fill.get("11", "")}
+        rows[number] = [*(fill.get(tag, "") for tag in names), min(filter(None, sent), default="")]
+    cells = pd.DataFrame(list(rows.values()), list(rows), [*names.values(), "OrderTime"], dtype=object)
+    return Sheet(_NAME, "FIX", cells.loc[:, (cells != "").any()], "line", left_out)
+
+
+def _messages(text: str) -> Iterator[tuple[int, _FixMessage]]:
+    """One a line, perhaps after a prefix. A raw capture has no line breaks, so they are put in first."""
+    lines = re.sub(rf"((?:{FIX_SEPARATOR})10=\d{{3}}(?:{FIX_SEPARATOR}))(?=8=FIX)", "\\1\n", text)
+    for number, line in enumerate(io.StringIO(lines, newline=None), 1):
+        if found := FIX_MESSAGE.search(line):
+            fields = (field.partition("=") for field in line.split(found[1]))
+            yield number, {tag: value.strip() for tag, _, value in fields}
+
+
+def _on_day(message: _FixMessage, tag: str) -> tuple[str, str]:
+    """Ids need only be unique within a day."""
+    return message["60"][:8], f"{tag if tag in ('11', '37') else ''}={message.get(tag, '')}"
+
+
+def _commission(fill: _FixMessage, line: int) -> str:
+    """CommType 1 is per unit and 3 an amount. Firms disagree on whether 2, a percentage, is in hundredths."""
+    kind = fill.get("13", "3")
+    if kind == "3" or not fill.get("12"):
+        return fill.get("12", "")
     try:
-        members = zipfile.ZipFile(io.BytesIO(raw)).infolist()
-    except (zipfile.BadZipFile, NotImplementedError, ValueError):
-        raise InputError("The log is a damaged workbook or zip file. Save or download it again.") from None
-    if sum(member.file_size for member in members) > MAX_LOG_BYTES:
-        raise InputError(_TOO_LARGE)
-    if {"[Content_Types].xml", "mimetype"} & {member.filename for member in members}:
-        return None
-    files = [each for each in members if not each.is_dir() and not each.filename.startswith("__MACOSX")]
-    if len(files) != 1:
-        raise InputError(
-            f"The log is a zip of {len(files)} files. Unpack it, and give the one with the fills."
-        )
-    return files[0]
-
-
-def _decode(raw: bytes) -> tuple[str, str]:
-    """Times and numbers are ASCII in every code page, so a wrong guess at one can spoil only a label."""
-    try:
-        text, note = raw.decode(detect_encoding(raw)), ""
-    except UnicodeDecodeError:
-        text, note = raw.decode(errors="replace"), ", with bytes that are not UTF-8"
-        if sum(char > "\x7f" for char in text[:100_000]) < 2 * text.count("\ufffd", 0, 100_000) + 1:
-            text, note = raw.decode("cp1252", "replace"), ", read as Windows-1252 since it is not UTF-8"
-    text = text.rstrip("\0\x1a")
-    if "\0" in text:
-        raise InputError("The log is not CSV, Excel, Parquet, JSON or FIX. Export it as one of those.")
-    return text, note
-
-
-def _delimited(text: str, encoding: str, given: Mapping[str, list[str]]) -> Sheet:
-    def rows(separator: str, most: int | None = None) -> Rows:
-        reader = csv.reader(lines[:most], delimiter=separator, skipinitialspace=True, strict=False)
-        try:
-            return [(reader.line_num, tuple(cells)) for cells in reader]
-        except csv.Error as error:
-            raise InputError(f"The log's row {reader.line_num} is not CSV ({error}). Correct it.") from None
-
-    def merit(separator: str) -> tuple[int, int]:
-        head = rows(separator, HEADER_SEARCH)
-        return best_header(head, given)[0], sum(len(cells) for _, cells in head)
-
-    lines = io.StringIO(text, newline=None).readlines()
-    separator = max(SEPARATORS, key=merit)
-    found = rows(separator)
-    for number, cells in found if len(found) < len(lines) else ():
-        if any("\n" in cell and cell.count(separator) > 3 for cell in cells):
-            raise InputError(f"A quote is never closed in the log, at or before row {number}. Correct it.")
-    return grid_sheet(f"CSV with {SEPARATORS[separator]}{encoding}", found, given)
-
-
-def _excel(raw: bytes, given: Mapping[str, list[str]]) -> Sheet:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        grids = {name: book.get_sheet_by_name(name).to_python(False) for name in book.sheet_names}
-    except CalamineError as error:
-        raise InputError(f"The log's workbook cannot be read ({error}). Save it again, or as CSV.") from None
-    sheets = [[(n, [_cell(c) for c in row]) for n, row in enumerate(grid, 1)] for grid in grids.values()]
-    scores = [best_header(rows, given)[0] for rows in sheets]
-    best = [number for number, score in enumerate(scores) if score == max(scores)]
-    if len(best) > 1 and max(scores) > 3:
-        raise InputError(
-            f"Sheets {' and '.join(str(number + 1) for number in best)} of the log's workbook look alike. "
-            "Put all the fills on one sheet, or save each as its own file."
-        )
-    return grid_sheet(f"Excel, sheet {best[0] + 1} of {len(sheets)}", sheets[best[0]], given)
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return value.isoformat() if isinstance(value, dt.date | dt.time) else str(value)
-
-
-def _parquet(raw: bytes) -> Sheet:
-    import pyarrow as pa
-
-    try:
-        # Arrow's types keep an id whole where a column has gaps.
-        return frame_sheet("Parquet", pd.read_parquet(io.BytesIO(raw), dtype_backend="pyarrow"))
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"The log's Parquet cannot be read ({error}). Write it again.") from None
-
-
-def _json(text: str) -> pd.DataFrame:
-    """A list of records, perhaps inside an object; a record a line; or columns, as pandas writes them."""
-    decoder, documents, place = json.JSONDecoder(), [], 0
-    following = re.compile(r"\S")
-    try:
-        while start := following.search(text, place):
-            document, place = decoder.raw_decode(text, start.start())
-            documents.append(document)
-        return pd.json_normalize(_records(documents[0]) if len(documents) == 1 else _joined(documents))
-    except json.JSONDecodeError as error:
-        raise InputError(f"The log's line {error.lineno} is not JSON ({error.msg}). Correct it.") from None
-    except (RecursionError, TypeError, ValueError):
-        raise InputError("The log's JSON is not a list of fills. Give an object for each fill.") from None
-
-
-def _joined(documents: list[Any]) -> list[dict[str, Any]]:
-    return [record for each in documents for record in (each if isinstance(each, list) else [each])]
-
-
-def _records(document: Any) -> list[dict[str, Any]]:
-    if isinstance(document, list):
-        if not all(isinstance(record, dict) for record in document):
-            raise TypeError
-        return document
-    values = list(document.values())
-    if {"columns", "data"} <= set(document):
-        return [dict(zip(document["columns"], row, strict=True)) for row in document["data"]]
-    lists = [each for each in values if isinstance(each, list) and each and isinstance(each[0], dict)]
-    if lists:
-        return _records(max(lists, key=len))
-    if values and all(isinstance(each, dict | list) for each in values):
-        if len(values) == 1:
-            return _records(values[0])
-        table = pd.DataFrame(document, dtype=object)
-        by_column = best_header([(0, list(document))], {})[0] >= best_header([(0, list(table.index))], {})[0]
-        return [
-            {str(k): v for k, v in row.items()}
-            for row in (table if by_column else table.T).to_dict("records")
-        ]
-    return [document]
+        if kind == "1":
+            return repr(float(fill["12"]) * float(fill["32"]))
+    except ValueError:
+        pass
+    raise InputError(
+        f"The log's line {line} has a commission (tags 12 and 13) that is neither an amount nor per unit. "
+        "Give it as one of those, or remove tag 12."
+    )

@@ -1,29 +1,27 @@
 """A log as a table of fills in time order, with an account of how it was read."""
 
 import functools
-import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bookwalk.analysis.logs import words
-from bookwalk.analysis.logs.columns import Roles, find_column, find_roles, plain, require_roles
-from bookwalk.analysis.logs.fees import read_fees
-from bookwalk.analysis.logs.files import open_sheet
-from bookwalk.analysis.logs.numbers import read_numbers
-from bookwalk.analysis.logs.sheet import Sheet, frame_sheet
-from bookwalk.analysis.logs.times import NO_TIME, TimeReader, resolution
+from bookwalk.analysis.logs import columns, layouts
+from bookwalk.analysis.logs.columns import NO_TIME, TIME_CONVENTIONS, Roles
+from bookwalk.analysis.logs.files import LogReader, LogSource
 from bookwalk.analysis.spec import AnalysisSpec
+from lob.base.arrays import Ints
 from lob.base.errors import InputError
-from lob.day import DAY, Day
-
-LogSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+from lob.day import DAY, SECOND, Day
+from lob.tables.headers import fold
+from lob.tables.sheets import Sheet
+from lob.tables.times import TimeReader
 
 _MANY_REUSED_IDS = 0.1
+_TOTAL = r"(?i)^(?:.*\s)?(?:sub-?|grand )?(?:totals?|sum|summe|gesamt)(?:[\s:].*)?$"
 
 
 @dataclass(frozen=True)
@@ -42,19 +40,24 @@ class Log:
 
 
 def read_log(source: LogSource, spec: AnalysisSpec, stored: Mapping[str, Sequence[Day]]) -> Log:
-    sheet = _open(source, spec)
+    reader = LogReader(spec)
+    sheet = reader.open(source)
     header = list(sheet.cells.columns)
     if sheet.cells.empty:
         raise InputError(f"The log ({sheet.layout}) holds no fills. Check that it is the right file.")
-    roles = find_roles(header, spec.columns)
-    require_roles(roles, header)
-    by = list(dict.fromkeys(find_column(header, name) for name in spec.by))
+    roles = columns.find_roles(header, spec.columns)
+    columns.require_roles(roles, header)
+    by = list(dict.fromkeys(columns.find_column(header, name) for name in spec.by))
     warnings = _keep_fills(sheet, roles, spec)
-    fills, notes = _understand(sheet, roles, spec, stored)
+    if "side" in roles and "side" not in spec.columns and not columns.holds_sides(sheet, roles["side"][0]):
+        del roles["side"]
+    fills, notes = _read_fills(sheet, roles, reader, spec, stored)
+    if "side" in roles:
+        warnings += columns.side_warnings(sheet, roles["side"][0])
     groups = pd.DataFrame({name: sheet.names(name) for name in by}, sheet.cells.index)
 
     labels = [fills["order_id"], fills["symbol"], *(groups[name] for name in by)]
-    if "not UTF-8" in sheet.layout and any(each.str.contains(r"[^ -~]").any() for each in labels):
+    if sheet.doubtful_encoding and any(each.str.contains(r"[^ -~]").any() for each in labels):
         warnings.append("The log is not UTF-8, so its names may be garbled. Save it as UTF-8 to mend them.")
 
     repeated = _duplicates(sheet, roles, fills, spec.drop_duplicates, warnings)
@@ -66,30 +69,26 @@ def read_log(source: LogSource, spec: AnalysisSpec, stored: Mapping[str, Sequenc
         "columns": roles,
         "unused_columns": len(set(header) - {name for names in (*roles.values(), by) for name in names}),
         "left_out": dict(sheet.left_out),
-        "notes": list(dict.fromkeys(notes)),
+        "notes": notes,
     }
-    step = resolution(fills["time"].to_numpy() - round(spec.shift * 1e9))
+    step = _resolution(fills["time"].to_numpy() - round(spec.shift * 1e9))
     groups = groups.loc[fills.index].reset_index(drop=True)
     return Log(fills.reset_index(names="row"), groups, step, reading, warnings)
 
 
-def _open(source: LogSource, spec: AnalysisSpec) -> Sheet:
-    if isinstance(source, pd.DataFrame):
-        return frame_sheet("a DataFrame", source)
-    if hasattr(source, "to_pandas"):  # Polars and Arrow
-        return frame_sheet("a DataFrame", source.to_pandas())
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"Give the fills as a path or a pandas DataFrame, not a {type(source).__name__}.")
-    return open_sheet(Path(source).expanduser(), spec)
+def _resolution(times: Ints) -> int:
+    """The step of the log's clock, in nanoseconds. A few round times do not prove a step of a minute."""
+    steps = [60 * SECOND] * (len(np.unique(times)) >= 5) + [SECOND, 10**6, 10**3]
+    return next((step for step in steps if not (times % step).any()), 1)
 
 
 def _keep_fills(sheet: Sheet, roles: Roles, spec: AnalysisSpec) -> list[str]:
     """Drop the rows that are not fills, with a warning for any that might have been."""
-    words.drop_other_rows(sheet, roles)
+    _drop_summaries(sheet, roles)
     time, size, price = (roles[role][0] for role in ("time", "shares", "price"))
     timed, sized, priced = (sheet.text(name).str.contains(r"\d") for name in (time, size, price))
     sheet.drop(timed.astype(int) + sized + priced < 2, "rows that are not fills")
-    numbers = read_numbers(sheet, [size, price, *roles.get("fee", [])], spec.decimal)
+    numbers = columns.read_amounts(sheet, [size, price, *roles.get("fee", [])], spec.decimal)
     sheet.cells = sheet.cells.assign(**numbers)
     sheet.drop(sheet.cells[size] == 0, "rows of size 0")
     warnings = []
@@ -110,48 +109,70 @@ def _keep_fills(sheet: Sheet, roles: Roles, spec: AnalysisSpec) -> list[str]:
     return warnings
 
 
-def _understand(
-    sheet: Sheet, roles: Roles, spec: AnalysisSpec, stored: Mapping[str, Sequence[Day]]
+def _drop_summaries(sheet: Sheet, roles: Roles) -> None:
+    """Leave out subtotals, and the rows that a status or a level of detail marks as something else."""
+    for title in (title for role in ("symbol", "time", "date", "side") for title in roles.get(role, [])):
+        words = sheet.text(title)
+        if not words.str.contains("(?i)total|sum|gesamt").any():
+            continue
+        total = words.str.contains(_TOTAL)
+        # TOTAL and SUM are also tickers, and those rows have a time.
+        is_name = title in roles.get("symbol", []) and sheet.text(roles["time"][0]).str.contains(r"\d")
+        sheet.drop(total & ~(is_name & ~words.str.contains(" ")), "subtotals")
+    for title in roles.get("status", []):
+        status = sheet.text(title)
+        status = status.map({word: fold(word) for word in status.unique()})
+        # Where single executions are listed, a row for their order sums them up.
+        itemised = status.isin(layouts.EXECUTION_WORDS.split()).any()
+        is_summary = status.isin([*layouts.SUMMARY_WORDS.split(), *["order"] * bool(itemised)])
+        sheet.drop(is_summary, "subtotals")
+        # A cancelled order may have been partly filled, if the size or the time is a fill's.
+        if not re.search("fill|exec|last|transact", fold([*roles["shares"], *roles["time"]])):
+            sheet.drop(
+                status[~is_summary].isin(layouts.UNFILLED_WORDS.split()), "orders that were not filled"
+            )
+
+
+def _read_fills(
+    sheet: Sheet, roles: Roles, reader: LogReader, spec: AnalysisSpec, stored: Mapping[str, Sequence[Day]]
 ) -> tuple[pd.DataFrame, list[str]]:
-    if "side" in roles and "side" not in spec.columns:
-        vague = plain(roles["side"][0]) in ("type", "tradetype", "transactiontype", "action")
-        if vague and not words.names_sides(sheet, roles["side"][0]):
-            del roles["side"]
-    column = {role: names[0] for role, names in roles.items()}
-    cells = sheet.cells
-    symbols = _symbols(sheet, column.get("symbol"), spec, stored)
+    """The fills in the log's own order, and notes on how they were read."""
+    title, cells = {role: titles[0] for role, titles in roles.items()}, sheet.cells
+    symbols = _symbols(sheet, title.get("symbol"), spec, stored)
     dates = {day.date for symbol in symbols.unique() for day in stored.get(symbol, ())}
-    clock = TimeReader(sheet, spec, dates)
-    times = clock.read(column["time"], column.get("date"))
-    sizes = cells[column["shares"]].to_numpy()
-    liquidity = np.full(len(cells), words.UNKNOWN)
-    if "liquidity" in column:
-        liquidity = words.read_liquidity(sheet, column["liquidity"])
-    fees, fee_note = read_fees(
-        {n: cells[n].to_numpy() for n in roles.get("fee", [])}, liquidity, spec.fees_paid
-    )
-    ids = [sheet.ids(name) for name in roles.get("order_id", [])]
+    clock = TimeReader(TIME_CONVENTIONS, reader.timezone, spec.date, None, spec.date_order, dates)
+    times = {
+        role: columns.read_times(sheet, clock, title[role], title.get("date"), round(spec.shift * SECOND))
+        for role in ("time", "order_time")
+        if role in title
+    }
+    sizes = cells[title["shares"]].to_numpy()
+    liquidity = columns.read_liquidity(sheet, title.get("liquidity"))
+    fee_columns = [cells[each].to_numpy() for each in dict.fromkeys(roles.get("fee", []))]
+    fees, fee_note = columns.total_fees(fee_columns, liquidity, spec.fees_paid)
+    ids = [sheet.ids(each) for each in roles.get("order_id", [])]
+    if "side" in title:
+        signs = columns.read_sides(sheet, title["side"], sizes)
+    else:
+        signs = columns.sides_from_sizes(sizes, spec.side, reader.sales_are_negative)
+    fee_currency = sheet.names(title["fee_currency"]).str.upper() if "fee_currency" in title else ""
     fills = pd.DataFrame(
         {
-            "time": times,
-            "order_time": clock.read(column["order_time"], column.get("date"))
-            if "order_time" in column
-            else NO_TIME,
+            "time": times["time"],
+            "order_time": times.get("order_time", NO_TIME),
             "order_id": functools.reduce(lambda a, b: (a + " " + b).str.strip(), ids) if ids else "",
             "symbol": symbols,
-            "sign": words.read_sides(sheet, column.get("side"), sizes, spec.side),
+            "sign": signs,
             "shares": np.abs(sizes),
-            "price": cells[column["price"]],
+            "price": cells[title["price"]],
             "fee": fees,
-            "fee_currency": sheet.names(column["fee_currency"]).str.upper()
-            if "fee_currency" in column
-            else "",
+            "fee_currency": fee_currency,
             "liquidity": liquidity,
         },
         cells.index,
     )
     notes = [*clock.notes, *[f"Times are shifted by {spec.shift:+g} s."] * bool(spec.shift), fee_note]
-    if "side" not in column and not spec.side:
+    if "side" not in title and not spec.side:
         notes.append("Negative sizes are sales.")
     if not ids:
         notes.append("The log has no order ids, so an order is all the fills of a symbol, side and date.")
@@ -162,7 +183,7 @@ def _symbols(
     sheet: Sheet, column: str | None, spec: AnalysisSpec, stored: Mapping[str, Sequence[Day]]
 ) -> "pd.Series[str]":
     if column:
-        return words.match_symbols(sheet.names(column), stored, spec.aliases)
+        return columns.match_symbols(sheet.names(column), stored, spec.aliases)
     if len(spec.symbols) != 1:
         raise InputError(
             "No column of the log was recognised as its symbol. Name it with --columns symbol=NAME, or give "

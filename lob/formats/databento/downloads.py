@@ -12,13 +12,13 @@ import numpy as np
 
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
+from lob.base.sources import Source
 from lob.day import DAY, HOUR, SECOND
 from lob.formats.common.archives import printable
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake, Warn
 from lob.formats.common.trading_days import LATEST, trading_date
 from lob.formats.databento.binary import read_dbn
 from lob.formats.databento.book import AGGRESSOR, UNSIDED, Conventions, NonPositivePrice, VenueBook
-from lob.formats.databento.ingest import Source
 from lob.formats.databento.instruments import (
     OFF_MARKET,
     UNSIDED_VENUES,

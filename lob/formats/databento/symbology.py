@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from lob.base.documents import decode_leniently, parse_json
 from lob.base.errors import InputError
+from lob.base.sources import Source
 from lob.day import SECOND
-from lob.formats.databento.ingest import Source
 
 Interval = tuple[dt.date, dt.date, str]
 _MOST_BYTES = 1 << 30

@@ -20,9 +20,9 @@ import pyarrow.csv
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
 from lob.base.lines import Lines
+from lob.base.sources import Source
 from lob.formats.common.instruments import stamp_zone
 from lob.formats.common.intake import Warn
-from lob.formats.databento.ingest import Source
 from lob.formats.databento.records import (
     NANO,
     SCALARS,

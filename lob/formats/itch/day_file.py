@@ -12,10 +12,10 @@ import numpy as np
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.base.parallel import cores
+from lob.base.sources import Source
 from lob.day import CROSS, DAY, HALTED, QUOTING, SECOND, TRADING, Spans
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.order_book import MessageBook, describe_missing_orders
-from lob.formats.databento.ingest import Source
 from lob.formats.itch import decoding
 from lob.formats.itch.decoding import MessageBatch
 from lob.formats.itch.parser import ItchParser

@@ -12,8 +12,8 @@ from lob.base.arrays import Bytes, Ints
 from lob.base.errors import InputError
 from lob.base.files import atomic_path, write_text
 from lob.base.jit import lean_kernel
+from lob.base.sources import Source
 from lob.day import DAY, PRICE_SCALE, Day, Events
-from lob.formats.databento.ingest import Source
 from lob.formats.lobster.pairs import HOURS, MESSAGE, MILLISECOND, ORDERBOOK, format_name
 from lob.hours import CLOSE, OPEN, StockHours, TradableHours
 from lob.instrument import Instrument, listed_stock

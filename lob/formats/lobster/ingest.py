@@ -4,9 +4,9 @@ import dataclasses
 import datetime as dt
 
 from lob.base.errors import InputError
+from lob.base.sources import Source
 from lob.day import DAY
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
-from lob.formats.databento.ingest import Source
 from lob.formats.lobster.export import read_hours_note
 from lob.formats.lobster.pairs import PATTERN, Pair
 from lob.formats.lobster.reading import LobsterFile, check_resolution, chunks_of, messages_of

@@ -8,9 +8,9 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from lob.base.errors import InputError
+from lob.base.sources import Source
 from lob.day import DAY, SECOND
 from lob.formats.common.archives import printable
-from lob.formats.databento.ingest import Source
 from lob.spellings import parse_symbol
 
 MILLISECOND = SECOND // 1000

@@ -8,7 +8,7 @@ import numpy as np
 from lob.base.arrays import Bools, Floats
 from lob.base.errors import InputError
 from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE
-from lob.formats.tables.batch import Batch
+from lob.tables.batches import Batch
 
 # Some feeds price an empty level at the largest float. Differences of floats leave dust in place of 0.
 _NO_PRICE, _DUST = 1e300, 1e-12
@@ -44,7 +44,7 @@ class BookReader:
                 raise NegativePrices(
                     f"{batch.where(row)} has a negative price, as a spread may, and spreads are not supported"
                 )
-            batch.refuse(self.titles[column], row, "which is not a size. Correct or remove that row.")
+            batch.column(self.titles[column]).refuse(row, "is not a size. Correct or remove that row.")
         is_ordered = np.ones(len(batch), np.bool_)
         for at, worse in ((ASK_PRICE, 1), (BID_PRICE, -1)):
             side = np.where(cells[at + 1 :: 4] > 0, worse * cells[at::4], np.nan)

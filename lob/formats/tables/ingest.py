@@ -10,8 +10,6 @@ from lob.formats.common.intake import Intake
 from lob.formats.common.snapshots import Recording, record
 from lob.formats.lobster.pairs import parse_name
 from lob.formats.tables import HOW_IT_WAS_READ
-from lob.formats.tables.batch import fold_title
-from lob.formats.tables.cells import TableFile
 from lob.formats.tables.column_map import ColumnMap, read_column_map
 from lob.formats.tables.layout import (
     BookLayout,
@@ -24,11 +22,13 @@ from lob.formats.tables.layout import (
 from lob.formats.tables.names import parse_table_name
 from lob.formats.tables.pairing import Tables
 from lob.formats.tables.reading import OutOfOrder, TableReading
-from lob.formats.tables.times import Clock
+from lob.formats.tables.times import MarketTimes
 from lob.formats.tables.trades import TradeReader
 from lob.instrument import Instrument
 from lob.spellings import parse_symbol
 from lob.store.catalog import list_symbols
+from lob.tables.batches import TableFile
+from lob.tables.headers import fold
 
 
 def ingest_table(table: TableFile, tables: Tables, by_name: bool, source: Source, intake: Intake) -> None:
@@ -50,7 +50,7 @@ def ingest_table(table: TableFile, tables: Tables, by_name: bool, source: Source
         intake.warn(f"Skipped: {error}")
         return
     name = parse_name(source.filename)
-    has_messages = {"orderid", "direction"} <= set(map(fold_title, table.titles))
+    has_messages = {"orderid", "direction"} <= set(map(fold, table.titles))
     if given.price_scale is None and (has_messages or (name and name.start)):
         raise InputError(
             f"{source.name} comes from LOBSTER, but has its own times and is not a pair. Use the original "
@@ -83,7 +83,7 @@ class _Table:
     def store(self) -> None:
         intake, name = self._intake, self._table.source.name
         reading = TableReading(
-            self._table, self._layout, intake, self._clock.read, self._describe, self._read_trades
+            self._table, self._layout, intake, self._clock.of, self._describe, self._read_trades
         )
         try:
             recordings = record(intake, name, reading)
@@ -105,13 +105,15 @@ class _Table:
                 "when the quotes cross them. Market orders, spread, beta and sigma need only books."
             )
 
-    def _clock_of(self, table: TableFile, layout: BookLayout | TradeLayout) -> Clock:
-        return Clock(layout, self._zone, parse_table_name(table.source.filename).date or self._intake.date)
+    def _clock_of(self, table: TableFile, layout: BookLayout | TradeLayout) -> MarketTimes:
+        return MarketTimes(
+            layout, self._zone, parse_table_name(table.source.filename).date or self._intake.date
+        )
 
     def _read_trades(self) -> TradeReader | None:
         self._reader = TradeReader(self._intake)
         for file, layout in self._trades:
-            self._reader.read(file, layout, self._clock_of(file, layout).read)
+            self._reader.read(file, layout, self._clock_of(file, layout).of)
         return self._reader
 
     def _describe(self, symbol: str | None, venue: str) -> Instrument:
@@ -137,7 +139,7 @@ class _Table:
         levels = layout.levels[: self._intake.levels]
         ask, ask_size, bid, bid_size = levels[0]
         parts = [
-            f"times from {layout.time}, {self._clock.reading}",
+            f"times from {layout.time}, {self._clock.spelling}",
             f"{len(levels)} level{'s' * (len(levels) > 1)} from {bid}, {bid_size}, {ask}, {ask_size}"
             + " and so on" * (len(levels) > 1),
             f"the symbol from {layout.symbol or ('--symbols' if self._intake.symbols else 'the file name')}",

@@ -7,10 +7,11 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from lob.base.errors import InputError
-from lob.formats.tables.batch import fold_title
 from lob.formats.tables.column_map import ColumnMap, TradeColumns
+from lob.tables.headers import find_title, fold, fold_titles, list_titles, usual_titles
 
 BOOK_FIELDS = ("ask_price", "ask_size", "bid_price", "bid_size")
+_TITLES_LISTED = 12
 
 # Titles without case or punctuation, the preferred first.
 _USUAL = {
@@ -93,7 +94,7 @@ class TradeLayout(Layout):
 
 def book_layout(name: str, titles: tuple[str, ...], given: ColumnMap) -> BookLayout:
     columns = _level_columns(titles, given)
-    held = f"Its columns are {_listed(titles)}"
+    held = f"Its columns are {list_titles(titles, _TITLES_LISTED)}"
     if not any(columns.values()):
         raise NotBooks(
             f"{name} has no columns that look like a book's levels. {held}. {_advice(given, 'bid_price')}"
@@ -125,7 +126,7 @@ def trade_layout(titles: tuple[str, ...], given: ColumnMap) -> TradeLayout | Non
         return None
     if sum(map(bool, _level_columns(titles, given).values())) > 2:
         return None
-    if "issnapshot" in map(fold_title, titles) or None in (found["time"], found["price"], found["size"]):
+    if "issnapshot" in map(fold, titles) or None in (found["time"], found["price"], found["size"]):
         return None
     return TradeLayout(
         **found, date_format=given.trades.date_format or given.date_format, price_scale=given.price_scale or 1
@@ -134,7 +135,7 @@ def trade_layout(titles: tuple[str, ...], given: ColumnMap) -> TradeLayout | Non
 
 def shared_time(books: Sequence[str], trades: Sequence[str]) -> tuple[str, str] | None:
     """The best time column that both have. Trades on a slower clock would follow the books that show them."""
-    ours, theirs = ({fold_title(title): title for title in titles} for titles in (books, trades))
+    ours, theirs = fold_titles(reversed(books)), fold_titles(reversed(trades))
     return next(
         ((ours[key], theirs[key]) for key in _USUAL["time"].split() if key in ours and key in theirs), None
     )
@@ -143,18 +144,18 @@ def shared_time(books: Sequence[str], trades: Sequence[str]) -> tuple[str, str] 
 def _choose(
     name: str, titles: tuple[str, ...], given: ColumnMap | TradeColumns, kind: type[Layout]
 ) -> dict[str, Any]:
-    folded = {fold_title(title): title for title in reversed(titles)}
+    folded = fold_titles(titles)
     chosen: dict[str, str | None] = {}
     for role in (each.name for each in fields(kind) if each.name in _USUAL):
         if (title := getattr(given, role)) is None:
-            chosen[role] = next((folded[key] for key in _USUAL[role].split() if key in folded), None)
-        elif title and title not in titles and fold_title(title) not in folded:
+            chosen[role] = next(iter(usual_titles(folded, _USUAL[role])), None)
+        elif title and find_title(titles, title) is None:
             raise InputError(
-                f"{name} has no column {title!r:.60}. Its columns are {_listed(titles)}. "
+                f"{name} has no column {title!r:.60}. Its columns are {list_titles(titles, _TITLES_LISTED)}. "
                 f"{_advice(given, role)}"
             )
         else:
-            chosen[role] = (title if title in titles else folded[fold_title(title)]) if title else None
+            chosen[role] = find_title(titles, title) if title else None
     if chosen["time"] is None and chosen["date"]:
         chosen["time"], chosen["date"] = chosen["date"], None
     return chosen
@@ -165,7 +166,7 @@ def _level_columns(titles: tuple[str, ...], given: ColumnMap) -> dict[str, dict[
     """Each field's titles by level number. Titles with no number are level 1, if there are no others."""
     ranked = []
     for title in titles:
-        key = re.sub(r"^best|level|lvl|^l(?=\d)|(?<=[^o])l(?=\d)", "", fold_title(title))
+        key = re.sub(r"^best|level|lvl|^l(?=\d)|(?<=[^o])l(?=\d)", "", fold(title))
         if (match := re.fullmatch(r"(\D*)(\d{0,4})(\D*)", key)) and (
             found := _LEVEL_TITLES.get(match[1] + match[3])
         ):
@@ -194,8 +195,3 @@ def _advice(given: ColumnMap | TradeColumns, role: str) -> str:
     return (
         f'Give --columns a TOML file with a line such as {role} = "TITLE{"{level}" * (role in BOOK_FIELDS)}".'
     )
-
-
-def _listed(titles: Sequence[str], most: int = 12) -> str:
-    shown = ", ".join(repr(title[:40])[1:-1] for title in titles[:most])
-    return f"{shown} and {len(titles) - most:,} more" if len(titles) > most else shown

@@ -10,13 +10,12 @@ from lob.base.errors import InputError
 from lob.day import ASK_PRICE, SECOND
 from lob.formats.common.intake import Intake
 from lob.formats.common.snapshots import Opener, Recording, Snapshots, rows_at_once
-from lob.formats.tables.batch import Batch
 from lob.formats.tables.books import BookReader, NegativePrices
-from lob.formats.tables.cells import TableFile
 from lob.formats.tables.layout import BookLayout
 from lob.formats.tables.trades import TradeReader
 from lob.formats.tables.volume import VolumeReader, is_cumulative
 from lob.instrument import Instrument
+from lob.tables.batches import Batch, TableFile
 
 # A row stamped this little before the one above it came later all the same, and takes that one's time.
 _JITTER = SECOND
@@ -60,7 +59,7 @@ class TableReading:
         titles = [*layout.titles, *self.more, *self._books.titles]
         for whole, done in self.table.batches(titles, self._rows, intake.warn):
             for symbol, own in whole.by_symbol(layout.symbol):
-                venues, codes = own.words(layout.venue) if layout.venue else ([""], None)
+                venues, codes = own.column(layout.venue).words() if layout.venue else ([""], None)
                 for code, venue in enumerate(venues):
                     batch = own if codes is None or len(venues) == 1 else own.take(codes == code)
                     self._add((symbol, venue.upper()), batch)

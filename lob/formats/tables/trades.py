@@ -10,17 +10,11 @@ from lob.base.jit import lean_kernel
 from lob.day import HIDDEN_EXECUTION
 from lob.formats.common.intake import Intake
 from lob.formats.common.snapshots import Trades, executions
-from lob.formats.tables.batch import Batch
-from lob.formats.tables.cells import TableFile
 from lob.formats.tables.layout import TradeLayout
+from lob.tables.batches import Batch, TableFile
+from lob.tables.sides import RESTING_SIDES, TAKER_SIDES, TRUTHS, YES, read_words
 
 _ROWS = 1 << 16
-# "bid" and "ask" name the aggressor at some venues and the resting side at others, so they say nothing.
-_SIDES = dict.fromkeys(("buy", "buyer", "b", "1", "+1", "1.0"), 1) | dict.fromkeys(
-    ("sell", "seller", "s", "a", "-1", "-1.0"), -1
-)
-_RESTING_SIDES = _SIDES | {"bid": 1, "ask": -1}
-_TRUTH = dict.fromkeys(("true", "1", "yes"), 1) | dict.fromkeys(("false", "0", "no"), -1)
 
 
 class TradeReader:
@@ -60,26 +54,26 @@ class TradeReader:
 
 def _parse(batch: Batch, layout: TradeLayout, time: Ints) -> list[np.ndarray]:
     price, size = batch.numbers(layout.price) / layout.price_scale, batch.numbers(layout.size)
-    batch.require(layout.size, np.isfinite(size), "but a trade needs a size. Correct or remove that row.")
+    batch.column(layout.size).require(np.isfinite(size), "is not a size. Correct or remove that row.")
     good_price = (size == 0) | (np.isfinite(price) & (price > 0))
-    batch.require(layout.price, good_price, "but a trade needs a price above 0. Correct or remove that row.")
+    batch.column(layout.price).require(good_price, "is not a price above 0. Correct or remove that row.")
     if layout.resting_side:
-        side = -batch.meanings(layout.resting_side, _RESTING_SIDES)
+        side = -read_words(batch.column(layout.resting_side), RESTING_SIDES)
     elif layout.buyer_is_maker:
-        side = -batch.meanings(layout.buyer_is_maker, _TRUTH)
+        side = -read_words(batch.column(layout.buyer_is_maker), TRUTHS)
     elif layout.side:
-        side = batch.meanings(layout.side, _SIDES)
+        side = read_words(batch.column(layout.side), TAKER_SIDES)
     else:
         side = np.where(size < 0, -1, 0)
     ids = np.zeros(len(batch), np.int64)
     if layout.id:
-        texts = batch.texts(layout.id).fill_null("").cast(pa.large_binary())
+        texts = batch.column(layout.id).texts.cast(pa.large_binary())
         _, ends, data = texts.buffers()
         ends = np.frombuffer(ends, np.int64)[texts.offset :].copy()
         _hash_texts(np.frombuffer(data or b"", np.uint8).copy(), ends, ids)
     trades = executions(time, price, np.abs(size), side)
     if layout.hidden:
-        trades.kind[batch.meanings(layout.hidden, _TRUTH) > 0] = HIDDEN_EXECUTION
+        trades.kind[read_words(batch.column(layout.hidden), TRUTHS) == YES] = HIDDEN_EXECUTION
     return [column[size != 0] for column in (*trades, ids)]
 
 

@@ -13,7 +13,6 @@ from lob.formats.common.coins import coin_instrument
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.level_updates import LevelBook, LevelUpdates
 from lob.formats.common.snapshots import Opener, Recording, record
-from lob.formats.tables.batch import Batch
 from lob.formats.tables.column_map import ColumnMap
 from lob.formats.tables.layout import TradeLayout, book_layout
 from lob.formats.tables.reading import TableReading
@@ -23,6 +22,7 @@ from lob.formats.tardis.times import row_times
 from lob.formats.tardis.updates import UpdateRows, read_updates
 from lob.instrument import Instrument
 from lob.store.catalog import list_symbols
+from lob.tables.batches import Batch
 
 _TRADES = TradeLayout(time="timestamp", symbol="symbol", price="price", size="amount", side="side", id="id")
 _ARRIVAL = "local_timestamp"
@@ -51,7 +51,7 @@ class _TardisReading:
 
         def times(batch: Batch) -> Ints:
             """Rows are in order of arrival, and the exchange's time may step back."""
-            symbol = batch.take(np.zeros(1, np.int64)).words("symbol")[0][0]
+            symbol = batch.take(np.zeros(1, np.int64)).column("symbol").words()[0][0]
             time = np.maximum.accumulate(np.maximum(row_times(batch), latest.get(symbol, 0)))
             latest[symbol] = int(time[-1])
             return time

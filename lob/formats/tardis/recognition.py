@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from lob.base.errors import InputError
-from lob.formats.tables.cells import TableFile
 from lob.formats.tardis.times import arrival_times
+from lob.tables.batches import TableFile
 
 UPDATES, SNAPSHOTS, TRADES, LIQUIDATIONS = "incremental_book_L2", "book_snapshot", "trades", "liquidations"
 COMMON = ("exchange", "symbol", "timestamp", "local_timestamp")
@@ -54,7 +54,7 @@ def as_tardis(table: TableFile) -> TardisFile | None:
         raise InputError(f"{name} is a Tardis {kind} file with no rows. Download a day that has data.")
     symbols = [symbol for symbol, _ in first.by_symbol("symbol")]
     date = dt.datetime.fromtimestamp(int(arrival_times(first)[0]) // 10**9, dt.UTC).date()
-    venue = first.words("exchange")[0][0].upper()
+    venue = first.column("exchange").words()[0][0].upper()
     return TardisFile(table, kind, venue, symbols[0] if len(symbols) == 1 else None, date)
 
 

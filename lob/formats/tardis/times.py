@@ -4,19 +4,19 @@ import numpy as np
 
 from lob.base.arrays import Ints
 from lob.day import DAY, SECOND
-from lob.formats.tables.batch import Batch
 from lob.formats.tables.layout import Layout
-from lob.formats.tables.times import Clock
+from lob.formats.tables.times import MarketTimes
+from lob.tables.batches import Batch
 
 _MOST_DELAY = 60 * SECOND
 
 
 def arrival_times(batch: Batch) -> Ints:
-    return Clock(Layout(time="local_timestamp"), "UTC").read(batch)
+    return MarketTimes(Layout(time="local_timestamp"), "UTC").of(batch)
 
 
 def row_times(batch: Batch) -> Ints:
-    return event_times(Clock(Layout(time="timestamp"), "UTC").read(batch), arrival_times(batch))
+    return event_times(MarketTimes(Layout(time="timestamp"), "UTC").of(batch), arrival_times(batch))
 
 
 def event_times(exchange: Ints, arrival: Ints) -> Ints:

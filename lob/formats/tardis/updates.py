@@ -9,11 +9,11 @@ from lob.base.arrays import Bools, Bytes, Floats, Ints
 from lob.base.jit import inline_kernel, lean_kernel
 from lob.base.lines import MARGIN, Block, Lines
 from lob.formats.common.scanning import byte_at, load_word, scan_decimal, scan_whole
-from lob.formats.tables.batch import Batch
-from lob.formats.tables.cells import TableFile
-from lob.formats.tables.times import EARLIEST, LATEST
 from lob.formats.tardis.recognition import COMMON, TardisFile
 from lob.formats.tardis.times import arrival_times, event_times, row_times
+from lob.tables.batches import Batch
+from lob.tables.sides import NEITHER, RESTING_SIDES, TRUTHS, YES, read_words
+from lob.tables.times import EARLIEST, LATEST
 
 _TITLES = (*COMMON, "is_snapshot", "side", "price", "amount")
 _BLOCK_BYTES, _ROWS = 2 << 20, 1 << 16
@@ -53,27 +53,23 @@ def read_updates(
             if rows := _from_plain_lines(block, file):
                 yield file.symbol, rows, stream.done
             else:
-                batch = _as_batch(table, block, lines.ends_in_newline, warn)
+                batch = table.read_block(block, _TITLES, lines.ends_in_newline, warn)
                 yield from ((symbol, rows, stream.done) for symbol, rows in _from_table(batch))
-
-
-def _as_batch(table: TableFile, block: Block, is_whole: bool, warn: Callable[[str], None]) -> Batch:
-    return Batch(table.parse(block, list(_TITLES), is_whole, warn), f"{table.source.name}, line")
 
 
 def _from_table(whole: Batch) -> Iterator[tuple[str, UpdateRows]]:
     advice = "Correct that row, or download the file again."
     for symbol, batch in whole.by_symbol("symbol") if len(whole) else ():
-        is_snapshot = batch.meanings("is_snapshot", {"true": 1, "1": 1, "false": 0, "0": 0}, otherwise=-1)
-        side = batch.meanings("side", {"bid": 1, "buy": 1, "ask": -1, "sell": -1})
+        is_snapshot = read_words(batch.column("is_snapshot"), TRUTHS)
+        side = read_words(batch.column("side"), RESTING_SIDES)
         price, size = batch.numbers("price"), batch.numbers("amount")
-        batch.require("is_snapshot", is_snapshot >= 0, f"not true or false. {advice}")
-        batch.require("side", side != 0, f"not bid or ask. {advice}")
-        batch.require("price", np.isfinite(price), f"not a price. {advice}")
-        batch.require("amount", np.isfinite(size) & (size >= 0), f"not a size. {advice}")
+        batch.column("is_snapshot").require(is_snapshot != NEITHER, f"is not true or false. {advice}")
+        batch.column("side").require(side != NEITHER, f"is not bid or ask. {advice}")
+        batch.column("price").require(np.isfinite(price), f"is not a price. {advice}")
+        batch.column("amount").require(np.isfinite(size) & (size >= 0), f"is not a size. {advice}")
         yield (
             str(symbol),
-            UpdateRows(row_times(batch), arrival_times(batch), is_snapshot > 0, side, price, size),
+            UpdateRows(row_times(batch), arrival_times(batch), is_snapshot == YES, side, price, size),
         )
 
 

@@ -45,7 +45,7 @@ class IngestOptions(Labelled, FileOptions):
         """Refuse a bad option before a long upload, and not after it."""
         from lob.formats.common.calendars import find_calendar
         from lob.formats.common.instruments import parse_zone
-        from lob.formats.tables.column_map import read_column_map
+        from lob.formats.tables.layout import read_column_map
 
         for check, value in ((parse_zone, self.timezone), (find_calendar, self.calendar)):
             if value:

@@ -11,8 +11,8 @@ from lob.formats.binance import recognition as binance
 from lob.formats.binance.ingest import ingest_binance
 from lob.formats.common.archives import printable
 from lob.formats.databento.ingest import ingest_databento, recognises_columns
-from lob.formats.tables.column_map import ColumnMap
 from lob.formats.tables.ingest import ingest_table
+from lob.formats.tables.layout import ColumnMap
 from lob.formats.tables.names import parse_table_name
 from lob.formats.tables.pairing import Tables, holds_books
 from lob.formats.tardis import recognition as tardis

@@ -10,12 +10,13 @@ from lob.formats.common.intake import Intake
 from lob.formats.common.snapshots import Recording, record
 from lob.formats.lobster.pairs import parse_name
 from lob.formats.tables import HOW_IT_WAS_READ
-from lob.formats.tables.column_map import ColumnMap, read_column_map
 from lob.formats.tables.layout import (
     BookLayout,
+    ColumnMap,
     NotBooks,
     TradeLayout,
     book_layout,
+    read_column_map,
     shared_time,
     trade_layout,
 )

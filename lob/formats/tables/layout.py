@@ -1,13 +1,17 @@
-"""Which column of a table holds what: from the user's map, else from the usual titles."""
+"""Which column of a market table holds what: from the user's map of columns, else from the usual titles."""
 
 import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
+from pydantic import Field
+
+from lob.base.documents import read_toml
 from lob.base.errors import InputError
-from lob.formats.tables.column_map import ColumnMap, TradeColumns
+from lob.base.options import Options
 from lob.tables.headers import find_title, fold, fold_titles, list_titles, usual_titles
 
 BOOK_FIELDS = ("ask_price", "ask_size", "bid_price", "bid_size")
@@ -48,6 +52,49 @@ _LEVEL_TITLES = {
     for side_word in side_words.split()
     for title in [side_word + word] + [word + side_word] * (min(len(word), len(side_word)) > 1)
 }
+
+
+class _Columns(Options):
+    """A title of "" says that the table has no such column, whatever its titles suggest."""
+
+    time: str | None = None
+    date: str | None = None
+    milliseconds: str | None = None
+    date_format: str | None = None
+    symbol: str | None = None
+
+
+class TradeColumns(_Columns):
+    price: str | None = None
+    size: str | None = None
+    side: str | None = None
+    resting_side: str | None = None
+    buyer_is_maker: str | None = None
+    hidden: str | None = None
+    id: str | None = None
+
+
+class ColumnMap(_Columns):
+    """A level's columns are a list, best first, or one title with {level} in place of the number."""
+
+    venue: str | None = None
+    ask_price: str | tuple[str, ...] | None = None
+    ask_size: str | tuple[str, ...] | None = None
+    bid_price: str | tuple[str, ...] | None = None
+    bid_size: str | tuple[str, ...] | None = None
+    volume: str | None = None
+    turnover: str | None = None
+    traded: str | None = None
+    last: str | None = None
+    price_scale: int | None = Field(None, ge=1, le=10**12)
+    unit: str | None = Field(None, min_length=1, max_length=24)
+    trades: TradeColumns = TradeColumns()
+
+
+def read_column_map(columns: str | dict[str, Any] | None) -> ColumnMap:
+    if isinstance(columns, str):
+        return ColumnMap.parse(read_toml(Path(columns).expanduser()), columns)
+    return ColumnMap.parse(columns or {}, "columns")
 
 
 class NotBooks(InputError):

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field
 
 from lob.base.errors import InputError
-from lob.formats.tables.column_map import ColumnMap
-from lob.formats.tables.layout import TradeLayout, book_layout, trade_layout
+from lob.formats.tables.layout import ColumnMap, TradeLayout, book_layout, trade_layout
 from lob.formats.tables.names import TableName, parse_table_name
 from lob.tables.batches import TableFile
 

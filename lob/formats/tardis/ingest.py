@@ -13,8 +13,7 @@ from lob.formats.common.coins import coin_instrument
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.level_updates import LevelBook, LevelUpdates
 from lob.formats.common.snapshots import Opener, Recording, record
-from lob.formats.tables.column_map import ColumnMap
-from lob.formats.tables.layout import TradeLayout, book_layout
+from lob.formats.tables.layout import ColumnMap, TradeLayout, book_layout
 from lob.formats.tables.reading import TableReading
 from lob.formats.tables.trades import TradeReader
 from lob.formats.tardis.recognition import UPDATES, TardisFile

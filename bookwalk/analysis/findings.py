@@ -1,15 +1,13 @@
 """Say what the figures mean, why to doubt them, and why an order could not be measured."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bookwalk.analysis.costs import Document
 from bookwalk.analysis.logs.columns import NO_TIME
 from bookwalk.analysis.market import NO_DAY
-from bookwalk.analysis.summary import Document
-from bookwalk.analysis.tables import local_times, records
 from impact.estimate import Estimate
 from lob.day import SECOND, Day
 from lob.instrument import Instrument, money_warnings
@@ -24,7 +22,7 @@ OWN_TRADES = (
     "that they took and the prices that they moved, so it is a guide and not what would have happened."
 )
 _MUCH_RESTED = 0.25
-_HEAVY = 0.1
+_HIGH_PARTICIPATION = 0.1
 
 
 def count(number: int, noun: str) -> str:
@@ -53,33 +51,6 @@ def give_verdict(
         elif not suspect_clock:
             sentences.append(_compare(summary["replayed"]))
     return [sentence for sentence in sentences if sentence]
-
-
-def _in_bps(estimate: Document, sign: int = 1) -> str:
-    value = f"{sign * estimate['value']:z.2f} bps"
-    if estimate["low"] is None:
-        return value
-    low, high = sorted((sign * estimate["low"], sign * estimate["high"]))
-    return f"{value} ({low:z.2f} to {high:z.2f})"
-
-
-def _compare(replayed: Mapping[str, Document]) -> str:
-    clauses, unclear = [], []
-    for name, found in replayed.items():
-        saving = Estimate(**found["saving_bps"])
-        if (
-            found["orders"] < FEW_ORDERS
-            or saving.low is None
-            or saving.high is None
-            or saving.low <= 0 <= saving.high
-        ):
-            unclear.append(name)
-        else:
-            sign, word = (1, "less") if saving.value > 0 else (-1, "more")
-            clauses.append(f"{name} cost {_in_bps(found['saving_bps'], sign)} {word}")
-    if unclear:
-        clauses.append(f"no difference could be shown for {', '.join(unclear)}")
-    return f"Replayed on the same orders, {'; '.join(clauses)}." if clauses else ""
 
 
 def order_warnings(orders: pd.DataFrame, fills: pd.DataFrame, resolution: int) -> list[str]:
@@ -123,11 +94,14 @@ def order_warnings(orders: pd.DataFrame, fills: pd.DataFrame, resolution: int) -
         ),
     )
     warnings = [f"{which.sum():,} of {len(which):,} {text}" for which, text in doubts if which.any()]
-    heavy = orders["participation"].between(_HEAVY, 1 + 1e-9) & (orders["end"] - orders["start"] >= SECOND)
-    if heavy.sum() > _HEAVY * len(orders):
+    heavy = orders["participation"].between(_HIGH_PARTICIPATION, 1 + 1e-9) & (
+        orders["end"] - orders["start"] >= SECOND
+    )
+    if heavy.sum() > _HIGH_PARTICIPATION * len(orders):
         warnings.append(
-            f"{heavy.sum():,} of {len(orders):,} orders were over {_HEAVY:.0%} of the venue's volume in "
-            "their period. Their replays pay for your impact as well as their own, which flatters you."
+            f"{heavy.sum():,} of {len(orders):,} orders were over {_HIGH_PARTICIPATION:.0%} of the venue's "
+            "volume in their period. Their replays pay for your impact as well as their own, which "
+            "flatters you."
         )
     if resolution > SECOND:
         warnings.append(
@@ -151,31 +125,57 @@ def summary_warnings(summaries: Sequence[Document], instruments: Mapping[str, In
     return warnings
 
 
-def list_skipped(
+def explain_skipped(
     orders: pd.DataFrame, days: Sequence[Day], stored: Mapping[str, Sequence[Day]], chosen: Sequence[str]
-) -> tuple[list[dict[str, Any]], list[str]]:
-    """An entry for each of these orders, and a warning that counts them."""
-    if orders.empty:
-        return [], []
-    table = orders.assign(time=local_times(orders["placed"], orders["zone"]))
-    entries = records(table, {name: name for name in ("id", "symbol", "side", "shares", "time")})
-    for entry, day in zip(entries, orders["day"].tolist(), strict=True):
-        symbol = entry["symbol"]
+) -> tuple[list[str], list[str]]:
+    """Why each of these orders could not be measured, and a warning that counts them. `time` is ISO text."""
+
+    def explain(symbol: str, day: int, time: str) -> str:
         if not symbol:
-            entry["reason"] = "It has no symbol."
-        elif chosen and symbol not in chosen:
-            entry["reason"] = f"{symbol} is not among the symbols that were asked for."
-        elif symbol not in stored:
-            entry["reason"] = f"{symbol} is not stored. Ingest it, or give its stored name with --alias."
-        elif day == NO_DAY:
-            entry["reason"] = f"No stored day of {symbol} holds its arrival on {entry['time'][:10]}."
-        else:
-            entry["reason"] = (
-                f"{symbol} has no tradable book between its arrival and its first fill. The data of "
-                f"{days[day].date} covers {describe_cover(days[day].with_extended_hours())}, less any halts."
-            )
-    reasons, counts = np.unique([entry["reason"] for entry in entries], return_counts=True)
-    return entries, [
-        f"{count(len(entries), 'order')} could not be measured, and no figure includes them. "
-        f"{'The commonest reason: ' * (len(reasons) > 1)}{reasons[counts.argmax()]}"
+            return "It has no symbol."
+        if chosen and symbol not in chosen:
+            return f"{symbol} is not among the symbols that were asked for."
+        if symbol not in stored:
+            return f"{symbol} is not stored. Ingest it, or give its stored name with --alias."
+        if day == NO_DAY:
+            return f"No stored day of {symbol} holds its arrival on {time[:10]}."
+        return (
+            f"{symbol} has no tradable book between its arrival and its first fill. The data of "
+            f"{days[day].date} covers {describe_cover(days[day].with_extended_hours())}, less any halts."
+        )
+
+    reasons = list(map(explain, *(orders[name].tolist() for name in ("symbol", "day", "time"))))
+    if not reasons:
+        return [], []
+    distinct, counts = np.unique(reasons, return_counts=True)
+    return reasons, [
+        f"{count(len(reasons), 'order')} could not be measured, and no figure includes them. "
+        f"{'The commonest reason: ' * (len(distinct) > 1)}{distinct[counts.argmax()]}"
     ]
+
+
+def _in_bps(estimate: Document, sign: int = 1) -> str:
+    value = f"{sign * estimate['value']:z.2f} bps"
+    if estimate["low"] is None:
+        return value
+    low, high = sorted((sign * estimate["low"], sign * estimate["high"]))
+    return f"{value} ({low:z.2f} to {high:z.2f})"
+
+
+def _compare(replayed: Mapping[str, Document]) -> str:
+    clauses, unclear = [], []
+    for name, found in replayed.items():
+        saving = Estimate(**found["saving_bps"])
+        if (
+            found["orders"] < FEW_ORDERS
+            or saving.low is None
+            or saving.high is None
+            or saving.low <= 0 <= saving.high
+        ):
+            unclear.append(name)
+        else:
+            sign, word = (1, "less") if saving.value > 0 else (-1, "more")
+            clauses.append(f"{name} cost {_in_bps(found['saving_bps'], sign)} {word}")
+    if unclear:
+        clauses.append(f"no difference could be shown for {', '.join(unclear)}")
+    return f"Replayed on the same orders, {'; '.join(clauses)}." if clauses else ""

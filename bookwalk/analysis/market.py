@@ -30,7 +30,6 @@ NO_DAY = -1
 # Two venues' clocks, or a broker's and a venue's, may differ by this much without being wrong.
 _SLACK_SECONDS = 1
 
-
 MARKOUTS = {"1s": SECOND, "10s": 10 * SECOND, "60s": 60 * SECOND}
 FILL_MEASURES: dict[str, Any] = {"checked": False, "fits": False} | dict.fromkeys(
     ("bid", "ask", "mid", *(f"mid_{name}" for name in MARKOUTS)), np.nan
@@ -56,22 +55,6 @@ class Quotes(NamedTuple):
     bid: Floats
     ask: Floats
     mid: Floats
-
-
-def find_days(days: Sequence[Day], instants: Ints) -> Ints:
-    """The place in `days`, which are one symbol's in order, of the day that holds each instant, or NO_DAY."""
-    firsts = [day.instrument.day_start * SECOND for day in days]
-    starts = np.array([day.to_utc(first) for day, first in zip(days, firsts, strict=True)])
-    ends = np.array([day.to_utc(first + DAY - 1) for day, first in zip(days, firsts, strict=True)])
-    places = np.searchsorted(starts, instants, side="right") - 1
-    return np.where((places >= 0) & (instants <= ends[places]), places, NO_DAY)
-
-
-def on_clock(day: Day, instants: Ints) -> Ints:
-    """`Day.from_utc` for many instants. Those in a weekend after a night session fall just past its end."""
-    times = instants - midnight(day.date, day.instrument.timezone)
-    end, days = day.closure or (0, 0)
-    return np.where(times <= end, np.minimum(times + days * DAY, end + 1), times)
 
 
 class MarketDay:
@@ -156,6 +139,22 @@ class MarketDay:
         return first, lows, highs
 
 
+def find_days(days: Sequence[Day], instants: Ints) -> Ints:
+    """The place in `days`, which are one symbol's in order, of the day that holds each instant, or NO_DAY."""
+    firsts = [day.instrument.day_start * SECOND for day in days]
+    starts = np.array([day.to_utc(first) for day, first in zip(days, firsts, strict=True)])
+    ends = np.array([day.to_utc(first + DAY - 1) for day, first in zip(days, firsts, strict=True)])
+    places = np.searchsorted(starts, instants, side="right") - 1
+    return np.where((places >= 0) & (instants <= ends[places]), places, NO_DAY)
+
+
+def on_clock(day: Day, instants: Ints) -> Ints:
+    """`Day.from_utc` for many instants. Those in a weekend after a night session fall just past its end."""
+    times = instants - midnight(day.date, day.instrument.timezone)
+    end, days = day.closure or (0, 0)
+    return np.where(times <= end, np.minimum(times + days * DAY, end + 1), times)
+
+
 def measure_fills(market: MarketDay, fills: pd.DataFrame, resolution: int) -> pd.DataFrame:
     """The quotes before each fill, the mids after it, whether it took, and whether its price fits."""
     times = on_clock(market.day, fills["time"].to_numpy())
@@ -180,22 +179,6 @@ def measure_fills(market: MarketDay, fills: pd.DataFrame, resolution: int) -> pd
     later = {f"mid_{name}": quotes.mid[place] for place, name in enumerate(MARKOUTS, 1)}
     columns = {"bid": bid, "ask": ask, "mid": mid, "liquidity": liquidity, "checked": checked, "fits": fits}
     return pd.DataFrame(columns | later, fills.index)
-
-
-def check_prices(market: MarketDay, times: Ints, prices: Floats, resolution: int) -> tuple[Bools, Bools]:
-    """Whether there was a book at each time, and whether the price lay within its quotes."""
-    low, high = market.price_range(times, resolution)
-    return np.isfinite(low), (low * (1 - _PRICE_SLACK) <= prices) & (prices <= high * (1 + _PRICE_SLACK))
-
-
-def _within_reach(market: MarketDay, times: Ints, signs: Ints, prices: Floats, sizes: Floats) -> Bools:
-    """Whether an order of that size could have walked the book as far as its price."""
-    books, rows = market.depth(times - 1)
-    book, sells = books.book[rows], signs[:, None] > 0
-    level_prices = np.where(sells, book[:, :, BID_PRICE], book[:, :, ASK_PRICE]) / market.day.price_scale
-    shown = np.where(sells, book[:, :, BID_SIZE], book[:, :, ASK_SIZE]) * market.day.instrument.size_step
-    better = signs[:, None] * (level_prices - prices[:, None]) > _PRICE_SLACK * prices[:, None]
-    return np.asarray((shown * better).sum(axis=1) < sizes)
 
 
 def measure_orders(market: MarketDay, orders: pd.DataFrame, resolution: int) -> pd.DataFrame:
@@ -226,3 +209,19 @@ def measure_orders(market: MarketDay, orders: pd.DataFrame, resolution: int) -> 
         "vwap": np.where(one_day, vwap, np.nan),
     }
     return pd.DataFrame(columns, orders.index)
+
+
+def check_prices(market: MarketDay, times: Ints, prices: Floats, resolution: int) -> tuple[Bools, Bools]:
+    """Whether there was a book at each time, and whether the price lay within its quotes."""
+    low, high = market.price_range(times, resolution)
+    return np.isfinite(low), (low * (1 - _PRICE_SLACK) <= prices) & (prices <= high * (1 + _PRICE_SLACK))
+
+
+def _within_reach(market: MarketDay, times: Ints, signs: Ints, prices: Floats, sizes: Floats) -> Bools:
+    """Whether an order of that size could have walked the book as far as its price."""
+    books, rows = market.depth(times - 1)
+    book, sells = books.book[rows], signs[:, None] > 0
+    level_prices = np.where(sells, book[:, :, BID_PRICE], book[:, :, ASK_PRICE]) / market.day.price_scale
+    shown = np.where(sells, book[:, :, BID_SIZE], book[:, :, ASK_SIZE]) * market.day.instrument.size_step
+    better = signs[:, None] * (level_prices - prices[:, None]) > _PRICE_SLACK * prices[:, None]
+    return np.asarray((shown * better).sum(axis=1) < sizes)

@@ -19,7 +19,7 @@ _OVERNIGHT = 63_000 * SECOND
 
 
 @dataclass(frozen=True)
-class Grouped:
+class GroupedOrders:
     """`orders` are in order of arrival. `fills["order"]` is a row of them, and each `day` a place in `days`.
 
     `groups` has each order's value in the columns to group by.
@@ -31,11 +31,12 @@ class Grouped:
     days: list[Day]
 
 
-def group_orders(log: Log, stored: Mapping[str, Sequence[Day]], timezone: str) -> Grouped:
+def group_orders(log: Log, stored: Mapping[str, Sequence[Day]], timezone: str) -> GroupedOrders:
     """`timezone` dates the fills of symbols that are not stored."""
     fills = log.fills.copy()
     days: list[Day] = []
     placed = np.where(fills["order_time"] == NO_TIME, fills["time"], fills["order_time"])
+    # The day of each fill and of its order, then the trading date of each.
     found = np.zeros((4, len(fills)), np.int64)
     for symbol, rows in fills.groupby("symbol").indices.items():
         own = stored.get(str(symbol), ())
@@ -79,7 +80,7 @@ def group_orders(log: Log, stored: Mapping[str, Sequence[Day]], timezone: str) -
     orders["day"] = _arrival_days(orders, days)
     values = log.groups.groupby(fills["order"])
     groups = values.first().where(values.nunique() == 1, SEVERAL) if len(log.groups.columns) else orders[[]]
-    return Grouped(fills, orders, groups, days)
+    return GroupedOrders(fills, orders, groups, days)
 
 
 def _day_and_date(days: Sequence[Day], instants: Ints, timezone: str) -> tuple[Ints, Ints]:

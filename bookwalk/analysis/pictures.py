@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bookwalk.analysis.costs import Document
 from bookwalk.analysis.market import on_clock
-from bookwalk.analysis.summary import Document
 from lob import Store
 from lob.day import SECOND, Day
 from lob.sampling import Books, Flows, sample_books
 
-_MOST = 12
+_MOST_PICTURES = 12
 _BOOKS_IN_EACH = 160
 
 
@@ -34,7 +34,9 @@ def take_pictures(
 ) -> tuple[Picture, ...]:
     """The currencies take turns. Each day is read once."""
     ranked = itertools.chain(*itertools.zip_longest(*(summary["dearest"] for summary in summaries)))
-    chosen = orders.assign(place=range(len(orders))).take([n for n in ranked if n is not None][:_MOST])
+    chosen = orders.assign(place=range(len(orders))).take(
+        [n for n in ranked if n is not None][:_MOST_PICTURES]
+    )
     pictures = []
     for number in chosen["day"].unique():
         day, own = days[number].with_extended_hours(), chosen[chosen["day"] == number]

@@ -58,7 +58,7 @@ def _column_map(given: Any) -> Any:
 
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
-ColumnMap = Annotated[
+LogColumns = Annotated[
     dict[str, list[Name]],
     BeforeValidator(_column_map),
     WithJsonSchema(
@@ -79,7 +79,7 @@ class LogOptions(Options):
     """What a log of fills does not say about itself. Bookwalk asks for each only where it is needed."""
 
     timezone: Zone | None = Field(None, description="The zone of times that name none, as America/New_York.")
-    columns: ColumnMap = Field(
+    columns: LogColumns = Field(
         default_factory=dict, description="The log's column for each role that is not recognised."
     )
     shift: Shift = Field(0.0, description="Added to every time in the log, as -1h, 90s or 250ms.")

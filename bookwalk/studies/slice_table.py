@@ -11,7 +11,7 @@ import pyarrow as pa
 from lob.base.documents import MAX_DOCUMENT_BYTES
 from lob.base.errors import InputError
 from lob.base.sources import Source
-from lob.tables.columns import Column, matches
+from lob.tables.columns import InputColumn, matches
 from lob.tables.files import decode_whole, read_whole
 from lob.tables.headers import find_delimiter_of_numbers, split_line
 from lob.tables.numbers import POINT, read_numbers
@@ -143,7 +143,7 @@ def _numbers(path: Path, cells: list[_Row], decimal_mark: str | None) -> list[fl
         return InputError(f"{path}, line {line}: {cell!r:.60} is not a number. {_ADVICE}")
 
     texts = pa.array([row.cells[0].removesuffix("%") for row in cells], pa.string())
-    column = Column("slices", texts, fault, decimal_mark)
+    column = InputColumn("slices", texts, fault, decimal_mark)
     numbers = read_numbers(column)
     # 1 500 could be step 1 with a slice of 500.
     column.require(np.isfinite(numbers) & ~matches(texts, r"\d +\d"), "is not a number")

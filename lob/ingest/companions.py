@@ -13,8 +13,7 @@ from lob.formats.common.archives import printable
 from lob.formats.databento.ingest import ingest_databento, recognises_columns
 from lob.formats.tables.ingest import ingest_table
 from lob.formats.tables.layout import ColumnMap
-from lob.formats.tables.names import parse_table_name
-from lob.formats.tables.pairing import Tables, holds_books
+from lob.formats.tables.pairing import TableSet, holds_books, parse_table_name
 from lob.formats.tardis import recognition as tardis
 from lob.formats.tardis.ingest import ingest_tardis
 from lob.ingest.recognition import FeedFormat
@@ -27,7 +26,7 @@ class Companions:
     def __init__(self) -> None:
         self._binance: list[tuple[Source, list[binance.RecordedMarket]]] = []
         self._tardis: list[tardis.TardisFile] = []
-        self._tables = Tables()
+        self._tables = TableSet()
         self._databento: list[Source] = []
         self._named: set[Source] = set()
 

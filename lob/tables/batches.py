@@ -17,7 +17,7 @@ from lob.base.errors import InputError
 from lob.base.lines import Block, Lines
 from lob.base.sources import Source
 from lob.spellings import parse_symbol
-from lob.tables.columns import Column
+from lob.tables.columns import InputColumn
 from lob.tables.files import Container, container_of, decode_head, open_parquet
 from lob.tables.headers import FEWEST_TITLES, count_words, find_delimiter, split_line
 from lob.tables.numbers import POINT, mark_of_table, read_numbers
@@ -46,11 +46,11 @@ class Batch:
     def where(self, row: int) -> str:
         return f"{self.place} {self.table[_ROW_NUMBER][row].as_py()}"
 
-    def column(self, title: str) -> Column:
+    def column(self, title: str) -> InputColumn:
         cells = self.table[title].combine_chunks()
         if pa.types.is_dictionary(cells.type):
             cells = cells.dictionary_decode()
-        return Column(title, cells, partial(self._fault, title), self.decimal_mark)
+        return InputColumn(title, cells, partial(self._fault, title), self.decimal_mark)
 
     def numbers(self, title: str) -> Floats:
         """NaN where blank."""

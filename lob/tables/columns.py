@@ -14,7 +14,7 @@ from lob.base.errors import InputError
 
 
 @dataclass(frozen=True)
-class Column:
+class InputColumn:
     """Cells as text, or in the type that their file gives them.
 
     `fault` makes an error that names the file, row, column and cell. It takes a place in `cells`, and the
@@ -39,7 +39,7 @@ class Column:
     def is_filled(self) -> Bools:
         return np.asarray(pc.not_equal(self.texts, ""))
 
-    def distinct(self) -> tuple["Column", Ints]:
+    def distinct(self) -> tuple["InputColumn", Ints]:
         """Each text once, in order of appearance, and each row's place among them."""
         coded = self.texts.dictionary_encode()
         places = np.asarray(coded.indices, np.int64)
@@ -54,7 +54,7 @@ class Column:
         distinct, places = self.distinct()
         return distinct.cells.to_pylist(), places
 
-    def take(self, chosen: Bools) -> "Column":
+    def take(self, chosen: Bools) -> "InputColumn":
         def fault(place: int, problem: str) -> InputError:
             return self.fault(int(np.flatnonzero(chosen)[place]), problem)
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lob.base.arrays import Floats
-from lob.tables.columns import Column, matches
+from lob.tables.columns import InputColumn, matches
 
 POINT, COMMA = "point", "comma"
 
@@ -27,7 +27,7 @@ _DECORATION = rf"[{_SPACING}$€£¥₹]|^[A-Z]{{3}}|[A-Z]{{3,5}}$"
 _TWO_NUMBERS = rf"^[^.,]*\d[{_SPACING}]+(?:\d\d?|\d{{4,}})[{_SPACING}]*(?:[^\d{_SPACING}]|$)"
 
 
-def read_numbers(column: Column) -> Floats:
+def read_numbers(column: InputColumn) -> Floats:
     """NaN where blank. If neither the column nor its cells tell the decimal mark, it is a point."""
     cells = column.cells
     if pa.types.is_float32(cells.type) or pa.types.is_decimal(cells.type):
@@ -51,7 +51,7 @@ def read_numbers(column: Column) -> Floats:
     return np.asarray(values).take(places)
 
 
-def mark_shown(column: Column) -> str | None:
+def mark_shown(column: InputColumn) -> str | None:
     """The decimal mark that more of the cells fit. None if it is a tie, as when all are like 1,234."""
     distinct, places = column.distinct()
     bare = _undecorated(distinct.cells)
@@ -70,7 +70,7 @@ def mark_of_table(cells: Iterable[str], delimiter: str) -> str:
     return COMMA if (commas & ~points).any() and not outweighed else POINT
 
 
-def require_plain_mark(column: Column, marks: str, advice: str) -> None:
+def require_plain_mark(column: InputColumn, marks: str, advice: str) -> None:
     """For a column that shows no decimal mark: refuse a number that holds one of `marks`."""
     distinct, _ = column.distinct()
     distinct.require(

@@ -18,7 +18,7 @@ import pyarrow as pa
 
 from lob.base.errors import InputError
 from lob.base.sources import Source
-from lob.tables.columns import Column
+from lob.tables.columns import InputColumn
 from lob.tables.files import Container, Decoded, container_of, decode_whole, open_parquet, read_whole
 from lob.tables.headers import (
     DELIMITERS,
@@ -66,11 +66,11 @@ class Sheet:
             f"{self.name}'s {self.row_word} {row}, column {title!r:.60}: {value!r:.60} {problem}"
         )
 
-    def column(self, title: str) -> Column:
+    def column(self, title: str) -> InputColumn:
         """A column as text, to read times or sides from."""
         return self._column(title, pa.array(self.names(title), pa.string()))
 
-    def number_column(self, title: str) -> Column:
+    def number_column(self, title: str) -> InputColumn:
         """A column to read numbers from. Those that the file holds as numbers stay so."""
         values = self.cells[title]
         if values.dtype.kind not in "iuf":
@@ -103,10 +103,10 @@ class Sheet:
             self.left_out[reason] += int(rows.sum())
             self.cells = self.cells[~rows]
 
-    def _column(self, title: str, cells: pa.Array | pa.ChunkedArray) -> Column:
+    def _column(self, title: str, cells: pa.Array | pa.ChunkedArray) -> InputColumn:
         rows = self.cells.index
         whole = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
-        return Column(title, whole, lambda place, problem: self.fault(rows[place], title, problem))
+        return InputColumn(title, whole, lambda place, problem: self.fault(rows[place], title, problem))
 
 
 @dataclass

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lob.base.arrays import Ints
-from lob.tables.columns import Column
+from lob.tables.columns import InputColumn
 from lob.tables.headers import fold
 
 BUYS, SELLS, NEITHER = 1, -1, 0
@@ -41,7 +41,7 @@ OWN_SIDES = RESTING_SIDES | side_words(buys="3", sells="2 4 5 6")
 TRUTHS = dict.fromkeys(("true", "yes", "1"), YES) | dict.fromkeys(("false", "no", "0"), NO)
 
 
-def read_words(column: Column, meanings: Mapping[str, int]) -> Ints:
+def read_words(column: InputColumn, meanings: Mapping[str, int]) -> Ints:
     """Each row's meaning, or NEITHER for a word that is not among them."""
     words, places = column.words()
     return np.array([meanings.get(_fold_word(word), NEITHER) for word in words], np.int64).take(places)

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from lob.base.arrays import Bools, Floats, Ints
 from lob.day import DAY, SECOND
 from lob.spellings import parse_date
-from lob.tables.columns import Column, matches
+from lob.tables.columns import InputColumn, matches
 from lob.tables.numbers import read_numbers
 
 EARLIEST, LATEST = 631_152_000 * SECOND, 4_102_444_800 * SECOND  # 1990 and 2100
@@ -33,7 +33,8 @@ _NUMBER = r"^\+?(?:\d+|\d{1,3}(?:[,.'\p{Zs}]\d{3})+|[.,]\d+)(?:[.,]\d*)?(?:[eE][
 _ROUNDED_NUMBER = r"^\d[.,]?\d{0,7}[Ee]\+?\d+$"
 _ISO = r"^(19[7-9]|20\d)\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
 _AFTER_DATE = r"(?:[TD]|[\s,;_-]+)"  # kdb+ writes a D
-_ZONE = r"Z|(?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?|[A-Z]{2,5}|[A-Z]+(?:/[\w+-]+)+"
+# A region begins with a capital, or America/Chicago would be AM in erica/Chicago.
+_ZONE = r"Z|(?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?|[A-Z]{2,5}|(?-i:[A-Z])[A-Z]*(?:/[\w+-]+)+"
 _WITH_COLONS = (
     rf"(?i)^(?:(?P<date>.*?\d){_AFTER_DATE})??(?P<hours>\d\d?):(?P<minutes>\d\d)"
     r"(?::(?P<seconds>\d\d)(?:[.,:](?P<fraction>\d{1,9})\d*)?)?"
@@ -96,7 +97,9 @@ class TimeReader:
     spelling: str = ""
     notes: list[str] = field(default_factory=list)
 
-    def read(self, times: Column, dates: Column | None = None, milliseconds: Column | None = None) -> Ints:
+    def read(
+        self, times: InputColumn, dates: InputColumn | None = None, milliseconds: InputColumn | None = None
+    ) -> Ints:
         """The other two columns serve times that have no date, and no fraction of a second."""
         if not len(times):
             return np.zeros(0, np.int64)
@@ -123,7 +126,7 @@ class TimeReader:
             instants[is_epoch] = self._from_epochs(times.take(is_epoch), numbers[is_epoch], units[is_epoch])
         return instants
 
-    def add_dates(self, times: Column, dates: Column | None, clock: Ints, midnights: Ints) -> Ints:
+    def add_dates(self, times: InputColumn, dates: InputColumn | None, clock: Ints, midnights: Ints) -> Ints:
         """Times of day on the dates that were given apart from them. A subclass may know better."""
         return midnights + clock
 
@@ -142,7 +145,7 @@ class TimeReader:
         self.spelling = spelling
         self._note("Times carry their own zone.")
 
-    def _from_datetimes(self, times: Column) -> Ints:
+    def _from_datetimes(self, times: InputColumn) -> Ints:
         zone = times.cells.type.tz
         clock = np.asarray(
             times.convert(times.cells, pa.timestamp("ns", zone), self._not_a_time).view("int64")
@@ -153,7 +156,7 @@ class TimeReader:
         self._note_own_zone("with its zone")
         return clock
 
-    def _from_iso(self, times: Column) -> Ints | None:
+    def _from_iso(self, times: InputColumn) -> Ints | None:
         """The commonest spelling, twenty times as fast. None unless the whole column is written so."""
         if not pa.types.is_string(times.cells.type):
             return None
@@ -164,7 +167,7 @@ class TimeReader:
                     return self._in_utc(times, np.asarray(clock), zone)
         return None
 
-    def _bare_numbers(self, times: Column) -> Ints | Floats:
+    def _bare_numbers(self, times: InputColumn) -> Ints | Floats:
         """Whole numbers if all are. NaN where a cell is not just a number."""
         is_typed = pa.types.is_integer(times.cells.type) or pa.types.is_floating(times.cells.type)
         if is_typed or times.texts[0].as_py().isdigit():
@@ -185,7 +188,7 @@ class TimeReader:
             numbers[is_number] = read_numbers(times.take(is_number))
         return numbers
 
-    def _from_epochs(self, times: Column, numbers: Ints | Floats, units: Ints) -> Ints:
+    def _from_epochs(self, times: InputColumn, numbers: Ints | Floats, units: Ints) -> Ints:
         self._note_own_zone(f"{_UNITS[int(units[0])]} since 1970")
         if numbers.dtype == np.int64:
             return np.asarray(numbers * units, np.int64)
@@ -196,7 +199,7 @@ class TimeReader:
             instants = np.where(np.asarray(parts.is_valid()), exact, instants)
         return instants
 
-    def _counts_seconds(self, times: Column, numbers: Ints | Floats, dates: Column | None) -> bool:
+    def _counts_seconds(self, times: InputColumn, numbers: Ints | Floats, dates: InputColumn | None) -> bool:
         """Whether the numbers are seconds after midnight."""
         if self.conventions.bare_clocks:
             # 35000 could be 03:50:00, but a column of such clocks would have a leading zero or pass 08:64.
@@ -212,7 +215,7 @@ class TimeReader:
         return True
 
     def _split(
-        self, times: Column, numbers: Ints | Floats, is_dated: bool, milliseconds: Column | None
+        self, times: InputColumn, numbers: Ints | Floats, is_dated: bool, milliseconds: InputColumn | None
     ) -> _Stamps:
         """`is_dated` says that the date is known from elsewhere."""
         conventions, extra = self.conventions, np.zeros(len(times), np.int64)
@@ -240,7 +243,7 @@ class TimeReader:
             parts.field("date").take(places), clock[places] + extra, parts.field("zone").take(places)
         )
 
-    def _place(self, times: Column, dates: Column | None, stamps: _Stamps) -> Ints:
+    def _place(self, times: InputColumn, dates: InputColumn | None, stamps: _Stamps) -> Ints:
         """Give each time its date and its zone."""
         has_date = _is_written(stamps.date)
         if has_date.any() and not self.conventions.mixed_rows:
@@ -270,7 +273,7 @@ class TimeReader:
             local[rows] = self._in_utc(times.take(rows), local[rows], str(zone))
         return local
 
-    def _only_date(self, times: Column) -> dt.date:
+    def _only_date(self, times: InputColumn) -> dt.date:
         if self.date and _is_plausible(self.date):
             return self.date
         if self.date or len(self.stored_dates) != 1:
@@ -279,7 +282,7 @@ class TimeReader:
         self._note(f"Times have no date, and are taken to be on the only stored day, {date}.")
         return date
 
-    def _midnights(self, dates: Column) -> Ints:
+    def _midnights(self, dates: InputColumn) -> Ints:
         distinct, places = dates.distinct()
         texts = [re.sub(r"[T ]00:00(:00.*)?$", "", text) for text in distinct.cells.to_pylist()]
         if self.date_format:
@@ -293,7 +296,7 @@ class TimeReader:
         distinct.require(np.array([date is not None for date in found]), problem)
         return np.array([_midnight(date) for date in found if date], np.int64).take(places)
 
-    def _in_one_order(self, dates: Column, texts: Sequence[str]) -> list[dt.date | None]:
+    def _in_one_order(self, dates: InputColumn, texts: Sequence[str]) -> list[dt.date | None]:
         """All month first, or all day first. None stands for a date that the likelier order cannot read."""
         readings = {
             order: [_read_date(text, order, self.conventions.short_years) for text in texts]
@@ -321,7 +324,7 @@ class TimeReader:
         self._note(f"Dates are {self.date_order.replace('_', ' ')}: only that gives {evidence}.")
         return readings[self.date_order]
 
-    def _in_utc(self, times: Column, local: Ints, zone: str) -> Ints:
+    def _in_utc(self, times: InputColumn, local: Ints, zone: str) -> Ints:
         """`zone` is the one that these times name, or "". Then their title may name one, as Time (UTC)."""
         if zone:
             self._note_own_zone("with its offset")
@@ -353,12 +356,14 @@ class TimeReader:
         return np.asarray(placed.tz_convert(None)).astype(np.int64)
 
 
-def require_recent(times: Column, instants: Ints) -> None:
+def require_recent(times: InputColumn, instants: Ints) -> None:
     is_recent = (instants > EARLIEST) & (instants < LATEST)
     times.require(is_recent, "is not a time between 1990 and 2099. Correct or remove that row.")
 
 
-def _without_day_counts(times: Column, numbers: Ints | Floats, is_dated: bool) -> tuple[Column, Ints]:
+def _without_day_counts(
+    times: InputColumn, numbers: Ints | Floats, is_dated: bool
+) -> tuple[InputColumn, Ints]:
     """Write a spreadsheet's 45299.4 as that day's midnight, and give the nanoseconds after it apart."""
     counts_days = (numbers % 1 > 0) & (numbers < 1 if is_dated else (numbers > 30_000) & (numbers < 75_000))
     fractions, days = np.modf(np.where(counts_days, numbers, 0))

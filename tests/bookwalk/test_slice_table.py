@@ -51,6 +51,8 @@ def test_slices_beside_steps_or_as_percentages(tmp_path, text, slices):
         ("shares\nabout 1000\n500\n250", "line 2"),
         ("step,shares\n0,\n1,\n2,", "steps, but no slices"),
         ("1\ninf", "line 2"),
+        ("Plan, final\n1 500\n2 300", "'1 500' is not a number"),
+        ("Plan; final\n1,5\n2,3\n3,2", "'1,5' is not a number"),
     ],
 )
 def test_a_slice_is_never_lost_split_or_guessed(tmp_path, text, message):

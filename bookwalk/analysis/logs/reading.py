@@ -4,7 +4,6 @@ import functools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +24,18 @@ _TOTAL = r"(?i)^(?:.*\s)?(?:sub-?|grand )?(?:totals?|sum|summe|gesamt)(?:[\s:].*
 
 
 @dataclass(frozen=True)
+class LogReading:
+    """How a log was read. `left_out` counts the rows that are not among its `fills`, by the reason."""
+
+    layout: str
+    fills: int
+    columns: Roles
+    unused_columns: int
+    left_out: dict[str, int]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
 class Log:
     """`fills` has the columns row, time, order_time, order_id, symbol, sign (1 sells), shares, price, fee,
     fee_currency and liquidity. `groups` has the columns to group by. Times and `resolution` are nanoseconds.
@@ -35,7 +46,7 @@ class Log:
     fills: pd.DataFrame
     groups: pd.DataFrame
     resolution: int
-    reading: dict[str, Any]
+    reading: LogReading
     warnings: list[str]
 
 
@@ -63,23 +74,11 @@ def read_log(source: LogSource, spec: AnalysisSpec, stored: Mapping[str, Sequenc
     repeated = _duplicates(sheet, roles, fills, spec.drop_duplicates, warnings)
     sheet.drop(repeated, "duplicates")
     fills = fills[~repeated].sort_values("time", kind="stable")
-    reading = {
-        "layout": sheet.layout,
-        "fills": len(fills),
-        "columns": roles,
-        "unused_columns": len(set(header) - {name for names in (*roles.values(), by) for name in names}),
-        "left_out": dict(sheet.left_out),
-        "notes": notes,
-    }
+    unused = set(header) - {name for names in (*roles.values(), by) for name in names}
+    reading = LogReading(sheet.layout, len(fills), roles, len(unused), dict(sheet.left_out), notes)
     step = _resolution(fills["time"].to_numpy() - round(spec.shift * 1e9))
     groups = groups.loc[fills.index].reset_index(drop=True)
     return Log(fills.reset_index(names="row"), groups, step, reading, warnings)
-
-
-def _resolution(times: Ints) -> int:
-    """The step of the log's clock, in nanoseconds. A few round times do not prove a step of a minute."""
-    steps = [60 * SECOND] * (len(np.unique(times)) >= 5) + [SECOND, 10**6, 10**3]
-    return next((step for step in steps if not (times % step).any()), 1)
 
 
 def _keep_fills(sheet: Sheet, roles: Roles, spec: AnalysisSpec) -> list[str]:
@@ -214,3 +213,9 @@ def _duplicates(
             "id. They are counted, since equal fills are common. If they are copies, give --drop-duplicates."
         )
     return (alike & (ids != "")) | (unnamed & drop_unnamed)
+
+
+def _resolution(times: Ints) -> int:
+    """The step of the log's clock, in nanoseconds. A few round times do not prove a step of a minute."""
+    steps = [60 * SECOND] * (len(np.unique(times)) >= 5) + [SECOND, 10**6, 10**3]
+    return next((step for step in steps if not (times % step).any()), 1)

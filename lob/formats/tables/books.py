@@ -1,26 +1,38 @@
-"""A table's rows as books, without those that cannot be one."""
+"""Read a table's rows as books, and record them with their trades, for each of its symbols."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from lob.base.arrays import Bools, Floats
+from lob.base.arrays import Bools, Floats, Ints
 from lob.base.errors import InputError
-from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE
-from lob.tables.batches import Batch
+from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, SECOND
+from lob.formats.common.intake import Intake
+from lob.formats.common.snapshots import Opener, Recording, Snapshots, rows_at_once
+from lob.formats.tables.layout import BookLayout
+from lob.formats.tables.trades import TradeReader
+from lob.formats.tables.volume import VolumeReader, is_cumulative
+from lob.instrument import Instrument
+from lob.tables.batches import Batch, TableFile
 
 # Some feeds price an empty level at the largest float. Differences of floats leave dust in place of 0.
 _NO_PRICE, _DUST = 1e300, 1e-12
+# A row stamped this little before the one above it came later all the same, and takes that one's time.
+_JITTER = SECOND
 
 
 class NegativePrices(InputError):
-    pass
+    """The symbol is probably a spread, and is skipped."""
+
+
+class OutOfOrder(Exception):
+    """The rows must be sorted first."""
 
 
 @dataclass
 class BookReader:
-    """`levels` holds each level's four titles."""
+    """Makes books of rows, and counts those out of price order. `levels` has each level's four titles."""
 
     levels: Sequence[Sequence[str]]
     rows: int = 0
@@ -69,3 +81,113 @@ class BookReader:
                 "the best bid's."
             )
         return [f"{fault}, which were left out."]
+
+
+@dataclass
+class _SymbolFeed:
+    """`held` has the times, books and totals that wait to be sorted."""
+
+    recording: Recording
+    volume: VolumeReader | None = None
+    held: list[tuple[Ints, Floats, Floats]] = field(default_factory=list)
+
+
+@dataclass
+class TableReading:
+    """One pass over a table, which feeds a recording for each of its symbols and venues.
+
+    `describe` makes an instrument from a symbol, or None, and a venue. `time_titles` are the columns that
+    `times` needs beside the layout's. With `sorts`, rows are held until the end and put in time order.
+    """
+
+    table: TableFile
+    layout: BookLayout
+    intake: Intake
+    times: Callable[[Batch], Ints]
+    describe: Callable[[str | None, str], Instrument | None]
+    read_trades: Callable[[], TradeReader | None]
+    time_titles: tuple[str, ...] = ()
+    sorts: bool = False
+    markets: dict[tuple[str | None, str], _SymbolFeed | None] = field(default_factory=dict)
+
+    def __call__(self, open_recording: Opener) -> None:
+        layout, intake = self.layout, self.intake
+        self._open, self._trades, self.markets = open_recording, self.read_trades(), {}
+        self._books = BookReader(layout.levels[: intake.levels])
+        if (intake.levels or 0) > len(layout.levels):
+            intake.warn(
+                f"{self.table.source.name} has only {len(layout.levels)} of the {intake.levels} levels asked "
+                "for."
+            )
+        self._rows = rows_at_once(len(self._books.levels))
+        titles = [*layout.titles, *self.time_titles, *self._books.titles]
+        for whole, done in self.table.batches(titles, self._rows, intake.warn):
+            for symbol, own in whole.by_symbol(layout.symbol):
+                venues, codes = own.column(layout.venue).words() if layout.venue else ([""], None)
+                for code, venue in enumerate(venues):
+                    batch = own if codes is None or len(venues) == 1 else own.take(codes == code)
+                    self._add((symbol, venue.upper()), batch)
+            intake.progress(done)
+        if not self.markets:
+            raise InputError(f"{self.table.source.name} has a header, but no rows. Check the file.")
+        for warning in self._books.conclude():
+            intake.warn(warning)
+        for market in filter(None, self.markets.values()):
+            self._record_sorted(market)
+
+    def _add(self, key: tuple[str | None, str], batch: Batch) -> None:
+        if key not in self.markets:
+            self.markets[key] = self._start(key)
+        if (market := self.markets[key]) is None:
+            return
+        try:
+            book, is_ordered = self._books.read(batch)
+        except NegativePrices as error:
+            self.intake.warn(f"{market.recording.instrument.symbol} was skipped: {error}.")
+            market.recording.abandon()
+            self.markets[key] = None
+            return
+        layout, blank = self.layout, np.full(len(batch), np.nan)
+        titles = (layout.traded or layout.volume, layout.turnover, layout.last)
+        totals = np.stack([batch.numbers(title) if title else blank for title in titles], axis=1)
+        if layout.price_scale != 1:
+            book[:, :, ASK_PRICE::2] /= layout.price_scale
+            totals[:, -1] /= layout.price_scale
+        rows = self.times(batch)[is_ordered], book[is_ordered], totals[is_ordered]
+        if self.sorts:
+            market.held.append(rows)
+        elif len(rows[0]):
+            self._record(market, *rows)
+
+    def _start(self, key: tuple[str | None, str]) -> _SymbolFeed | None:
+        instrument = self.describe(*key)
+        if instrument is None or (recording := self._open(instrument)) is None:
+            return None
+        if self._trades and (trades := self._trades.take(instrument.symbol)):
+            recording.add_trades(trades)
+        return _SymbolFeed(recording)
+
+    def _record_sorted(self, market: _SymbolFeed) -> None:
+        if market.held:
+            columns = [np.concatenate(column) for column in zip(*market.held, strict=True)]
+            market.held.clear()
+            time = columns[0]
+            # Newest first, rows that share a time are reversed too.
+            order = np.arange(len(time))[:: -1 if (np.diff(time) <= 0).all() else 1]
+            order = order[np.argsort(time[order], kind="stable")]
+            for start in range(0, len(order), self._rows):
+                self._record(market, *(column[order[start : start + self._rows]] for column in columns))
+
+    def _record(self, market: _SymbolFeed, stamps: Ints, book: Floats, totals: Floats) -> None:
+        recording, layout = market.recording, self.layout
+        time = np.maximum.accumulate(np.maximum(stamps, recording.time or 0))
+        if (time - stamps).max() > _JITTER:
+            raise OutOfOrder
+        recording.counts["late_records"] += int(np.count_nonzero(time != stamps))
+        if recording.time is None and (layout.traded or (layout.volume and is_cumulative(totals[:, 0]))):
+            market.volume = VolumeReader(is_cumulative=not layout.traded)
+        snapshots = Snapshots(time, book)
+        if market.volume:
+            recording.inferred_trades = True
+            recording.add_trades(market.volume.trades(snapshots, *totals.T))
+        recording.add(snapshots)

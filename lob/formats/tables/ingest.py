@@ -10,6 +10,7 @@ from lob.formats.common.intake import Intake
 from lob.formats.common.snapshots import Recording, record
 from lob.formats.lobster.pairs import parse_name
 from lob.formats.tables import HOW_IT_WAS_READ
+from lob.formats.tables.books import OutOfOrder, TableReading
 from lob.formats.tables.layout import (
     BookLayout,
     ColumnMap,
@@ -20,9 +21,7 @@ from lob.formats.tables.layout import (
     shared_time,
     trade_layout,
 )
-from lob.formats.tables.names import parse_table_name
-from lob.formats.tables.pairing import Tables
-from lob.formats.tables.reading import OutOfOrder, TableReading
+from lob.formats.tables.pairing import TableSet, parse_table_name
 from lob.formats.tables.times import MarketTimes
 from lob.formats.tables.trades import TradeReader
 from lob.instrument import Instrument
@@ -32,7 +31,7 @@ from lob.tables.batches import TableFile
 from lob.tables.headers import fold
 
 
-def ingest_table(table: TableFile, tables: Tables, by_name: bool, source: Source, intake: Intake) -> None:
+def ingest_table(table: TableFile, tables: TableSet, by_name: bool, source: Source, intake: Intake) -> None:
     """Only with the user's map of columns is it known whether `table` holds books, trades or neither."""
     given = read_column_map(intake.reading.columns)
     is_trades = trade_layout(table.titles, given) is not None
@@ -58,12 +57,14 @@ def ingest_table(table: TableFile, tables: Tables, by_name: bool, source: Source
             "pair, or read it as a table of snapshots: in the map of --columns, put price_scale = 10000 if "
             "its prices are still LOBSTER's, or 1 if they are dollars."
         )
-    _Table(table, layout, tables, given, intake).store()
+    _TableIngest(table, layout, tables, given, intake).store()
 
 
-class _Table:
+class _TableIngest:
+    """One table of books, with the tables of trades that go with it."""
+
     def __init__(
-        self, table: TableFile, layout: BookLayout, tables: Tables, given: ColumnMap, intake: Intake
+        self, table: TableFile, layout: BookLayout, tables: TableSet, given: ColumnMap, intake: Intake
     ) -> None:
         self._table, self._tables, self._given, self._intake = table, tables, given, intake
         self._zone = parse_zone(intake.reading.timezone) if intake.reading.timezone else None
@@ -79,7 +80,6 @@ class _Table:
                 ]
         self._layout, self._clock = layout, self._clock_of(table, layout)
         self._reader: TradeReader | None = None
-        self._names: dict[str | None, set[str]] = {}
 
     def store(self) -> None:
         intake, name = self._intake, self._table.source.name

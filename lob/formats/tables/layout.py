@@ -17,8 +17,8 @@ from lob.tables.headers import find_title, fold, fold_titles, list_titles, usual
 BOOK_FIELDS = ("ask_price", "ask_size", "bid_price", "bid_size")
 _TITLES_LISTED = 12
 
-# Titles without case or punctuation, the preferred first.
-_USUAL = {
+# The titles for each role, without case or punctuation. The first that a table has wins.
+_USUAL_TITLES = {
     "time": "exchangetimestamp exchangetime exchangets exchtimestamp exchtime exchts transacttime "
     "transactiontime eventtime tsevent timestamp datetime time ts timestampms timestampus timestampns timems "
     "tradetime quotetime updatetime datatime systemtime localtimestamp localtime localts recvtime "
@@ -39,15 +39,16 @@ _USUAL = {
     "hidden": "hidden ishidden",
     "id": "tradeid tid aggtradeid id",
 }
-_SIDES = {"bid": "bid bids buy b", "ask": "ask asks offer offers sell a s"}
-_QUANTITIES = {
+_SIDES_IN_TITLES = {"bid": "bid bids buy b", "ask": "ask asks offer offers sell a s"}
+_QUANTITIES_IN_TITLES = {
     "price": ["price", "prices", "px", "prc", "p", ""],
     "size": ["size", "sizes", "sz", "qty", "quantity", "volume", "vol", "amount", "amt", "q", "v", "s"],
 }
+# Each title of a level, less its number: its field, and its rank among that field's spellings.
 _LEVEL_TITLES = {
     title: (f"{side}_{quantity}", rank)
-    for side, side_words in _SIDES.items()
-    for quantity, words in _QUANTITIES.items()
+    for side, side_words in _SIDES_IN_TITLES.items()
+    for quantity, words in _QUANTITIES_IN_TITLES.items()
     for rank, word in enumerate(words)
     for side_word in side_words.split()
     for title in [side_word + word] + [word + side_word] * (min(len(word), len(side_word)) > 1)
@@ -91,18 +92,14 @@ class ColumnMap(_Columns):
     trades: TradeColumns = TradeColumns()
 
 
-def read_column_map(columns: str | dict[str, Any] | None) -> ColumnMap:
-    if isinstance(columns, str):
-        return ColumnMap.parse(read_toml(Path(columns).expanduser()), columns)
-    return ColumnMap.parse(columns or {}, "columns")
-
-
 class NotBooks(InputError):
     """The table has no columns of a book at all."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
+    """The title of the column for each role, or None if the table has none."""
+
     time: str
     date: str | None = None
     milliseconds: str | None = None
@@ -112,7 +109,7 @@ class Layout:
 
     @property
     def titles(self) -> list[str]:
-        named = [getattr(self, each.name) for each in fields(self) if each.name in _USUAL]
+        named = [getattr(self, each.name) for each in fields(self) if each.name in _USUAL_TITLES]
         return [title for title in named if title is not None]
 
 
@@ -139,6 +136,12 @@ class TradeLayout(Layout):
     id: str | None = None
 
 
+def read_column_map(columns: str | dict[str, Any] | None) -> ColumnMap:
+    if isinstance(columns, str):
+        return ColumnMap.parse(read_toml(Path(columns).expanduser()), columns)
+    return ColumnMap.parse(columns or {}, "columns")
+
+
 def book_layout(name: str, titles: tuple[str, ...], given: ColumnMap) -> BookLayout:
     columns = _level_columns(titles, given)
     held = f"Its columns are {list_titles(titles, _TITLES_LISTED)}"
@@ -156,7 +159,7 @@ def book_layout(name: str, titles: tuple[str, ...], given: ColumnMap) -> BookLay
         raise error(
             f"{name} has no column for the best {field.replace('_', ' ')}. {held}. {_advice(given, field)}"
         )
-    found = _choose(name, titles, given, BookLayout)
+    found = _find_columns(name, titles, given, BookLayout)
     if found["time"] is None:
         raise InputError(f"{name} has no column of times. {held}. {_advice(given, 'time')}")
     return BookLayout(
@@ -168,7 +171,7 @@ def book_layout(name: str, titles: tuple[str, ...], given: ColumnMap) -> BookLay
 def trade_layout(titles: tuple[str, ...], given: ColumnMap) -> TradeLayout | None:
     """None unless the table has the columns of trades, and none of a book."""
     try:
-        found = _choose("", titles, given.trades, TradeLayout)
+        found = _find_columns("", titles, given.trades, TradeLayout)
     except InputError:
         return None
     if sum(map(bool, _level_columns(titles, given).values())) > 2:
@@ -184,18 +187,19 @@ def shared_time(books: Sequence[str], trades: Sequence[str]) -> tuple[str, str] 
     """The best time column that both have. Trades on a slower clock would follow the books that show them."""
     ours, theirs = fold_titles(reversed(books)), fold_titles(reversed(trades))
     return next(
-        ((ours[key], theirs[key]) for key in _USUAL["time"].split() if key in ours and key in theirs), None
+        ((ours[key], theirs[key]) for key in _USUAL_TITLES["time"].split() if key in ours and key in theirs),
+        None,
     )
 
 
-def _choose(
+def _find_columns(
     name: str, titles: tuple[str, ...], given: ColumnMap | TradeColumns, kind: type[Layout]
 ) -> dict[str, Any]:
     folded = fold_titles(titles)
     chosen: dict[str, str | None] = {}
-    for role in (each.name for each in fields(kind) if each.name in _USUAL):
+    for role in (each.name for each in fields(kind) if each.name in _USUAL_TITLES):
         if (title := getattr(given, role)) is None:
-            chosen[role] = next(iter(usual_titles(folded, _USUAL[role])), None)
+            chosen[role] = next(iter(usual_titles(folded, _USUAL_TITLES[role])), None)
         elif title and find_title(titles, title) is None:
             raise InputError(
                 f"{name} has no column {title!r:.60}. Its columns are {list_titles(titles, _TITLES_LISTED)}. "

@@ -8,7 +8,7 @@ from lob.base.arrays import Ints
 from lob.day import DAY, SECOND
 from lob.formats.tables.layout import Layout
 from lob.tables.batches import Batch
-from lob.tables.columns import Column
+from lob.tables.columns import InputColumn
 from lob.tables.headers import fold
 from lob.tables.times import TimeConventions, TimeReader, require_recent
 
@@ -38,7 +38,7 @@ class MarketTimes(TimeReader):
         require_recent(times, instants)
         return instants
 
-    def add_dates(self, times: Column, dates: Column | None, clock: Ints, midnights: Ints) -> Ints:
+    def add_dates(self, times: InputColumn, dates: InputColumn | None, clock: Ints, midnights: Ints) -> Ints:
         is_trading_day = dates is not None and fold(dates.title).startswith("trading")
         if is_trading_day and self.timezone in ("Asia/Shanghai", "PRC"):
             # A night session is dated by the next weekday.

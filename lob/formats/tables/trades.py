@@ -25,9 +25,11 @@ class TradeReader:
         self._parts: dict[str | None, list[list[np.ndarray]]] = {}
         self.repeats = 0
 
-    def read(self, table: TableFile, layout: TradeLayout, times: Callable[[Batch], Ints], *more: str) -> None:
-        """`more` are other titles that `times` needs."""
-        for whole, _ in table.batches([*layout.titles, *more], _ROWS, self._warn):
+    def read(
+        self, table: TableFile, layout: TradeLayout, times: Callable[[Batch], Ints], *time_titles: str
+    ) -> None:
+        """`time_titles` are the columns that `times` needs beside the layout's."""
+        for whole, _ in table.batches([*layout.titles, *time_titles], _ROWS, self._warn):
             for symbol, batch in whole.by_symbol(layout.symbol):
                 if symbol is None or not self._wanted or symbol in self._wanted:
                     columns = self._parts.setdefault(symbol, [[] for _ in range(len(Trades._fields) + 1)])
@@ -47,7 +49,7 @@ class TradeReader:
             for number, column in enumerate(columns):
                 columns[number] = column[order]
         ids, trades = columns.pop(), Trades(*columns)
-        is_new = _first_sightings(trades, ids)
+        is_new = _first_occurrences(trades, ids)
         self.repeats += len(ids) - int(is_new.sum())
         return trades if is_new.all() else trades.take(is_new)
 
@@ -77,7 +79,8 @@ def _parse(batch: Batch, layout: TradeLayout, time: Ints) -> list[np.ndarray]:
     return [column[size != 0] for column in (*trades, ids)]
 
 
-def _first_sightings(trades: Trades, ids: Ints) -> Bools:
+def _first_occurrences(trades: Trades, ids: Ints) -> Bools:
+    """False for a trade with the id, time, price and size of an earlier one. Sorted in pieces, for memory."""
     is_new = np.ones(len(ids), np.bool_)
     for start in range(0, len(ids), _ROWS):
         first, last = np.searchsorted(

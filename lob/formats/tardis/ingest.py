@@ -13,11 +13,10 @@ from lob.formats.common.coins import coin_instrument
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.level_updates import LevelBook, LevelUpdates
 from lob.formats.common.snapshots import Opener, Recording, record
+from lob.formats.tables.books import TableReading
 from lob.formats.tables.layout import ColumnMap, TradeLayout, book_layout
-from lob.formats.tables.reading import TableReading
 from lob.formats.tables.trades import TradeReader
-from lob.formats.tardis.recognition import UPDATES, TardisFile
-from lob.formats.tardis.times import row_times
+from lob.formats.tardis.recognition import UPDATES, TardisFile, row_times
 from lob.formats.tardis.updates import UpdateRows, read_updates
 from lob.instrument import Instrument
 from lob.store.catalog import list_symbols
@@ -62,12 +61,14 @@ class _TardisReading:
 
     def updates(self, open_recording: Opener) -> None:
         intake, name, trades = self._intake, self._file.table.source.name, self._read_trades()
-        streams: dict[str, _Stream | None] = {}
+        streams: dict[str, _UpdateFeed | None] = {}
         for symbol, rows, done in in_background(read_updates(self._file, intake.warn)):
             if symbol not in streams:
                 instrument = self._describe(symbol)
                 recording = open_recording(instrument) if instrument else None
-                streams[symbol] = _Stream(recording, intake.levels or DEFAULT_LEVELS) if recording else None
+                streams[symbol] = (
+                    _UpdateFeed(recording, intake.levels or DEFAULT_LEVELS) if recording else None
+                )
                 if recording and (own := trades.take(symbol)):
                     recording.add_trades(own)
             if (stream := streams[symbol]) and ((rows.price < 0) & (rows.size > 0)).any():
@@ -94,7 +95,7 @@ class _TardisReading:
         return reader
 
 
-class _Stream:
+class _UpdateFeed:
     """One symbol's updates. A message is the rows that arrived together, and the last one may go on."""
 
     def __init__(self, recording: Recording, levels: int) -> None:

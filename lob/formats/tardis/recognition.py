@@ -1,4 +1,4 @@
-"""Tell Tardis's files by their columns, and pair books with the trades of their market and day."""
+"""Tell Tardis's files by their columns, read their two clocks, and pair books with their trades."""
 
 import datetime as dt
 import re
@@ -6,9 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from lob.base.arrays import Ints
 from lob.base.errors import InputError
-from lob.formats.tardis.times import arrival_times
-from lob.tables.batches import TableFile
+from lob.day import DAY, SECOND
+from lob.formats.tables.layout import Layout
+from lob.formats.tables.times import MarketTimes
+from lob.tables.batches import Batch, TableFile
 
 UPDATES, SNAPSHOTS, TRADES, LIQUIDATIONS = "incremental_book_L2", "book_snapshot", "trades", "liquidations"
 COMMON = ("exchange", "symbol", "timestamp", "local_timestamp")
@@ -20,6 +25,7 @@ _OWN_COLUMNS = {
 }
 _QUOTES = {"ask_price", "ask_amount", "bid_price", "bid_amount"}
 _ROWS_SEEN = 200
+_MOST_DELAY = 60 * SECOND
 
 
 class TardisFile(NamedTuple):
@@ -67,3 +73,20 @@ def trades_for(books: TardisFile, files: Sequence[TardisFile]) -> list[TardisFil
         and (file.symbol == books.symbol or None in (file.symbol, books.symbol))
     ]
     return [file for file in found if file.symbol == books.symbol][:1] or found
+
+
+def arrival_times(batch: Batch) -> Ints:
+    return MarketTimes(Layout(time="local_timestamp"), "UTC").of(batch)
+
+
+def row_times(batch: Batch) -> Ints:
+    return event_times(MarketTimes(Layout(time="timestamp"), "UTC").of(batch), arrival_times(batch))
+
+
+def event_times(exchange: Ints, arrival: Ints) -> Ints:
+    """The exchange's time, unless it is far from arrival, as a snapshot's may be.
+
+    Files are cut by arrival, so an event from just before midnight starts the day of its file.
+    """
+    time = np.where(np.abs(exchange - arrival) > _MOST_DELAY, arrival, exchange)
+    return np.asarray(np.maximum(time, arrival // DAY * DAY))

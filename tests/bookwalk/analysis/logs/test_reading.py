@@ -59,7 +59,7 @@ def test_an_ambiguous_date_is_settled_by_the_stored_days_or_refused(read):
     assert read(*lines).fills.time[0] == TEN
     august = read(*lines, stored=["2024-08-01"])
     assert pd.Timestamp(august.fills.time[0]).month == 8
-    assert "day first" in august.reading["notes"][0]
+    assert "day first" in august.reading.notes[0]
     for stored in (["2024-01-08", "2024-08-01"], ["2024-03-04"]):
         with pytest.raises(InputError, match=r"2024-01-08 or 2024-08-01.*--date-order"):
             read(*lines, stored=stored)
@@ -94,7 +94,7 @@ def test_every_row_that_is_not_a_fill_is_counted(read):
     lines += ["TEST Total,,100,50.01,,", "TEST,Sell,100,50.01,,", ROW.replace("100", "0"), "Printed today"]
     log = read(*lines)
     assert len(log.fills) == 1
-    assert sum(log.reading["left_out"].values()) == len(lines) - 2
+    assert sum(log.reading.left_out.values()) == len(lines) - 2
     assert "no time: the log's row 7." in log.warnings[0]
 
 

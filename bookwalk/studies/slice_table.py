@@ -11,10 +11,8 @@ import pyarrow as pa
 from lob.base.documents import MAX_DOCUMENT_BYTES
 from lob.base.errors import InputError
 from lob.base.sources import Source
-from lob.tables.columns import InputColumn, matches
 from lob.tables.files import decode_whole, read_whole
 from lob.tables.headers import find_delimiter_of_numbers, split_line
-from lob.tables.numbers import POINT, read_numbers
 
 # A number, or what spreadsheets put in place of one.
 _NOT_A_HEADING = r"^\W*(\d|#\w.*|n/?a\W*$|nan$|null$|none$|inf$|infinity$)"
@@ -56,7 +54,7 @@ def read_slices(path: Path) -> list[float]:
         cells = _slice_column(path, heading, rows)
     # In a lone row or a lone column, 1,5 could also be step 1 with a slice of 5.
     is_grid = len(rows) > 1 and any(len(row.cells) > 1 for row in rows)
-    slices = _numbers(path, cells, None if is_grid else POINT)
+    slices = _numbers(path, cells, decimal_commas=is_grid)
     _check_percentages(path, slices, [row.cells[0].endswith("%") for row in cells])
     return slices
 
@@ -135,15 +133,18 @@ def _position(cell: str) -> int | None:
     return int(whole[1]) if (whole := re.fullmatch(r"(\d{1,9})(\.0*)?", cell)) else None
 
 
-def _numbers(path: Path, cells: list[_Row], decimal_mark: str | None) -> list[float]:
+def _numbers(path: Path, cells: list[_Row], *, decimal_commas: bool) -> list[float]:
     """Each of `cells` is a row of one cell."""
+    # Every study imports this module, and few need Arrow's compute functions, which are slow to load.
+    from lob.tables.columns import InputColumn, matches
+    from lob.tables.numbers import POINT, read_numbers
 
     def fault(place: int, problem: str) -> InputError:
         line, (cell,) = cells[place]
         return InputError(f"{path}, line {line}: {cell!r:.60} is not a number. {_ADVICE}")
 
     texts = pa.array([row.cells[0].removesuffix("%") for row in cells], pa.string())
-    column = InputColumn("slices", texts, fault, decimal_mark)
+    column = InputColumn("slices", texts, fault, None if decimal_commas else POINT)
     numbers = read_numbers(column)
     # 1 500 could be step 1 with a slice of 500.
     column.require(np.isfinite(numbers) & ~matches(texts, r"\d +\d"), "is not a number")

@@ -10,8 +10,8 @@ import py7zr
 import pytest
 
 from lob import InputError, Store
+from lob.base import sources
 from lob.base.zstd import zstd
-from lob.formats.common import sources
 from tests.lob.pairs import as_rows, book_text, files_in, message_text, random_day, write_day, write_texts
 
 DAYS = {date: random_day(date, events=60) for date in (8, 9)}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from lob import InputError, read_lobster
-from lob.formats.common import lines
+from lob.base import lines
 from lob.formats.common.scanning import MARGIN
 from lob.formats.lobster import reading
 from lob.formats.lobster.parsers import parse_clean

@@ -16,9 +16,7 @@ if TYPE_CHECKING:
     from bookwalk.stored_results import FinishedRun
     from lob import Store
 
-
 TaskSpec = CalibrationSpec | TrainingSpec | EvaluationSpec | BacktestSpec | PlanSpec | LqrSpec
-
 
 SPECS: dict[str, type[TaskSpec]] = {
     "plan": PlanSpec,

@@ -12,7 +12,7 @@ from impact.model import FEWEST_BINS, ImpactModel, fit_measured
 from impact.regression import (
     Bins,
     Diagnostics,
-    Rival,
+    RivalRegression,
     best_exponent,
     diagnose,
     fit_rival,
@@ -97,8 +97,8 @@ class Calibration(ImpactModel):
     spec: CalibrationSpec
     periods: tuple[Period, ...]
     tick: float
-    ofi: Rival | None
-    square_root: Rival | None
+    ofi: RivalRegression | None
+    square_root: RivalRegression | None
     exponent: float | None
     diagnostics: Diagnostics | None
     recovery: dict[int, Estimate]

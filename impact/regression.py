@@ -46,7 +46,7 @@ class Regression:
 
 
 @dataclass(frozen=True)
-class Rival:
+class RivalRegression:
     """The mid's change regressed on another measure of flow, in the same bins.
 
     `gain` is its R² less that of the linear model, paired by bin: above zero, it fits better.
@@ -117,13 +117,13 @@ def regress(bins: Bins, flow: Floats) -> Regression:
     )
 
 
-def fit_rival(bins: Bins, flow: Floats, linear_residuals: Floats) -> Rival | None:
+def fit_rival(bins: Bins, flow: Floats, linear_residuals: Floats) -> RivalRegression | None:
     """None if the flow or the mid never moves."""
     if not flow.any() or not bins.change.any():
         return None
     fit = regress(bins, flow)
     gain = ratio(linear_residuals**2 - fit.residuals**2, bins.change**2, bins.day)
-    return Rival(fit.slope, fit.sigma, fit.r_squared, gain)
+    return RivalRegression(fit.slope, fit.sigma, fit.r_squared, gain)
 
 
 def signed_power(flow: Floats, exponent: float) -> Floats:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 SECOND = 1_000_000_000
 MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86_400 * SECOND
 PRICE_SCALE = 10_000
+EARLIEST, LATEST = 631_152_000 * SECOND, 4_102_444_800 * SECOND
+"""1990 and 2100, in nanoseconds since 1970. An instant outside them is a misread."""
 
 Spans = tuple[tuple[int, int], ...]
 Time = TypeVar("Time", int, Ints)

@@ -8,10 +8,7 @@ from lob.base.options import Options
 from lob.models.latency import Latency
 from lob.models.queue import QueueRule
 from lob.spec import Duration, Levels, Price, Quotes, Side, Size, Symbol, number_or_text
-from lob.spellings import (
-    fold_name,
-    parse_moment,
-)
+from lob.spellings import fold_name, parse_moment
 
 
 class FillSpec(Options):

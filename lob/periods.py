@@ -80,7 +80,7 @@ def select_periods(store: Catalog, symbol: str, selection: Selection) -> list[Pe
         raise InputError(f"The window {window} must end after it starts. Use the 24-hour clock.")
     periods = [period for day in days if (period := _in_window(day, window))]
     if not periods:
-        spans = "; ".join(f"{day.date} {describe_cover(day.with_extended_hours())}" for day in days[:3])
+        spans = "; ".join(f"{day.date} {describe_sessions(day.with_extended_hours())}" for day in days[:3])
         raise InputError(
             f"{days[0].symbol} has no trading in the window {window}. Its data covers {spans}"
             f"{' and so on' if len(days) > 3 else ''}. Choose a window inside that."
@@ -105,7 +105,7 @@ def window_spans(window: str, instrument: Instrument) -> Spans:
     return tuple((start, end) for start, end in pieces if start < end)
 
 
-def describe_cover(day: Day) -> str:
+def describe_sessions(day: Day) -> str:
     """The hours of continuous trading that a day's data covers."""
     hours = (format_window(start // SECOND, -(-end // SECOND)) for start, end in day.sessions)
     return ", ".join(hours) or "(no continuous trading)"

@@ -15,7 +15,7 @@ from lob.instrument import Instrument, money_warnings
 from lob.level_changes import find_changes
 from lob.models.latency import order_delay
 from lob.models.queue import QUEUE_RULES
-from lob.periods import describe_cover
+from lob.periods import describe_sessions
 from lob.posted import posted_book, size_step_of
 from lob.resting import REASONS, arrive, next_fill, require_order_ids
 from lob.sampling import STUB_DISTANCE, Books, sample_books, seconds_until
@@ -26,7 +26,6 @@ from lob.walker import FIRST_LEVEL, MID, beyond_depth_warnings, build_ladder, di
 
 if TYPE_CHECKING:
     import pandas as pd
-
 
 _REJECTED = "It would have crossed the other side on arrival, so it was rejected. Rest further away, or take."
 _OUT_OF_VIEW = "Its price is past the levels stored, so it stays last in the queue until that is in view."
@@ -233,7 +232,7 @@ def _books_until(store: Store, day: Day, time: int, spec: FillSpec) -> Books:
         cause = (
             "it is halted, its data has a gap, or its book is empty, one-sided or crossed"
             if any(start <= time <= end for start, end in day.sessions)
-            else f"its data covers {describe_cover(day)}"
+            else f"its data covers {describe_sessions(day)}"
         )
         raise InputError(f"{day.symbol} cannot be traded at {spec.at}: {cause}. Choose another moment.")
     return books

@@ -6,11 +6,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from lob.base.arrays import Ints
-from lob.day import SECOND
+from lob.day import MINUTE, SECOND
 
-_MINUTE = 60 * SECOND
 # Zones change their offsets only on a quarter of an hour.
-_QUARTER_HOUR = 15 * _MINUTE
+_QUARTER_HOUR = 15 * MINUTE
 
 
 def wall_clock(instants: Ints, zone: str) -> Ints:
@@ -24,7 +23,7 @@ def wall_clock(instants: Ints, zone: str) -> Ints:
 def iso_times(instants: Ints, zone: str, *, trim: bool = False) -> list[str]:
     """ISO 8601 with the zone's offset and nine decimals. `trim` drops the trailing zeros, three at a time."""
     local = wall_clock(instants, zone)
-    minutes_east = ((local - instants) // _MINUTE).tolist()
+    minutes_east = ((local - instants) // MINUTE).tolist()
     offsets = {
         east: f"{'-' if east < 0 else '+'}{abs(east) // 60:02}:{abs(east) % 60:02}"
         for east in set(minutes_east)

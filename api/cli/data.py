@@ -30,9 +30,7 @@ if TYPE_CHECKING:
     from lob import Fill, RestingFill
     from lob.day import Day
 
-
 _MOST_DAYS_LISTED = 40
-
 
 _MOST_FILLS_LISTED = 30
 
@@ -147,11 +145,11 @@ def fill(
 
 
 def _print_days(title: str, days: Sequence["Day"]) -> None:
-    from lob.periods import describe_cover
+    from lob.periods import describe_sessions
 
     if len(days) <= _MOST_DAYS_LISTED:
         rows = [
-            (_name(day), str(day.date), describe_cover(day), str(day.levels), f"{day.events:,}")
+            (_name(day), str(day.date), describe_sessions(day), str(day.levels), f"{day.events:,}")
             for day in days
         ]
         print_rows(title, ("symbol", "date", "covers", "levels", "events"), rows, labels=3)

@@ -16,7 +16,6 @@ from policy.spec import Learning, OrderOptions
 if TYPE_CHECKING:
     from lob import Ingested, Store
 
-
 Command = Callable[..., None]
 
 JsonOption = Annotated[
@@ -49,7 +48,6 @@ _METAVARS = {
     **dict.fromkeys(("interval", "stride", "horizon"), "DURATION"),
     "columns": "MAP.toml",
 }
-
 
 SourceArgument = Annotated[
     str, typer.Argument(metavar="SOURCE", help="A stored symbol, or a path to ingest first.")

@@ -14,7 +14,6 @@ from lob.base.progress import Progress, silent
 if TYPE_CHECKING:
     from bookwalk.tables.model import Table
 
-
 _NARROWEST = 40
 _GAP = 2
 

@@ -39,7 +39,6 @@ if TYPE_CHECKING:
     from bookwalk.stored_results import FinishedRun
     from lob import Store
 
-
 EpisodesOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also write every episode's costs, as .csv or .parquet.")
 ]

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from bookwalk.runs.catalog import RunCatalog
     from bookwalk.runs.summary import RunSummary
 
-
 RUN_HELP = "A run's label, or the start of its id."
 _WIDTH = 80
 

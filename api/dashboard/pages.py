@@ -26,12 +26,11 @@ from lob.base.errors import InputError
 from lob.base.version import VERSION
 from lob.day import Day
 from lob.instrument import Instrument
-from lob.periods import describe_cover
+from lob.periods import describe_sessions
 
 JOBS_PER_PAGE, RUNS_PER_PAGE = 5, 15
 
 PageNumber = Annotated[int, Query(ge=1, le=10**7)]
-
 
 router = APIRouter(include_in_schema=False)
 
@@ -191,7 +190,7 @@ def _stored_symbols(days: Sequence[Day]) -> list[StoredSymbol]:
         dates = " to ".join(dict.fromkeys(str(day.date) for day in (own[0], own[-1])))
         levels = ", ".join(map(str, sorted({day.levels for day in own})))
         latest, events = own[-1], sum(day.events for day in own)
-        market = (describe_cover(latest), latest.instrument.timezone, _units(latest.instrument))
+        market = (describe_sessions(latest), latest.instrument.timezone, _units(latest.instrument))
         found.append(StoredSymbol(symbol, latest.synthetic, dates, len(own), levels, events, *market))
     return found
 

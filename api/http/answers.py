@@ -18,7 +18,6 @@ from policy.spec import Order
 
 _ROUTES = {RESULT: "result", REPORT: "report", EPISODES: "episodes", POLICY: "policy"}
 
-
 _NEWER = "Results that release 0.1.0 stored lack it, and the other optional keys."
 
 
@@ -184,7 +183,7 @@ class StrategyCosts(_Document):
     rested: float | None = Field(None, description="The share of the order that was filled resting.")
 
 
-class _Case(_Document):
+class _CaseKeys(_Document):
     symbol: str
     episodes: int
     benchmark: str
@@ -194,11 +193,11 @@ class _Case(_Document):
     warnings: list[str]
 
 
-class CaseResult(_Case):
+class CaseResult(_CaseKeys):
     verdict: list[str]
 
 
-class PlanResult(_Case):
+class PlanResult(_CaseKeys):
     """Where `trust` is none, `recommended`, `paid`, `schedule` and `policy` are null."""
 
     summary: dict[str, str] = Field(description="The lines to read first.")

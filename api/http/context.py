@@ -34,7 +34,6 @@ IdempotencyKey = Annotated[
     ),
 ]
 
-
 MAX_JSON_BYTES = 8 << 20
 MAX_JSON_VALUES = 250_000
 SILENCE_SECONDS = 120

@@ -37,7 +37,6 @@ from lob.base.options import given
 
 router = APIRouter(prefix="/v1", tags=["Start a job"])
 
-
 _BODIES = documented(PostedAnalysis)
 
 Filename = Annotated[

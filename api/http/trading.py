@@ -40,7 +40,6 @@ from policy.strategies.learned_policy import (
 
 router = APIRouter(prefix="/v1", tags=["Policies and fills"])
 
-
 _DAY = Day("SYNTH", dt.date(2024, 1, 8), 1, 2, 0, 2 * SECOND, (), PRICE_SCALE, "")
 
 

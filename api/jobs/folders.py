@@ -19,7 +19,6 @@ from lob.base.files import atomic_path
 if TYPE_CHECKING:
     from api.jobs.queue import JobQueue
 
-
 POLICY = "policy.json"
 LOG = "log of fills"
 UPLOAD_LIFE_SECONDS = 24 * 3600

@@ -8,10 +8,11 @@ import pandas as pd
 from bookwalk.analysis.costs import Document
 from bookwalk.analysis.logs.columns import NO_TIME
 from bookwalk.analysis.market import NO_DAY
+from bookwalk.formatting import count
 from impact.estimate import Estimate
 from lob.day import SECOND, Day
 from lob.instrument import Instrument, money_warnings
-from lob.periods import describe_cover
+from lob.periods import describe_sessions
 from lob.spellings import format_duration
 from lob.walker import beyond_depth_warnings
 from policy.spec import BENCHMARK
@@ -23,10 +24,6 @@ OWN_TRADES = (
 )
 _MUCH_RESTED = 0.25
 _HIGH_PARTICIPATION = 0.1
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def give_verdict(
@@ -141,7 +138,7 @@ def explain_skipped(
             return f"No stored day of {symbol} holds its arrival on {time[:10]}."
         return (
             f"{symbol} has no tradable book between its arrival and its first fill. The data of "
-            f"{days[day].date} covers {describe_cover(days[day].with_extended_hours())}, less any halts."
+            f"{days[day].date} covers {describe_sessions(days[day].with_extended_hours())}, less any halts."
         )
 
     reasons = list(map(explain, *(orders[name].tolist() for name in ("symbol", "day", "time"))))

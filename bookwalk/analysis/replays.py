@@ -43,7 +43,6 @@ _DAYS_IN_A_FIT, DAYS_BETWEEN_FITS = 5, 10
 _CUTS = 1800 * 2 ** np.arange(6)
 _BOOKS_IN_A_MEAN = 3000
 
-
 STEPS = 10
 """A replay makes up to this many decisions, at least a second apart, and a final trade."""
 
@@ -51,11 +50,9 @@ STEPS = 10
 _SLOWEST_DECAY, _DECAYS_TRIED = 1e-3, 64
 _ORDERS_AT_ONCE = 500
 
-
 SCHEDULES = ("immediate", "twap", BENCHMARK)
 # Costs in price × lots. Each order brings its own size, risk and persistence.
 _BEFORE_FEES = Terms(Order(steps=STEPS)).rates._replace(itemised=False)
-
 
 POLICY = "policy"
 _FAR_FROM_TRAINING = 2

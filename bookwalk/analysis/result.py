@@ -1,29 +1,35 @@
 """What an analysis found, and its orders and fills as users see them: as frames, as JSON and in files."""
 
+import itertools
 import math
 import os
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bookwalk.analysis.clock import ClockCheck
-from bookwalk.analysis.findings import count
+from bookwalk.analysis.costs import Document
 from bookwalk.analysis.logs.columns import LIQUIDITY
 from bookwalk.analysis.logs.reading import LogReading
-from bookwalk.analysis.market import MARKOUTS
-from bookwalk.analysis.pictures import Picture
+from bookwalk.analysis.market import MARKOUTS, on_clock
 from bookwalk.analysis.spec import AnalysisSpec
+from bookwalk.formatting import count
 from bookwalk.studies.table_files import FORMULA_GUARD, require_table_name
+from lob import Store
 from lob.base.files import atomic_path
 from lob.day import SECOND, Day
 from lob.instrument import Instrument
 from lob.periods import Period
+from lob.sampling import Books, Flows, sample_books
 from lob.timestamps import iso_times
+
+_MOST_PICTURES = 12
+_BOOKS_IN_EACH = 160
 
 _ORDER_COLUMNS = (
     *("id", "symbol", "side", "shares", "currency", "time", "last_fill", "arrival", "arrival_mid"),
@@ -38,6 +44,48 @@ _REPLAY_COLUMNS = {
     "average_price": "price",
     "beyond_depth": "unseen",
 }
+
+
+class Picture(NamedTuple):
+    """The books around a dear order, kept so that a report can draw them without the store.
+
+    `order` is a row of the orders' table. `times` are its fills' on the books' clock, for one day.
+    """
+
+    order: int
+    books: Books
+    times: list[int]
+
+
+def take_pictures(
+    store: Store,
+    days: Sequence[Day],
+    orders: pd.DataFrame,
+    fills: pd.DataFrame,
+    summaries: Sequence[Document],
+) -> tuple[Picture, ...]:
+    """The currencies take turns. Each day is read once."""
+    ranked = itertools.chain(*itertools.zip_longest(*(summary["dearest"] for summary in summaries)))
+    chosen = orders.assign(place=range(len(orders))).take(
+        [n for n in ranked if n is not None][:_MOST_PICTURES]
+    )
+    pictures = []
+    for number in chosen["day"].unique():
+        day, own = days[number].with_extended_hours(), chosen[chosen["day"] == number]
+        times = [
+            on_clock(day, fills["time"][(fills["order"] == order) & (fills["day"] == number)].to_numpy())
+            for order in own.index
+        ]
+        starts = own["start"].to_numpy()
+        ends = np.array([each.max(initial=start) for each, start in zip(times, starts, strict=True)])
+        margins = np.maximum((ends - starts) // 12, 5 * SECOND)
+        grids = np.linspace(starts - margins, ends + margins, _BOOKS_IN_EACH, axis=1).astype(np.int64)
+        books = sample_books(day, store.read(day), np.unique(grids))
+        for place, rows, filled in zip(own["place"], np.searchsorted(books.times, grids), times, strict=True):
+            flows = Flows(*(total[rows] for total in books.flows))
+            some = Books(day, books.times[rows], books.book[rows], books.tradable[rows], flows)
+            pictures.append(Picture(place, some, filled.tolist()))
+    return tuple(pictures)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -26,7 +26,6 @@ from bookwalk.analysis.market import (
     measure_orders,
 )
 from bookwalk.analysis.orders import GroupedOrders, group_orders
-from bookwalk.analysis.pictures import take_pictures
 from bookwalk.analysis.replays import (
     DAYS_BETWEEN_FITS,
     POLICY,
@@ -36,7 +35,14 @@ from bookwalk.analysis.replays import (
     replay_policy,
     replay_schedules,
 )
-from bookwalk.analysis.result import Analysis, fill_table, local_times, order_table, skipped_entries
+from bookwalk.analysis.result import (
+    Analysis,
+    fill_table,
+    local_times,
+    order_table,
+    skipped_entries,
+    take_pictures,
+)
 from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.shortcuts import ingesting
 from bookwalk.sources import Ingest, Source, resolve_sources

@@ -38,7 +38,6 @@ _FACTORS = (0.25, 0.5, 1, 2, 4)
 # A schedule has one parameter, and this is plenty to tune it on.
 _TUNING_DAYS, _TUNING_STRIDE, _TUNING_STEPS = 6, 20, 40_000
 
-
 # A learned policy may reach a little deeper than the schedule that a suggestion is checked with.
 _DEPTH_MARGIN = 0.8
 _ROUND_MINUTES = (1, 2, 5, 10, 15, 20, 30, 45, 60, 90, 120, 180, 240, 300, 360, 480, 720)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.splits import Split, walk_forward, with_room
 from lob.base.errors import InputError
-from lob.periods import Period, describe_cover, select_periods
+from lob.periods import Period, describe_sessions, select_periods
 from lob.spellings import ALL_SESSIONS, format_duration, format_window, parse_clock
 from lob.store.catalog import Catalog
 
@@ -55,7 +55,7 @@ def around_start(spec: PlanSpec, days: Sequence[Period]) -> tuple[int, int]:
                     return max(start - reach, min(opens, start)), min(start + spec.horizon + reach, closes)
     raise InputError(
         f"{spec.symbol} does not trade without a break for {format_duration(spec.horizon)} from "
-        f"{spec.start}. Its last day covers {describe_cover(days[-1].day)}. Choose another start, or a "
+        f"{spec.start}. Its last day covers {describe_sessions(days[-1].day)}. Choose another start, or a "
         "shorter horizon."
     )
 

@@ -35,7 +35,7 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
 
     progress("Pricing similar orders", 0.6)
     pricer = Pricer(data, hours.split.test)
-    frontier = tuple(_as_in(case, point) if point.own else point for point in pricer.frontier())
+    frontier = tuple(_with_case_costs(case, point) if point.own else point for point in pricer.frontier())
     warning = _start_warning(spec, data, case) if spec.start and not hours.near_start else ""
     if (name := choose(case)) is None:
         return Plan(spec, case, None, frontier, find_limits(pricer, case.participation), warning)
@@ -56,7 +56,7 @@ def _options(spec: PlanSpec, store: Store, hours: PlanHours) -> ComparisonOption
     )
 
 
-def _as_in(case: Case, point: Point) -> Point:
+def _with_case_costs(case: Case, point: Point) -> Point:
     """The order itself has one cost, that of the schedule which was tuned on all the training data."""
     tuned = case.strategies[BENCHMARK]
     depth = tuned.means["beyond_depth"]

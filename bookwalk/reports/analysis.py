@@ -6,8 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bookwalk.analysis.findings import FEW_ORDERS, OWN_TRADES
-from bookwalk.analysis.pictures import Picture
-from bookwalk.analysis.result import Analysis
+from bookwalk.analysis.result import Analysis, Picture
 from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.formatting import Document, count, fixed, money, percent, size
 from bookwalk.reports.book_chart import Mark, book_chart

@@ -14,16 +14,14 @@ from bookwalk.reports.page import Chart, Section, record_tables, render_page
 from bookwalk.tables.fitted import estimates_table
 from bookwalk.tables.model import Cell, CellContent, Table, with_interval
 from impact.calibration import Calibration, SliceEstimates
-from impact.regression import Diagnostics, Rival, signed_power
+from impact.regression import Diagnostics, RivalRegression, signed_power
 from lob.base.arrays import Floats
 from lob.periods import describe_periods
 
 _SLICED = ("gamma", "sigma", "beta", "half_spread")
 
-
 _MOST_DOTS = 1200
 _GROUPS = 16
-
 
 _ASSUMPTIONS = (
     "gamma is a correlation in other people's trading. Their orders carry information that yours may not, so "
@@ -138,7 +136,7 @@ def _impact_section(calibration: Calibration) -> Section:
     return Section("Lasting impact", lead, [*blocks, Table("Three regressions", columns, rows, caption)])
 
 
-def _compare_fit(name: str, rival: Rival | None) -> str:
+def _compare_fit(name: str, rival: RivalRegression | None) -> str:
     if rival is None or rival.gain.low is None or rival.gain.high is None:
         return ""
     if rival.gain.low <= 0 <= rival.gain.high:
@@ -261,7 +259,7 @@ def _flow_chart(calibration: Calibration) -> Chart:
     return draw("Market-order flow against price change", _scatter_caption(calibration), paint, height=3.3)
 
 
-def _quote_flow_chart(calibration: Calibration, ofi: Rival) -> Chart:
+def _quote_flow_chart(calibration: Calibration, ofi: RivalRegression) -> Chart:
     def paint(axes: Axes) -> None:
         span = _scatter(axes, calibration.observations.ofi, calibration)
         axes.plot(span, ofi.slope.value * span, color=GREEN, label="linear fit")

@@ -32,7 +32,6 @@ _RESTING_EXPLAINED = (
     "The queue rule through fills an order only when the price trades past it."
 )
 
-
 SAVINGS_EXPLAINED = (
     "A saving is the benchmark's cost less the strategy's on the same episodes, risk charge included, as a "
     "share of the benchmark's neutral cost. Go by the two-sided one. It averages what the price did over "

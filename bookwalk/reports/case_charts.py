@@ -36,7 +36,6 @@ from policy.strategies.audit import Orders
 _PART_COLOURS = (BLUE, ORANGE, PALETTE[5], PURPLE, PALETTE[4], *PALETTE[6:])
 _POINTS = 300
 
-
 _EPISODES_TITLE = "Three episodes"
 
 

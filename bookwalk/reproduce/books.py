@@ -1,7 +1,7 @@
 """Section 5.2: the protocol of Table 2, on whatever books the user has."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bookwalk.reproduce.scenarios import Claim, Experiment
 from bookwalk.reproduce.spec import ReproductionSpec
@@ -15,10 +15,6 @@ from lob.base.options import given
 from lob.base.progress import Progress, portion
 from lob.periods import select_periods
 from policy.lqr.paper import paper_file
-
-if TYPE_CHECKING:
-    pass
-
 
 TRAINERS = ("paper", "default")
 _PAPERS_TRAINER = ("objective", "estimator", "radius", "samples", "step_size")

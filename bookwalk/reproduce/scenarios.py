@@ -16,7 +16,6 @@ from policy.lqr.solving import ACCURATE
 
 Verdict = Literal["agrees", "disagrees", "not comparable"]
 
-
 # Where errors are drawn: rounding lies below, and a run that has blown up above.
 _PLOTTED_ERRORS = (1e-12, 1e4)
 _MOST_POINTS = 200

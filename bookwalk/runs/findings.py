@@ -12,7 +12,6 @@ from lob.instrument import US_STOCK, Instrument
 _MOST_CASES = 60
 _LEAST_TRUSTED_FIRST = ("none", "rough", None, "good")
 
-
 NO_PRICE = "No reliable cost"
 
 

@@ -31,7 +31,6 @@ from policy.strategies.schedules import Schedule
 if TYPE_CHECKING:
     import pandas as pd
 
-
 EPISODE_FORMAT_VERSION = 2
 COST_FIELDS = (
     *("liquidity", "own_impact", "fees", "timing", "shortfall", "shortfall_bps", "risk", "cost"),
@@ -42,7 +41,6 @@ COST_FIELDS = (
 _RENAMED = {"risk": "risk_aversion", "own_impact": "own_impact_model"}
 
 _EPOCH = dt.date(1970, 1, 1).toordinal()
-
 
 ORDER_FORMAT_VERSION = 1
 

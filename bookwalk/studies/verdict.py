@@ -19,7 +19,6 @@ _BESIDE = {
     "too little data to tell": "ran on too little data to tell it from",
 }
 
-
 FEW_UNITS = 5
 _MOST_NAMED = 4
 

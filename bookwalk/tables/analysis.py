@@ -11,7 +11,6 @@ from lob.instrument import Instrument
 if TYPE_CHECKING:
     import pandas as pd
 
-
 _LONGEST_NAME = 60
 # Every analysis is grouped in this many ways, which come before those that the user named.
 _STANDARD_GROUPINGS = 3

@@ -1,9 +1,10 @@
-"""Run the independent parts of a job side by side: on threads, or on a cluster."""
+"""The one seam through which work runs side by side: on threads, on a cluster, or ahead of its reader."""
 
 import functools
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from itertools import pairwise
 from pathlib import Path
@@ -11,6 +12,8 @@ from typing import TypeVar
 
 Part = TypeVar("Part")
 Outcome = TypeVar("Outcome")
+
+Item = TypeVar("Item")
 
 
 def cores() -> int:
@@ -81,3 +84,19 @@ def run_in_shares(work: Callable[[int, int], None], count: int, most_threads: in
 def _helpers(process: int) -> ThreadPoolExecutor:
     """One pool for each process, since threads do not survive a fork."""
     return ThreadPoolExecutor(max(cores() - 1, 1))
+
+
+def in_background(items: Generator[Item, None, None], ahead: int = 2) -> Generator[Item, None, None]:
+    """The same items, none of which may be None, and the same error if there is one.
+
+    At most `ahead` items are made beyond the one that the caller has.
+    """
+    reader = ThreadPoolExecutor(1)
+    try:
+        pending = deque(reader.submit(next, items, None) for _ in range(ahead))
+        while (item := pending.popleft().result()) is not None:
+            pending.append(reader.submit(next, items, None))
+            yield item
+    finally:
+        reader.shutdown(cancel_futures=True)
+        items.close()

@@ -21,7 +21,7 @@ from lob.formats.lobster.pairs import Pair
 from lob.ingest.discovery import discover
 from lob.ingest.pieces import Piece
 from lob.ingest.publishing import Publisher
-from lob.ingest.recognition import FeedFormat
+from lob.ingest.recognition import FeedFile
 from lob.ingest.result import Ingested
 from lob.instrument import NASDAQ
 from lob.spellings import first_few
@@ -38,7 +38,7 @@ _FLUSHING_THREADS = 8
 
 @dataclass(frozen=True)
 class _Task:
-    part: Pair | FeedFormat
+    part: Pair | FeedFile
     request: Request
     root: Path
     scratch: Path
@@ -50,7 +50,7 @@ class _Task:
 
 
 @dataclass
-class _Outcome:
+class _TaskResult:
     """What one part's `Intake` gathered, with its drafts as pieces."""
 
     pieces: list[Piece] = field(default_factory=list)
@@ -133,33 +133,31 @@ def ingest_paths(
     return Ingested(days, list(dict.fromkeys(warnings)), failures, integrity)
 
 
-def _may_be_on(part: Pair | FeedFormat, date: dt.date | None) -> bool:
+def _may_be_on(part: Pair | FeedFile, date: dt.date | None) -> bool:
     return date is None or (part.name.date if isinstance(part, Pair) else part.date) in (None, date)
 
 
 def _group_databento(
-    parts: list[Pair | FeedFormat], request: Request, failures: list[str]
-) -> list[Pair | FeedFormat]:
+    parts: list[Pair | FeedFile], request: Request, failures: list[str]
+) -> list[Pair | FeedFile]:
     """Databento's books need their symbols and definitions, and may need the files before them."""
     databento = [
-        part.source for part in parts if isinstance(part, FeedFormat) and part.ingest is ingest_databento
+        part.source for part in parts if isinstance(part, FeedFile) and part.ingest is ingest_databento
     ]
     if not databento:
         return parts
     from lob.formats.databento.downloads import gather
 
-    others = [
-        part for part in parts if not (isinstance(part, FeedFormat) and part.ingest is ingest_databento)
-    ]
+    others = [part for part in parts if not (isinstance(part, FeedFile) and part.ingest is ingest_databento)]
     return others + [
-        FeedFormat(each.sources[0], each.ingest) for each in gather(databento, request.reading, failures)
+        FeedFile(each.sources[0], each.ingest) for each in gather(databento, request.reading, failures)
     ]
 
 
-def _run(tasks: list[_Task], cluster: str | None, home: Path, meter: _ProgressMeter) -> list[_Outcome]:
+def _run(tasks: list[_Task], cluster: str | None, home: Path, meter: _ProgressMeter) -> list[_TaskResult]:
     if len(tasks) == 1 and cluster is None:
         # In this thread, Ctrl-C stops even a very long file at once.
-        finished: Iterable[tuple[int, _Outcome | Exception]] = [(0, _ingest_part(tasks[0]))]
+        finished: Iterable[tuple[int, _TaskResult | Exception]] = [(0, _ingest_part(tasks[0]))]
     else:
         finished = run_parts(_ingest_part, tasks, cluster, home)
     outcomes = {}
@@ -171,7 +169,7 @@ def _run(tasks: list[_Task], cluster: str | None, home: Path, meter: _ProgressMe
                 raise outcome
             if isinstance(outcome, Exception):
                 name = tasks[number].name
-                outcome = _Outcome(failures=[f"{name} could not be ingested: {outcome!r}."])
+                outcome = _TaskResult(failures=[f"{name} could not be ingested: {outcome!r}."])
             outcomes[number] = outcome
             meter.report(number, 1.0)
     except BaseException as error:
@@ -182,7 +180,7 @@ def _run(tasks: list[_Task], cluster: str | None, home: Path, meter: _ProgressMe
     return [outcomes[number] for number in range(len(tasks))]
 
 
-def _ingest_part(task: _Task) -> _Outcome:
+def _ingest_part(task: _Task) -> _TaskResult:
     folder = task.scratch / secrets.token_hex(8)  # a cluster may run a part twice
     folder.mkdir()
     intake = Intake(folder, task.request, task.progress or (lambda done: None))
@@ -195,8 +193,8 @@ def _ingest_part(task: _Task) -> _Outcome:
             task.part.ingest(task.part.source, intake)
     except InputError as error:
         shutil.rmtree(folder, ignore_errors=True)
-        return _Outcome(failures=[str(error)], seen=intake.seen)
-    outcome = _Outcome([], intake.warnings, intake.failures, intake.counts, intake.seen, intake.dates)
+        return _TaskResult(failures=[str(error)], seen=intake.seen)
+    outcome = _TaskResult([], intake.warnings, intake.failures, intake.counts, intake.seen, intake.dates)
     drafts = sorted(intake.drafts, key=lambda draft: -draft.day.events)
     for draft in drafts[:_CHECKED_DAYS]:
         day = draft.day

@@ -16,7 +16,7 @@ from lob.formats.tables.layout import ColumnMap
 from lob.formats.tables.pairing import TableSet, holds_books, parse_table_name
 from lob.formats.tardis import recognition as tardis
 from lob.formats.tardis.ingest import ingest_tardis
-from lob.ingest.recognition import FeedFormat
+from lob.ingest.recognition import FeedFile
 from lob.tables.batches import open_table
 
 
@@ -63,11 +63,11 @@ class Companions:
                         source = Source(printable(path.name), path)
                         self.take(source, source.head(), by_name=False, surely_books=False)
 
-    def feeds(self) -> Iterator[FeedFormat | InputError]:
-        yield from (FeedFormat(source, ingest_databento) for source in self._databento)
+    def feeds(self) -> Iterator[FeedFile | InputError]:
+        yield from (FeedFile(source, ingest_databento) for source in self._databento)
         markets, strays = binance.gather(self._binance)
         for market, sources in markets.items():
-            yield FeedFormat(sources[0], partial(ingest_binance, market, sources[1:]))
+            yield FeedFile(sources[0], partial(ingest_binance, market, sources[1:]))
         for source in strays:
             yield InputError(
                 f"{source.name} is a Binance snapshot, which has no symbol and no time. Ingest it together "
@@ -75,17 +75,17 @@ class Companions:
             )
         yield from self._tardis_feeds()
         for table in self._tables.files:
-            yield FeedFormat(
+            yield FeedFile(
                 table.source, partial(ingest_table, table, self._tables, table.source in self._named)
             )
 
-    def _tardis_feeds(self) -> Iterator[FeedFormat | InputError]:
+    def _tardis_feeds(self) -> Iterator[FeedFile | InputError]:
         used = set()
         for file in self._tardis:
             if file.kind != tardis.TRADES:
                 trades = tardis.trades_for(file, self._tardis)
                 used |= {(each.venue, each.symbol, each.date) for each in trades}
-                yield FeedFormat(file.table.source, partial(ingest_tardis, file, trades), file.date)
+                yield FeedFile(file.table.source, partial(ingest_tardis, file, trades), file.date)
         for file in self._tardis:
             if file.kind == tardis.TRADES and (file.venue, file.symbol, file.date) not in used:
                 yield InputError(

@@ -28,7 +28,7 @@ from lob.formats.lobster.pairs import (
 )
 from lob.ingest.recognition import (
     FORMATS,
-    FeedFormat,
+    FeedFile,
     describe_other_format,
     describe_unknown_format,
     describe_unreadable_data,
@@ -63,7 +63,7 @@ _OFTEN_NOTES = (".txt", ".json")
 class Discovered:
     """`parts` can each be read on their own. `skipped` names the files that are not market data."""
 
-    parts: list[Pair | FeedFormat] = field(default_factory=list)
+    parts: list[Pair | FeedFile] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
 
@@ -181,7 +181,7 @@ class _Search:
             for name, source in self.lobster_files
             if name.role != ORDERBOOK or name.key in messages or not self._is_table(source)
         ]
-        parts: list[Pair | FeedFormat | InputError] = [*match_pairs(self.lobster_files)]
+        parts: list[Pair | FeedFile | InputError] = [*match_pairs(self.lobster_files)]
         if "companions" in vars(self):
             try:
                 self.companions.take_trades_beside()

@@ -16,7 +16,7 @@ from lob.base.arrays import Ints
 from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, DAY, SECOND, Day, Events, Spans
 from lob.formats.common.calendars import SHORTEST_BREAK, describe_gaps, sessions_on
 from lob.hours import LONGEST_SILENCE, StockHours, TradableHours, between, merge_spans
-from lob.periods import describe_cover
+from lob.periods import describe_sessions
 from lob.store.reader import read_chunks, row_groups
 from lob.store.rows import TIME, as_messages
 from lob.store.writer import DayWriter
@@ -243,7 +243,7 @@ def _with_joined_hours(
     closure = next((each.closure for each in days if each.closure), None)
     day = replace(day, open=open, close=close, breaks=breaks, extended=extended, closure=closure)
     day = replace(day, halts=merge_spans([*halts, *gaps]))
-    notes = [f"it was joined from several files, and covers {describe_cover(day)}."]
+    notes = [f"it was joined from several files, and covers {describe_sessions(day)}."]
     inside = [(start, end) for start, end in day.halts if start < close and end > open]
     notes += describe_gaps([(start, end) for start, end in inside if end - start > LONGEST_SILENCE], close)
     notes += [_ROLL_NOTE] * len(rolls)

@@ -38,7 +38,7 @@ _OTHER_FORMATS = {
 
 
 @dataclass(frozen=True)
-class FeedFormat:
+class FeedFile:
     """A file, the function that stores its days, and its date if its name fixes one."""
 
     source: Source
@@ -46,21 +46,21 @@ class FeedFormat:
     date: dt.date | None = None
 
 
-def recognise(source: Source, head: bytes) -> FeedFormat | None:
+def recognise(source: Source, head: bytes) -> FeedFile | None:
     """The formats whose files stand alone. `head` is the file's first unpacked bytes."""
     from lob.formats.databento import ingest as databento
 
     if head.startswith(PARQUET):
         return None
     if databento.recognises(head):
-        return FeedFormat(source, databento.ingest_databento)
+        return FeedFile(source, databento.ingest_databento)
     if b"\0" in head:
         from lob.formats.itch.recognition import date_in, recognises
 
         if recognises(head):
-            from lob.formats.itch.day_file import ingest_itch
+            from lob.formats.itch.ingest import ingest_itch
 
-            return FeedFormat(source, ingest_itch, date_in(source.filename))
+            return FeedFile(source, ingest_itch, date_in(source.filename))
     return None
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lob.base.documents import detect_encoding
+from lob.base.documents import decode_leniently, detect_encoding
 from lob.base.errors import InputError
 from lob.base.sources import HEAD_BYTES, Source
 
@@ -57,7 +57,7 @@ def container_of(content: bytes) -> Container:
 
 def decode_head(content: bytes) -> str:
     """The start of a text. It may end inside a character, so no code page is guessed from it."""
-    return content[:HEAD_BYTES].decode(detect_encoding(content), errors="replace").rstrip(_PADDING)
+    return decode_leniently(content[:HEAD_BYTES]).rstrip(_PADDING)
 
 
 def decode_whole(content: bytes, name: str) -> Decoded:

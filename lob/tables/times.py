@@ -14,12 +14,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lob.base.arrays import Bools, Floats, Ints
-from lob.day import DAY, SECOND
+from lob.day import DAY, EARLIEST, LATEST, SECOND
 from lob.spellings import parse_date
 from lob.tables.columns import InputColumn, matches
 from lob.tables.numbers import read_numbers
 
-EARLIEST, LATEST = 631_152_000 * SECOND, 4_102_444_800 * SECOND  # 1990 and 2100
 DATE_ORDERS = ("month_first", "day_first")
 
 _EPOCH, _SPREADSHEET_EPOCH = dt.date(1970, 1, 1), dt.date(1899, 12, 30)

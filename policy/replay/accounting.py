@@ -46,7 +46,7 @@ class Account(NamedTuple):
     rested: Lanes
 
 
-class _Fill(NamedTuple):
+class _Execution(NamedTuple):
     """Its costs are price × lots conceded from `mid`."""
 
     lots: Lanes
@@ -100,7 +100,7 @@ def take(
     if rates.itemised and (rates.own_impact.tracked or any_positive(account.missing)):
         book_cost = min(walk(ladders.met, row, 0.0 * lots, lots)[0], paid)
     drift = market.marks[start] - market.marks[row]
-    fill = _Fill(lots, ladders.seen[row, MID], drift, paid, book_cost, unseen, depleted)
+    fill = _Execution(lots, ladders.seen[row, MID], drift, paid, book_cost, unseen, depleted)
     after = _book_fill(account, rates, fill, False)
     return Account(after.inventory, after.missing, after.held + after.inventory * after.inventory, *after[3:])
 
@@ -115,7 +115,7 @@ def book_resting(
     hide in timing.
     """
     drift, paid, zero = market.marks[start] - market.marks[row], lots * conceded, 0.0 * lots
-    fill = _Fill(lots, market.ladders.seen[row, MID], drift, paid, paid, zero, zero)
+    fill = _Execution(lots, market.ladders.seen[row, MID], drift, paid, paid, zero, zero)
     return _book_fill(account, rates, fill, True)
 
 
@@ -136,7 +136,7 @@ def totals_of(account: Account, rates: Rates) -> tuple[Lanes, ...]:
 
 
 @inline_kernel
-def _book_fill(account: Account, rates: Rates, fill: _Fill, rested: bool) -> Account:
+def _book_fill(account: Account, rates: Rates, fill: _Execution, rested: bool) -> Account:
     """Book a fill and its fee: the maker's if it `rested`, else the taker's."""
     lots, paid, book_cost = fill.lots, fill.paid, fill.book_cost
     shifted = price_shift(account, rates) * lots

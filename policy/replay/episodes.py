@@ -39,7 +39,6 @@ _RUN = np.arange(4)
 _SMALLEST_MINIBATCH = 8
 _SHORT_ORDER = 30
 
-
 # An order from the open waits at most this many seconds for the day's first book.
 _LONGEST_WAIT = 60
 OTHER_SIDE = {"sell": "buy", "buy": "sell"}

@@ -38,7 +38,6 @@ HYBRID = 6  # as RESERVATION, then HYBRID_NUMBERS
 
 RESERVATION_NUMBERS = 2 + VOLUME
 
-
 HYBRID_NUMBERS = (
     *("adverse_inside", "adverse_at_best", "adverse_behind"),
     *("adverse_per_half_spread", "adverse_per_imbalance"),

@@ -24,13 +24,7 @@ from lob.posted import posted_book
 from lob.sampling import accumulate_flows
 from lob.spec import Date, Levels, Symbol, Window
 from lob.walker import direction
-from policy.replay.observation import (
-    ChildOrder,
-    DecisionInputs,
-    Observation,
-    on_tick,
-    own_order,
-)
+from policy.replay.observation import ChildOrder, DecisionInputs, Observation, on_tick, own_order
 from policy.replay.offers import find_offers
 from policy.replay.rules import HYBRID, HYBRID_NUMBERS, LINEAR, RESERVATION
 from policy.replay.signals import OF_ONE_BOOK, SIGNALS, VOLUME, read_signals
@@ -41,7 +35,6 @@ from policy.strategies.live_feed import LiveFeed
 if TYPE_CHECKING:
     import pandas as pd
 
-
 FORMAT = "bookwalk-policy"
 # Version 2 added the instrument and the order's newer options. A version 1 policy is a US stock's.
 FORMAT_VERSION = 2
@@ -51,7 +44,6 @@ _ORDER_IN_VERSION_1 = {
 }
 
 Number = Annotated[float, Field(ge=-1e30, le=1e30)]
-
 
 RULES = {"linear": LINEAR, "reservation": RESERVATION, "hybrid": HYBRID}
 COLUMNS = {"linear": ("price_gain", "inventory_gain"), "reservation": ("slope", "level", *SIGNALS[:VOLUME])}

@@ -11,8 +11,9 @@ import numpy as np
 
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
+from lob.base.parallel import in_background
 from lob.base.sources import Source
-from lob.day import SECOND
+from lob.day import LATEST, SECOND
 from lob.formats.binance.messages import (
     AFTER,
     AGGREGATE,
@@ -36,12 +37,10 @@ from lob.formats.binance.messages import (
     read_messages,
 )
 from lob.formats.binance.recognition import RecordedMarket
-from lob.formats.common.background import in_background
 from lob.formats.common.coins import coin_instrument
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.level_updates import LevelBook, LevelUpdates
-from lob.formats.common.snapshots import Opener, Recording, executions, record
-from lob.formats.common.trading_days import LATEST
+from lob.formats.common.snapshots import OpenRecording, Recording, executions, store_recordings
 from lob.spellings import first_few
 
 # Messages wait this long for the trades, tickers and snapshots that were written after them.
@@ -144,7 +143,7 @@ class _Sequencer:
 
 def ingest_binance(market: RecordedMarket, others: Sequence[Source], source: Source, intake: Intake) -> None:
     reader = _MarketReader(market, [source, *others], intake)
-    record(intake, reader.name, reader.read)
+    store_recordings(intake, reader.name, reader.read)
 
 
 class _MarketReader:
@@ -156,7 +155,7 @@ class _MarketReader:
         self._kinds: Counter[int] = Counter()
         self._done = [0.0] * len(sources)
 
-    def read(self, open_recording: Opener) -> None:
+    def read(self, open_recording: OpenRecording) -> None:
         instrument = coin_instrument(*self._market, self._intake)
         if instrument is None or (recording := open_recording(instrument)) is None:
             return

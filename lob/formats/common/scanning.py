@@ -12,10 +12,8 @@ from lob.base.arrays import Bytes
 from lob.base.jit import USE_INTERNALS, lean_kernel
 
 __all__ = [
-    "MARGIN",
     "byte_at",
     "count_bits",
-    "count_lines",
     "load_word",
     "lowest_bit",
     "match_bytes",
@@ -23,10 +21,7 @@ __all__ = [
     "scan_whole",
 ]
 
-# Zero bytes on both sides of a text, so that wide loads stay inside the array.
-MARGIN = 64
-
-_LINE_FEED, _ZERO, _NINE, _POINT = b"\n09."
+_ZERO, _NINE, _POINT = b"09."
 _MOST_DIGITS = 18
 _POWERS = 10.0 ** np.arange(_MOST_DIGITS + 1)
 
@@ -65,14 +60,6 @@ else:
         while place < 64 and not bits >> place & 1:
             place += 1
         return place
-
-
-@lean_kernel
-def count_lines(padded: Bytes) -> int:
-    lines = 0
-    for at in range(MARGIN, len(padded) - MARGIN, 64):
-        lines += count_bits(match_bytes(padded, at, _LINE_FEED))
-    return lines
 
 
 @lean_kernel

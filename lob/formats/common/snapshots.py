@@ -208,11 +208,11 @@ class Recording:
         return Events(time, kind, np.zeros(count, np.int64), size, price, direction, books[1:])
 
 
-Opener = Callable[[Instrument], Recording | None]
+OpenRecording = Callable[[Instrument], Recording | None]
 """Starts an instrument's recording. None if it is not wanted."""
 
 
-def record(intake: Intake, file: str, read: Callable[[Opener], None]) -> list[Recording]:
+def store_recordings(intake: Intake, file: str, read: Callable[[OpenRecording], None]) -> list[Recording]:
     """Store what `read` puts into the recordings that it opens. It may be called twice."""
     recordings: dict[Instrument, Recording] = {}
     finer: dict[Instrument, PriceGrid] = {}

@@ -22,7 +22,7 @@ import numpy as np
 
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
-from lob.day import MINUTE, PRICE_SCALE, SECOND, Events, midnight
+from lob.day import EARLIEST, LATEST, MINUTE, PRICE_SCALE, SECOND, Events, midnight
 from lob.formats.common.calendars import NIGHT_END, WEEKEND_DAYS, Coverage, NightSessions
 from lob.formats.common.intake import Intake
 from lob.instrument import Instrument
@@ -39,7 +39,6 @@ from lob.store.rows import (
 )
 from lob.store.writer import DayWriter
 
-EARLIEST, LATEST = 631_152_000 * SECOND, 4_102_444_800 * SECOND  # 1990 and 2100
 # A feed that is quiet for no longer than this at the turn of the date has run through it.
 _LONGEST_QUIET_TURN = 5 * MINUTE
 

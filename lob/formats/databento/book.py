@@ -17,6 +17,7 @@ from lob.day import (
     BID_SIZE,
     CROSS,
     HIDDEN_EXECUTION,
+    LATEST,
     PRICE_SCALE,
     SECOND,
     Events,
@@ -24,7 +25,7 @@ from lob.day import (
 )
 from lob.formats.common.calendars import sessions_on
 from lob.formats.common.intake import Intake
-from lob.formats.common.trading_days import LATEST, TradingDays, trading_date
+from lob.formats.common.trading_days import TradingDays, trading_date
 from lob.formats.databento.records import (
     MAYBE_BAD_BOOK,
     NANO,

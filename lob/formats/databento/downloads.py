@@ -13,10 +13,10 @@ import numpy as np
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
 from lob.base.sources import Source
-from lob.day import DAY, HOUR, SECOND
+from lob.day import DAY, HOUR, LATEST, SECOND
 from lob.formats.common.archives import printable
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake, Warn
-from lob.formats.common.trading_days import LATEST, trading_date
+from lob.formats.common.trading_days import trading_date
 from lob.formats.databento.binary import read_dbn
 from lob.formats.databento.book import AGGRESSOR, UNSIDED, Conventions, NonPositivePrice, VenueBook
 from lob.formats.databento.instruments import (
@@ -28,14 +28,7 @@ from lob.formats.databento.instruments import (
     is_spread,
     venue_of,
 )
-from lob.formats.databento.records import (
-    DBN,
-    SNAPSHOT,
-    Records,
-    is_definition,
-    is_symbology,
-    titles_in,
-)
+from lob.formats.databento.records import DBN, SNAPSHOT, Records, is_definition, is_symbology, titles_in
 from lob.formats.databento.symbology import Symbology, read_symbology
 from lob.formats.databento.tables import read_table
 from lob.instrument import US_STOCK

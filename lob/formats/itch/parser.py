@@ -8,9 +8,9 @@ import numpy as np
 
 from lob.base.arrays import Bytes
 from lob.base.errors import InputError
+from lob.base.parallel import in_background
 from lob.base.sources import Source, Stream
 from lob.day import DAY
-from lob.formats.common.background import in_background
 from lob.formats.itch import decoding
 from lob.formats.itch.decoding import DecoderState, MessageBatch
 from lob.formats.itch.recognition import LENGTH_PREFIX, LENGTHS, LONGEST_RECORD

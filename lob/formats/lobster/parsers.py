@@ -8,8 +8,9 @@ import numpy as np
 
 from lob.base.arrays import Bytes, Ints
 from lob.base.jit import inline_kernel, lean_kernel
+from lob.base.lines import MARGIN
 from lob.day import SECOND
-from lob.formats.common.scanning import MARGIN, count_bits, load_word, lowest_bit, match_bytes
+from lob.formats.common.scanning import count_bits, load_word, lowest_bit, match_bytes
 
 # What `parse_loose` finds wrong with a row.
 FINE, NOT_A_NUMBER, NOT_WHOLE, TOO_LARGE, WRONG_WIDTH, ROUNDED = range(6)

@@ -9,10 +9,9 @@ from lob.base.arrays import Bools, Floats, Ints
 from lob.base.errors import InputError
 from lob.day import ASK_PRICE, ASK_SIZE, BID_PRICE, SECOND
 from lob.formats.common.intake import Intake
-from lob.formats.common.snapshots import Opener, Recording, Snapshots, rows_at_once
+from lob.formats.common.snapshots import OpenRecording, Recording, Snapshots, rows_at_once
 from lob.formats.tables.layout import BookLayout
-from lob.formats.tables.trades import TradeReader
-from lob.formats.tables.volume import VolumeReader, is_cumulative
+from lob.formats.tables.trades import TradeReader, VolumeReader, is_cumulative
 from lob.instrument import Instrument
 from lob.tables.batches import Batch, TableFile
 
@@ -110,7 +109,7 @@ class TableReading:
     sorts: bool = False
     markets: dict[tuple[str | None, str], _SymbolFeed | None] = field(default_factory=dict)
 
-    def __call__(self, open_recording: Opener) -> None:
+    def __call__(self, open_recording: OpenRecording) -> None:
         layout, intake = self.layout, self.intake
         self._open, self._trades, self.markets = open_recording, self.read_trades(), {}
         self._books = BookReader(layout.levels[: intake.levels])

@@ -7,7 +7,7 @@ from lob.base.errors import InputError
 from lob.base.sources import Source
 from lob.formats.common.instruments import parse_zone, unknown_instrument
 from lob.formats.common.intake import Intake
-from lob.formats.common.snapshots import Recording, record
+from lob.formats.common.snapshots import Recording, store_recordings
 from lob.formats.lobster.pairs import parse_name
 from lob.formats.tables import HOW_IT_WAS_READ
 from lob.formats.tables.books import OutOfOrder, TableReading
@@ -87,10 +87,10 @@ class _TableIngest:
             self._table, self._layout, intake, self._clock.of, self._describe, self._read_trades
         )
         try:
-            recordings = record(intake, name, reading)
+            recordings = store_recordings(intake, name, reading)
         except OutOfOrder:
             reading.sorts = True
-            recordings = record(intake, name, reading)
+            recordings = store_recordings(intake, name, reading)
             intake.warn(f"{name} is not in time order, so its rows were sorted.")
         if self._reader and self._reader.repeats:
             intake.count("repeated_trades", self._reader.repeats)

@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 
 from lob.base.arrays import Ints
-from lob.day import DAY, SECOND
+from lob.day import DAY, HOUR, SECOND
 from lob.formats.tables.layout import Layout
 from lob.tables.batches import Batch
 from lob.tables.columns import InputColumn
@@ -21,7 +21,6 @@ _CONVENTIONS = TimeConventions(
     column_advice='To use another column, give --columns with time = "TITLE".',
     date_advice='Give --columns with a date_format, such as "%d/%m/%Y" or "%m/%d/%y".',
 )
-_HOUR = 3600 * SECOND
 
 
 class MarketTimes(TimeReader):
@@ -43,13 +42,13 @@ class MarketTimes(TimeReader):
         if is_trading_day and self.timezone in ("Asia/Shanghai", "PRC"):
             # A night session is dated by the next weekday.
             eve = np.busday_offset((midnights // DAY).astype("M8[D]"), -1, "forward").astype(np.int64) * DAY
-            midnights = np.select([clock > 18 * _HOUR, clock < 3 * _HOUR], [eve, eve + DAY], midnights)
+            midnights = np.select([clock > 18 * HOUR, clock < 3 * HOUR], [eve, eve + DAY], midnights)
         local = midnights + clock
         # Rows that run past midnight under one date would be sorted with their evening last.
         steps = np.diff(local, prepend=local[0])
-        if not ((steps < -SECOND) & (steps > -6 * _HOUR)).any():
+        if not ((steps < -SECOND) & (steps > -6 * HOUR)).any():
             times.require(
-                steps > -6 * _HOUR,
+                steps > -6 * HOUR,
                 "is hours before the row above, under the same date. Give each row its calendar date.",
             )
         return local

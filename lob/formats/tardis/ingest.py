@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from lob.base.arrays import Ints
+from lob.base.parallel import in_background
 from lob.base.sources import Source
 from lob.day import SECOND
-from lob.formats.common.background import in_background
 from lob.formats.common.coins import coin_instrument
 from lob.formats.common.intake import DEFAULT_LEVELS, Intake
 from lob.formats.common.level_updates import LevelBook, LevelUpdates
-from lob.formats.common.snapshots import Opener, Recording, record
+from lob.formats.common.snapshots import OpenRecording, Recording, store_recordings
 from lob.formats.tables.books import TableReading
 from lob.formats.tables.layout import ColumnMap, TradeLayout, book_layout
 from lob.formats.tables.trades import TradeReader
@@ -30,7 +30,9 @@ _RECONNECTION = SECOND
 
 def ingest_tardis(file: TardisFile, trades: Sequence[TardisFile], source: Source, intake: Intake) -> None:
     name, reading = source.name, _TardisReading(file, trades, intake)
-    recordings = record(intake, name, reading.updates if file.kind == UPDATES else reading.snapshots)
+    recordings = store_recordings(
+        intake, name, reading.updates if file.kind == UPDATES else reading.snapshots
+    )
     if without := [each.instrument.symbol for each in recordings if not each.trades_kept]:
         intake.warn(
             f"{name}: {list_symbols(without, '')} has no trades, so there is no gamma, volume or "
@@ -42,7 +44,7 @@ class _TardisReading:
     def __init__(self, file: TardisFile, trades: Sequence[TardisFile], intake: Intake) -> None:
         self._file, self._trades, self._intake = file, trades, intake
 
-    def snapshots(self, open_recording: Opener) -> None:
+    def snapshots(self, open_recording: OpenRecording) -> None:
         table = self._file.table
         layout = replace(book_layout(table.source.name, table.titles, ColumnMap()), venue=None)
         latest: dict[str, int] = {}
@@ -59,7 +61,7 @@ class _TardisReading:
         )
         reading(open_recording)
 
-    def updates(self, open_recording: Opener) -> None:
+    def updates(self, open_recording: OpenRecording) -> None:
         intake, name, trades = self._intake, self._file.table.source.name, self._read_trades()
         streams: dict[str, _UpdateFeed | None] = {}
         for symbol, rows, done in in_background(read_updates(self._file, intake.warn)):

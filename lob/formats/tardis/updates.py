@@ -8,11 +8,11 @@ import numpy as np
 from lob.base.arrays import Bools, Bytes, Floats, Ints
 from lob.base.jit import inline_kernel, lean_kernel
 from lob.base.lines import MARGIN, Block, Lines
+from lob.day import EARLIEST, LATEST
 from lob.formats.common.scanning import byte_at, load_word, scan_decimal, scan_whole
 from lob.formats.tardis.recognition import COMMON, TardisFile, arrival_times, event_times, row_times
 from lob.tables.batches import Batch
 from lob.tables.sides import NEITHER, RESTING_SIDES, TRUTHS, YES, read_words
-from lob.tables.times import EARLIEST, LATEST
 
 _TITLES = (*COMMON, "is_snapshot", "side", "price", "amount")
 _BLOCK_BYTES, _ROWS = 2 << 20, 1 << 16

@@ -9,7 +9,7 @@ import pytest
 
 from lob import Store
 from lob.day import SECOND
-from lob.periods import describe_cover
+from lob.periods import describe_sessions
 from tests.lob.pairs import as_rows, random_day, write_day
 
 DAY = random_day(events=900, start=36_000, end=37_800)
@@ -69,7 +69,7 @@ def test_sessions_from_the_data_survive_a_join(tmp_path, cut):
     (whole,) = Store(tmp_path / "one").ingest(tmp_path / "whole.csv", timezone="Asia/Shanghai").days
     for name in "ab":
         (day,) = Store().ingest(tmp_path / f"{name}.csv", timezone="Asia/Shanghai").days
-    assert describe_cover(day) == "21:00-21:20, 09:00-09:20"
+    assert describe_sessions(day) == "21:00-21:20, 09:00-09:20"
     assert (day.halts, day.closure, day.instrument) == (whole.halts, whole.closure, whole.instrument)
     assert day.to_utc(day.open) == pd.Timestamp("2025-06-06 21:00+08:00").value
 

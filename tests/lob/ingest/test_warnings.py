@@ -5,7 +5,7 @@ import pytest
 
 from lob import InputError, Store
 from lob.day import SECOND
-from lob.periods import describe_cover, select_periods
+from lob.periods import describe_sessions, select_periods
 from lob.sampling import sample_books, sample_period
 from lob.spec import Selection
 from tests.lob.formats.itch import records as itch
@@ -38,7 +38,7 @@ def test_a_book_that_is_always_crossed(tmp_path):
 @pytest.mark.parametrize(("window", "is_wrong"), [("34200_57600", False), ("50000000_57600000", True)])
 def test_a_window_in_seconds_is_understood_and_one_that_holds_no_event_is_ignored(tmp_path, window, is_wrong):
     result = ingest(tmp_path, cancels(34_200, 34_290), window=window)
-    assert describe_cover(result.days[0]) == "09:30-09:31:31"
+    assert describe_sessions(result.days[0]) == "09:30-09:31:31"
     assert ("holds none of its events" in result.warnings[0]) == is_wrong
 
 
@@ -71,7 +71,7 @@ def test_extended_hours_are_tradable_only_when_the_window_asks(tmp_path):
 def test_an_itch_cut_that_keeps_the_opening_messages_starts_with_its_orders(tmp_path):
     orders = [itch.add(seconds * SECOND, seconds, "B", 100, 20) for seconds in (43_200, 43_800)]
     _, result = itch.ingest(tmp_path, itch.whole_day(*orders)[:-2])
-    assert describe_cover(result.days[0]) == "12:00-12:10"
+    assert describe_sessions(result.days[0]) == "12:00-12:10"
     assert "thinner than the real one" in result.warnings[0]
 
 

@@ -4,7 +4,7 @@ import gzip
 
 import pytest
 
-from bookwalk.studies.slice_table import read_slices
+from bookwalk.studies.strategy_files import read_slices
 from lob import InputError
 from tests.lob.tables.readers import TEN, as_log, as_trades, write
 

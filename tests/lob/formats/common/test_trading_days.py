@@ -8,7 +8,7 @@ from lob.day import ADD, SECOND, Events
 from lob.formats.common.instruments import unknown_instrument, with_options
 from lob.formats.common.intake import Intake, Request
 from lob.formats.common.trading_days import TradingDays
-from lob.periods import describe_cover
+from lob.periods import describe_sessions
 from lob.sampling import sample_books
 from lob.spec import FileOptions
 from lob.store.reader import read_chunks
@@ -55,7 +55,7 @@ def test_a_market_that_never_closes_carries_its_book_and_has_gaps(tmp_path, as_r
     events = ticking("UTC", *spans, ("2024-07-07 00:40", "2024-07-07 01:00"))
     gap = "2024-07-07 00:50", "2024-07-07 00:51"
     saturday, sunday = cut(tmp_path, events, [gap], as_rows, calendar="24/7")
-    assert (describe_cover(saturday.day), sunday.day.open) == ("23:00-24:00", 0)
+    assert (describe_sessions(saturday.day), sunday.day.open) == ("23:00-24:00", 0)
     assert bid_size_at(sunday, "2024-07-07 00:00:05") == 3591
     tradable = [bid_size_at(sunday, f"2024-07-07 00:{clock}") for clock in ("35", "45", "50:30", "51")]
     assert [size is not None for size in tradable] == [False, True, False, True]
@@ -73,8 +73,8 @@ def test_a_friday_night_is_mondays_and_breaks_come_from_the_data(tmp_path):
         *((f"2025-06-09 {start}", f"2025-06-09 {end}") for start, end in hours),
     )
     friday, monday = cut(tmp_path, events, timezone="asia/shanghai")
-    assert (friday.day.date.day, describe_cover(friday.day), monday.day.date.day) == (6, "14:00-15:00", 9)
-    assert describe_cover(monday.day) == "21:00-01:00, 09:00-10:15, 10:30-11:30, 13:30-15:00"
+    assert (friday.day.date.day, describe_sessions(friday.day), monday.day.date.day) == (6, "14:00-15:00", 9)
+    assert describe_sessions(monday.day) == "21:00-01:00, 09:00-10:15, 10:30-11:30, 13:30-15:00"
     assert bid_size_at(monday, "2025-06-06 21:00:01") == 3603
     for closed in ("06 20:59:30", "06 21:00", "09 09:00", "09 10:20", "09 12:00"):
         assert bid_size_at(monday, f"2025-06-{closed}") is None
@@ -92,6 +92,6 @@ def test_an_evening_start_is_inferred_only_where_the_market_closes_before_it(tmp
 def test_a_calendar_gives_the_evening_start_the_early_close_and_the_closed_sunday(tmp_path):
     spans = ("2024-01-14 16:30", "2024-01-14 17:30"), ("2024-01-15 11:00", "2024-01-15 12:30")
     sunday, holiday = cut(tmp_path, ticking("America/Chicago", *spans), calendar="cme")
-    assert (sunday.day.sessions, describe_cover(holiday.day)) == ((), "17:00-12:00")
+    assert (sunday.day.sessions, describe_sessions(holiday.day)) == ((), "17:00-12:00")
     assert bid_size_at(holiday, "2024-01-14 17:00") == 1800
     assert bid_size_at(holiday, "2024-01-15 03:00") is bid_size_at(holiday, "2024-01-15 12:10") is None

@@ -8,7 +8,7 @@ import pytest
 
 from lob import InputError, Store
 from lob.fill_spec import FillSpec
-from lob.periods import describe_cover
+from lob.periods import describe_sessions
 from lob.single_order import fill
 from tests.lob.formats.databento.files import CENT, as_csv, as_dbn, ingest, record
 
@@ -76,7 +76,7 @@ def test_a_winter_evening_in_the_next_file_joins_its_day(tmp_path):
     result = Store().ingest(tmp_path / "in")
     (day,) = result.days
     assert (day.date.day, day.events, result.warnings, result.failures) == (5, 4, [], [])
-    assert describe_cover(day.with_extended_hours()) == "09:30-19:59:01"
+    assert describe_sessions(day.with_extended_hours()) == "09:30-19:59:01"
     assert Store().days() == [day]
 
 
@@ -156,7 +156,7 @@ def test_no_order_is_replayed_across_the_roll_of_a_continuous_symbol(tmp_path):
     old = quotes("03-04T23:00:00", "03-04T23:59:59", publisher=1)
     new = quotes("03-05T00:00:00", "03-05T01:00:00", publisher=1, instrument=8, bid=10_100)
     result = ingest(tmp_path, as_dbn(old + new, symbols=[("ES.c.0", 7), ("ES.c.0", 8)]))
-    assert describe_cover(result.days[0]) == "17:00-17:59:59, 18:00:01-19:00:01"
+    assert describe_sessions(result.days[0]) == "17:00-17:59:59, 18:00:01-19:00:01"
     assert "rolls to another contract" in result.warnings[-1]
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from lob import InputError, read_lobster
 from lob.base import lines
-from lob.formats.common.scanning import MARGIN
+from lob.base.lines import MARGIN
 from lob.formats.lobster import reading
 from lob.formats.lobster.parsers import parse_clean
 from tests.lob.pairs import (

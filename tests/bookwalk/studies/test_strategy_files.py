@@ -1,6 +1,6 @@
 import pytest
 
-from bookwalk.studies.slice_table import read_slices
+from bookwalk.studies.strategy_files import read_slices
 from lob import InputError
 
 

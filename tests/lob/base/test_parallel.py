@@ -1,6 +1,6 @@
 import pytest
 
-from lob.formats.common.background import in_background
+from lob.base.parallel import in_background
 
 
 def test_it_keeps_the_order_and_the_error_and_runs_only_so_far_ahead():

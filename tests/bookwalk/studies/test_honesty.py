@@ -52,7 +52,8 @@ def test_changing_the_data_after_a_time_changes_no_decision_up_to_it(tmp_path, o
     known = starts[:, None] + 60 * np.arange(11) <= NOON
     rows = (cuts[0].starts[:, None] + np.arange(11))[known]
     assert np.array_equal(cuts[0].signals[rows], cuts[1].signals[rows])
-    for name in (*BASELINES, *LEARNED):
+    # A resting order fills after its decision, so test_resting.py checks those by the time of each fill.
+    for name in (*(name for name, each in BASELINES.items() if not each.rests), *LEARNED):
         strategy = Baselines(data).fit(name) if name in BASELINES else learn(name, Baselines(data)).policy
         first, second = (replay(strategy, episodes, data.terms()).trades for episodes in cuts)
         assert np.array_equal(first[known], second[known]), name

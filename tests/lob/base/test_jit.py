@@ -48,7 +48,7 @@ from lob.base.lanes import WIDTH
 store = bookwalk.Store(sys.argv[3])
 days = store.ingest(sys.argv[2]).days
 fill = bookwalk.fill(bookwalk.FillSpec(symbol="SYNTH", at="2024-01-08T09:40:00", shares=900), store)
-options = dict(window="09:31-09:45", steps=2, interval=20, iterations=1, samples=2, latency_ms=50)
+options = dict(window="09:31-09:36", steps=2, interval=10, iterations=1, samples=2, latency_ms=50)
 study = bookwalk.backtest("SYNTH", store, strategies=["twap", "reservation"], **options)
 costs = {name: each.means["cost"] for name, each in study.cases[0].strategies.items()}
 again = bookwalk.SyntheticMarket(symbol="SYNTH2", events=300, levels=2).write_lobster(sys.argv[3] + "-files")

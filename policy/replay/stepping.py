@@ -9,7 +9,7 @@ from lob.base.arrays import Floats
 from lob.base.errors import InputError
 from lob.models.own_impact import NOTHING_CONSUMED, ConsumedDepth, consumed_depth
 from lob.walker import MID, direction
-from policy.replay.accounting import Account, price_shift, totals_of
+from policy.replay.accounting import new_account, price_shift, totals_of
 from policy.replay.batches import setting_on_events
 from policy.replay.episodes import Episodes
 from policy.replay.journal import new_journal
@@ -33,7 +33,7 @@ class Walkthrough:
         self._setting = setting_on_events(episodes, terms, rests=True)
         # The day's events are read only once the strategy rests.
         self._venue = episodes.venue(self._day, terms, rests=False)
-        self._position = open_order(Account._make([0.0] * len(Account._fields)), self._setting, start, 0.0)
+        self._position = open_order(new_account(0.0), self._setting, start, 0.0)
         self._seen: Observation | None = None
         self.journal = [new_journal().entries] if journal else None
         self.step = 0

@@ -151,6 +151,12 @@ def format_window(start: int, end: int) -> str:
     return f"{format_clock(start)}-{format_clock(end)}"
 
 
+def name_some(names: Sequence[str], most: int = 3, separator: str = ", ") -> str:
+    """The start of a list of names inside a sentence, as 'a, b, c and 12 more'."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return separator.join(names[:most]) + more
+
+
 def first_few(texts: Sequence[str], separator: str, most: int = 5) -> str:
     """The start of a long list, as 'a, b, and 12 more'."""
     more = [f"and {len(texts) - most:,} more"] if len(texts) > most else []

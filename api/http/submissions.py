@@ -31,9 +31,9 @@ from api.jobs.user_files import PostedAnalysis, largest_log, spec_from_query
 from api.jobs.work import title_of
 from api.tasks import SPECS, TaskSpec
 from bookwalk.analysis.spec import AnalysisSpec
-from bookwalk.runs.options import name_some
 from lob.base.errors import InputError
 from lob.base.options import given
+from lob.spellings import name_some
 
 router = APIRouter(prefix="/v1", tags=["Start a job"])
 

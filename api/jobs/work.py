@@ -12,12 +12,13 @@ from api.tasks import SPECS, TaskSpec, execute
 from bookwalk.formatting import count
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.runs.files import EPISODES, REPORT, RESULT, write_result
-from bookwalk.runs.options import name_some, spell
+from bookwalk.runs.options import spell
 from bookwalk.runs.summary import first_notes
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.estimate import Estimate
 from impact.spec import CalibrationSpec
 from lob.base.progress import Progress
+from lob.spellings import name_some
 from policy.spec import TrainingSpec
 
 

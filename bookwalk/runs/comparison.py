@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bookwalk.formatting import MISSING
-from bookwalk.runs.options import name_some
 from bookwalk.runs.summary import RunSummary
 from lob.base.errors import InputError
+from lob.spellings import name_some
 
 MOST_RUNS = 12
 _ORDER_OPTIONS = ("symbols", "side", "shares", "time to finish")

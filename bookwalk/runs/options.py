@@ -8,7 +8,7 @@ from pydantic_core import to_jsonable_python
 from bookwalk.formatting import Document, count
 from bookwalk.runs.kinds import COMMANDS, RunKind
 from lob.instrument import Instrument
-from lob.spellings import format_duration
+from lob.spellings import format_duration, name_some
 from policy.spec import URGENCIES
 
 # A listed run's heading already says these.
@@ -81,11 +81,6 @@ def describe_order(spec: Document, order: Document, instrument: Instrument | Non
 def describe_log(analysis: Document) -> str:
     orders = len(analysis["orders"]) + len(analysis["skipped"])
     return f"{count(orders, 'order')} of your own"
-
-
-def name_some(names: list[str]) -> str:
-    """The first three, and how many more there are."""
-    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
 
 
 def _defaults(kind: RunKind) -> dict[str, Any]:

@@ -15,10 +15,10 @@ from bookwalk.runs.options import (
     changed_options,
     describe_log,
     describe_order,
-    name_some,
     non_default,
     used_options,
 )
+from lob.spellings import name_some
 
 _MOST_NOTES = 10
 

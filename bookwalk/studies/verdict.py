@@ -7,7 +7,7 @@ from bookwalk.studies.costs import EpisodeCosts
 from bookwalk.studies.trust import MOST_PARTICIPATION, describe_share, doubts
 from impact.estimate import Estimate
 from lob.instrument import Instrument, money_warnings
-from lob.spellings import format_duration
+from lob.spellings import format_duration, name_some
 from lob.walker import beyond_depth_warnings
 from policy.replay.accounting import FEES, RISK
 from policy.spec import PAPER_RISK
@@ -144,8 +144,7 @@ def name_cases(labels: Sequence[str], warnings: Sequence[Sequence[str]]) -> list
             affected.setdefault(warning, []).append(label)
     named = []
     for warning, where in sorted(affected.items(), key=lambda pair: -len(pair[1])):
-        more = f" and {len(where) - _MOST_NAMED:,} more" * (len(where) > _MOST_NAMED)
-        cases = "Every case" if len(where) == len(labels) else "; ".join(where[:_MOST_NAMED]) + more
+        cases = "Every case" if len(where) == len(labels) else name_some(where, _MOST_NAMED, "; ")
         named.append(f"{cases}: {warning}")
     return named
 

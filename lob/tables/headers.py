@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from lob.spellings import name_some
+
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 FEWEST_TITLES = 3
 
@@ -89,5 +91,4 @@ def find_title(header: Sequence[str], name: str) -> str | None:
 
 
 def list_titles(titles: Sequence[str], most: int) -> str:
-    shown = ", ".join(repr(title[:40])[1:-1] for title in titles[:most])
-    return f"{shown} and {len(titles) - most:,} more" if len(titles) > most else shown
+    return name_some([repr(title[:40])[1:-1] for title in titles], most)

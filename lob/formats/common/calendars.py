@@ -30,6 +30,7 @@ from lob.hours import (
     regular_close,
 )
 from lob.instrument import NEW_YORK, Instrument
+from lob.spellings import name_some
 
 ALWAYS_OPEN, US_STOCKS = "24/7", "XNYS"
 _CALENDAR_LOCK = threading.Lock()
@@ -175,9 +176,8 @@ class Coverage:
 def describe_gaps(gaps: list[tuple[int, int]], close: int) -> list[str]:
     if not gaps:
         return []
-    listed = ", ".join(format_hours(start, min(end + SECOND - 1, close)) for start, end in gaps[:3])
-    more = f" and {len(gaps) - 3:,} more" * (len(gaps) > 3)
-    return [f"the feed has gaps, which are not tradable: {listed}{more}."]
+    listed = name_some([format_hours(start, min(end + SECOND - 1, close)) for start, end in gaps])
+    return [f"the feed has gaps, which are not tradable: {listed}."]
 
 
 def _on_schedule(sessions: Spans, first: int, last: int) -> TradableHours:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from lob.base.arrays import Bools, Ints
 from lob.base.jit import inline_kernel, lean_kernel
 from lob.day import ADD, ASK_PRICE, BID_PRICE, EXECUTION, Events
+from lob.sampling import scale_sizes
 
 # What a row says.
 TRADE = 0  # `size` was executed at `key`; `other` is when the executed order was added, or NEVER
@@ -45,7 +46,7 @@ _TIME, _KIND, _SIDE, _KEY, _SIZE, _OTHER, _ENDS_EVENT = range(len(Changes._field
 NO_CHANGES = Changes._make(np.empty(0, kind) for kind in _TYPES)
 
 
-def find_changes(chunks: Iterable[Events], until: int = DEEPEST, size_factor: int = 1) -> Changes:
+def find_changes(chunks: Iterable[Events], until: int = DEEPEST, size_factor: float = 1) -> Changes:
     """From the chunks that begin by `until`, starting from an empty book, with sizes × `size_factor`."""
     pieces, before = [NO_CHANGES], None
     ids, times, added = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0, np.bool_)]
@@ -74,8 +75,11 @@ def find_changes(chunks: Iterable[Events], until: int = DEEPEST, size_factor: in
         np.concatenate(ids), np.concatenate(times), np.concatenate(added)
     )
     if size_factor != 1:
-        changes.size[:] *= size_factor
-        changes.other[(changes.kind == SHOWN) | (changes.kind == LEFT_VIEW)] *= size_factor
+        # Sizes are rounded, not their changes, so that the changes still add up to the sizes.
+        levels = (changes.kind == SHOWN) | (changes.kind == LEFT_VIEW)
+        earlier = scale_sizes(changes.size[levels] - changes.other[levels], size_factor)
+        changes.size[:] = scale_sizes(changes.size, size_factor)
+        changes.other[levels] = changes.size[levels] - earlier
     return changes
 
 

@@ -19,7 +19,8 @@ class Period:
 
     Evaluated episodes start a whole number of strides after `anchor`. `pause` is left out: a window that
     crosses the turn of the trading date takes in the day's first hours and its last. `size_step` is the
-    finest of all the selected days', so that their sizes are counted alike.
+    finest of all the selected days', so that their sizes are counted alike. `scale` multiplies every size,
+    so that one venue's books can stand for a whole market's.
     """
 
     day: Day
@@ -29,6 +30,7 @@ class Period:
     anchor: int = 0
     pause: tuple[int, int] | None = None
     size_step: float | None = None
+    scale: float = 1.0
 
     @property
     def instrument(self) -> Instrument:
@@ -36,9 +38,9 @@ class Period:
         return replace(stored, size_step=self.size_step or stored.size_step)
 
     @property
-    def size_factor(self) -> int:
+    def size_factor(self) -> float:
         """The period's lots in one of its day's stored lots."""
-        return round(self.day.instrument.size_step / self.instrument.size_step)
+        return self.scale * round(self.day.instrument.size_step / self.instrument.size_step)
 
     @property
     def spans(self) -> Spans:

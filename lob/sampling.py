@@ -152,10 +152,17 @@ def sample_period(store: Catalog, period: Period, delay: int = 0) -> Books:
         books = sample_books(day, store.read(day, period.levels), times)
     else:
         books = _sample_once(store, day, period.levels, times)
-    if (finer := period.size_factor) == 1:
+    if (factor := period.size_factor) == 1:
         return books
-    books.book[:, :, ASK_SIZE::2] *= finer
-    return replace(books, flows=Flows(*(finer * total for total in books.flows)))
+    books.book[:, :, ASK_SIZE::2] = scale_sizes(books.book[:, :, ASK_SIZE::2], factor)
+    return replace(books, flows=Flows(*(scale_sizes(total, factor) for total in books.flows)))
+
+
+def scale_sizes(lots: Ints, factor: float) -> Ints:
+    """To the nearest whole lot, but never to none."""
+    if factor % 1 == 0:
+        return lots * int(factor)
+    return np.asarray(np.sign(lots) * np.maximum(np.rint(np.abs(lots) * factor), 1), np.int64)
 
 
 def _sample_once(store: Catalog, day: Day, levels: int, times: Ints) -> Books:

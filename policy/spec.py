@@ -10,6 +10,7 @@ from lob.base.options import Labelled, Options
 from lob.instrument import Instrument
 from lob.models.fees import Fee
 from lob.models.latency import Latency, require_shorter_than_interval
+from lob.models.market_impact import MarketImpact, Volatility
 from lob.models.queue import QueueRule
 from lob.spec import Duration, OrderSize, Price, Quotes, Selection, Side, Size, Symbol, number_or_text
 from lob.spellings import ALL_SESSIONS, fold_name, format_duration, parse_duration, parse_window
@@ -73,6 +74,16 @@ class OrderOptions(Options):
     max_rest: float = Field(
         0.5, gt=0, le=1, description="The most that hybrid rests, as a share of the order."
     )
+    market_impact: MarketImpact = Field(
+        "none",
+        description="How the market moves away from the order: default, none, a strength such as 0.6, or a "
+        "file from fit-impact.",
+    )
+    adv: Size | None = Field(
+        None,
+        description="A day's volume on all venues, as 12m. Books are scaled to it. Default: the data's own.",
+    )
+    volatility: Volatility | None = Field(None, description="A day's, as 2%. Default: the data's own.")
     seed: int = Field(0, ge=0, lt=2**63, description="Seed for training.")
 
     @model_validator(mode="after")
@@ -91,6 +102,15 @@ class Order(OrderOptions):
 
     shares: Size = Field(2000, description="Size of the order, in the instrument's units.")
     risk: Risk = Field(PAPER_RISK, description="Holding cost, in money per squared unit per step.")
+
+
+MARKET_OPTIONS = ("market_impact", "adv", "volatility")
+
+
+def needs_newer_file(order: Order) -> bool:
+    """Whether it uses what the files of release 0.2 cannot hold. Any other is saved as that release did."""
+    stated = any(getattr(order, name) != Order.model_fields[name].default for name in MARKET_OPTIONS)
+    return stated or order.queue not in ("cautious", "fifo", "through")
 
 
 class Learning(Options):
@@ -129,8 +149,12 @@ class Setup(Learning, OrderOptions, Selection):
             return values  # each field names its own fault
         if interval:
             return {"steps": max(horizon // interval, 1)} | values
-        steps = steps if steps > 0 else nearest_steps(horizon)
+        steps = steps if steps > 0 else nearest_steps(horizon, cls._steps_wanted(horizon))
         return {"steps": steps, "interval": max(horizon // steps, 1)} | values
+
+    @classmethod
+    def _steps_wanted(cls, horizon: int) -> float:
+        return 10
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -151,7 +175,7 @@ class Setup(Learning, OrderOptions, Selection):
         return self
 
 
-def nearest_steps(horizon: int, wanted: int = 10) -> int:
+def nearest_steps(horizon: int, wanted: float) -> int:
     """The number of equal whole-second steps, close to `wanted`, that a horizon can be cut into."""
     divisors = (steps for steps in range(1, min(horizon, MAX_STEPS) + 1) if horizon % steps == 0)
     return min(divisors, key=lambda steps: max(steps / wanted, wanted / steps))

@@ -15,8 +15,8 @@ from lob import Store
 from lob.base.progress import Progress, portion, silent
 from lob.periods import describe_periods, select_periods
 from lob.spellings import ALL_SESSIONS
+from policy.replay.daily import market_scale, scaled, size_of
 from policy.replay.market_data import MarketDataCache
-from policy.replay.terms import size_of
 from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK, HYBRID, Setup
 
@@ -24,6 +24,8 @@ from policy.spec import BENCHMARK, HYBRID, Setup
 def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress = silent) -> Plan:
     store = store or Store()
     hours = choose_hours(spec, store)
+    scale = market_scale(store, hours.split.train, spec.adv)
+    hours = hours._replace(periods=scaled(hours.periods, scale), split=hours.split.scaled(scale))
     options = _options(spec, store, hours)
     learned = ("reservation",) if spec.take_only else (HYBRID, "reservation")
     strategies = (*line_up([*learned, BENCHMARK], BENCHMARK), "twap", "immediate")
@@ -52,7 +54,7 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
 def _options(spec: PlanSpec, store: Store, hours: PlanHours) -> ComparisonOptions:
     options = spec.model_dump(include=set(Setup.model_fields) - {"horizon_"})
     return ComparisonOptions.parse(
-        options | {"window": hours.window, "shares": size_of(spec.shares, store, hours.periods)}
+        options | {"window": hours.window, "shares": size_of(spec.shares, store, hours.periods, spec.adv)}
     )
 
 
@@ -77,7 +79,9 @@ def _start_warning(spec: PlanSpec, data: TrainingData, case: Case) -> str:
     )
     (day,) = select_periods(data.store, spec.symbol, spec.model_copy(update={"window": ALL_SESSIONS}))
     start, end = around_start(spec, [day])
-    near = Pricer(data, [replace(day, start=start, end=end, anchor=start)]).price("start")
+    near = Pricer(
+        data, [replace(day, start=start, end=end, anchor=start, scale=data.periods[0].scale)]
+    ).price("start")
     if near is None:
         return warning
     money = case.instrument.format_money

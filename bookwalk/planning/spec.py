@@ -5,9 +5,10 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from lob.base.options import Labelled
+from lob.models.market_impact import MarketImpact
 from lob.spec import OrderSize, Symbol, Window
 from lob.spellings import format_clock, parse_clock
-from policy.spec import URGENCIES, OwnImpact, Risk, Setup, Urgency
+from policy.spec import URGENCIES, OwnImpact, Risk, Setup, Steps, Urgency
 
 Clock = Annotated[str, AfterValidator(lambda text: format_clock(parse_clock(text)))]
 
@@ -27,6 +28,12 @@ class PlanSpec(Labelled, Setup):
     )
     risk: Risk | None = Field(None, description="In place of urgency: money per squared unit per step.")
     own_impact: OwnImpact = Field("tracked", description="What our earlier trades do to later books.")
+    market_impact: MarketImpact = Field(
+        "default", description=Setup.model_fields["market_impact"].description
+    )
+    steps: Steps = Field(
+        10, description="Decisions. Default: 10, or about one a minute in a horizon of over ten minutes."
+    )
     take_only: bool = Field(False, description="Consider no strategy that rests orders in the book.")
     window: Window | None = Field(
         None,
@@ -39,6 +46,11 @@ class PlanSpec(Labelled, Setup):
     train_fraction: float = Field(
         0.6, gt=0, lt=1, description="Share of the data to fit on. Costs are quoted on the rest."
     )
+
+    @classmethod
+    def _steps_wanted(cls, horizon: int) -> float:
+        """Ten market orders in six hours would cost several times what a desk pays."""
+        return max(horizon / 60, 10)
 
     @model_validator(mode="before")
     @classmethod

@@ -15,7 +15,7 @@ from lob.base.errors import InputError, explain
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress, silent
 from lob.periods import select_periods
-from policy.replay.terms import size_of
+from policy.replay.daily import market_scale, size_of
 from policy.spec import as_recorded
 
 
@@ -76,10 +76,13 @@ def _cut_into_parts(spec: BacktestSpec, store: Store) -> tuple[dict[str, list[Pa
             label = case_label(symbol, dict(options), spec.grid.axes)
             try:
                 splits = walk_forward(periods, spec.train_fraction, spec.folds, options.horizon)
-                # Every fold trades the same size, so "1%" is of the first one's training data.
-                size = size_of(options.shares, store, splits[0].train)
+                # Every fold trades the same order, so "1%" and the scale come from the first one's training.
+                size = size_of(options.shares, store, splits[0].train, options.adv)
+                scale = market_scale(store, splits[0].train, options.adv)
                 sized = options.model_copy(update={"shares": size})
-                work[label] = [Part(store, sized, split, strategies, optional=optional) for split in splits]
+                work[label] = [
+                    Part(store, sized, split.scaled(scale), strategies, optional=optional) for split in splits
+                ]
             except InputError as error:
                 errors[label] = error
     return work, errors

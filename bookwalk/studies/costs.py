@@ -70,7 +70,10 @@ def join_costs(pieces: Sequence[EpisodeCosts]) -> EpisodeCosts:
 def cost_fields(totals: Floats) -> dict[str, Floats]:
     """The costs in rows of TOTALS, and their sums, under the names that results give them."""
     neutral, timing, risk = neutral_cost(totals), totals[:, TIMING], totals[:, RISK]
-    parts = {name: totals[:, TOTALS.index(name)] for name in ("liquidity", "own_impact", "fees", "resting")}
+    parts = {
+        name: totals[:, TOTALS.index(name)]
+        for name in ("liquidity", "own_impact", "fees", "resting", "market_impact")
+    }
     return parts | {
         "timing": timing,
         "shortfall": np.sum(list(parts.values()), axis=0) + timing,

@@ -15,9 +15,9 @@ from lob import Store
 from lob.base.errors import InputError
 from lob.base.options import given
 from lob.base.progress import Progress, silent
-from lob.periods import select_periods
 from policy.replay.accounting import BEYOND_DEPTH, TOTALS
 from policy.replay.batches import mean_totals
+from policy.replay.daily import select_market
 from policy.replay.episodes import require_episodes
 from policy.replay.rules import SCHEDULE
 from policy.replay.training_data import TrainingData
@@ -45,7 +45,7 @@ def evaluate(
     """
     store = store or Store()
     spec, strategy = resolve(spec, store, strategy)
-    periods = tuple(select_periods(store, spec.symbol, spec))
+    periods = select_market(store, spec.symbol, spec)
 
     name = _name(spec, strategy)
     warnings = sample_warnings(strategy, periods) if isinstance(strategy, Policy) else []
@@ -93,7 +93,7 @@ def compare_schedules(
 
     store = store or Store()
     rows = np.atleast_2d(np.asarray(schedules, dtype=np.float64))
-    periods = select_periods(store, spec.symbol, spec)
+    periods = select_market(store, spec.symbol, spec)
     data = TrainingData(store, periods, spec)
     terms = data.terms()
     tables = np.stack([schedule(row, terms).remaining for row in rows])[:, :, None]

@@ -141,6 +141,7 @@ def _fit(part: Part, baselines: Baselines, progress: Progress) -> tuple[dict[str
     if part.brief and data.order.own_impact in ("none", "tracked"):
         # No cost that such a part reports rests on the calibration.
         warnings = []
+    warnings += data.warnings
     skipped = _skipped(part, data)
     for lack in dict.fromkeys(skipped.values()):
         names = ", ".join(name for name in skipped if skipped[name] == lack)

@@ -11,6 +11,7 @@ from lob.day import SECOND, Spans
 from lob.periods import Period, describe_periods
 from lob.spec import US_WINDOW
 from lob.spellings import ALL_SESSIONS, format_duration, parse_window
+from policy.replay.daily import scaled
 from policy.spec import Setup
 
 Spec = TypeVar("Spec", bound=Setup)
@@ -20,6 +21,9 @@ Spec = TypeVar("Spec", bound=Setup)
 class Split:
     train: tuple[Period, ...]
     test: tuple[Period, ...]
+
+    def scaled(self, scale: float) -> "Split":
+        return Split(scaled(self.train, scale), scaled(self.test, scale))
 
 
 def with_room(spec: Spec) -> Spec:

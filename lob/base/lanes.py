@@ -1,6 +1,6 @@
 """WIDTH floats that a kernel treats as one, so that one pass over a book serves WIDTH orders.
 
-Inside kernels, +, −, ×, /, min and max work on lanes and mix with floats; the functions here take either.
+Inside kernels, +, −, ×, /, min, max and math.sqrt work on lanes and on floats, as the functions here do.
 Each lane gets exactly the result that a lone float would, on any processor. Under an untested Numba, or
 with NUMBA_DISABLE_JIT, there is one lane and it is a plain float.
 """

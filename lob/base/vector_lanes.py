@@ -1,5 +1,6 @@
 """`lanes` as LLVM vectors of eight floats, built on Numba's private parts."""
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -58,17 +59,20 @@ _define(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a
 _define(max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
 
 
+def _call_llvm(builder: Any, name: str, values: Any) -> Any:
+    kind = values[0].type
+    full_name = f"llvm.{name}.{f'v{WIDTH}' if kind == _VECTOR else ''}f64"
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), full_name)
+    return builder.call(function, values)
+
+
+type_callable(math.sqrt)(lambda _: lambda value: _LANES if value == _LANES else None)
+lower_builtin(math.sqrt, _LANES)(lambda _, builder, __, values: _call_llvm(builder, "sqrt", values))
+
+
 def _rounding(name: str) -> Callable[[Lanes], Lanes]:
     def typed(_: Any, value: Any) -> Any:
-        def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-            kind = values[0].type
-            full_name = f"llvm.{name}.{f'v{WIDTH}' if kind == _VECTOR else ''}f64"
-            function = cgutils.get_or_insert_function(
-                builder.module, ir.FunctionType(kind, [kind]), full_name
-            )
-            return builder.call(function, values)
-
-        return value(value), emit
+        return value(value), lambda _, builder, __, values: _call_llvm(builder, name, values)
 
     rounded: Callable[[Lanes], Lanes] = _as_function(typed)
     return rounded

@@ -7,6 +7,7 @@ import numpy as np
 from lob.base.arrays import Floats, Ints
 from lob.base.progress import Progress, silent
 from lob.base.version import VERSION
+from lob.walker import MID
 from policy.learning import parameterisations
 from policy.learning.forecast import fit_forecast, forecast_marks
 from policy.learning.parameterisations import Parameterisation
@@ -17,7 +18,7 @@ from policy.replay.episodes import Episodes, draw_minibatches, sample_size
 from policy.replay.signals import FIRST_PRICE_SIGNAL, SIGNALS, VOLUME
 from policy.replay.step import Candidates
 from policy.replay.training_data import TrainingData
-from policy.spec import BENCHMARK, HYBRID, Learning
+from policy.spec import BENCHMARK, HYBRID, Learning, needs_newer_file
 from policy.strategies.baselines import Baselines
 from policy.strategies.interface import replay
 from policy.strategies.learned_policy import COLUMNS, FORMAT, FORMAT_VERSION, RULES, Policy, resized
@@ -73,14 +74,16 @@ def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learn
     rates = terms.rates._replace(itemised=False)
     rows = parameterisations.step_groups(setup.steps)[0]
     queues = episodes.queue_tables(terms) if kind == HYBRID else None
+    # The optimiser judges progress by the cost's level, which a cost that nobody can avoid would hide.
+    least_impact = terms.least_impact(float(episodes.books[sample.starts, MID].mean()))
+    unavoidable = terms.flat_fee + least_impact
 
     def costs(candidates: Floats, seeds: Ints) -> Floats:
         groups, starts = draw_minibatches(episodes, seeds, setup.steps)
         totals = sum_totals(
             Candidates(rule, form.tables(candidates), groups, starts, rows), market, rates, queues=queues
         )
-        # The optimiser judges progress by the cost's level, which a fee that nobody can avoid would hide.
-        return np.asarray(totals[:, :BEYOND_DEPTH].sum(axis=1) / starts.shape[1] - terms.flat_fee)
+        return np.asarray(totals[:, :BEYOND_DEPTH].sum(axis=1) / starts.shape[1] - unavoidable)
 
     def mean_costs(candidates: Floats) -> list[float]:
         return list(
@@ -106,7 +109,7 @@ def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learn
     late = history[np.searchsorted(checked, descent.iterations / 2) - 1 :]
     benchmark = neutral_cost(replay(baselines.fit(BENCHMARK), sample, terms).totals).mean()
     # A cost with resting fills is noisier, and rebates can bring it to zero.
-    level = 2 * benchmark if kind == HYBRID else late[-1] - terms.flat_fee
+    level = 2 * (benchmark - least_impact) if kind == HYBRID else late[-1] - unavoidable
     settled = len(late) > 4 and np.ptp(late) < _SETTLED * abs(level)
     converged = bool(descent.converged or settled)
     curve = LearningCurve(tuple(checked.tolist()), tuple(history), float(benchmark), converged)
@@ -137,7 +140,7 @@ def _policy(kind: str, data: TrainingData, table: Floats, typical: Floats) -> Po
     return Policy(
         {
             "format": FORMAT,
-            "format_version": FORMAT_VERSION,
+            "format_version": FORMAT_VERSION if needs_newer_file(data.order) else 2,
             "product_version": VERSION,
             "kind": kind,
             "instrument": data.instrument,

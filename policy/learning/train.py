@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 from impact.model import ImpactModel
 from lob import Store
 from lob.base.progress import Progress, portion, silent
-from lob.periods import Period, select_periods
+from lob.models.market_impact import ImpactLaw
+from lob.periods import Period
 from lob.walker import beyond_depth_warnings
 from policy.learning.policy_gradient import LearningCurve, learn
 from policy.replay.accounting import BEYOND_DEPTH
+from policy.replay.daily import select_market
 from policy.replay.episodes import sample_size
 from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK, TrainingSpec, as_recorded
@@ -36,6 +38,7 @@ class Training:
         inventory: For the policy's kind and the benchmark, the mean size held before each trade.
         periods: The data.
         warnings: Reasons to doubt the policy.
+        impact_law: The market impact that it was trained under, or None.
     """
 
     spec: TrainingSpec
@@ -46,6 +49,7 @@ class Training:
     inventory: dict[str, tuple[float, ...]]
     periods: tuple[Period, ...]
     warnings: tuple[str, ...]
+    impact_law: ImpactLaw | None = None
 
     @property
     def synthetic(self) -> bool:
@@ -60,6 +64,7 @@ class Training:
             "synthetic": self.synthetic,
             "instrument": self.policy.instrument.to_dict(),
             "order": self.policy.order.model_dump(),
+            "impact_law": self.impact_law.to_dict() if self.impact_law else None,
             "policy_id": self.policy.id,
             "kind": self.policy.kind,
             "gains": None if gains is None else gains.tolist(),
@@ -95,7 +100,7 @@ def train(spec: TrainingSpec, store: Store | None = None, *, progress: Progress 
         progress: Called with the stage and the share done, from 0 to 1.
     """
     store = store or Store()
-    periods = select_periods(store, spec.symbol, spec)
+    periods = select_market(store, spec.symbol, spec)
     data = TrainingData(store, periods, spec)
     baselines = Baselines(data)
     progress("Reading the books", 0.0)
@@ -113,7 +118,7 @@ def train(spec: TrainingSpec, store: Store | None = None, *, progress: Progress 
     beyond: dict[str, float] = {
         spec.policy: float(traded[spec.policy].totals[:, BEYOND_DEPTH].mean()) / data.terms().lots
     }
-    warnings = (*impact.warnings, *learned.warnings, *beyond_depth_warnings(beyond))
+    warnings = (*impact.warnings, *data.warnings, *learned.warnings, *beyond_depth_warnings(beyond))
     return Training(
         as_recorded(spec, [data.instrument]),
         learned.policy,
@@ -123,4 +128,5 @@ def train(spec: TrainingSpec, store: Store | None = None, *, progress: Progress 
         inventory,
         tuple(periods),
         warnings,
+        data.terms().law,
     )

@@ -9,17 +9,22 @@ from typing import NamedTuple
 from lob.base.arrays import Floats
 from lob.base.jit import inline_kernel
 from lob.base.lanes import Lanes, any_positive
-from lob.models import fees
+from lob.models import fees, market_impact
 from lob.models.own_impact import Ladders, consume, consumed_depth, depth_within, lasting_shift
 from lob.walker import MID, walk
 from policy.replay.offers import NO_OFFERS
 from policy.replay.terms import Rates
 
 # The columns of an episode's totals: money, then lots.
-TOTALS = ("liquidity", "own_impact", "timing", "risk", "fees", "resting", "beyond_depth", "rested")
-LIQUIDITY, OWN_IMPACT, TIMING, RISK, FEES, RESTING, BEYOND_DEPTH, RESTED = range(len(TOTALS))
+TOTALS = (
+    *("liquidity", "own_impact", "timing", "risk", "fees", "resting", "market_impact"),
+    *("beyond_depth", "rested"),
+)
+LIQUIDITY, OWN_IMPACT, TIMING, RISK, FEES, RESTING, MARKET_IMPACT, BEYOND_DEPTH, RESTED = range(len(TOTALS))
 
 _fee_charged = inline_kernel(fees.fee_charged)
+_root_shift = inline_kernel(market_impact.root_shift)
+_shift_paid = inline_kernel(market_impact.shift_paid)
 
 
 class Market(NamedTuple):
@@ -36,12 +41,15 @@ class Account(NamedTuple):
 
     inventory: Lanes
     missing: Lanes  # as ConsumedDepth.lots
+    traded: Lanes  # the J of market impact
+    per_root_lot: float  # its shift in price at J = 1
     held: Lanes  # Σ inventory², which the risk charge is on
     liquidity: Lanes
     own_impact: Lanes
     timing: Lanes
     fees: Lanes
     resting: Lanes
+    market_impact: Lanes
     beyond_depth: Lanes
     rested: Lanes
 
@@ -60,20 +68,22 @@ class _Execution(NamedTuple):
 
 def neutral_cost(totals: Floats) -> Floats:
     """Everything but timing, for each row of TOTALS."""
-    return (
-        totals[:, LIQUIDITY] + totals[:, OWN_IMPACT] + totals[:, RISK] + totals[:, FEES] + totals[:, RESTING]
-    )
+    replayed = totals[:, LIQUIDITY] + totals[:, OWN_IMPACT] + totals[:, RISK] + totals[:, FEES]
+    return replayed + totals[:, RESTING] + totals[:, MARKET_IMPACT]
 
 
 @inline_kernel
 def new_account(zero: Lanes) -> Account:
-    return Account(zero, zero, zero, zero, zero, zero, zero, zero, zero, zero)
+    return Account(zero, zero, zero, 0.0, zero, zero, zero, zero, zero, zero, zero, zero, zero)
 
 
 @inline_kernel
 def price_shift(account: Account, rates: Rates) -> Lanes:
-    """How far our trades have moved every price against us. Fills, decisions and the journal all ask here."""
-    return lasting_shift(rates.own_impact, rates.lots - account.inventory)
+    """How far our trades have moved every price against us. Decisions and the journal ask here."""
+    shift = lasting_shift(rates.own_impact, rates.lots - account.inventory)
+    if account.per_root_lot:
+        shift += account.per_root_lot * _root_shift(account.traded)
+    return shift
 
 
 @inline_kernel
@@ -102,7 +112,8 @@ def take(
     drift = market.marks[start] - market.marks[row]
     fill = _Execution(lots, ladders.seen[row, MID], drift, paid, book_cost, unseen, depleted)
     after = _book_fill(account, rates, fill, False)
-    return Account(after.inventory, after.missing, after.held + after.inventory * after.inventory, *after[3:])
+    held = after.held + after.inventory * after.inventory
+    return Account(after.inventory, after.missing, after.traded, after.per_root_lot, held, *after[5:])
 
 
 @inline_kernel
@@ -130,6 +141,7 @@ def totals_of(account: Account, rates: Rates) -> tuple[Lanes, ...]:
         money * rates.risk * account.held,
         money * account.fees,
         money * account.resting,
+        money * account.market_impact,
         account.beyond_depth,
         account.rested,
     )
@@ -139,17 +151,23 @@ def totals_of(account: Account, rates: Rates) -> tuple[Lanes, ...]:
 def _book_fill(account: Account, rates: Rates, fill: _Execution, rested: bool) -> Account:
     """Book a fill and its fee: the maker's if it `rested`, else the taker's."""
     lots, paid, book_cost = fill.lots, fill.paid, fill.book_cost
-    shifted = price_shift(account, rates) * lots
-    notional = lots * fill.mid - rates.sign * (paid + shifted)
+    shifted, moved = lasting_shift(rates.own_impact, rates.lots - account.inventory) * lots, 0.0 * lots
+    if account.per_root_lot:
+        early = 0.0 * lots if rested else min(lots, rates.market_impact.even_slice)
+        moved = account.per_root_lot * _shift_paid(account.traded, lots, early)
+    notional = lots * fill.mid - rates.sign * (paid + shifted + moved)
     return Account(
         account.inventory - lots,
         account.missing + fill.depleted,
+        account.traded + lots,
+        account.per_root_lot,
         account.held,
         account.liquidity if rested else account.liquidity + book_cost,
         account.own_impact + (paid - book_cost + shifted),
         account.timing + lots * fill.drift,
         account.fees + _fee_charged(rates.maker_fee if rested else rates.taker_fee, lots, notional),
         account.resting + book_cost if rested else account.resting,
+        account.market_impact + moved,
         account.beyond_depth + fill.unseen,
         account.rested + lots if rested else account.rested,
     )

@@ -1,6 +1,6 @@
 """The least neutral cost that anyone could have reached on an episode's books. A bound, not a strategy.
 
-It knows every book in advance and pays no own impact, which can only add cost. The cost of trading a
+It knows every book in advance, and pays no own impact and the least market impact. The cost of trading a
 given inventory from some step on is convex, so it is kept as its marginal cost: pieces of
 (shares, cost of the first share, rise per share), cheapest first. Going back a step adds the holding cost
 and then merges in that step's levels.
@@ -29,6 +29,7 @@ def hindsight_costs(episodes: Episodes, terms: Terms) -> Floats:
     costs = np.empty(len(episodes))
     _bound(episodes.arrivals, episodes.starts, rates.steps, rates.lots, rates.risk, pieces, costs)
     mids = episodes.books[episodes.starts[:, None] + np.arange(rates.steps + 1), MID]
+    costs += terms.least_impact(1.0) / rates.money * mids[:, 0]
     sizes = np.full(len(episodes), rates.lots)
     fees = [fees_charged(rates.taker_fee, sizes, sizes * mid) for mid in (mids.min(axis=1), mids.max(axis=1))]
     return np.asarray(

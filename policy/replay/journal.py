@@ -50,6 +50,7 @@ def record(journal: Journal, entry: Entry, before: Account, after: Account, mid:
         (after.liquidity - before.liquidity)
         + (after.own_impact - before.own_impact)
         + (after.resting - before.resting)
+        + (after.market_impact - before.market_impact)
     )
     row[FILLED], row[FEE] = filled, after.fees - before.fees
     row[PRICE] = mid - sign * conceded / filled if filled else math.nan

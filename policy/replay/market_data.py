@@ -10,8 +10,8 @@ from lob.day import SECOND
 from lob.instrument import Instrument
 from lob.periods import Period
 from lob.ticks import quoted_step
+from policy.replay.daily import UsualDay, mid_deviation
 from policy.replay.episodes import Tape
-from policy.replay.terms import mid_deviation
 
 Periods = tuple[Period, ...]
 
@@ -35,6 +35,7 @@ class MarketDataCache:
         self._tapes: dict[Period, Tape] = {}  # the one used longest ago comes first
         self._impacts: dict[tuple[Periods, str], ImpactModel] = {}
         self._deviations: dict[Periods, float] = {}
+        self._usual_days: dict[Periods, UsualDay] = {}
         self._instruments: dict[Periods, Instrument] = {}
 
     def keep(self, periods: Iterable[Period]) -> None:
@@ -63,6 +64,9 @@ class MarketDataCache:
         if periods not in self._deviations:
             self._deviations[periods] = mid_deviation(periods, lambda period: self.tape(period).books)
         return self._deviations[periods]
+
+    def usual_day(self, periods: Periods) -> UsualDay:
+        return self._usual_days.setdefault(periods, UsualDay(self.store, periods))
 
     def instrument(self, periods: Periods) -> Instrument:
         """With the tick that the last period's quotes show, if the data does not state one."""

@@ -9,6 +9,7 @@ Numba compiles both once for each way of filling a resting order, and drops the 
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from numpy.typing import ArrayLike
 from lob.base.arrays import Floats, Ints
 from lob.base.jit import lean_kernel, merged_kernel
 from lob.base.lanes import Lanes, any_positive, pick, spread
+from lob.models.market_impact import NO_MARKET_IMPACT, MarketImpactRates
 from lob.models.own_impact import OwnImpactRates, consumed_depth, still_missing
 from lob.models.queue import QueuePlace
 from lob.resting import QueuedOrder
@@ -38,7 +40,9 @@ from policy.replay.terms import Rates
 from policy.spec import MAX_STEPS
 
 ONE_ROW_PER_STEP = np.arange(MAX_STEPS + 1)
-ORDER_LOTS, ORDER_RISK, ORDER_PERSISTENCE, ORDER_COLUMNS = range(4)
+# From ORDER_IMPACT on, the columns are the fields of MarketImpactRates.
+ORDER_LOTS, ORDER_RISK, ORDER_PERSISTENCE, ORDER_IMPACT = range(4)
+ORDER_COLUMNS = ORDER_IMPACT + len(MarketImpactRates._fields)
 SAME_ORDER = np.empty((0, ORDER_COLUMNS))
 
 
@@ -60,15 +64,22 @@ class Outputs(NamedTuple):
     numbers: Floats  # the same memory as a rule loads it, which is flat where it runs on floats
 
 
-def order_rows(lots: ArrayLike, risk: ArrayLike, persistence: ArrayLike) -> Floats:
+def order_rows(
+    lots: ArrayLike,
+    risk: ArrayLike,
+    persistence: ArrayLike,
+    market_impact: Iterable[ArrayLike] = NO_MARKET_IMPACT,
+) -> Floats:
     """`Candidates.orders`, from the fields of Rates that may differ by group. They broadcast."""
-    return np.column_stack(np.broadcast_arrays(lots, risk, persistence)).astype(np.float64)
+    return np.column_stack(np.broadcast_arrays(lots, risk, persistence, *market_impact)).astype(np.float64)
 
 
 @merged_kernel
 def open_order(account: Account, setting: Setting, start: int, zero: Lanes) -> Position:
     """Begin an episode. The account's costs run on, so that one can sum many episodes."""
-    account = _reach_step(Account(zero + setting.rates.lots, zero, *account[2:]), setting, start, 0, zero)
+    per_root_lot = setting.rates.market_impact.per_root_lot * setting.market.ladders.seen[start, MID]
+    account = Account(zero + setting.rates.lots, zero, zero, per_root_lot, *account[4:])
+    account = _reach_step(account, setting, start, 0, zero)
     return Position(account, QueuedOrder(1, zero, zero, 0, 0, QueuePlace(zero, zero, zero)))
 
 
@@ -119,7 +130,8 @@ def trade_step(
 def _reach_step(account: Account, setting: Setting, start: int, step: int, crossed: Lanes) -> Account:
     model, ladders = setting.rates.own_impact, setting.market.ladders
     missing = still_missing(model, ladders, setting.holes, start + step, step, account.missing, crossed)
-    return Account(account.inventory, missing, *account[2:])
+    traded = setting.rates.market_impact.persistence * account.traded
+    return Account(account.inventory, missing, traded, *account[3:])
 
 
 @lean_kernel
@@ -214,10 +226,12 @@ def _decide(
 @merged_kernel
 def _rates_of_group(rates: Rates, orders: Floats, group: int, tracked: bool) -> Rates:
     lots, risk, persistence = rates.lots, rates.risk, rates.own_impact.persistence
+    impact = rates.market_impact
     if len(orders):
         lots, risk = orders[group, ORDER_LOTS], orders[group, ORDER_RISK]
-        persistence = orders[group, ORDER_PERSISTENCE]
-    return Rates(OwnImpactRates(tracked, persistence, rates.own_impact.gamma), lots, risk, *rates[3:])
+        persistence, first = orders[group, ORDER_PERSISTENCE], ORDER_IMPACT
+        impact = MarketImpactRates(orders[group, first], orders[group, first + 1], orders[group, first + 2])
+    return Rates(OwnImpactRates(tracked, persistence, rates.own_impact.gamma), impact, lots, risk, *rates[4:])
 
 
 @lean_kernel

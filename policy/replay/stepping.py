@@ -59,7 +59,7 @@ class Walkthrough:
         row, rates = self._start + step, terms.rates
         arrays = (episodes.books, episodes.queues, episodes.offers(terms.instrument), episodes.signals)
         ladder, queues, offers, signals = (array[row].copy() for array in arrays)
-        if rates.own_impact.gamma:
+        if rates.own_impact.gamma or terms.law:
             ladder[MID] -= rates.sign * price_shift(account, rates)
         inputs = DecisionInputs(ladder, queues, offers, signals, self._consumed(step), order)
         self._seen = Observation(

@@ -14,11 +14,13 @@ from lob import Store
 from lob.base.errors import InputError
 from lob.base.options import given
 from lob.base.parallel import each_in_order
+from lob.models.market_impact import strength_of
 from lob.models.own_impact import persistence_over
 from lob.periods import Period
+from policy.replay.daily import size_of
 from policy.replay.episodes import Episodes, join_episodes, require_episodes
 from policy.replay.market_data import MarketDataCache
-from policy.replay.terms import Terms, risk_for, size_of
+from policy.replay.terms import Terms, risk_for
 from policy.spec import PAPER_RISK, Order, OrderOptions, Setup, urgency_for
 
 TRAINING_BOOKS = 400_000
@@ -58,7 +60,7 @@ class TrainingData:
     def order(self) -> Order:
         """The stated order, with its size and its risk as numbers."""
         setup, urgency = self.setup, urgency_for(self.setup, self.instrument)
-        shares = size_of(setup.shares, self.store, self.periods)
+        shares = size_of(setup.shares, self.store, self.periods, setup.adv)
         risk = PAPER_RISK if setup.risk is None else setup.risk
         if urgency is not None:
             deviation = self.cache.deviation(self.periods) * self.instrument.point_value if urgency else 0.0
@@ -135,8 +137,21 @@ class TrainingData:
     def terms(self, **changes: object) -> Terms:
         """The order's terms, or what they would be if these of its options were changed."""
         order = self.order.model_copy(update=changes)
+        strength, day = strength_of(order.market_impact, order.own_impact), self.cache.usual_day(self.periods)
+        law = day.law(strength, order.adv, order.volatility) if strength else None
         if order.own_impact in ("none", "tracked"):
-            return Terms(order, instrument=self.instrument)
+            return Terms(order, instrument=self.instrument, law=law)
         # A negative gamma is noise, and would pay us for trading.
-        gamma = max(self.impact.gamma.value, 0.0) if order.own_impact == "full" else 0.0
-        return Terms(order, self.persistence, gamma, self.instrument)
+        gamma = max(self.impact.gamma.value, 0.0) if order.own_impact == "full" and not law else 0.0
+        return Terms(order, self.persistence, gamma, self.instrument, law)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is wrong with the figures that market impact, or the scale of the books, rests on."""
+        order, law, day = self.order, self.terms().law, self.cache.usual_day(self.periods)
+        if law is None and strength_of(order.market_impact, order.own_impact):
+            return [
+                "The data holds no trades, so these costs leave market impact out. Give a day's volume "
+                "with --adv."
+            ]
+        return day.warnings(order.volatility) if law or order.adv else []

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from lob import Store
 from lob.base.errors import InputError
-from lob.periods import select_periods
 from lob.walker import FIRST_LEVEL
-from policy.replay.accounting import FEES, LIQUIDITY, OWN_IMPACT, RESTING, RISK, TIMING
+from policy.replay.accounting import FEES, LIQUIDITY, MARKET_IMPACT, OWN_IMPACT, RESTING, RISK, TIMING
+from policy.replay.daily import select_market
 from policy.replay.observation import ChildOrder, Observation
 from policy.replay.offers import CHOICE_COLUMNS, CHOICES, FIRST_CHOICE, KEY
 from policy.replay.signals import SIGNALS, VOLUME
@@ -50,7 +50,7 @@ class ExecutionEnv(gymnasium.Env[Vector, Vector]):
 
     def __init__(self, spec: TrainingSpec, store: Store | None = None, *, resting: bool = False) -> None:
         store = store or Store()
-        data = TrainingData(store, select_periods(store, spec.symbol, spec), spec)
+        data = TrainingData(store, select_market(store, spec.symbol, spec), spec)
         self._episodes, self._terms = data.episodes, data.terms()
         self._counted = [
             LIQUIDITY,
@@ -58,6 +58,7 @@ class ExecutionEnv(gymnasium.Env[Vector, Vector]):
             RISK,
             FEES,
             RESTING,
+            MARKET_IMPACT,
             *([TIMING] if spec.objective == "realised" else []),
         ]
         self._episode: Walkthrough | None = None

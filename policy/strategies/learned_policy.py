@@ -28,7 +28,17 @@ from policy.replay.observation import ChildOrder, DecisionInputs, Observation, o
 from policy.replay.offers import find_offers
 from policy.replay.rules import HYBRID, HYBRID_NUMBERS, LINEAR, RESERVATION
 from policy.replay.signals import OF_ONE_BOOK, SIGNALS, VOLUME, read_signals
-from policy.spec import POLICY_ID, DecisionSpec, History, Learning, Order, PastBook, PastTrade, PolicyName
+from policy.spec import (
+    MARKET_OPTIONS,
+    POLICY_ID,
+    DecisionSpec,
+    History,
+    Learning,
+    Order,
+    PastBook,
+    PastTrade,
+    PolicyName,
+)
 from policy.strategies.interface import CompiledStrategy
 from policy.strategies.live_feed import LiveFeed
 
@@ -37,7 +47,8 @@ if TYPE_CHECKING:
 
 FORMAT = "bookwalk-policy"
 # Version 2 added the instrument and the order's newer options. A version 1 policy is a US stock's.
-FORMAT_VERSION = 2
+# Version 3 added market impact. A policy that needs nothing from it is still saved as version 2.
+FORMAT_VERSION = 3
 _ORDER_IN_VERSION_1 = {
     *("side", "shares", "steps", "interval", "risk", "stride"),
     *("own_impact", "half_life", "latency_ms", "fee", "seed"),
@@ -65,7 +76,7 @@ class PolicyFile(Options):
     """`coefficients` maps each name to its value at every step, for sizes in the instrument's units."""
 
     format: Literal["bookwalk-policy"]
-    format_version: Literal[1, 2]
+    format_version: Literal[1, 2, 3]
     product_version: str
     kind: PolicyName
     instrument: Instrument = US_STOCK
@@ -80,6 +91,10 @@ class PolicyFile(Options):
     def _as_its_version(self, serialise: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
         """A policy's id is a hash of this, so an older file gains no keys. A return type hides the schema."""
         document = serialise(self)
+        if self.format_version < 3:
+            document["order"] = {
+                key: value for key, value in document["order"].items() if key not in MARKET_OPTIONS
+            }
         if self.format_version == 1:
             del document["instrument"], document["half_life"]
             document["order"] = {

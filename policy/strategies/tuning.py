@@ -58,7 +58,7 @@ def tune_delta(episodes: Episodes, terms: Terms) -> float:
     if rates.risk == 0:
         return math.inf
     starts = episodes.thinned(sample_size(_SCHEDULE_EPISODES, rates.steps)).starts
-    order = order_rows(rates.lots, rates.risk, terms.persistence)
+    order = order_rows(rates.lots, rates.risk, terms.persistence, rates.market_impact)
     (decay,) = cheapest_decays(
         episodes.market(terms), starts, rates, order, 0.01 / (rates.steps + 1), (32, 16)
     )

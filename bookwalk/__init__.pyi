@@ -47,6 +47,9 @@ from policy.lqr import solve as solve
 from .analysis.result import Analysis as Analysis
 from .analysis.run import analyse as analyse
 from .analysis.spec import AnalysisSpec as AnalysisSpec
+from .impact_fit.result import ImpactFit as ImpactFit
+from .impact_fit.run import fit_impact as fit_impact
+from .impact_fit.spec import ImpactFitSpec as ImpactFitSpec
 from .planning.plans import Plan as Plan
 from .planning.spec import PlanSpec as PlanSpec
 from .shortcuts import backtest as backtest

@@ -14,6 +14,7 @@ from bookwalk.planning.planner import make_plan
 from bookwalk.planning.plans import Plan
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.sources import Ingest, Source, Spec, spec_for_source, spec_for_sources
+from bookwalk.strength_files import with_strength
 from bookwalk.studies import backtest as backtesting
 from bookwalk.studies import evaluation
 from bookwalk.studies.results import Result
@@ -189,6 +190,7 @@ def build_spec(kind: type[Spec], source: Any, options: dict[str, Any], store: St
     With no source, the options are the whole spec.
     """
     options = {key[:-1] if key in ("from_", "for_") else key: value for key, value in options.items()}
+    options = with_strength(options)
     if source is None:
         return kind.parse(options)
     if isinstance(source, kind):

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
+from bookwalk.strength_files import with_strength
 from lob.base.errors import InputError
 from lob.base.options import Options
 from lob.spellings import parse_symbol
@@ -26,6 +27,7 @@ def spec_for_source(
     spec: type[Spec], source: Source, options: Mapping[str, Any], store: "Store", ingest: Ingest
 ) -> Spec:
     """The spec of a command on one symbol. Its options are checked before anything is ingested."""
+    options = with_strength(options)
     spec.parse({**options, "symbol": "CHECK"})
     symbols, selection = resolve_sources([source], store, ingest)
     if len(symbols) > 1:
@@ -43,6 +45,7 @@ def spec_for_sources(
     spec: type[Spec], sources: Sequence[Source], options: Mapping[str, Any], store: "Store", ingest: Ingest
 ) -> Spec:
     """The same for a command on several symbols."""
+    options = with_strength(options)
     spec.parse({**options, "symbols": ["CHECK"]})
     symbols, selection = resolve_sources(sources, store, ingest)
     return spec.parse({**selection, **options, "symbols": symbols})

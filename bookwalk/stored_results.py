@@ -21,16 +21,17 @@ from policy.strategies.learned_policy import Policy, keep_policy
 
 if TYPE_CHECKING:
     from bookwalk.analysis.result import Analysis
+    from bookwalk.impact_fit.result import ImpactFit
     from bookwalk.reproduce.reproduction import Reproduction
 
-FinishedRun: TypeAlias = "Calibration | Training | Result | Plan | Analysis | Reproduction"
+FinishedRun: TypeAlias = "Calibration | Training | Result | Plan | Analysis | ImpactFit | Reproduction"
 
 
 def write_report(found: FinishedRun, path: str | os.PathLike[str]) -> None:
     """Write one self-contained HTML page.
 
     Args:
-        found: What `plan`, `calibrate`, `train`, `evaluate`, `backtest` or `analyse` returned.
+        found: What `plan`, `calibrate`, `train`, `evaluate`, `backtest`, `analyse` or `fit_impact` returned.
         path: The file, which is replaced if it exists.
     """
     write_text(Path(path), _report(found, command_for(found.spec)))
@@ -40,7 +41,7 @@ def keep_run(found: FinishedRun, store: Catalog | None = None) -> str:
     """Keep a run as the command line does, for `bookwalk runs` and the dashboard, and return its id.
 
     Args:
-        found: What `plan`, `calibrate`, `train`, `evaluate`, `backtest` or `analyse` returned.
+        found: What `plan`, `calibrate`, `train`, `evaluate`, `backtest`, `analyse` or `fit_impact` returned.
         store: The store in whose workspace to keep it. Default: `BOOKWALK_HOME`, else `~/.bookwalk`.
 
     Example:
@@ -106,9 +107,12 @@ def _report(found: FinishedRun, command: str) -> str:
         return reports.backtest_report(found, command)
     if isinstance(found, Plan):
         return reports.plan_report(found, command)
-    # Imported here, since only an analysis needs pandas.
+    # Imported here, since only these need pandas.
     from bookwalk.analysis.result import Analysis
+    from bookwalk.impact_fit.result import ImpactFit
 
+    if isinstance(found, ImpactFit):
+        return reports.impact_fit_report(found, command)
     if isinstance(found, Analysis):
         return reports.analysis_report(found, command)
     from bookwalk.reproduce.page import reproduction_report

@@ -18,7 +18,7 @@ _COMMANDS = {
     **dict.fromkeys(("demo", "plan"), "research"),
     **dict.fromkeys(("ingest", "datasets", "export", "fill"), "data"),
     **dict.fromkeys(("calibrate", "train", "evaluate", "backtest"), "research"),
-    **dict.fromkeys(("analyse", "analyze"), "analysis"),
+    **dict.fromkeys(("analyse", "analyze", "fit-impact"), "analysis"),
     **dict.fromkeys(("runs", "show", "compare", "label", "delete"), "runs"),
     **dict.fromkeys(("lqr", "reproduce"), "lqr"),
     **dict.fromkeys(("serve", "worker"), "service"),
@@ -61,7 +61,8 @@ def build_app(words: Sequence[str]) -> typer.Typer:
     first = words[2:3] if words[:1] == ["--home"] else words[:1]
     for name in [word for word in first if word in _COMMANDS] or _COMMANDS:
         module = importlib.import_module(f"api.cli.{_COMMANDS[name]}")
-        app.command(name, hidden=name in _OTHER_SPELLINGS)(getattr(module, _OTHER_SPELLINGS.get(name, name)))
+        command = getattr(module, _OTHER_SPELLINGS.get(name, name).replace("-", "_"))
+        app.command(name, hidden=name in _OTHER_SPELLINGS)(command)
     return app
 
 

@@ -1,22 +1,34 @@
-"""The command that analyses a log of the user's own fills."""
+"""The commands on the user's own trading: analyse a log of fills, and fit market impact to orders."""
 
+import shlex
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from api.cli.options import JsonOption, ingesting, open_store, spec_options
-from api.cli.output import exit_on, print_json, print_table, progress_bar, say, warn
+from api.cli.output import exit_on, print_json, print_table, progress_bar, say, say_wrapped, warn
 from bookwalk.analysis.spec import ROLES, AnalysisSpec
+from bookwalk.impact_fit import spec as fit_spec
 from bookwalk.tables import analysis as tables
+from bookwalk.tables.impact_fit import size_table, table_lines
 from lob.base.errors import InputError
+from lob.base.files import workspace
 from lob.instrument import Instrument
 
 if TYPE_CHECKING:
     from bookwalk.analysis.result import Analysis
 
 _MOST_ROWS = 12
+
+
+def _columns_option(roles: Sequence[str]) -> Any:
+    return typer.Option(
+        metavar="ROLE=NAME|MAP.toml",
+        help=f"Name a column that is not recognised. Repeatable. The roles: {', '.join(roles)}.",
+    )
 
 
 @spec_options(AnalysisSpec, skip=("symbols", "columns", "aliases", "policy"))
@@ -27,13 +39,7 @@ def analyse(
         list[str] | None,
         typer.Argument(metavar="SOURCE...", help="Stored symbols, or paths to ingest first. Default: all."),
     ] = None,
-    columns: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="ROLE=NAME|MAP.toml",
-            help=f"Name a column that is not recognised. Repeatable. The roles: {', '.join(ROLES)}.",
-        ),
-    ] = None,
+    columns: Annotated[list[str] | None, _columns_option(ROLES)] = None,
     alias: Annotated[
         list[str] | None, typer.Option(metavar="LOGGED=STORED", help="A symbol's stored name. Repeatable.")
     ] = None,
@@ -81,6 +87,47 @@ def analyse(
         say(f"\nReport: {document['report']}")
     warn(document["warnings"])
     exit_on([] if document["orders"] else ["No order in the log could be measured."])
+
+
+@spec_options(fit_spec.ImpactFitSpec, skip=("columns",))
+def fit_impact(
+    context: typer.Context,
+    orders: Annotated[
+        list[Path],
+        typer.Argument(metavar="ORDERS...", help="Tables of finished orders, as `analyse --orders` writes."),
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the fit, for --market-impact to take.")
+    ] = None,
+    columns: Annotated[list[str] | None, _columns_option(fit_spec.ROLES)] = None,
+    as_json: JsonOption = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Fit the strength of market impact to your own finished orders."""
+    import bookwalk
+    from bookwalk.stored_results import keep
+
+    if out and out.resolve() in [path.resolve() for path in orders]:
+        raise InputError(f"{out} is a table of orders, and would be overwritten. Choose another name.")
+    fit = bookwalk.fit_impact(orders, columns=_column_map(columns or []), **options)
+    document = keep(fit, workspace(context.obj))
+    if out:
+        fit.save(out)
+    if as_json:
+        print_json(document)
+    else:
+        say_wrapped("\n\n".join(fit.verdict))
+        print_table(size_table(fit.by_size))
+        say_wrapped("\n".join(["", *table_lines(fit.reading)]))
+        say(f"\nReport: {document['report']}")
+        use = (
+            f"--market-impact {shlex.quote(str(out))}"
+            if out
+            else "--market-impact FILE, saved with --out FILE"
+        )
+        say(f"To plan with this fit, give {use}")
+    warn(fit.warnings)
 
 
 def _pair(text: str) -> tuple[str, str]:

@@ -247,6 +247,17 @@ class AnalysisResult(_Document):
     warnings: list[str]
 
 
+class ImpactFitResult(_Document):
+    market_impact: dict[str, Any] = Field(description="Give this as the `market_impact` of another job.")
+    orders: int
+    fitted: Estimate = Field(description="Y from the orders alone.")
+    strength: Estimate = Field(description="Y from the orders and the default together.")
+    by_size: list[dict[str, Any]] = Field(description="`orders`, `paid_bps` and `predicted_bps`, by size.")
+    verdict: list[str]
+    doubts: list[str] = Field(description="The sentences of the verdict that say why not to rely on it.")
+    warnings: list[str]
+
+
 class LqrResult(_Document):
     gains: list[list[list[float]]] = Field(description="Steps × controls × states.")
     cost: float
@@ -257,6 +268,7 @@ class LqrResult(_Document):
 AnyResult = (
     PlanResult
     | AnalysisResult
+    | ImpactFitResult
     | ComparisonResult
     | CalibrationResult
     | TrainingResult

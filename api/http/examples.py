@@ -3,7 +3,7 @@
 from typing import Any
 
 from api.demo import DEMO_ORDER, DEMO_SYMBOL
-from api.jobs.user_files import ImportSpec, PostedAnalysis
+from api.jobs.user_files import ImportSpec, PostedAnalysis, PostedImpactFit
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
@@ -60,6 +60,25 @@ EXAMPLES: dict[type[Options], dict[str, dict[str, Any]]] = {
                     "price": 99.98,
                 }
                 for time in ("09:30:05", "09:30:20")
+            ],
+        },
+    },
+    PostedImpactFit: {
+        "Two orders": {
+            "adv": "2m",
+            "volatility": "2%",
+            "day_hours": 6.5,
+            "orders": [
+                {
+                    "side": side,
+                    "shares": 40_000,
+                    "start": f"{date} 10:00:00",
+                    "end": f"{date} 11:00:00",
+                    "arrival_mid": 100.0,
+                    "average_price": price,
+                    "half_spread": 0.01,
+                }
+                for side, date, price in (("sell", "2024-01-08", 99.85), ("buy", "2024-01-09", 100.08))
             ],
         },
     },

@@ -7,7 +7,16 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 JobKind = Literal[
-    "ingest", "demo", "calibration", "training", "evaluation", "backtest", "lqr", "plan", "analysis"
+    "ingest",
+    "demo",
+    "calibration",
+    "training",
+    "evaluation",
+    "backtest",
+    "lqr",
+    "plan",
+    "analysis",
+    "impact_fit",
 ]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 

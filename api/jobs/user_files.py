@@ -1,4 +1,4 @@
-"""Jobs that read a user's own files: an ingest of market data, and an analysis of a log of fills."""
+"""Jobs that read a user's own files: market data, a log of fills or a table of orders."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,6 +10,7 @@ from api.jobs.folders import LOG, upload_folder
 from api.jobs.job import Attempt
 from api.jobs.settings import Settings
 from bookwalk.analysis.spec import AnalysisSpec
+from bookwalk.impact_fit.spec import ImpactFitSpec
 from lob.base.documents import parse_json, parse_toml
 from lob.base.errors import InputError
 from lob.base.options import MAX_ENTRIES, Labelled
@@ -116,16 +117,28 @@ class PostedAnalysis(AnalysisSpec):
     )
 
 
-def spec_from_query(pairs: Sequence[tuple[str, str]]) -> AnalysisSpec:
+class PostedImpactFit(ImpactFitSpec):
+    """Fit the strength of market impact to finished parent orders."""
+
+    orders: list[dict[str, Any]] = Field(
+        min_length=1,
+        max_length=MAX_ENTRIES,
+        description="A row for each order, under the table's own column names. Send more as a file.",
+    )
+
+
+def options_in_query(pairs: Sequence[tuple[str, str]]) -> dict[str, Any]:
     options: dict[str, Any] = {}
     for name, text in pairs:
         if name in options:
             raise InputError(f"The query gives {name!r:.80} twice. Give it once, and a list as A,B.")
         if name in _LISTS:
             options[name] = [word.strip() for word in text.split(",") if word.strip()]
+        elif name == "market_impact" and text.lstrip().startswith("{"):
+            options[name] = parse_json(text, name)
         elif text.strip():
             options[name] = inline_map(text) if name in _MAPS else text
-    return AnalysisSpec.parse(options)
+    return options
 
 
 def largest_log() -> int:
@@ -135,17 +148,22 @@ def largest_log() -> int:
     return MAX_LOG_BYTES
 
 
-def analyse_upload(attempt: Attempt, settings: Settings, progress: Progress) -> dict[str, Any]:
+def run_on_upload(attempt: Attempt, settings: Settings, progress: Progress) -> dict[str, Any]:
+    """An analysis, or a fit of market impact."""
     from bookwalk.analysis.run import run_analysis
-    from bookwalk.stored_results import keep
+    from bookwalk.impact_fit.run import fit_impact
+    from bookwalk.stored_results import FinishedRun, keep
     from lob import Store
 
-    log = upload_folder(settings.home, attempt.id) / LOG
-    if not log.is_file():
+    table = upload_folder(settings.home, attempt.id) / LOG
+    if not table.is_file():
         raise InputError("The worker cannot find the log. Give the server and its workers one workspace.")
-    found = run_analysis(
-        AnalysisSpec.parse(attempt.spec), log, Store(settings.home), portion(progress, 0, 0.9)
-    )
+    found: FinishedRun
+    if attempt.kind == "impact_fit":
+        found = fit_impact(table, ImpactFitSpec.parse(attempt.spec))
+    else:
+        spec = AnalysisSpec.parse(attempt.spec)
+        found = run_analysis(spec, table, Store(settings.home), portion(progress, 0, 0.9))
     progress("Writing the report", 0.9)
     return keep(found, settings.home)
 

@@ -7,9 +7,11 @@ from typing import Any
 from api.jobs.folders import POLICY, link_or_copy, output_folder
 from api.jobs.job import Attempt, JobKind
 from api.jobs.settings import Settings
-from api.jobs.user_files import analyse_upload, run_ingest
+from api.jobs.user_files import run_ingest, run_on_upload
 from api.tasks import SPECS, TaskSpec, execute
+from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.formatting import count
+from bookwalk.impact_fit.spec import ImpactFitSpec
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.runs.files import EPISODES, REPORT, RESULT, write_result
 from bookwalk.runs.options import spell
@@ -22,7 +24,11 @@ from lob.spellings import name_some
 from policy.spec import TrainingSpec
 
 
-def title_of(spec: TaskSpec) -> str:
+def title_of(spec: TaskSpec | AnalysisSpec | ImpactFitSpec) -> str:
+    if isinstance(spec, AnalysisSpec):
+        return f"Analyse fills{f' of {name_some(spec.symbols)}' * bool(spec.symbols)}"
+    if isinstance(spec, ImpactFitSpec):
+        return "Fit market impact"
     if isinstance(spec, CalibrationSpec):
         return f"Calibrate {spec.symbol}"
     if isinstance(spec, TrainingSpec):
@@ -84,7 +90,7 @@ def _summary(kind: JobKind, result: dict[str, Any]) -> str:
         return f"Stored as policy {result['policy_id']}."
     if kind == "plan":
         return " ".join(f"{name}: {text.rstrip('.')}." for name, text in result["summary"].items())
-    if kind == "analysis":
+    if kind in ("analysis", "impact_fit"):
         return " ".join(result["verdict"])
     if kind == "lqr":
         return f"Cost {result['cost']:.8g}; the optimum is {result['optimal_cost']:.8g}."
@@ -98,8 +104,8 @@ def _document(attempt: Attempt, settings: Settings, progress: Progress) -> dict[
     store = Store(settings.home)
     if attempt.kind == "ingest":
         return run_ingest(attempt, settings, progress)
-    if attempt.kind == "analysis":
-        return analyse_upload(attempt, settings, progress)
+    if attempt.kind in ("analysis", "impact_fit"):
+        return run_on_upload(attempt, settings, progress)
     if attempt.kind == "demo":
         from api.demo import load_demo_data
 

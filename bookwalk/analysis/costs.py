@@ -12,6 +12,7 @@ import pandas as pd
 from bookwalk.analysis.logs.columns import LIQUIDITY, RESTED, TOOK
 from bookwalk.analysis.market import MARKOUTS
 from impact.intervals import ratio
+from impact.parent_orders import mean_overlap
 from lob.instrument import Instrument
 from lob.models.fees import fee_rates, fees_charged
 from lob.tables.headers import fold
@@ -181,11 +182,9 @@ def _estimate(
     if not known.any():
         return None
     starts, ends, dates = (orders[name].to_numpy()[known] for name in ("placed", "last_fill", "date"))
-    overlapping = np.searchsorted(starts, ends, side="right") - np.arange(len(starts))
-    memory = max(round(float(overlapping.mean())), 1)
     # Rounding error between equal costs has no spread, and would pass for a sure difference.
     top = np.where(np.abs(top) < 1e-8 * bottom, 0.0, top)
-    return ratio(top[known], bottom[known], dates - dates.min(), memory).to_dict()
+    return ratio(top[known], bottom[known], dates - dates.min(), mean_overlap(starts, ends)).to_dict()
 
 
 def _replay_summary(orders: pd.DataFrame, name: str) -> Document | None:

@@ -46,6 +46,7 @@ from bookwalk.analysis.result import (
 from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.shortcuts import ingesting
 from bookwalk.sources import Ingest, Source, resolve_sources
+from bookwalk.strength_files import with_strength
 from lob import InputError, Store
 from lob.base.documents import read_toml
 from lob.base.parallel import run_parts
@@ -100,9 +101,7 @@ def analysis_spec(
     sources: Sequence[Source], options: dict[str, Any], store: Store, ingest: Ingest
 ) -> AnalysisSpec:
     """Read the files that options name, and check the options before anything is ingested."""
-    options = dict(options)
-    if isinstance(options.get("columns"), str | os.PathLike):
-        options["columns"] = read_columns(Path(options["columns"]))
+    options = with_strength(with_column_file(options))
     if isinstance(options.get("by"), str):
         options["by"] = [options["by"]]
     policy = options.get("policy")
@@ -120,6 +119,12 @@ def analysis_spec(
             f"{error} Do that with `bookwalk ingest`: the options here describe the log."
         ) from None
     return AnalysisSpec.parse(options | {"symbols": symbols}) if symbols else spec
+
+
+def with_column_file(options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with the map itself where `columns` is a file."""
+    path = options.get("columns")
+    return options | {"columns": read_columns(Path(path))} if isinstance(path, str | os.PathLike) else options
 
 
 def read_columns(path: Path) -> Any:

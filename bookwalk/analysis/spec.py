@@ -1,6 +1,7 @@
 """How to read a log of fills, and what to compare it with."""
 
 import re
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -19,6 +20,9 @@ ROLES = (
     *("order_id", "order_time", "execution_id", "liquidity", "status"),
 )
 """What a log's column can hold."""
+
+STATED_ADV = "given"
+"""An order's `adv_source`, if its adv was not measured on the stored venue."""
 
 _SEVERAL_COLUMNS = ("fee", "order_id")
 _OTHER_WORDS = {"size": "shares", "quantity": "shares", "qty": "shares", "fees": "fee", "commission": "fee"}
@@ -42,35 +46,38 @@ def _shift(value: object) -> float:
     return -seconds if match[1] == "-" else seconds
 
 
-def _column_map(given: Any) -> Any:
-    if not isinstance(given, dict):
-        raise InputError('Give a map from roles to column names, as {"price": "Px"}.')
-    columns = {}
-    for key, names in given.items():
-        role = _OTHER_WORDS.get(fold_name(key), fold_name(key))
-        if role not in ROLES:
-            raise InputError(f"{key!r:.40} is not a column's role. Choose from {', '.join(ROLES)}.")
-        listed = names if isinstance(names, list) else [names]
-        if len(listed) > 1 and role not in _SEVERAL_COLUMNS:
-            raise InputError(f"{role} takes one column. Only {' and '.join(_SEVERAL_COLUMNS)} take several.")
-        columns[role] = [str(name) if isinstance(name, int) else name for name in listed if name != ""]
-    return columns
+def column_map(roles: Sequence[str], several: Sequence[str] = ()) -> BeforeValidator:
+    """Reads a map from these roles to columns. Only the roles in `several` take more than one."""
+
+    def parse(given: Any) -> Any:
+        if not isinstance(given, dict):
+            raise InputError('Give a map from roles to column names, as {"shares": "Qty"}.')
+        columns = {}
+        for key, names in given.items():
+            role = _OTHER_WORDS.get(fold_name(key), fold_name(key))
+            if role not in roles:
+                raise InputError(f"{key!r:.40} is not a column's role. Choose from {', '.join(roles)}.")
+            listed = names if isinstance(names, list) else [names]
+            if len(listed) > 1 and role not in several:
+                others = f" Only {' and '.join(several)} take several." * bool(several)
+                raise InputError(f"{role} takes one column.{others}")
+            columns[role] = [str(name) if isinstance(name, int) else name for name in listed if name != ""]
+        return columns
+
+    return BeforeValidator(parse)
+
+
+def column_map_schema(roles: Sequence[str]) -> WithJsonSchema:
+    names = {"anyOf": [{"type": "string"}, {"type": "array", "items": {"type": "string"}}]}
+    return WithJsonSchema(
+        {"type": "object", "propertyNames": {"enum": list(roles)}, "additionalProperties": names}
+    )
 
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
-LogColumns = Annotated[
-    dict[str, list[Name]],
-    BeforeValidator(_column_map),
-    WithJsonSchema(
-        {
-            "type": "object",
-            "propertyNames": {"enum": list(ROLES)},
-            "additionalProperties": {
-                "anyOf": [{"type": "string"}, {"type": "array", "items": {"type": "string"}}]
-            },
-        }
-    ),
-]
+LogColumns = Annotated[dict[str, list[Name]], column_map(ROLES, _SEVERAL_COLUMNS), column_map_schema(ROLES)]
+DateOrder = Annotated[Literal["day_first", "month_first"], BeforeValidator(fold_name)]
+DecimalMark = Annotated[Literal["point", "comma"], BeforeValidator(fold_name)]
 Zone = Annotated[str, Field(max_length=64), AfterValidator(_zone)]
 Shift = Annotated[float, Field(ge=-172_800, le=172_800), BeforeValidator(_shift), number_or_text("-1h", 90)]
 
@@ -84,12 +91,10 @@ class LogOptions(Options):
     )
     shift: Shift = Field(0.0, description="Added to every time in the log, as -1h, 90s or 250ms.")
     date: Date | None = Field(None, description="The date of times that have none.")
-    date_order: Annotated[Literal["day_first", "month_first"], BeforeValidator(fold_name)] | None = Field(
+    date_order: DateOrder | None = Field(
         None, description="How to read 01/02/2024. Default: whichever gives stored days."
     )
-    decimal: Annotated[Literal["point", "comma"], BeforeValidator(fold_name)] | None = Field(
-        None, description="The decimal mark. Default: what the numbers show."
-    )
+    decimal: DecimalMark | None = Field(None, description="The decimal mark. Default: what the numbers show.")
     side: Side | None = Field(None, description="The side of every fill, if the log gives none.")
     fees_paid: Annotated[Literal["positive", "negative"], BeforeValidator(fold_name)] | None = Field(
         None, description="The sign of a fee that was paid. Default: the sign that most have."

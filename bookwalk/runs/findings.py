@@ -55,6 +55,8 @@ def finding_of(kind: RunKind, document: Document) -> Finding:
             return _replayed(document)
         case "analysis":
             return _analysis(document)
+        case "impact_fit":
+            return _impact_fit(document)
         case "calibration":
             return _calibration(document)
         case "training":
@@ -88,6 +90,13 @@ def _calibration(document: Document) -> Finding:
     figures = {name: _estimate(document[name], "{:.3g}".format) for name in names if document.get(name)}
     others = ", ".join(f"{name} {document[name]['value']:.3g}" for name in ("sigma", "beta"))
     return Finding(f"gamma {document['gamma']['value']:.3g}", others, None, figures)
+
+
+def _impact_fit(document: Document) -> Finding:
+    figures = {name: _estimate(document[name], fixed) for name in ("strength", "fitted")}
+    figures["orders"] = Figure(document["orders"], None, None, f"{document['orders']:,}")
+    source = document["market_impact"]["source"]
+    return Finding(f"Y {figures['strength'].text}", source, None, figures, tuple(document["doubts"]))
 
 
 def _analysis(document: Document) -> Finding:

@@ -1,9 +1,11 @@
 """The kinds of run that are kept: each one's spec, and the shell command that repeats it."""
 
+import json
 import shlex
 from typing import Any, Literal, NamedTuple
 
 from bookwalk.analysis.spec import AnalysisSpec
+from bookwalk.impact_fit.spec import ImpactFitSpec
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.reproduce.spec import ReproductionSpec
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
@@ -11,7 +13,9 @@ from impact.spec import CalibrationSpec
 from lob.base.options import Labelled
 from policy.spec import TrainingSpec
 
-RunKind = Literal["plan", "backtest", "evaluation", "analysis", "training", "calibration", "reproduction"]
+RunKind = Literal[
+    "plan", "backtest", "evaluation", "analysis", "impact_fit", "training", "calibration", "reproduction"
+]
 
 
 class RunCommand(NamedTuple):
@@ -26,6 +30,7 @@ COMMANDS: dict[RunKind, RunCommand] = {
     "backtest": RunCommand("backtest", BacktestSpec),
     "evaluation": RunCommand("evaluate", EvaluationSpec),
     "analysis": RunCommand("analyse", AnalysisSpec),
+    "impact_fit": RunCommand("fit-impact", ImpactFitSpec),
     "training": RunCommand("train", TrainingSpec),
     "calibration": RunCommand("calibrate", CalibrationSpec),
     "reproduction": RunCommand("reproduce", ReproductionSpec),
@@ -57,6 +62,8 @@ def command_for(spec: Labelled, strategy_file: str = "") -> str:
     elif isinstance(spec, AnalysisSpec):
         # A log's name may hold an account number, so results do not keep it.
         arguments = ["FILLS", *arguments]
+    elif isinstance(spec, ImpactFitSpec):
+        arguments = ["ORDERS"]
     command = ["bookwalk", COMMANDS[kind_of(spec)].name]
     options = [word for key, value in changed.items() if key not in _ARGUMENTS for word in _flags(key, value)]
     if any(word.startswith("-") for word in arguments):
@@ -73,6 +80,9 @@ def _flags(key: str, value: Any) -> list[str]:
         texts = [f"{role}={name}" for role, names in value.items() for name in names or [""]]
     elif key in ("grid", "aliases"):
         texts = [f"{name}={_as_typed(each)}" for name, each in value.items()]
+    elif isinstance(value, dict):
+        # A fitted strength is written out, since its file may have moved or changed.
+        texts = [json.dumps(value, ensure_ascii=False)]
     else:
         texts = [_as_typed(value)]
     return [word for text in texts for word in (flag, text)]

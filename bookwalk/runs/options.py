@@ -48,6 +48,8 @@ def spell(key: str, value: Any) -> str:
         if key == "strategies" or len(words) > _MOST_LISTED:
             return name_some(words)
         return (" / " if "," in "".join(words) else ", ").join(words) or "none"
+    if isinstance(value, Mapping) and key == "market_impact":
+        return f"{value['strength']:g} ({value['low']:g} to {value['high']:g}), {value['source']}"
     if isinstance(value, Mapping):
         return "; ".join(f"{name} {spell(name, each)}" for name, each in value.items() if each) or "none"
     if value is None or isinstance(value, bool):
@@ -78,8 +80,8 @@ def describe_order(spec: Document, order: Document, instrument: Instrument | Non
     return f"{side} {'several sizes' if 'shares' in grid else size} in {horizon}{start}"
 
 
-def describe_log(analysis: Document) -> str:
-    orders = len(analysis["orders"]) + len(analysis["skipped"])
+def describe_own_orders(kind: RunKind, result: Document) -> str:
+    orders = result["orders"] if kind == "impact_fit" else len(result["orders"]) + len(result["skipped"])
     return f"{count(orders, 'order')} of your own"
 
 

@@ -13,8 +13,8 @@ from bookwalk.runs.findings import Finding, cases_of, finding_of, instrument_of
 from bookwalk.runs.kinds import COMMANDS, RunKind, command_for
 from bookwalk.runs.options import (
     changed_options,
-    describe_log,
     describe_order,
+    describe_own_orders,
     non_default,
     used_options,
 )
@@ -84,6 +84,7 @@ def _summary(run_id: str, made_at: dt.datetime, document: Document) -> RunSummar
     instrument = instruments.pop() if len(instruments) == 1 else None
     order = cases[0].get("order", {}) if len(cases) == 1 else {}
     python_strategy = kind == "evaluation" and not (spec["strategy"] or spec["schedule"])
+    own_orders = kind in ("analysis", "impact_fit")
     return RunSummary(
         id=run_id,
         kind=kind,
@@ -91,10 +92,10 @@ def _summary(run_id: str, made_at: dt.datetime, document: Document) -> RunSummar
         made_at=made_at,
         symbols=[spec["symbol"]]
         if "symbol" in spec
-        else list(document.get("instruments") or spec["symbols"]),
+        else list(document.get("instruments") or document.get("symbols", spec.get("symbols"))),
         synthetic=any(case.get("synthetic") for case in cases),
-        order=describe_log(document) if kind == "analysis" else describe_order(spec, order, instrument),
-        data=_describe_days(sorted({period["date"] for period in inputs})),
+        order=describe_own_orders(kind, document) if own_orders else describe_order(spec, order, instrument),
+        data=_describe_days(document.get("dates") or sorted({period["date"] for period in inputs})),
         digest=hashlib.sha256(repr(sorted({period["digest"] for period in inputs})).encode()).hexdigest()[:8],
         options=used_options(kind, spec, order),
         changed=changed_options(kind, spec),
@@ -104,7 +105,7 @@ def _summary(run_id: str, made_at: dt.datetime, document: Document) -> RunSummar
         files=[],
         has_policy=bool(document.get("policy")),
         spec=spec,
-        repeatable=not python_strategy and kind not in ("analysis", "reproduction"),
+        repeatable=not (python_strategy or own_orders or kind == "reproduction"),
         command=document.get("command") or _older_command(kind, spec),
     )
 

@@ -7,6 +7,7 @@ from bookwalk.formatting import MISSING, Document, count, fixed, money, percent,
 from bookwalk.tables.model import CellContent, Table, with_interval
 from impact.estimate import Estimate
 from lob.instrument import Instrument
+from lob.spellings import name_some
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,15 +26,17 @@ def to_the_second(time: str) -> str:
     return time[:19].replace("T", " ")
 
 
-def reading_lines(reading: Document) -> list[str]:
+def reading_lines(reading: Document, row: str = "fill") -> list[str]:
+    """A log's unused columns are only counted, and those of a table of orders are named."""
+    unused = reading["unused_columns"]
+    unused = name_some(list(map(shorten_name, unused)), 12) if isinstance(unused, list) else unused
     columns = ", ".join(
         f"{role} = {' + '.join(map(shorten_name, names))}" for role, names in reading["columns"].items()
     )
     left_out = "; ".join(f"{reason}: {rows:,}" for reason, rows in reading["left_out"].items())
     return [
-        f"Read {count(reading['fills'], 'fill')} from {reading['layout']}.",
-        f"Columns: {columns}."
-        + f" Not used or kept: {reading['unused_columns']}." * bool(reading["unused_columns"]),
+        f"Read {count(reading[f'{row}s'], row)} from {reading['layout']}.",
+        f"Columns: {columns}." + f" Not used or kept: {unused}." * bool(unused),
         *[f"Left out as {left_out}."] * bool(left_out),
         *reading["notes"],
     ]

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -53,17 +53,21 @@ def find_roles(header: Sequence[str], given: Mapping[str, list[str]]) -> Roles:
     return {role: roles[role] for role in (*_ORDER_OF_ROLES, *roles) if roles[role]}
 
 
-def count_roles(given: Mapping[str, list[str]], cells: Sequence[str]) -> int:
+def count_roles(
+    given: Mapping[str, list[str]],
+    cells: Sequence[str],
+    find: Callable[[Sequence[str], Roles], Roles] = find_roles,
+) -> int:
     """How many roles a row would name if it were the header."""
     mapped = {fold(name) for names in given.values() for name in names}
-    return len(find_roles(cells, {})) + len(mapped & set(map(fold, cells)) - {""})
+    return len(find(cells, {})) + len(mapped & set(map(fold, cells)) - {""})
 
 
-def find_column(header: Sequence[str], name: str) -> str:
+def find_column(header: Sequence[str], name: str, table: str = "The log") -> str:
     if (title := find_title(header, name)) is None:
         close = difflib.get_close_matches(name, header, n=1)
         advice = f"Did you mean {close[0]!r}?" if close else f"Its columns are: {_listed(header)}."
-        raise InputError(f"The log has no column {name!r:.80}. {advice}")
+        raise InputError(f"{table} has no column {name!r:.80}. {advice}")
     return title
 
 
@@ -137,13 +141,15 @@ def side_warnings(sheet: Sheet, title: str) -> list[str]:
     ]
 
 
-def sides_from_sizes(sizes: Floats, stated: str | None, sales_are_negative: bool) -> Ints:
+def sides_from_sizes(
+    sizes: Floats, stated: str | None, sales_are_negative: bool, table: str = "The log"
+) -> Ints:
     """As `read_sides`, for a log with no such column."""
     if stated and (sizes > 0).any() != (sizes < 0).any():
         return np.full(len(sizes), direction(stated))
     if not sales_are_negative and (sizes > 0).all():
         raise InputError(
-            "The log has no column of sides and no negative size. Name the column with --columns "
+            f"{table} has no column of sides and no negative size. Name the column with --columns "
             "side=NAME, or give --side buy or --side sell."
         )
     return np.where(sizes < 0, 1, -1)

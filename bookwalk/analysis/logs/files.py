@@ -39,6 +39,18 @@ _OLD_AMENDMENTS = {"1": _CANCELLED, "2": _CORRECTED, "3": "I"}
 _FixMessage = dict[str, str]
 
 
+def open_table(reader: SheetReader, source: LogSource) -> Sheet:
+    if isinstance(source, pd.DataFrame):
+        return reader.from_frame("a DataFrame", source)
+    if hasattr(source, "to_pandas"):  # Polars and Arrow
+        return reader.from_frame("a DataFrame", source.to_pandas())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Give the {reader.contents} as a path or a pandas DataFrame, not a {type(source).__name__}."
+        )
+    return reader.read(Path(source).expanduser())
+
+
 class LogReader(SheetReader):
     """Opens one log. Its layout may then fix its `timezone`, or say that its `sales_are_negative`."""
 
@@ -46,17 +58,6 @@ class LogReader(SheetReader):
         super().__init__(_NAME, "fills", partial(count_roles, spec.columns))
         self._named = [*spec.by, *(name for names in spec.columns.values() for name in names)]
         self.timezone, self.sales_are_negative = spec.timezone, False
-
-    def open(self, source: LogSource) -> Sheet:
-        if isinstance(source, pd.DataFrame):
-            return self.from_frame("a DataFrame", source)
-        if hasattr(source, "to_pandas"):  # Polars and Arrow
-            return self.from_frame("a DataFrame", source.to_pandas())
-        if not isinstance(source, str | os.PathLike):
-            raise InputError(
-                f"Give the fills as a path or a pandas DataFrame, not a {type(source).__name__}."
-            )
-        return self.read(Path(source).expanduser())
 
     def from_text(self, container: Container, decoded: Decoded) -> Sheet:
         if container is not Container.FIX:

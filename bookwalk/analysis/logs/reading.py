@@ -10,7 +10,7 @@ import pandas as pd
 
 from bookwalk.analysis.logs import columns, layouts
 from bookwalk.analysis.logs.columns import NO_TIME, TIME_CONVENTIONS, Roles
-from bookwalk.analysis.logs.files import LogReader, LogSource
+from bookwalk.analysis.logs.files import LogReader, LogSource, open_table
 from bookwalk.analysis.spec import AnalysisSpec
 from lob.base.arrays import Ints
 from lob.base.errors import InputError
@@ -52,7 +52,7 @@ class Log:
 
 def read_log(source: LogSource, spec: AnalysisSpec, stored: Mapping[str, Sequence[Day]]) -> Log:
     reader = LogReader(spec)
-    sheet = reader.open(source)
+    sheet = open_table(reader, source)
     header = list(sheet.cells.columns)
     if sheet.cells.empty:
         raise InputError(f"The log ({sheet.layout}) holds no fills. Check that it is the right file.")

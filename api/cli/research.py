@@ -28,6 +28,7 @@ from api.cli.results import (
 from api.tasks import TaskSpec, execute, execute_each
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.sources import resolve_sources, spec_for_source, spec_for_sources
+from bookwalk.strength_files import with_strength
 from bookwalk.studies.spec import STRATEGIES, BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
 from lob.base.errors import InputError
@@ -287,13 +288,14 @@ def _grid_values(text: str) -> list[str]:
 
 
 def _read_study(path: Path) -> dict[str, Any]:
-    """Entries of `symbols` may be paths, counted from the file's folder."""
+    """`market_impact` and the entries of `symbols` may be paths, counted from the file's folder."""
     from lob.base.documents import read_toml
 
     study = read_toml(path)
     entries = study.get("symbols", [])
     if not isinstance(entries, list) or not all(isinstance(entry, str) for entry in entries):
         raise InputError(f'{path}: symbols must be a list of symbols or paths, as symbols = ["AMZN"].')
+    study = with_strength(study, path.parent)
     BacktestSpec.parse(study | {"symbols": ["CHECK"]}, str(path))
     return study | {"symbols": [str(path.parent / e) if (path.parent / e).exists() else e for e in entries]}
 

@@ -16,6 +16,7 @@ from lob.spec import Duration, OrderSize, Price, Quotes, Selection, Side, Size, 
 from lob.spellings import ALL_SESSIONS, fold_name, format_duration, parse_duration, parse_window
 
 BENCHMARK = "almgren_chriss_tuned"
+SLICED, POST_AND_CROSS = "almgren_chriss_sliced", "post_and_cross"
 LEARNED = ("linear", "reservation")
 # It also rests orders, and runs only when it is asked for by name.
 HYBRID = "hybrid"

@@ -11,16 +11,18 @@ from lob.base.jit import inline_kernel
 from lob.base.lanes import Lanes, any_positive
 from lob.models import fees, market_impact
 from lob.models.own_impact import Ladders, consume, consumed_depth, depth_within, lasting_shift
-from lob.walker import MID, walk
+from lob.walker import FIRST_LEVEL, MID, walk
 from policy.replay.offers import NO_OFFERS
 from policy.replay.terms import Rates
 
-# The columns of an episode's totals: money, then lots.
+# The columns of an episode's totals: money, lots, and last the part of `liquidity` that is the half spread.
 TOTALS = (
     *("liquidity", "own_impact", "timing", "risk", "fees", "resting", "market_impact"),
-    *("beyond_depth", "rested"),
+    *("beyond_depth", "rested", "spread"),
 )
-LIQUIDITY, OWN_IMPACT, TIMING, RISK, FEES, RESTING, MARKET_IMPACT, BEYOND_DEPTH, RESTED = range(len(TOTALS))
+LIQUIDITY, OWN_IMPACT, TIMING, RISK, FEES, RESTING, MARKET_IMPACT, BEYOND_DEPTH, RESTED, SPREAD = range(
+    len(TOTALS)
+)
 
 _fee_charged = inline_kernel(fees.fee_charged)
 _root_shift = inline_kernel(market_impact.root_shift)
@@ -52,6 +54,7 @@ class Account(NamedTuple):
     market_impact: Lanes
     beyond_depth: Lanes
     rested: Lanes
+    spread: Lanes
 
 
 class _Execution(NamedTuple):
@@ -62,6 +65,7 @@ class _Execution(NamedTuple):
     drift: float  # the mid's move against us since the order arrived
     paid: Lanes
     book_cost: Lanes  # the part of `paid` that the historical book charges
+    at_best: float  # what a lot concedes at the best price
     unseen: Lanes  # the lots beyond the visible depth
     depleted: Lanes  # the lots to add to Account.missing
 
@@ -74,7 +78,7 @@ def neutral_cost(totals: Floats) -> Floats:
 
 @inline_kernel
 def new_account(zero: Lanes) -> Account:
-    return Account(zero, zero, zero, 0.0, zero, zero, zero, zero, zero, zero, zero, zero, zero)
+    return Account(zero, zero, zero, 0.0, zero, zero, zero, zero, zero, zero, zero, zero, zero, zero)
 
 
 @inline_kernel
@@ -110,7 +114,9 @@ def take(
     if rates.itemised and (rates.own_impact.tracked or any_positive(account.missing)):
         book_cost = min(walk(ladders.met, row, 0.0 * lots, lots)[0], paid)
     drift = market.marks[start] - market.marks[row]
-    fill = _Execution(lots, ladders.seen[row, MID], drift, paid, book_cost, unseen, depleted)
+    fill = _Execution(
+        lots, ladders.seen[row, MID], drift, paid, book_cost, ladders.met[row, FIRST_LEVEL], unseen, depleted
+    )
     after = _book_fill(account, rates, fill, False)
     held = after.held + after.inventory * after.inventory
     return Account(after.inventory, after.missing, after.traded, after.per_root_lot, held, *after[5:])
@@ -126,7 +132,7 @@ def book_resting(
     hide in timing.
     """
     drift, paid, zero = market.marks[start] - market.marks[row], lots * conceded, 0.0 * lots
-    fill = _Execution(lots, market.ladders.seen[row, MID], drift, paid, paid, zero, zero)
+    fill = _Execution(lots, market.ladders.seen[row, MID], drift, paid, paid, 0.0, zero, zero)
     return _book_fill(account, rates, fill, True)
 
 
@@ -144,6 +150,7 @@ def totals_of(account: Account, rates: Rates) -> tuple[Lanes, ...]:
         money * account.market_impact,
         account.beyond_depth,
         account.rested,
+        money * account.spread,
     )
 
 
@@ -170,4 +177,5 @@ def _book_fill(account: Account, rates: Rates, fill: _Execution, rested: bool) -
         account.market_impact + moved,
         account.beyond_depth + fill.unseen,
         account.rested + lots if rested else account.rested,
+        account.spread if rested else account.spread + lots * fill.at_best,
     )

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from lob import Store
-from lob.base.arrays import Floats, Ints
+from lob.base.arrays import Bools, Floats, Ints
 from lob.base.errors import InputError
 from lob.base.parallel import each_in_order
 from lob.day import SECOND
@@ -120,6 +120,15 @@ class Episodes:
             lambda: cut.tape().cut_mirrored(terms.order, starts, terms.instrument),
         )
 
+    def subdivided(self, parts: int) -> "Episodes":
+        """The same episodes with `parts` rows in place of each, for a schedule. It has no signals."""
+
+        def subdivide() -> Episodes:
+            return join_episodes([cut.subdivided(parts) for cut in self.cuts])
+
+        finer = self.once(("subdivided", parts), subdivide)
+        return replace(finer, side=self.side, starts=parts * self.starts)
+
     def once(self, name: object, find: Callable[[], Found]) -> Found:
         """Keep what is derived from the rows, for every selection of their episodes."""
         if name not in self._found:
@@ -212,6 +221,12 @@ class Tape:
             self._ladders[side, latency_ms] = ladder
         return self._ladders[side, latency_ms]
 
+    def usable(self, order: Order) -> Bools:
+        """Whether an order could be decided and filled at each second."""
+        return np.isfinite(
+            self.ladder(order.side)[:, MID] + self.ladder(order.side, order.latency_ms)[:, MID]
+        )
+
     def strided_starts(self, stride: int) -> Ints:
         """The seconds at which evaluated episodes start."""
         return np.arange(self.period.anchor, self.period.end + 1, stride)
@@ -231,7 +246,7 @@ class Tape:
         seconds, starts = self._tracks(order, start_seconds)
         rows = np.clip(seconds - self.books.first_second, 0, len(self.books) - 1)
         seen, met = self.ladder(order.side), self.ladder(order.side, order.latency_ms)
-        usable = np.isfinite(seen[:, MID] + met[:, MID])
+        usable = self.usable(order)
         for opening, _ in self.period.day.sessions:
             # The first book comes a moment after the open, and an order from the open waits for it.
             row = opening // SECOND - self.books.first_second
@@ -266,7 +281,7 @@ class Tape:
         tick = tick_at(first, instrument)
         centre = np.rint(first / tick) * tick if tick.all() else first
         episodes.books[:, MID] = 2 * centre - episodes.books[:, MID]
-        return replace(episodes, side=order.side)
+        return replace(episodes, side=order.side, cuts=(replace(episodes.cuts[0], mirror=float(centre[0])),))
 
     def _tracks(self, order: Order, start_seconds: Ints) -> tuple[Ints, Ints]:
         """The second of each row, and the row of each start whose episode fits in a span of the period."""
@@ -304,6 +319,22 @@ class Cut:
     seconds: Ints
     rows: Ints
     times: Ints
+    mirror: float | None = None  # the price that its mids are reflected in
+
+    def subdivided(self, parts: int) -> Episodes:
+        """Its rows, and more between them. Where there is no book, a slice waits for the next one."""
+        tape, order = self.tape(), self.order
+        order = order.model_copy(update={"steps": order.steps * parts, "interval": order.interval // parts})
+        seconds = (self.seconds[:, None] + order.interval * np.arange(parts)).ravel()
+        usable = np.append(np.flatnonzero(tape.usable(order)[:-1]), len(tape.books) - 1)
+        wanted = np.clip(seconds - tape.books.first_second, self.rows.repeat(parts), usable[-1])
+        rows = usable[np.searchsorted(usable, wanted)]
+        books = tape.ladder(order.side)[rows]
+        arrivals = tape.ladder(order.side, order.latency_ms)[rows] if order.latency_ms else books
+        if self.mirror is not None:
+            books[:, MID] = 2 * self.mirror - books[:, MID]
+        cut = Cut(self.tape, order, seconds, rows, tape.books.times[rows], self.mirror)
+        return Episodes(order.side, books, arrivals, np.empty((0, 1)), seconds, 0 * rows, rows[:0], 0, (cut,))
 
     def links(self) -> tuple[Floats, Floats]:
         tape, order, places = self.tape(), self.order, np.arange(len(self.rows))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from policy.spec import BENCHMARK
+from policy.spec import BENCHMARK, POST_AND_CROSS, SLICED
 
 if TYPE_CHECKING:
     from policy.replay.terms import Terms
@@ -100,6 +100,12 @@ def _almgren_chriss_tuned(fitted: Baselines, terms: "Terms") -> "Strategy":
     return almgren_chriss(terms, fitted.tuned_delta(terms))
 
 
+def _almgren_chriss_sliced(fitted: Baselines, terms: "Terms") -> "Strategy":
+    from policy.strategies.schedules import Sliced, almgren_chriss
+
+    return Sliced(almgren_chriss(terms, fitted.tuned_delta(terms)).remaining)
+
+
 def _submit_and_leave(fitted: Baselines, terms: "Terms") -> "Strategy":
     from policy.strategies.schedules import SubmitAndLeave
 
@@ -120,7 +126,8 @@ BASELINES = {
     "obizhaeva_wang": Baseline(_obizhaeva_wang, default=True),
     "almgren_chriss": Baseline(_almgren_chriss, default=True, needs="calibration"),
     BENCHMARK: Baseline(_almgren_chriss_tuned, default=True),
+    SLICED: Baseline(_almgren_chriss_sliced),
     "submit_and_leave": Baseline(_submit_and_leave, rests=True, needs="trades"),
-    "post_and_cross": Baseline(_post_and_cross, rests=True, needs="trades"),
+    POST_AND_CROSS: Baseline(_post_and_cross, rests=True, needs="trades"),
 }
 RESTING_BASELINES = tuple(name for name, baseline in BASELINES.items() if baseline.rests)

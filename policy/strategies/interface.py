@@ -42,6 +42,10 @@ class CompiledStrategy(Strategy):
     def _tables(self, start_seconds: Ints, size_step: float) -> Floats:
         """Episodes (or 1 for all) × steps × the rule's numbers, for lots of `size_step`."""
 
+    def _replay(self, episodes: Episodes, terms: Terms, journal: bool) -> Executions:
+        tables = self._tables(episodes.seconds[episodes.starts], terms.instrument.size_step)
+        return replay_tables(self._rule, tables, episodes, terms, journal=journal)
+
     def decide(self, observation: Observation) -> ChildOrder:
         """The order for this step.
 
@@ -66,8 +70,7 @@ class CompiledStrategy(Strategy):
 def replay(strategy: Strategy, episodes: Episodes, terms: Terms, *, journal: bool = False) -> Executions:
     """Trade each episode with `strategy`. With `journal`, also record every child order and fill."""
     if isinstance(strategy, CompiledStrategy) and type(strategy).decide is CompiledStrategy.decide:
-        tables = strategy._tables(episodes.seconds[episodes.starts], terms.instrument.size_step)
-        return replay_tables(strategy._rule, tables, episodes, terms, journal=journal)
+        return strategy._replay(episodes, terms, journal)
     totals, trades = np.empty((len(episodes), len(TOTALS))), np.empty((len(episodes), terms.order.steps + 1))
     entries = [new_journal().entries]
     for number, start in enumerate(episodes.starts.tolist()):

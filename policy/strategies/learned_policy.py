@@ -26,7 +26,7 @@ from lob.spec import Date, Levels, Symbol, Window
 from lob.walker import direction
 from policy.replay.observation import ChildOrder, DecisionInputs, Observation, on_tick, own_order
 from policy.replay.offers import find_offers
-from policy.replay.rules import HYBRID, HYBRID_NUMBERS, LINEAR, RESERVATION
+from policy.replay.rules import HYBRID, HYBRID_NUMBERS, LINEAR, POST, RESERVATION
 from policy.replay.signals import OF_ONE_BOOK, SIGNALS, VOLUME, read_signals
 from policy.spec import (
     MARKET_OPTIONS,
@@ -37,7 +37,6 @@ from policy.spec import (
     Order,
     PastBook,
     PastTrade,
-    PolicyName,
 )
 from policy.strategies.interface import CompiledStrategy
 from policy.strategies.live_feed import LiveFeed
@@ -47,7 +46,7 @@ if TYPE_CHECKING:
 
 FORMAT = "bookwalk-policy"
 # Version 2 added the instrument and the order's newer options. A version 1 policy is a US stock's.
-# Version 3 added market impact. A policy that needs nothing from it is still saved as version 2.
+# Version 3 added market impact and post_and_cross. A policy that needs neither is still saved as version 2.
 FORMAT_VERSION = 3
 _ORDER_IN_VERSION_1 = {
     *("side", "shares", "steps", "interval", "risk", "stride"),
@@ -56,11 +55,14 @@ _ORDER_IN_VERSION_1 = {
 
 Number = Annotated[float, Field(ge=-1e30, le=1e30)]
 
-RULES = {"linear": LINEAR, "reservation": RESERVATION, "hybrid": HYBRID}
+RULES = {"linear": LINEAR, "reservation": RESERVATION, "hybrid": HYBRID, "post_and_cross": POST}
 COLUMNS = {"linear": ("price_gain", "inventory_gain"), "reservation": ("slope", "level", *SIGNALS[:VOLUME])}
 COLUMNS["hybrid"] = (*COLUMNS["reservation"], *HYBRID_NUMBERS)
+# It is tuned, not learned. As a policy, it can be traded live like the others when a plan recommends it.
+COLUMNS["post_and_cross"] = ("take_down_to", "rest_down_to", "keep_above")
 # The power of a size in each coefficient that has one, and those that a rule divides by.
 _SIZE_POWERS = {"price_gain": 1, "slope": -1, "rest_slope": -1, "flow": 1, "most_rested": 1}
+_SIZE_POWERS |= {"take_down_to": 1, "rest_down_to": 1}
 _POSITIVE = ("slope", "rest_slope", "flow")
 
 
@@ -78,7 +80,7 @@ class PolicyFile(Options):
     format: Literal["bookwalk-policy"]
     format_version: Literal[1, 2, 3]
     product_version: str
-    kind: PolicyName
+    kind: Literal["linear", "reservation", "hybrid", "post_and_cross"]
     instrument: Instrument = US_STOCK
     order: Order
     half_life: float | None = Field(None, gt=0, description="That of its own impact in training, in seconds.")

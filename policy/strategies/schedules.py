@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
+from policy.replay.batches import Executions
 from policy.replay.episodes import Episodes
+from policy.replay.journal import START, STEP
 from policy.replay.rules import PARTICIPATION, POST, SCHEDULE, SUBMIT
 from policy.replay.signals import VOLUME
 from policy.replay.terms import Terms
+from policy.spec import MAX_STEPS, Order
 from policy.strategies.interface import CompiledStrategy
 
 # At this κ a schedule trades all but a billionth at once.
 FASTEST_DECAY = 21.0
+_MOST_SLICES = 6
 
 
 def inventory_path(weights: Floats, lots: int | Floats) -> Floats:
@@ -34,6 +38,42 @@ class Schedule(CompiledStrategy):
 
     def _tables(self, start_seconds: Ints, size_step: float) -> Floats:
         return self.remaining[None, :, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Sliced(CompiledStrategy):
+    """A schedule whose every step is sent as equal slices through the interval after it.
+
+    It is replayed as a schedule of that many more steps, so it also pays for the risk of the wait.
+    """
+
+    remaining: Floats
+    _rule = SCHEDULE
+
+    def _tables(self, start_seconds: Ints, size_step: float) -> Floats:
+        return self.remaining[None, :, None]
+
+    def _replay(self, episodes: Episodes, terms: Terms, journal: bool) -> Executions:
+        order, slices = terms.order, slices_per_step(terms.order)
+        steps = order.steps * slices
+        finer = order.model_copy(
+            update={"steps": steps, "interval": order.interval // slices, "risk": order.risk / slices}
+        )
+        left = np.interp(
+            np.arange(1, steps + 1) / slices, np.arange(order.steps + 1), [terms.lots, *self.remaining]
+        )
+        finer_terms = replace(terms, order=finer, persistence=terms.persistence ** (1 / slices))
+        run = Schedule(np.rint(left))._replay(episodes.subdivided(slices), finer_terms, journal)
+        if run.journal is not None:
+            run.journal[:, [START, STEP]] //= slices
+        return replace(run, trades=np.add.reduceat(run.trades, np.arange(0, steps + 1, slices), axis=1))
+
+
+def slices_per_step(order: Order) -> int:
+    """Slices are whole seconds apart, and each has arrived before the next is sent."""
+    most = min(_MOST_SLICES, MAX_STEPS // order.steps)
+    even = (count for count in range(1, most + 1) if order.interval % count == 0)
+    return max(count for count in even if 1000 * order.interval / count > order.latency_ms)
 
 
 def schedule(weights: Sequence[float] | Floats, terms: Terms) -> Schedule:

@@ -91,8 +91,10 @@ def summarise(order: QueuedOrder, changes: Changes, rule: int, until: int, summa
     """
     side, _, _, since, row, place = order
     key = int(order.key)
-    front, back = QueuePlace(0.0, 0.0, place.crossing), place
-    front_reach = back_reach = place.crossing
+    # An order that is kept meets the bids that would reject a new one.
+    back = _after_crossing_quote(rule, QueuePlace(place.ahead, place.traded, 0.0), place.crossing)
+    front = QueuePlace(0.0, 0.0, back.crossing)
+    front_reach = back_reach = back.crossing
     end = _rows_until(changes, until)
     row = _next_concern(changes, row, end, side, key)
     while row < end:

@@ -2,7 +2,7 @@
 
     ahead     starts as the size shown at P, and never exceeds what is shown there while P is in view
     traded    visible executions above P, and those at P that the rule lets reach us
-    crossing  the bids shown at or above P
+    crossing  the bids shown at or above P, or none under `printed`
     filled    min(size, the largest traded + crossing so far)
 
 Specs import this module, so it imports nothing heavy. `lob.resting` compiles the `after_` functions, each by
@@ -15,10 +15,10 @@ from pydantic import BeforeValidator
 
 from lob.spellings import fold_name
 
-_Name = Literal["cautious", "fifo", "through"]
+_Name = Literal["cautious", "fifo", "through", "printed"]
 QueueRule = Annotated[_Name, BeforeValidator(fold_name)]
 QUEUE_RULES: tuple[str, ...] = get_args(_Name)
-CAUTIOUS, FIFO, THROUGH = range(len(QUEUE_RULES))
+CAUTIOUS, FIFO, THROUGH, PRINTED = range(len(QUEUE_RULES))
 
 NEED_ORDER_IDS = {"fifo": "cautious"}
 """The rules that trace single orders, and the one that stands in for each in training and on a live feed."""
@@ -39,7 +39,7 @@ def rule_without_order_ids(name: str) -> int:
 def after_trade_at_our_price(rule: int, place: QueuePlace, size: float, hit_later_order: bool) -> QueuePlace:
     """`hit_later_order` tells whether the order that it executed is known to have come after ours."""
     reaches_us = 0.0
-    if rule == CAUTIOUS:
+    if rule in (CAUTIOUS, PRINTED):
         reaches_us = max(size - place.ahead, 0.0)
     elif rule == FIFO and hit_later_order:
         reaches_us = size
@@ -57,5 +57,8 @@ def after_size_shown(rule: int, place: QueuePlace, size: float, change: float) -
 
 
 def after_crossing_quote(rule: int, place: QueuePlace, change: float) -> QueuePlace:
-    """The other side shows `change` more lots at our price or better."""
-    return QueuePlace(place.ahead, place.traded, place.crossing + change)
+    """The other side shows `change` more lots at our price or better.
+
+    That alone never moves us up the queue: those ahead have gone only once our price shows less.
+    """
+    return QueuePlace(place.ahead, place.traded, place.crossing + (0.0 if rule == PRINTED else change))

@@ -2,8 +2,8 @@
 
 Every reported cost comes from the events. Training cannot afford to read them for each candidate, so it uses
 tables of each interval's effect on each offer. Without latency those give exactly what the events do under
-`cautious` and `through`. They know no order ids, and let a decision know of fills that come while it is on
-its way.
+every rule but `fifo`. They know no order ids, and let a decision know of fills that come while it is on its
+way.
 """
 
 import math

@@ -38,12 +38,12 @@ def plain_fills(events, price, lots, arrival, until, rule):
         if kind == EXECUTION and events.direction[row] == -1:
             if at > price:
                 traded, ahead = traded + size, 0
-            elif at == price and rule == "cautious":
+            elif at == price and rule in ("cautious", "printed"):
                 traded, ahead = traded + max(size - ahead, 0), max(ahead - size, 0)
             elif at == price and rule == "fifo" and events.order_id[row] in later:
                 traded += size
         ahead = min(ahead, shown(books[row], price))
-        if (reached := min(lots, traded + crossing(books[row]))) > filled:
+        if (reached := min(lots, traded + (rule != "printed") * crossing(books[row]))) > filled:
             fills.append((int(events.time[row]), reached - filled))
             filled = reached
     return fills

@@ -74,7 +74,7 @@ def test_the_kernel_fills_as_a_plain_queue_does(events, side, chunk, seed):
         assert fills == plain_fills(as_a_sale, side * price, lots, arrival, arrival + 30 * SECOND, rule)
 
 
-@given(DAYS, st.sampled_from(["cautious", "through"]), st.integers(0, 1000))
+@given(DAYS, st.sampled_from(["cautious", "through", "printed"]), st.integers(0, 1000))
 def test_a_summary_gives_the_fate_of_any_place_in_the_queue(events, rule, seed):
     changes, draw, summary = find_changes([events]), random.Random(seed), np.empty(resting.SUMMARY_COLUMNS)
     for row in draw.sample(range(len(events)), 8):
@@ -86,7 +86,9 @@ def test_a_summary_gives_the_fate_of_any_place_in_the_queue(events, rule, seed):
         placed = order._replace(lots=1e9, place=order.place._replace(ahead=ahead))
         after, fills = follow(placed, changes, rule, arrival + 20 * SECOND)
         filled = sum(lots for _, lots in fills)
-        if order.lots and rule == "cautious":
+        if rule == "printed":
+            assert (front_reach, back_reach, crossing) == (front_traded, back_traded, 0)
+        if order.lots and rule != "through":
             left = min(max(ahead - front_traded, 0), back_ahead)
             assert after.place == QueuePlace(left, max(front_traded - ahead, back_traded) - filled, crossing)
         assert not order.lots or filled == max(front_reach - ahead, back_reach)
@@ -171,6 +173,32 @@ def test_fill_shows_one_resting_orders_fate(rest):
     assert (late["ahead"], late["filled"]) == (150, 30)
     assert "behind 100 shares" in rest("--rest", "10.02").out
     assert "rejected" in rest("--rest", "10.00").err
+
+
+def test_printed_fills_only_on_trades_and_still_rejects_an_order_that_crosses(rest):
+    found = rest("--rest", "10.02", "--queue", "printed", "--json").json
+    assert [(each["shares"], each["reason"]) for each in found["fills"]] == [(50, "queue"), (30, "through")]
+    assert rest("--rest", "10.00", "--queue", "printed", "--json").json["rejected"]
+
+
+def test_inside_the_spread_every_rule_fills_on_a_trade_at_the_unmoved_best_ask(rest):
+    for rule in QUEUE_RULES:
+        (fill,) = rest("--rest", "10.01", "--queue", rule, "--for", "2", "--json").json["fills"]
+        assert (fill["shares"], fill["reason"]) == (100, "through")
+
+
+@pytest.mark.parametrize(("rule", "filled"), [("cautious", 300), ("through", 300), ("printed", 0)])
+def test_a_bid_that_flashes_at_our_price_fills_us_unless_only_prints_do(rule, filled):
+    calm, flash = [[1002, 50_000, 1000, 500]], [[1002, 50_000, 1002, 900]]
+    messages = [
+        [TEN, 1, 1, 50_000, 1002, -1],
+        [TEN + SECOND, 1, 2, 900, 1002, 1],
+        [TEN + SECOND + 10**6, 3, 2, 900, 1002, 1],
+    ]
+    events = Events(*np.array(messages).T.copy(), np.array([calm, flash, calm]))
+    changes = find_changes([events])
+    order, _ = follow(join(events, changes, 1, 1002, 300, TEN), changes, rule, TEN + 60 * SECOND)
+    assert (300 - order.lots, order.place.ahead) == (filled, 50_000)
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ TERMS = [
     {"own_impact": "tracked", "side": "buy", "shares": 6000, "fee": "1bps", "maker_fee": -0.002},
     {"own_impact": "tracked", "latency_ms": 9000, "queue": "fifo", "interval": 20, "fee": 0.003},
     {"own_impact": "full", "latency_ms": 900, "queue": "through", "maker_fee": "-0.5bps"},
-    {"own_impact": "transient"},
+    {"own_impact": "transient", "queue": "printed"},
 ]
 
 
@@ -233,6 +233,7 @@ def test_the_summary_of_resting_orders(tmp_path):
     orders = child_orders(Baselines(data).fit("submit_and_leave"), data.episodes, data.terms())
     summary = resting_summary(resting_sums(orders, Tape(store, data.periods[0]), "sell"))
     assert (summary["fill_rate"], summary["seconds_to_fill"], summary["reasons"]["crossing"]) == (0.5, 30, 1)
+    assert summary["by_reason"] == {"queue": 0, "through": 0, "crossing": 1}
     assert summary["markouts_bps"] == {
         "1": pytest.approx(-200 / 10.04),
         "10": pytest.approx(100 / 10.01),

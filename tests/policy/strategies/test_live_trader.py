@@ -49,7 +49,7 @@ def hybrid(synthetic_store):
         {"policy": "linear", "own_impact": "none"},
         {"policy": "hybrid", "own_impact": "tracked", "shares": 6000, "side": "buy", "levels": 3},
         {"policy": "hybrid", "own_impact": "none", "latency_ms": 9000, "interval": 30, "queue": "fifo"},
-        {"policy": "hybrid", "own_impact": "tracked", "latency_ms": 50},
+        {"policy": "hybrid", "own_impact": "tracked", "latency_ms": 50, "queue": "printed"},
     ],
     ids=lambda options: "-".join(map(str, options.values())),
 )

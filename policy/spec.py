@@ -16,7 +16,8 @@ from lob.spec import Duration, OrderSize, Price, Quotes, Selection, Side, Size, 
 from lob.spellings import ALL_SESSIONS, fold_name, format_duration, parse_duration, parse_window
 
 BENCHMARK = "almgren_chriss_tuned"
-SLICED, POST_AND_CROSS = "almgren_chriss_sliced", "post_and_cross"
+SLICED = "almgren_chriss_sliced"
+POST_AND_CROSS, SUBMIT_AND_LEAVE = "post_and_cross", "submit_and_leave"
 LEARNED = ("linear", "reservation")
 # It also rests orders, and runs only when it is asked for by name.
 HYBRID = "hybrid"
@@ -105,12 +106,16 @@ class Order(OrderOptions):
     risk: Risk = Field(PAPER_RISK, description="Holding cost, in money per squared unit per step.")
 
 
-MARKET_OPTIONS = ("market_impact", "adv", "volatility")
+_MARKET_OPTIONS = ("market_impact", "adv", "volatility")
+
+
+def without_market_options(order: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in order.items() if key not in _MARKET_OPTIONS}
 
 
 def needs_newer_file(order: Order) -> bool:
     """Whether it uses what the files of release 0.2 cannot hold. Any other is saved as that release did."""
-    stated = any(getattr(order, name) != Order.model_fields[name].default for name in MARKET_OPTIONS)
+    stated = any(getattr(order, name) != Order.model_fields[name].default for name in _MARKET_OPTIONS)
     return stated or order.queue not in ("cautious", "fifo", "through")
 
 

@@ -79,10 +79,12 @@ def _print_case(case: Document) -> None:
     heading = "Out-of-sample costs" if case["out_of_sample"] else "Costs"
     tested = folds[0]["test"] if len(folds) == 1 else f"{len(folds)} walk-forward folds"
     participation = "unknown" if case["participation"] is None else percent(case["participation"])
+    law = case.get("impact_law")
+    impact = f", market impact of strength {law['strength']:.2g}" if law else ""
     say_wrapped(
         f"\n{heading} of {costs.name_symbol(case)} on {tested}\n"
         f"{order['side'].capitalize()} {instrument.format_size(order['shares'])} in {order['steps']} steps "
-        f"of {order['interval']} s, own impact {order['own_impact']}\n{case['episodes']:,} episodes; "
+        f"of {order['interval']} s, own impact {order['own_impact']}{impact}\n{case['episodes']:,} episodes; "
         f"participation {participation}; trust {case['trust']}"
     )
     for paragraph in case["verdict"]:

@@ -17,9 +17,13 @@ from bookwalk.studies.trust import (
     MOST_BEYOND_DEPTH,
     MOST_PARTICIPATION,
     Trust,
+    busiest_participation,
     market_volumes,
+    pace_doubts,
     participation_of,
-    trust_in,
+    scale_doubts,
+    size_doubts,
+    trust_given,
 )
 from impact.estimate import Estimate
 from lob.base.arrays import Floats
@@ -118,12 +122,14 @@ class Pricer:
         data = self.data.for_order(**changes)
         order, terms = data.order, data.terms()
         delta = tune_delta(train.thinned(max(_TUNING_STEPS // order.steps, 100)), terms)
-        totals = replay(almgren_chriss(terms, delta), test, terms).totals
+        run = replay(almgren_chriss(terms, delta), test, terms)
+        totals, busiest = run.totals, busiest_participation(run.inventory[0], volumes, order)
         # A fixed schedule has no selection.
         paid = neutral_cost(totals) - totals[:, RISK]
         blocks = find_blocks(test.days[test.starts], test.seconds[test.starts], order.horizon)
         participation = participation_of(terms.lots, volumes)
         beyond_depth = float(totals[:, BEYOND_DEPTH].mean()) / terms.lots
+        doubts = [*size_doubts(participation, beyond_depth), *pace_doubts(busiest, order)]
         return Point(
             varies=varies,
             own=order == own,
@@ -136,7 +142,7 @@ class Pricer:
             deviation=float((paid + totals[:, TIMING]).std()),
             participation=participation,
             beyond_depth=beyond_depth,
-            trust=trust_in(participation, beyond_depth),
+            trust=trust_given([*doubts, *scale_doubts(self._test[0].scale)]),
         )
 
     def prepare(self, steps: Sequence[int]) -> None:
@@ -162,7 +168,7 @@ class Pricer:
         tape = reopen()
         cuts = [tape.cut(order, tape.strided_starts(stride), reopen) for order in orders]
         return [
-            (cut, market_volumes(tape.books, cut.seconds[cut.starts], order.horizon))
+            (cut, market_volumes(tape.books, cut.seconds[cut.starts], order, self.data.stated_pace))
             for order, cut in zip(orders, cuts, strict=True)
         ]
 
@@ -170,7 +176,10 @@ class Pricer:
 def find_limits(pricer: Pricer, participation: float | None) -> tuple[Point, ...]:
     """The largest round sizes with rough and with good trust, then the shortest round horizon and the highest
     named urgency with any."""
-    levels: tuple[Trust, ...] = ("rough", "good")
+    # No size mends a doubt about the scale of the books.
+    levels: tuple[Trust, ...] = (
+        ("rough",) if scale_doubts(pricer.data.periods[0].scale) else ("rough", "good")
+    )
     sizes = {point.trust: point for level in levels if (point := _largest_size(pricer, participation, level))}
     return (*sizes.values(), *filter(None, [_shortest_horizon(pricer), _highest_urgency(pricer)]))
 
@@ -215,4 +224,4 @@ def _highest_urgency(pricer: Pricer) -> Point | None:
 
 def _within(point: Point, level: Trust) -> bool:
     shallow = point.beyond_depth <= _DEPTH_MARGIN * MOST_BEYOND_DEPTH[level]
-    return shallow and (point.participation or 0) <= MOST_PARTICIPATION[level]
+    return shallow and point.trust in (level, "good")

@@ -5,12 +5,14 @@ from dataclasses import replace
 from bookwalk.planning.frontier import Point, Pricer, find_limits
 from bookwalk.planning.hours import PlanHours, around_start, choose_hours
 from bookwalk.planning.plans import Plan
+from bookwalk.planning.quote import quote_doubts
 from bookwalk.planning.recommendation import choose, recommend
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.cases import Case
 from bookwalk.studies.parts import Part, run_part
 from bookwalk.studies.spec import RESTING, ComparisonOptions, line_up
 from bookwalk.studies.summary import summarise
+from bookwalk.studies.trust import trust_given
 from lob import Store
 from lob.base.progress import Progress, portion, silent
 from lob.periods import describe_periods, select_periods
@@ -18,7 +20,8 @@ from lob.spellings import ALL_SESSIONS
 from policy.replay.daily import market_scale, scaled, size_of
 from policy.replay.market_data import MarketDataCache
 from policy.replay.training_data import TrainingData
-from policy.spec import BENCHMARK, HYBRID, Setup
+from policy.spec import BENCHMARK, HYBRID, SLICED, Setup
+from policy.strategies.baselines import Baselines
 
 
 def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress = silent) -> Plan:
@@ -28,12 +31,13 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
     hours = hours._replace(periods=scaled(hours.periods, scale), split=hours.split.scaled(scale))
     options = _options(spec, store, hours)
     learned = ("reservation",) if spec.take_only else (HYBRID, "reservation")
-    strategies = (*line_up([*learned, BENCHMARK], BENCHMARK), "twap", "immediate")
+    strategies = (*line_up([*learned, SLICED, BENCHMARK], BENCHMARK), "twap", "immediate")
     part = Part(store, options, hours.split, strategies, optional=RESTING, brief=True)
     cache = MarketDataCache(store)
     cache.keep((*hours.split.train, *hours.split.test))
     data = TrainingData(store, hours.split.train, options, cache)
-    case = summarise([part], [run_part(part, portion(progress, 0.0, 0.6), data)])
+    baselines = Baselines(data)
+    case = summarise([part], [run_part(part, portion(progress, 0.0, 0.6), baselines)])
 
     progress("Pricing similar orders", 0.6)
     pricer = Pricer(data, hours.split.test)
@@ -41,13 +45,17 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
     warning = _start_warning(spec, data, case) if spec.start and not hours.near_start else ""
     if (name := choose(case)) is None:
         return Plan(spec, case, None, frontier, find_limits(pricer, case.participation), warning)
-    tested = pricer.test_episodes
+    tested, learned_policies = pricer.test_episodes, case.folds[0].learned
+    fitted = learned_policies[name].policy if name in learned_policies else baselines.fit(name)
+    by_default_law = data.terms(market_impact="default", own_impact="none")
     # The training episodes would otherwise stay in memory beside the refit's.
-    del data, pricer
+    del data, pricer, baselines
     # The refit keeps the risk, so that it trades the order whose cost was quoted.
     same_order = options.model_copy(update={"urgency": None, "risk": case.order.risk})
     whole = TrainingData(store, hours.periods, same_order, cache)
-    recommendation = recommend(name, case, tested, whole, portion(progress, 0.7, 1.0))
+    recommendation = recommend(name, case, tested, fitted, whole, portion(progress, 0.7, 1.0))
+    doubts = quote_doubts(case, name, by_default_law, recommendation.lasting_impact)
+    case = replace(case, recommends=name, quote_doubts=tuple(doubts))
     return Plan(spec, case, recommendation, frontier, (), warning)
 
 
@@ -68,7 +76,7 @@ def _with_case_costs(case: Case, point: Point) -> Point:
         paid_bps=tuned.paid_bps,
         deviation=tuned.deviation,
         beyond_depth=depth,
-        trust=case.trust,
+        trust=trust_given(case.doubts_of([BENCHMARK])),
     )
 
 

@@ -1,22 +1,23 @@
 """What a plan found."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 from bookwalk.planning.frontier import Point
+from bookwalk.planning.quote import LawEstimate, PaidRange, law_estimate, paid_parts, paid_range
 from bookwalk.planning.recommendation import Recommendation
 from bookwalk.planning.spec import PlanSpec
-from bookwalk.planning.wording import headline, lay_out, not_counted, summarise_plan
+from bookwalk.planning.wording import caveats, headline, lay_out, summarise_plan
 from bookwalk.studies.cases import Case
 from bookwalk.studies.exports import save_episodes, save_orders
 from bookwalk.studies.results import strategy_frame
 from bookwalk.studies.strategy_files import ScheduleFile
-from bookwalk.studies.verdict import resting_verdict
 from impact.estimate import Estimate
 from lob.base.errors import InputError
+from lob.models.market_impact import ImpactLaw
 from policy.strategies.learned_policy import Policy
 
 if TYPE_CHECKING:
@@ -59,6 +60,21 @@ class Plan:
         return self.case.strategies[self.recommended].paid if self.recommended else None
 
     @property
+    def paid_range(self) -> PaidRange | None:
+        """`paid` at the weakest and the strongest likely market impact, as `low` and `high`."""
+        return paid_range(self.case, self.recommended) if self.recommended else None
+
+    @property
+    def law_estimate(self) -> LawEstimate | None:
+        """The half spread plus the law's cost at an even pace, as `value` and `bps`. It needs no trust."""
+        return law_estimate(self.case)
+
+    @property
+    def impact_law(self) -> ImpactLaw | None:
+        """The market impact that the costs include, or None."""
+        return self.case.impact_law
+
+    @property
     def policy(self) -> Policy | ScheduleFile | None:
         """The recommendation, refitted on all the data. `evaluate` takes it as its `strategy`."""
         return self.recommendation.policy if self.recommendation else None
@@ -83,14 +99,11 @@ class Plan:
 
     @property
     def notes(self) -> list[str]:
-        """What the quoted cost leaves out, and what must be said of any saving from resting."""
+        """What the quoted cost leaves out or assumes."""
         if not self.recommendation:
             return []
-        gain = _GAIN if self.paid and self.paid.value < 0 else ""
-        return [
-            *filter(None, [gain, not_counted(self.case, self.recommendation)]),
-            *resting_verdict(self.case),
-        ]
+        gain = [_GAIN] if self.paid and self.paid.value < 0 else []
+        return [*gain, *caveats(self.case, self.recommendation)]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recommendation as JSON that `evaluate` takes with no further options.
@@ -113,7 +126,13 @@ class Plan:
             "title": self.title,
             "summary": self.summary,
             "recommended": self.recommended,
-            **{key: own.get(key) for key in ("paid", "paid_bps", "deviation")},
+            **{
+                key: own.get(key)
+                for key in ("paid", "paid_bps", "deviation", "stressed_saving", "stressed_paid")
+            },
+            "paid_parts": paid_parts(self.case, found.name).to_dict() if found else None,
+            "paid_range": asdict(self.paid_range) if self.paid_range else None,
+            "law_estimate": asdict(self.law_estimate) if self.law_estimate else None,
             "notes": self.notes,
             "risk": self.case.order.risk,
             "schedule": list(found.slices) if found else None,

@@ -5,29 +5,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from bookwalk.studies.cases import Case
-from bookwalk.studies.spec import TRAINED
+from bookwalk.studies.spec import SIMPLE, TRAINED
+from bookwalk.studies.statistics import FEW_UNITS, surely_positive
 from bookwalk.studies.strategy_files import ScheduleFile
-from bookwalk.studies.verdict import finding
+from bookwalk.studies.trust import trust_given
 from impact.estimate import Estimate
 from lob.base.arrays import Floats
 from lob.base.progress import Progress
-from policy.learning.policy_gradient import learn
+from policy.learning.policy_gradient import learn, resting_policy
 from policy.replay.episodes import Episodes
 from policy.replay.training_data import TrainingData
-from policy.spec import BENCHMARK
+from policy.spec import BENCHMARK, HYBRID, SLICED
 from policy.strategies.baselines import Baselines
-from policy.strategies.interface import replay
+from policy.strategies.interface import Strategy, replay
 from policy.strategies.learned_policy import Policy
 from policy.strategies.schedules import Schedule
+
+SIMPLEST_FIRST = (*SIMPLE, "reservation", HYBRID)
 
 
 @dataclass(frozen=True)
 class Recommendation:
     """`policy` is refitted on all the data.
 
-    `slices` are the sizes to expect at each step. For a learned policy they are out-of-sample means, and one
-    order in ten trades less than `low` or more than `high`. `lasting_impact` is the money that a lasting
-    move of gamma for each unit traded would add, or None where it is not known or already counted.
+    `slices` are the sizes to expect at each step. For a `Policy` they are out-of-sample means, and one order
+    in ten trades less than `low` or more than `high`. `lasting_impact` is the money that a lasting move of
+    gamma for each unit traded would come to, or None where it is not known or already counted.
     """
 
     name: str
@@ -39,34 +42,55 @@ class Recommendation:
     warnings: tuple[str, ...]
 
 
-def choose(case: Case) -> str | None:
-    """The first learned policy, in an order fixed by name, that surely beat the schedule; else the schedule.
+def candidates(case: Case) -> list[str]:
+    """Those that were tried and whose costs can be believed, the simplest first."""
+    tried = (name for name in SIMPLEST_FIRST if name in case.strategies)
+    return [name for name in tried if trust_given(case.doubts_of([name])) != "none"]
 
-    Taking the cheapest on the test data would quote its luck as its cost.
-    """
-    if case.trust == "none":
-        return None
-    learned = (name for name in case.featured if name in TRAINED)
-    sure = (name for name in learned if finding(case.strategies[name].two_sided_saving) == "cheaper")
-    return next(sure, BENCHMARK)
+
+def choose(case: Case) -> str | None:
+    """The simplest strategy that no other clearly beats. The cheapest would be quoted at its luck."""
+    names = candidates(case)
+    unbeaten = (name for name in names if not any(clearly_beats(case, other, name) for other in names))
+    return next(unbeaten, names[0] if names else None)
+
+
+def clearly_beats(case: Case, name: str, rival: str) -> bool:
+    """The saving must be sure even without its luckiest block, and stay if resting goes worse."""
+    if case.units < FEW_UNITS or not lead_survives_stress(case, name, rival):
+        return False
+    own, other = (case.strategies[each].for_savings.two_sided_cost for each in (name, rival))
+    return surely_positive(other - own, case.blocks)
+
+
+def lead_survives_stress(case: Case, name: str, rival: str) -> bool:
+    own, other = case.strategies[name], case.strategies[rival]
+    return (
+        own.stressed_saving is None
+        or own.stressed_saving.value > (other.stressed_saving or other.two_sided_saving).value
+    )
 
 
 def recommend(
-    name: str, case: Case, tested: Episodes, all_data: TrainingData, progress: Progress
+    name: str, case: Case, tested: Episodes, fitted: Strategy, all_data: TrainingData, progress: Progress
 ) -> Recommendation:
-    """`tested` holds the episodes of `case`."""
+    """`tested` holds the episodes of `case`, and `fitted` the strategy that traded them."""
     fold = case.folds[0]
     whole, size = Baselines(all_data), case.instrument.size
     policy: Policy | ScheduleFile
-    if name == BENCHMARK:
-        tuned = whole.fit(name)
+    warnings: list[str] = []
+    if name in (BENCHMARK, SLICED):
+        tuned = whole.fit(BENCHMARK)
         assert isinstance(tuned, Schedule)
         trades = -np.diff([fold.terms.lots, *tuned.remaining, 0])[None]
-        policy, warnings = ScheduleFile(schedule=list(map(size, trades[0])), order=case.order), []
+        policy = ScheduleFile(schedule=list(map(size, trades[0])), sliced=name == SLICED, order=case.order)
     else:
-        learned = learn(name, whole, progress)
-        policy, warnings = learned.policy, learned.warnings
-        trades = replay(fold.learned[name].policy, tested, fold.terms).trades
+        trades = replay(fitted, tested, fold.terms).trades
+        if name in TRAINED:
+            learned = learn(name, whole, progress)
+            policy, warnings = learned.policy, learned.warnings
+        else:
+            policy = resting_policy(name, whole)
     # Rounding the running total keeps the slices' sum.
     mean = np.diff(np.rint(np.cumsum(trades.mean(axis=0))), prepend=0)
     slices, low, high = (tuple(map(size, lots)) for lots in (mean, *np.quantile(trades, (0.1, 0.9), axis=0)))

@@ -24,7 +24,7 @@ from bookwalk.reports.training import describe_order
 from bookwalk.studies.cases import Case
 from bookwalk.studies.results import Result
 from bookwalk.studies.spec import BacktestSpec, case_label
-from bookwalk.studies.verdict import finding, name_cases
+from bookwalk.studies.verdict import name_cases
 from bookwalk.tables.costs import saving_cell, study_strategy, study_table
 from bookwalk.tables.model import Cell, Table
 
@@ -108,7 +108,7 @@ def _study_verdict(cases: Sequence[Case], labels: Sequence[str]) -> list[str]:
     verdict = []
     for name in cases[0].featured:
         findings = [
-            "no verdict" if case.trust == "none" else finding(case.strategies[name].two_sided_saving)
+            "no verdict" if case.trust == "none" else case.finding(case.strategies[name].two_sided_saving)
             for case in cases
             if name in case.strategies
         ]

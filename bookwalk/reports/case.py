@@ -29,7 +29,7 @@ from policy.spec import BENCHMARK
 _RESTING_EXPLAINED = (
     "Resting earns the spread, and pays for it when the price goes on through the order. In a replay nobody "
     "steps in front of a resting order or trades less because it is there, so these fills are a best case. "
-    "The queue rule through fills an order only when the price trades past it."
+    "Go by the stressed saving."
 )
 
 SAVINGS_EXPLAINED = (
@@ -83,7 +83,7 @@ def resting_section(case: Case, document: Document) -> Section:
     if not blocks[0].rows:
         return Section("Resting orders", "", [])
     if case.stresses:
-        blocks.append(costs.sensitivity_table(case, case.stresses, "Savings if resting goes worse"))
+        blocks.append(costs.sensitivity_table(case, case.stresses, "Savings under one change at a time"))
     return Section("Resting orders", _RESTING_EXPLAINED, blocks)
 
 
@@ -149,7 +149,7 @@ def case_assumptions(cases: Sequence[Case]) -> list[str]:
     by_rule = zip(
         *(
             replay_assumptions(*each, rests=rests)
-            for each in {(case.order, case.instrument): None for case in cases}
+            for each in {(case.order, case.instrument, case.impact_law): None for case in cases}
         ),
         strict=True,
     )
@@ -171,7 +171,7 @@ def case_assumptions(cases: Sequence[Case]) -> list[str]:
     return [
         *rules,
         f"An episode starts every {first.order.stride} s. They overlap, so the 95% intervals treat {units} "
-        "as the independent units. They cover luck in this data, not a changed market or a wrong assumption.",
+        "as the independent units. They cover luck in this data, not a changed market or a wrong model.",
     ]
 
 

@@ -28,12 +28,15 @@ from bookwalk.studies.cases import Case
 from bookwalk.tables.costs import ranked, savings_table
 from bookwalk.tables.model import Cell, with_interval
 from bookwalk.tables.plans import frontier_table, point_label, schedule_table
-from policy.spec import BENCHMARK
+from policy.spec import BENCHMARK, SLICED
+from policy.strategies.schedules import slices_per_step
 
+_IN_THE_HEADLINES = ("Give or take", "Participation", "Tested on")
+_VERBS = ("Expect to pay", "Trade it by", "TWAP pays", "The law says")
 _RULE = (
-    "The rule is fixed in advance: a learned policy is recommended only if the whole 95% interval of its "
-    "two-sided saving lies above zero, and hybrid is tested before reservation. Otherwise it is the tuned "
-    "schedule. The policy that is saved is refitted on all the data."
+    "The rule is fixed in advance: it is the simplest strategy that no other clearly beats. To do that, a "
+    "saving needs five blocks of data, a 95% interval above zero even without its luckiest block, and to "
+    "remain under stress. What is saved is refitted on all the data."
 )
 
 
@@ -68,17 +71,9 @@ def plan_report(plan: Plan, command: str) -> str:
 
 
 def _verdict(plan: Plan) -> list[str]:
-    lines = plan.summary
-    if not plan.recommended:
-        return [
-            f"{label}: {text}."
-            for label, text in lines.items()
-            if label not in ("Participation", "Tested on")
-        ]
+    shown = {label: text for label, text in plan.summary.items() if label not in _IN_THE_HEADLINES}
     return [
-        f"Expect to pay {lines['Expect to pay']}. Trade it by {lines['Trade it by']}.",
-        f"Why: {lines['Why']}. TWAP pays {lines['TWAP pays']}.",
-        f"Trust is {lines['Trust']}.",
+        *(f"{label}{' ' if label in _VERBS else ': '}{text}." for label, text in shown.items()),
         *plan.notes,
     ]
 
@@ -89,16 +84,21 @@ def _headlines(plan: Plan) -> list[tuple[str, Cell]]:
     if not plan.recommended:
         return trust
     own = case.strategies[plan.recommended]
+    paid, in_bps = paid_headline(own.paid, case), with_interval(own.paid_bps, fixed)
+    if (ends := plan.paid_range) and ends.low < ends.high:
+        low, high = (rough_money(end, case.instrument, unit=False) for end in (ends.low, ends.high))
+        paid = Cell(rough_money(own.paid.value, case.instrument), f"{low} to {high}, by market impact")
+        in_bps = Cell(in_bps.text, f"{fixed(ends.low_bps)} to {fixed(ends.high_bps)}")
     return [
-        ("Expect to pay", paid_headline(own.paid, case)),
-        ("In basis points", with_interval(own.paid_bps, fixed)),
+        ("Expect to pay", paid),
+        ("In basis points", in_bps),
         ("Give or take", Cell(rough_money(own.deviation, case.instrument), "one order's standard deviation")),
         *trust,
     ]
 
 
 def _slices(found: Recommendation, case: Case, document: Document) -> Section:
-    order, instrument, learned = case.order, case.instrument, found.name != BENCHMARK
+    order, instrument, learned = case.order, case.instrument, found.name not in (BENCHMARK, SLICED)
     seconds = order.interval * np.arange(order.steps + 1)
 
     def paint(axes: Axes) -> None:
@@ -111,8 +111,10 @@ def _slices(found: Recommendation, case: Case, document: Document) -> Section:
         axes.set(xlabel="Minutes since the order arrived", ylabel=units(instrument))
 
     lead = "Send these as market orders."
-    if learned:
-        lead = f"{found.name} sizes each order from the book that it sees, so these are means and not orders."
+    if found.name == SLICED:
+        lead = f"Send each as {slices_per_step(order)} orders through its step, but the last as one."
+    elif learned:
+        lead = f"{found.name} fills what the market allows at each step, so these are means and not orders."
     chart = draw("Size at each step", "", paint, wide=True, height=2.3)
     return Section("Slices to expect", lead, [chart, schedule_table(document)])
 

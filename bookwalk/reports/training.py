@@ -12,6 +12,7 @@ from bookwalk.reports.page import Chart, Section, record_tables, render_page
 from bookwalk.tables.fitted import coefficients_table, describe_learning, estimates_table
 from bookwalk.tables.model import Cell, Table
 from lob.instrument import Instrument
+from lob.models.market_impact import ImpactLaw
 from lob.periods import describe_periods
 from policy.learning.policy_gradient import LearningCurve
 from policy.learning.train import Training
@@ -81,7 +82,7 @@ def training_report(training: Training, command: str) -> str:
             Section("The policy", f"Its id is {policy.id}.", [policy_table(policy, folded=order.steps > 20)]),
             Section("Calibration", "Fitted on the same data.", [estimates_table(training.impact)]),
         ],
-        assumptions=replay_assumptions(order, instrument, rests=policy.kind == HYBRID),
+        assumptions=replay_assumptions(order, instrument, training.impact_law, rests=policy.kind == HYBRID),
         command=command,
         record=record_tables(spec.model_dump(mode="json"), [period.to_dict() for period in training.periods]),
         synthetic=training.synthetic,
@@ -92,27 +93,41 @@ def describe_order(order: Order, instrument: Instrument) -> str:
     return f"{order.side} {instrument.format_size(order.shares)} in {order.steps} steps of {order.interval} s"
 
 
-def replay_assumptions(order: Order, instrument: Instrument, *, rests: bool) -> list[str]:
+def replay_assumptions(
+    order: Order, instrument: Instrument, law: ImpactLaw | None, *, rests: bool
+) -> list[str]:
     rate = f"a half-life of {order.half_life:g} s" if order.half_life else "the fitted half-life"
     latency = f"{order.latency_ms:g} ms after each decision" if order.latency_ms else "with no latency"
     maker_fee = order.fee if order.maker_fee is None else order.maker_fee
     fee = f"Fees are {_fee(order.fee, instrument)}." if order.fee else "No fees are charged."
-    fills = "None of them rests in the queue, and other traders do not react to them."
+    fills = "None of them rests in the queue."
     if rests:
-        fills = (
-            f"A resting one joins the back of its queue, and fills by the rule {order.queue}. Other traders "
-            "do not react to either kind."
-        )
+        fills = f"A resting one joins the back of its queue, and fills by the rule {order.queue}."
         if maker_fee != order.fee:
             fee = f"Taking pays {_fee(order.fee, instrument)}, and resting {_fee(maker_fee, instrument)}."
+    scaled = f", scaled to {instrument.format_size(order.adv)} a day" if order.adv else ""
     return [
-        f"Orders take displayed liquidity from one venue's historical book. {fills}",
-        _OWN_IMPACT[order.own_impact].format(rate=rate),
+        f"Orders take displayed liquidity from one venue's historical book{scaled}. {fills}",
+        _market_impact(law),
+        _OWN_IMPACT["transient" if law and order.own_impact == "full" else order.own_impact].format(
+            rate=rate
+        ),
         f"Orders fill {latency}. {fee}",
         f"risk is a penalty for holding inventory, and not money paid: {order.risk:.3g} × the square of the "
         "inventory, at each step. It is part of cost and neutral cost, but not of shortfall or paid.",
         "Past the last visible level, the book is taken to continue at its recent typical gap and queue.",
     ]
+
+
+def _market_impact(law: ImpactLaw | None) -> str:
+    """It names no figure of one market, since a study of many would have to list them all."""
+    if law is None:
+        return "Market impact is left out: other traders do not react to the order."
+    return (
+        f"Market impact is a model, not a replay. Every price moves against the order by "
+        f"{law.strength:.2g} × a day's volatility × the root of the share of a day's volume that it has "
+        "traded. That share halves every half day."
+    )
 
 
 def strategy_colours(names: Sequence[str]) -> dict[str, str]:

@@ -1,24 +1,28 @@
 """What was found for one symbol and one order, and what each strategy cost on it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
-from bookwalk.studies.costs import SavingInputs
+from bookwalk.studies.costs import SavingInputs, saving_base, savings_over
 from bookwalk.studies.parts import Part
 from bookwalk.studies.sensitivity import Variant
-from bookwalk.studies.spec import rests
+from bookwalk.studies.spec import SIMPLE, rests
 from bookwalk.studies.splits import Split
-from bookwalk.studies.trust import Trust, trust_in
+from bookwalk.studies.statistics import FEW_UNITS, Blocks, find_blocks
+from bookwalk.studies.trust import Doubt, Trust, pace_doubts, scale_doubts, size_doubts, trust_given
 from impact.estimate import Estimate
 from impact.model import ImpactModel
 from lob.base.arrays import Floats, Ints
 from lob.instrument import Instrument
 from lob.models.latency import STRESS_LATENCY
+from lob.models.market_impact import ImpactLaw
 from lob.periods import describe_periods
 from policy.learning.policy_gradient import Learned
 from policy.replay.terms import Terms
-from policy.spec import Order
+from policy.spec import HYBRID, Order
+from policy.strategies.baselines import RESTING_BASELINES
 
 ESTIMATES = ("saving", "neutral_saving", "two_sided_saving", "paid", "paid_bps")
 
@@ -32,7 +36,9 @@ class StrategyResult:
     standard deviation of the shortfall. `relative_performance` has the mean, median and std of the paper's
     ratio against almgren_chriss. `inventory` is the mean size held before each trade, and `tail_cost` the
     mean cost of the dearest 5% of episodes. `resting_orders` has the fill rate, time to fill and markouts of
-    a strategy that posted orders.
+    a strategy that posted orders. Such a strategy also has a `stressed_saving`, which is two-sided, and a
+    `stressed_paid`: with only printed trades to fill it, 50 ms of latency and no rebate.
+    `busiest_participation` is its share of the market's volume in the busiest tenth of its schedule.
     """
 
     means: dict[str, float]
@@ -47,6 +53,9 @@ class StrategyResult:
     relative_performance: dict[str, float] | None
     tail_cost: float
     inventory: tuple[float, ...]
+    busiest_participation: float | None
+    stressed_saving: Estimate | None
+    stressed_paid: Estimate | None
     # Most fields are sums of a few, and a large study could not hold them all.
     _expand: Callable[[], dict[str, Floats]] = field(compare=False)
 
@@ -69,6 +78,9 @@ class StrategyResult:
             "relative_performance": self.relative_performance,
             "tail_cost": self.tail_cost,
             "inventory": list(self.inventory),
+            "busiest_participation": self.busiest_participation,
+            "stressed_saving": self.stressed_saving and self.stressed_saving.to_dict(),
+            "stressed_paid": self.stressed_paid and self.stressed_paid.to_dict(),
         }
 
     def __repr__(self) -> str:
@@ -84,8 +96,8 @@ class Bound:
 
 
 @dataclass(frozen=True)
-class OverResting:
-    """A hybrid policy's savings over the resting baseline that was the cheaper on the same episodes."""
+class Lead:
+    """One strategy's savings over a `baseline` on the same episodes."""
 
     strategy: str
     baseline: str
@@ -137,7 +149,7 @@ class Case:
     episode. The intervals rest on `units` independent `unit`s, which are days or blocks. `featured` names
     the strategies that the `verdict`, the finding in plain words, is about. `participation` is the order's
     size over the market's median volume in its horizon, or None without trades. Savings are shares of
-    the mean of `bases`, which is money.
+    the mean of `bases`, which is money. A plan judges `trust` on what it `recommends`, with `quote_doubts`.
     """
 
     symbol: str
@@ -158,7 +170,9 @@ class Case:
     units: int
     participation: float | None
     bases: Floats
-    over_resting: OverResting | None
+    taker: SavingInputs
+    recommends: str | None = None
+    quote_doubts: tuple[Doubt, ...] = ()
     warnings: tuple[str, ...] = ()
     verdict: list[str] = field(default_factory=list)
 
@@ -171,8 +185,42 @@ class Case:
         return self.folds[0].split.test[0].day.synthetic
 
     @property
+    def impact_law(self) -> ImpactLaw | None:
+        """The last fold's."""
+        return self.folds[-1].terms.law
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return find_blocks(self.days, self.starts, self.order.horizon)
+
+    def lead(self, name: str, rival: str) -> Lead:
+        own, other = (self.strategies[each].for_savings for each in (name, rival))
+        return Lead(name, rival, *savings_over(other, own, saving_base(other, self.taker), self.blocks))
+
+    def best_simple(self, name: str, among: Sequence[str] = SIMPLE) -> str | None:
+        """The cheapest of these rivals. Picking it by its test cost can only make `name` look worse."""
+        rivals = (each for each in among if each in self.strategies and each != name)
+        return max(rivals, key=lambda each: self.strategies[each].two_sided_saving.value, default=None)
+
+    @cached_property
+    def over_resting(self) -> Lead | None:
+        """A hybrid policy's savings over the better baseline that rests."""
+        hybrid = next((name for name in self.strategies if name.removeprefix("own_") == HYBRID), None)
+        rival = hybrid and self.best_simple(hybrid, RESTING_BASELINES)
+        return self.lead(hybrid, rival) if hybrid and rival else None
+
+    @cached_property
+    def over_simple(self) -> Lead | None:
+        """The savings of the recommended, or else the first featured, strategy over the best simple way."""
+        name = self.recommends or next(iter(self.featured), None)
+        rival = name and self.best_simple(name)
+        return self.lead(name, rival) if name and rival else None
+
+    @property
     def compared(self) -> tuple[str, ...]:
         """The strategies that the verdict compares, on which `trust` is judged."""
+        if self.recommends:
+            return (self.recommends,)
         return (*self.featured, self.benchmark, *([self.over_resting.baseline] if self.over_resting else []))
 
     @property
@@ -181,7 +229,38 @@ class Case:
 
     @property
     def trust(self) -> Trust:
-        return trust_in(self.participation, self.beyond_depth)
+        return trust_given(self.doubts)
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        return [*self.doubts_of(self.compared), *self.quote_doubts]
+
+    def doubts_of(self, names: Sequence[str]) -> list[Doubt]:
+        """Why the costs of these strategies may not be believed."""
+        own = [self.strategies[name] for name in names]
+        tested = [period for fold in self.folds for period in fold.split.test]
+        guessed = any(period.day.inferred_trades for period in tested) and any(
+            each.means["rested"] for each in own
+        )
+        # A baseline that leaves the order to the last step says nothing of the featured strategy's pace.
+        return [
+            *size_doubts(self.participation, max(each.means["beyond_depth"] for each in own)),
+            *pace_doubts(own[0].busiest_participation, self.order),
+            *scale_doubts(tested[0].scale),
+            *[Doubt("rough", "resting fills come from trades that were inferred")] * guessed,
+        ]
+
+    @property
+    def volume_owner(self) -> str:
+        """Whose volume `participation` is a share of."""
+        return "the market's" if self.order.adv else "this venue's"
+
+    def finding(self, saving: Estimate) -> str:
+        if saving.low is None or saving.high is None or self.units < FEW_UNITS:
+            return "too little data to tell"
+        if saving.low > 0:
+            return "cheaper"
+        return "dearer" if saving.high < 0 else "no detectable difference"
 
     @property
     def saving_base(self) -> float:
@@ -226,6 +305,8 @@ class Case:
             "out_of_sample": self.out_of_sample,
             "participation": self.participation,
             "trust": self.trust,
+            "doubts": [doubt.reason for doubt in self.doubts],
+            "impact_law": self.impact_law.to_dict() if self.impact_law else None,
             "saving_base": self.saving_base,
             "featured": list(self.featured),
             "verdict": self.verdict,
@@ -233,6 +314,7 @@ class Case:
             "strategies": {name: result.to_dict() for name, result in self.strategies.items()},
             "hindsight_bound": asdict(self.hindsight) | {"covers": "takers only"},
             "over_resting": asdict(self.over_resting) if self.over_resting else None,
+            "over_simple": asdict(self.over_simple) if self.over_simple else None,
             "sensitivity": [asdict(variant) for variant in self.sensitivity],
             "folds": [fold.to_dict() for fold in self.folds],
             "inputs": self.inputs,

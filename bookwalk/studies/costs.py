@@ -9,7 +9,7 @@ import numpy as np
 from bookwalk.studies.statistics import Blocks, ratio_of_means
 from impact.estimate import Estimate
 from lob.base.arrays import Bools, Floats
-from policy.replay.accounting import BEYOND_DEPTH, FEES, RESTED, RISK, TIMING, TOTALS, neutral_cost
+from policy.replay.accounting import BEYOND_DEPTH, FEES, RESTED, RISK, SPREAD, TIMING, TOTALS, neutral_cost
 from policy.replay.terms import Terms
 
 # A share of a cost that rebates or earned spread have nearly cancelled would run to thousands of percent.
@@ -23,6 +23,15 @@ class SavingInputs(NamedTuple):
     fees: Floats
     timing: Floats
     selection: Floats
+    risk: Floats
+
+    @property
+    def two_sided_cost(self) -> Floats:
+        return self.neutral_cost + self.selection
+
+    @property
+    def paid(self) -> Floats:
+        return self.neutral_cost - self.risk + self.selection
 
     def select(self, episodes: Bools | slice) -> "SavingInputs":
         return SavingInputs(*(values[episodes] for values in self))
@@ -49,12 +58,14 @@ class EpisodeCosts:
 
     @property
     def paid(self) -> Floats:
-        return neutral_cost(self.totals) - self.totals[:, RISK] + self.selection
+        return self.for_savings.paid
 
     @property
     def for_savings(self) -> SavingInputs:
         totals = self.totals
-        return SavingInputs(neutral_cost(totals), totals[:, FEES], totals[:, TIMING], self.selection)
+        return SavingInputs(
+            neutral_cost(totals), totals[:, FEES], totals[:, TIMING], self.selection, totals[:, RISK]
+        )
 
 
 def join_costs(pieces: Sequence[EpisodeCosts]) -> EpisodeCosts:
@@ -97,6 +108,7 @@ def episode_fields(
         fields[f"{field}_bps"] = in_bps(fields[field], mids, terms)
     fields["paper_is"] = fields["cost"] - at_once
     fields["beyond_depth"] = own.totals[:, BEYOND_DEPTH] / terms.lots
+    fields["spread"] = own.totals[:, SPREAD]
     fields["rested"] = own.totals[:, RESTED] / terms.lots
     ratios = fields["relative_performance"] = np.full(len(at_once), np.nan)
     if own.predicted_liquidity is not None and almgren_chriss:

@@ -24,7 +24,7 @@ from policy.replay.training_data import TrainingData
 from policy.spec import as_recorded
 from policy.strategies.interface import Strategy
 from policy.strategies.learned_policy import Policy, policy_path, sample_warnings
-from policy.strategies.schedules import check_slices, schedule
+from policy.strategies.schedules import Sliced, check_slices, schedule
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +54,10 @@ def evaluate(
             f"This result is in sample: {name} was trained on the data that it is judged on. Run a backtest."
         )
     if spec.schedule:
-        strategy = schedule(spec.schedule, TrainingData(store, periods, spec).terms(own_impact="none"))
+        fixed = schedule(
+            spec.schedule, TrainingData(store, periods, spec).terms(own_impact="none", market_impact="none")
+        )
+        strategy = Sliced(fixed.remaining) if spec.sliced else fixed
     names = line_up([name], spec.against)
     part = Part(store, spec, Split(periods, periods), names, {} if strategy is None else {name: strategy})
     outcome = run_part(part, progress)

@@ -6,8 +6,15 @@ from functools import reduce
 
 import numpy as np
 
-from bookwalk.studies.costs import EpisodeCosts, join_costs
-from bookwalk.studies.sensitivity import VariedCosts, assumptions_to_try, join_varied, replay_varied
+from bookwalk.studies.costs import EpisodeCosts, SavingInputs, join_costs
+from bookwalk.studies.sensitivity import (
+    VariedCosts,
+    assumptions_to_try,
+    join_stressed,
+    join_varied,
+    replay_varied,
+    stress_of,
+)
 from bookwalk.studies.spec import TRAINED, ComparisonOptions, featured, rests, taker_for
 from bookwalk.studies.splits import Split
 from bookwalk.studies.trust import market_volumes
@@ -77,10 +84,11 @@ class Replays:
     days: Ints  # as ordinals
     starts: Ints  # in seconds on the day's clock
     arrival_mids: Floats
-    volumes: Floats  # the lots that others traded meanwhile
+    volumes: Floats  # as `market_volumes` gives them, with a row for each
     hindsight: Floats
     strategies: dict[str, StrategyReplay]
     varied: list[VariedCosts]
+    stressed: dict[str, SavingInputs]  # of the strategies that rest, and of those that they are measured by
 
 
 @dataclass(frozen=True)
@@ -92,10 +100,10 @@ class Outcome:
     left_out: int
 
 
-def run_part(part: Part, progress: Progress = silent, data: TrainingData | None = None) -> Outcome:
-    """`data` is the part's training data, from a caller that has further use for it."""
-    data = data or TrainingData(part.store, part.split.train, part.options)
-    baselines = Baselines(data)
+def run_part(part: Part, progress: Progress = silent, baselines: Baselines | None = None) -> Outcome:
+    """`baselines` are those of the part's training data, from a caller that has further use for them."""
+    baselines = baselines or Baselines(TrainingData(part.store, part.split.train, part.options))
+    data = baselines.data
     strategies, fitting = _fit(part, baselines, portion(progress, 0.0, 0.85))
     days, left_out = [], 0
     for done, period in enumerate(part.split.test):
@@ -120,6 +128,7 @@ def join_replays(pieces: Sequence[Replays]) -> Replays:
         hindsight=np.concatenate([piece.hindsight for piece in pieces]),
         strategies={name: _join_strategy([piece.strategies[name] for piece in pieces]) for name in shared},
         varied=join_varied([piece.varied for piece in pieces]),
+        stressed=join_stressed([piece.stressed for piece in pieces], [len(piece.days) for piece in pieces]),
     )
 
 
@@ -201,16 +210,22 @@ def _replay_day(
     probed = [name for name in featured(fitted, against) if isinstance(strategies[name], CompiledStrategy)]
     compared = {name: strategies[name] for name in (*probed, against, taker_for(against))}
     tried = assumptions_to_try(baselines.data, probed, brief=part.brief)
+    replayed = {
+        name: _replay_strategy(name, each, fitting, tape, episodes) for name, each in strategies.items()
+    }
+    stressed = {}
+    if resting := [name for name in fitted if replayed[name].resting]:
+        judged = {name: strategies[name] for name in (*resting, against, taker_for(against))}
+        stressed = replay_varied([stress_of(fitting.terms.order)], judged, baselines, tape, episodes)[0].costs
     return Replays(
         days=np.full(len(episodes), tape.period.day.date.toordinal()),
         starts=starts,
         arrival_mids=episodes.books[episodes.starts, MID],
-        volumes=market_volumes(tape.books, starts, fitting.terms.order.horizon),
+        volumes=market_volumes(tape.books, starts, fitting.terms.order, baselines.data.stated_pace),
         hindsight=hindsight_costs(episodes, fitting.terms),
-        strategies={
-            name: _replay_strategy(name, each, fitting, tape, episodes) for name, each in strategies.items()
-        },
+        strategies=replayed,
         varied=replay_varied(tried, compared, baselines, tape, episodes),
+        stressed=stressed,
     )
 
 

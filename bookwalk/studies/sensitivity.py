@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from bookwalk.studies.costs import EpisodeCosts, SavingInputs, saving_base, savings_over
+from bookwalk.studies.costs import EpisodeCosts, SavingInputs, Savings, saving_base, savings_over
 from bookwalk.studies.spec import rests, taker_for
-from bookwalk.studies.statistics import find_blocks
+from bookwalk.studies.statistics import find_blocks, mean_of
 from impact.estimate import Estimate
 from lob.base.arrays import Ints
 from lob.models.fees import is_rebate
@@ -31,7 +32,7 @@ class Assumptions:
     def options(self, order: Order) -> dict[str, object]:
         """The changes to the order."""
         changes = {"own_impact": self.own_impact, "latency_ms": self.latency_ms, "queue": self.queue}
-        return changes | dict.fromkeys(() if self.rebates else _rebates(order), 0.0)
+        return changes | dict.fromkeys(() if self.rebates else rebates_of(order), 0.0)
 
 
 @dataclass(frozen=True)
@@ -80,8 +81,13 @@ def assumptions_to_try(data: TrainingData, names: Sequence[str], *, brief: bool)
         tried.append(replace(own, own_impact="tracked"))
     if any(rests(name) for name in names):
         tried += [replace(own, queue="through"), replace(own, latency_ms=STRESS_LATENCY)]
-        tried += [replace(own, rebates=False)] if _rebates(order) else []
+        tried += [replace(own, rebates=False)] if rebates_of(order) else []
     return list(dict.fromkeys(tried))
+
+
+def stress_of(order: Order) -> Assumptions:
+    """All that flatters a resting order, taken away together."""
+    return Assumptions(order.own_impact, max(order.latency_ms, STRESS_LATENCY), "printed", rebates=False)
 
 
 def replay_varied(
@@ -93,12 +99,10 @@ def replay_varied(
 ) -> list[VariedCosts]:
     """Replay the episodes, which were cut from `tape`, under each of the assumptions."""
     data, starts, varied = baselines.data, episodes.seconds[episodes.starts], []
-    cuts = {data.order.latency_ms: episodes}
     for assumptions in tried:
-        terms = data.terms(**assumptions.options(data.order))
-        if assumptions.latency_ms not in cuts:
-            cuts[assumptions.latency_ms] = tape.cut(terms.order, starts)
-        again, costs = cuts[assumptions.latency_ms], {}
+        terms, again, costs = data.terms(**assumptions.options(data.order)), episodes, {}
+        if assumptions.latency_ms != data.order.latency_ms:
+            again = episodes.once(("delayed", assumptions.latency_ms), partial(tape.cut, terms.order, starts))
         kept = np.isin(starts, again.seconds[again.starts])
         for name, strategy in strategies.items():
             if name == BENCHMARK:
@@ -127,6 +131,33 @@ def join_varied(pieces: Sequence[Sequence[VariedCosts]]) -> list[VariedCosts]:
     ]
 
 
+def join_stressed(
+    pieces: Sequence[Mapping[str, SavingInputs]], episodes: Sequence[int]
+) -> dict[str, SavingInputs]:
+    """A strategy in Python is stressed only on the days that it rested, and has NaN on the others."""
+    unknown = [np.full((len(SavingInputs._fields), count), np.nan) for count in episodes]
+    return {
+        name: SavingInputs(
+            *np.hstack([each.get(name, none) for each, none in zip(pieces, unknown, strict=True)])
+        )
+        for name in dict.fromkeys(name for each in pieces for name in each)
+    }
+
+
+def compare_varied(
+    costs: Mapping[str, SavingInputs], name: str, benchmark: str, days: Ints, starts: Ints, horizon: int
+) -> tuple[Savings, Estimate] | None:
+    """A strategy's savings and what it paid, on the episodes that were replayed, if there are any."""
+    if name not in costs:
+        return None
+    kept = ~np.isnan(costs[name].timing)
+    own, against, taker = (costs[each].select(kept) for each in (name, benchmark, taker_for(benchmark)))
+    if not kept.any() or (base := saving_base(against, taker)).sum() <= 0:
+        return None
+    blocks = find_blocks(days[kept], starts[kept], horizon)
+    return savings_over(against, own, base, blocks), mean_of(own.paid, blocks)
+
+
 def find_variants(
     varied: Sequence[VariedCosts],
     names: Sequence[str],
@@ -136,19 +167,14 @@ def find_variants(
     horizon: int,
 ) -> tuple[Variant, ...]:
     """The savings of those of `names` that were replayed."""
-    variants = []
-    for each in varied:
-        kept = ~np.isnan(each.costs[benchmark].timing)
-        costs = {name: inputs.select(kept) for name, inputs in each.costs.items()}
-        if not kept.any() or (base := saving_base(costs[benchmark], costs[taker_for(benchmark)])).sum() <= 0:
-            continue
-        blocks = find_blocks(days[kept], starts[kept], horizon)
-        for name in (name for name in names if name in costs):
-            savings = savings_over(costs[benchmark], costs[name], base, blocks)
-            variants.append(Variant(name, **asdict(each.assumptions), **savings._asdict()))
-    return tuple(variants)
+    return tuple(
+        Variant(name, **asdict(each.assumptions), **found[0]._asdict())
+        for each in varied
+        for name in names
+        if (found := compare_varied(each.costs, name, benchmark, days, starts, horizon))
+    )
 
 
-def _rebates(order: Order) -> list[str]:
+def rebates_of(order: Order) -> list[str]:
     """The names of the fees that are negative."""
     return [name for name in ("fee", "maker_fee") if is_rebate(getattr(order, name) or 0.0)]

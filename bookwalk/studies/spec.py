@@ -17,6 +17,9 @@ from policy.spec import (
     HYBRID,
     LEARNED,
     POLICY_ID,
+    POST_AND_CROSS,
+    SLICED,
+    SUBMIT_AND_LEAVE,
     URGENCIES,
     OwnImpact,
     Risk,
@@ -29,6 +32,8 @@ from policy.strategies.baselines import BASELINES, RESTING_BASELINES
 DEFAULT_STRATEGIES = (*(name for name, baseline in BASELINES.items() if baseline.default), *LEARNED)
 RESTING = (*RESTING_BASELINES, HYBRID)
 STRATEGIES = tuple(dict.fromkeys((*DEFAULT_STRATEGIES, *BASELINES, HYBRID)))
+SIMPLE = (BENCHMARK, SLICED, POST_AND_CROSS, SUBMIT_AND_LEAVE)
+"""What a desk would do without learning anything, the simplest first."""
 TRAINED = (HYBRID, "reservation", "linear")
 """The learned strategies, in the order that a verdict speaks of them."""
 MAX_GRID_POINTS = 10_000
@@ -58,6 +63,7 @@ class EvaluationSpec(Labelled, ComparisonOptions):
     schedule: list[Annotated[float, Field(ge=0)]] | None = Field(
         None, min_length=2, max_length=1001, description="In place of a strategy: steps + 1 relative slices."
     )
+    sliced: bool = Field(False, description="Send each of a schedule's slices as up to six smaller orders.")
 
     @field_validator("strategy")
     @classmethod
@@ -68,6 +74,8 @@ class EvaluationSpec(Labelled, ComparisonOptions):
     def _one_strategy(self) -> Self:
         if self.strategy and self.schedule:
             raise ValueError("Give strategy or schedule, not both")
+        if self.sliced and not self.schedule:
+            raise ValueError(f"sliced is for a schedule. Give one, or evaluate {SLICED}")
         return self
 
 
@@ -141,9 +149,9 @@ def spell_option(name: str, order: Mapping[str, Any]) -> str:
 
 
 def line_up(names: Sequence[str], benchmark: str) -> tuple[str, ...]:
-    """Any resting beats a benchmark of market orders, so hybrid always runs beside the resting baselines."""
+    """Any resting beats a benchmark of market orders, so hybrid always runs beside its simple rivals."""
     hybrid = any(name.removeprefix("own_") == HYBRID for name in names)
-    return tuple(dict.fromkeys((*names, *RESTING_BASELINES * hybrid, benchmark)))
+    return tuple(dict.fromkeys((*names, *(*RESTING_BASELINES, SLICED) * hybrid, benchmark)))
 
 
 def rests(name: str) -> bool:

@@ -14,6 +14,8 @@ _ENOUGH_DAYS = 8
 _ENOUGH_BLOCKS = 20
 _LONG_BREAK = 3600
 TAIL = 0.05
+FEW_UNITS = 5
+"""With fewer independent units, nothing is called clearly better: they may agree by chance."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,16 @@ def ratio_of_means(top: Floats, bottom: Floats, blocks: Blocks) -> Estimate:
 
 def mean_of(values: Floats, blocks: Blocks) -> Estimate:
     return ratio_of_means(values, np.ones(len(values)), blocks)
+
+
+def surely_positive(values: Floats, blocks: Blocks) -> bool:
+    """Whether the mean's interval lies above zero, both with and without the block that helps it most."""
+    luckiest = int(np.bincount(blocks.of_episode, values).argmax())
+    kept = blocks.of_episode != luckiest
+    numbers = blocks.of_episode[kept]
+    touching = np.delete(blocks.touching, min(luckiest, len(blocks.touching) - 1))
+    others = Blocks(blocks.unit, numbers - (numbers > luckiest), touching)
+    return all((each.low or 0) > 0 for each in (mean_of(values, blocks), mean_of(values[kept], others)))
 
 
 def tail_mean(costs: Floats) -> float:

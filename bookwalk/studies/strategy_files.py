@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from bookwalk.studies.spec import STRATEGIES
 from lob.base.documents import MAX_DOCUMENT_BYTES, read_json, read_text, refuse_newer
@@ -21,7 +21,7 @@ from lob.base.sources import Source
 from lob.spellings import fold_name
 from lob.tables.files import decode_whole, read_whole
 from lob.tables.headers import find_delimiter_of_numbers, split_line
-from policy.spec import MAX_STEPS, POLICY_ID, Order
+from policy.spec import MAX_STEPS, POLICY_ID, Order, needs_newer_file, without_market_options
 from policy.strategies.interface import Strategy
 from policy.strategies.learned_policy import Policy, keep_policy
 
@@ -40,7 +40,8 @@ _ADVICE = (
 )
 
 SCHEDULE_FORMAT = "bookwalk-schedule"
-FORMAT_VERSION = 1
+# Version 2 added market impact and `sliced`. A schedule that needs neither is still saved as version 1.
+FORMAT_VERSION = 2
 
 
 class _Row(NamedTuple):
@@ -182,9 +183,18 @@ class ScheduleFile(Options):
     """Fixed slices, and the order that they were tuned for."""
 
     format: Literal["bookwalk-schedule"] = "bookwalk-schedule"
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 1
     schedule: list[Annotated[int | float, Field(ge=0)]] = Field(min_length=2, max_length=MAX_STEPS + 1)
     order: Order
+    sliced: bool = False
+
+    @model_serializer(mode="wrap")
+    def _as_oldest_version(self, serialise: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        document = serialise(self)
+        if self.sliced or needs_newer_file(self.order):
+            return document | {"format_version": FORMAT_VERSION}
+        del document["sliced"]
+        return document | {"format_version": 1, "order": without_market_options(document["order"])}
 
     @classmethod
     def open(cls, document: dict[str, Any], origin: str) -> Self:
@@ -202,7 +212,8 @@ class ScheduleFile(Options):
             overruled.add("risk")
         if typed.get("horizon") is not None:
             overruled.add("interval")
-        return self.order.model_dump(exclude=overruled) | typed | {"schedule": self.schedule}
+        own = self.order.model_dump(exclude=overruled) | ({"sliced": True} if self.sliced else {})
+        return own | typed | {"schedule": self.schedule}
 
 
 def choose_strategy(

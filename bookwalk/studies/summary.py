@@ -1,25 +1,30 @@
 """Turn the outcomes of a case's folds into costs, savings and warnings."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from bookwalk.studies.cases import Bound, Case, Fold, OverResting, StrategyResult
-from bookwalk.studies.costs import EpisodeCosts, SavingInputs, episode_fields, saving_base, savings_over
+from bookwalk.studies.cases import Bound, Case, Fold, StrategyResult
+from bookwalk.studies.costs import (
+    SavingInputs,
+    Savings,
+    episode_fields,
+    saving_base,
+    savings_over,
+)
 from bookwalk.studies.parts import Outcome, Part, StrategyReplay, join_replays
-from bookwalk.studies.sensitivity import find_variants
+from bookwalk.studies.sensitivity import compare_varied, find_variants
 from bookwalk.studies.spec import featured, taker_for
 from bookwalk.studies.statistics import Blocks, find_blocks, mean_of, ratio_of_means, tail_mean
-from bookwalk.studies.trust import participation_of
+from bookwalk.studies.trust import busiest_participation, participation_of
 from bookwalk.studies.verdict import case_warnings, give_verdict
+from impact.estimate import Estimate
 from lob.base.arrays import Floats
 from lob.base.errors import InputError
 from policy.replay.terms import Terms
-from policy.spec import HYBRID
 from policy.strategies.audit import resting_summary
-from policy.strategies.baselines import RESTING_BASELINES
 
 
 def summarise(parts: Sequence[Part], outcomes: Sequence[Outcome], warnings: Sequence[str] = ()) -> Case:
@@ -42,12 +47,22 @@ def summarise(parts: Sequence[Part], outcomes: Sequence[Outcome], warnings: Sequ
         Terms(order, instrument=instrument),
     )
     references = (costs["immediate"], costs.get("almgren_chriss"), replays.arrival_mids, terms)
-    strategies = {
-        name: _strategy_result(
-            replays.strategies[name], partial(episode_fields, costs[name], *references), against, base, blocks
+    strategies = {}
+    for name in names:
+        replayed = replays.strategies[name]
+        held = replayed.held / len(base) / instrument.size_step
+        stressed = compare_varied(
+            replays.stressed, name, benchmark, replays.days, replays.starts, order.horizon
         )
-        for name in names
-    }
+        strategies[name] = _strategy_result(
+            replayed,
+            partial(episode_fields, costs[name], *references),
+            against,
+            base,
+            blocks,
+            busiest_participation(held, replays.volumes, order),
+            stressed if replayed.resting else None,
+        )
     judged, bound = featured(names, benchmark), replays.hindsight
     case = Case(
         symbol=part.split.test[0].day.symbol,
@@ -70,7 +85,7 @@ def summarise(parts: Sequence[Part], outcomes: Sequence[Outcome], warnings: Sequ
         units=len(blocks),
         participation=participation_of(terms.lots, replays.volumes),
         bases=base,
-        over_resting=_over_resting({name: costs[name] for name in names}, taker, blocks),
+        taker=taker,
     )
     fitting = (warning for outcome in outcomes for warning in outcome.fitting.warnings)
     found = (*warnings, *case_warnings(case, costs["twap"]), *fitting)
@@ -83,6 +98,8 @@ def _strategy_result(
     against: SavingInputs,
     base: Floats,
     blocks: Blocks,
+    busiest: float | None,
+    stressed: tuple[Savings, Estimate] | None,
 ) -> StrategyResult:
     own = expand()
     ratios = own.pop("relative_performance")
@@ -105,21 +122,11 @@ def _strategy_result(
         relative_performance=relative,
         tail_cost=tail_mean(own["cost"]),
         inventory=tuple((replayed.held / len(base)).tolist()),
+        busiest_participation=busiest,
+        stressed_saving=stressed[0].two_sided_saving if stressed else None,
+        stressed_paid=stressed[1] if stressed else None,
         _expand=expand,
     )
-
-
-def _over_resting(
-    costs: Mapping[str, EpisodeCosts], taker: SavingInputs, blocks: Blocks
-) -> OverResting | None:
-    """Picking the baseline by its test cost can only make hybrid look worse."""
-    hybrid = next((name for name in costs if name.removeprefix("own_") == HYBRID), None)
-    rivals = {name: costs[name].for_savings for name in RESTING_BASELINES if name in costs}
-    if not (hybrid and rivals):
-        return None
-    better = min(rivals, key=lambda name: (rivals[name].neutral_cost + rivals[name].selection).mean())
-    base = saving_base(rivals[better], taker)
-    return OverResting(hybrid, better, *savings_over(rivals[better], costs[hybrid].for_savings, base, blocks))
 
 
 def _fold(part: Part, outcome: Outcome) -> Fold:

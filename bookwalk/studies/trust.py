@@ -1,51 +1,114 @@
-"""How far a replay can be believed. It invents depth past the last level, and nobody reacts to the order."""
+"""How far a replay can be believed. It invents depth past the last level, and others' reaction is a model."""
 
-from typing import Literal
+import math
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from lob.base.arrays import Floats, Ints
 from lob.sampling import Books
+from lob.spellings import format_duration
+from policy.spec import Order
 
 Trust = Literal["good", "rough", "none"]
 
 MOST_PARTICIPATION: dict[Trust, float] = {"good": 0.10, "rough": 0.25}
+MOST_WHEN_BUSIEST: dict[Trust, float] = {"good": 0.10, "rough": 0.50}
 MOST_BEYOND_DEPTH: dict[Trust, float] = {"good": 0.05, "rough": 0.25}
+MOST_SCALE = 10
+
+# Within a shorter time a burst is a few child orders, whose cost the book shows.
+_SHORTEST_BURST = 600
 
 
-def market_volumes(books: Books, starts: Ints, horizon: int) -> Floats:
-    """The lots that others traded in each episode. NaN if the day has shown no trade at all."""
-    total, rows = books.flows.volume, starts - books.first_second
-    if not total[-1]:
-        return np.full(len(starts), np.nan)
-    return (total[rows + horizon] - total[rows]).astype(np.float64)
+class Doubt(NamedTuple):
+    """The most trust that it leaves, and why, as a clause."""
+
+    trust: Trust
+    reason: str
 
 
-def median_volume(volumes: Floats) -> float | None:
-    """In lots, and at least one. None where the data holds no trades."""
-    return None if np.isnan(volumes).all() else max(float(np.median(np.nan_to_num(volumes))), 1.0)
+def trust_given(doubts: Iterable[Doubt]) -> Trust:
+    left = {doubt.trust for doubt in doubts}
+    return "none" if "none" in left else "rough" if left else "good"
 
 
-def participation_of(lots: float, volumes: Floats) -> float | None:
-    typical = median_volume(volumes)
-    return None if typical is None else lots / typical
+def list_reasons(doubts: Sequence[Doubt]) -> str:
+    """Only the gravest, if any leaves no trust."""
+    return "; ".join(doubt.reason for doubt in doubts if doubt.trust == trust_given(doubts))
 
 
 def trust_in(participation: float | None, beyond_depth: float) -> Trust:
-    for level in MOST_PARTICIPATION:
-        if (participation or 0) <= MOST_PARTICIPATION[level] and beyond_depth <= MOST_BEYOND_DEPTH[level]:
-            return level
-    return "none"
+    return trust_given(size_doubts(participation, beyond_depth))
 
 
-def doubts(participation: float | None, beyond_depth: float) -> list[str]:
-    """What keeps trust from being good, as clauses."""
-    found = []
-    if participation and participation > MOST_PARTICIPATION["good"]:
-        found.append(f"the order is {describe_share(participation)} of the market's volume")
-    if beyond_depth > MOST_BEYOND_DEPTH["good"]:
-        found.append(f"{describe_share(beyond_depth)} fills beyond the visible depth")
-    return found
+def size_doubts(participation: float | None, beyond_depth: float) -> list[Doubt]:
+    return [
+        *_past(MOST_PARTICIPATION, participation, "the order is {} of the market's volume"),
+        *_past(MOST_BEYOND_DEPTH, beyond_depth, "{} fills beyond the visible depth"),
+    ]
+
+
+def pace_doubts(busiest: float | None, order: Order) -> list[Doubt]:
+    """Market impact goes by the order's size and hardly by its pace, so it is too low for a burst."""
+    steps = _burst_steps(order)
+    reason = f"in its busiest {format_duration(steps * order.interval)} it is {{}} of the volume"
+    return _past(MOST_WHEN_BUSIEST, busiest, reason) if steps < order.steps else []
+
+
+def scale_doubts(scale: float) -> list[Doubt]:
+    reason = f"this venue's books are scaled {scale:,.0f} times to stand for the market"
+    return [Doubt("rough", reason)] if scale > MOST_SCALE else []
+
+
+def _past(limits: dict[Trust, float], share: float | None, reason: str) -> list[Doubt]:
+    if not share or share <= limits["good"]:
+        return []
+    return [Doubt("rough" if share <= limits["rough"] else "none", reason.format(describe_share(share)))]
+
+
+def market_volumes(books: Books, starts: Ints, order: Order, stated_pace: float) -> Floats:
+    """The lots that others traded: a row for each episode, and a column for each of its `_stretches`.
+
+    A day that has shown no trade at all gets the `stated_pace` in lots a second, which may be NaN.
+    """
+    total, seconds = books.flows.volume, order.interval * _stretches(order)
+    if not total[-1]:
+        return np.tile(stated_pace * np.diff(seconds).T, (len(starts), 1))
+    rows = (starts - books.first_second)[:, None, None] + seconds
+    return np.asarray(np.diff(total[rows])[:, :, 0], np.float64)
+
+
+def participation_of(lots: float, volumes: Floats) -> float | None:
+    """The order over the median volume in its horizon. None where that is not known."""
+    typical = _median_volumes(volumes)
+    return None if typical is None else lots / float(typical[0])
+
+
+def busiest_participation(held: Floats, volumes: Floats, order: Order) -> float | None:
+    """The same for the busiest tenth of a schedule that holds these mean lots before each trade."""
+    if (typical := _median_volumes(volumes)) is None:
+        return None
+    firsts, lasts = _stretches(order).T
+    # The last stretch takes in the final trade.
+    left = np.append(held[:-1], 0.0)
+    return float(((left[firsts] - left[lasts]) / typical).max())
+
+
+def _median_volumes(volumes: Floats) -> Floats | None:
+    return None if np.isnan(volumes).all() else np.maximum(np.median(np.nan_to_num(volumes), axis=0), 1.0)
+
+
+def _stretches(order: Order) -> Ints:
+    """The first and last step of the whole order, and then of tenths of it that overlap by half."""
+    steps = _burst_steps(order)
+    firsts = np.unique([*range(0, order.steps - steps, max(steps // 2, 1)), order.steps - steps])
+    return np.array([(0, order.steps), *zip(firsts, firsts + steps, strict=True)])
+
+
+def _burst_steps(order: Order) -> int:
+    return min(max(round(order.steps / 10), math.ceil(_SHORTEST_BURST / order.interval)), order.steps)
 
 
 def describe_share(share: float) -> str:

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 from bookwalk.studies.cases import Case
 from bookwalk.studies.costs import EpisodeCosts
-from bookwalk.studies.trust import MOST_PARTICIPATION, describe_share, doubts
+from bookwalk.studies.sensitivity import rebates_of, stress_of
+from bookwalk.studies.statistics import FEW_UNITS
+from bookwalk.studies.trust import MOST_PARTICIPATION, describe_share, list_reasons
 from impact.estimate import Estimate
 from lob.instrument import Instrument, money_warnings
 from lob.spellings import format_duration, name_some
 from lob.walker import beyond_depth_warnings
 from policy.replay.accounting import FEES, RISK
-from policy.spec import PAPER_RISK
+from policy.spec import PAPER_RISK, Order
 
 _BESIDE = {
     "cheaper": "was cheaper than",
@@ -19,12 +21,11 @@ _BESIDE = {
     "too little data to tell": "ran on too little data to tell it from",
 }
 
-FEW_UNITS = 5
 _MOST_NAMED = 4
 
 
 def give_verdict(case: Case) -> list[str]:
-    reasons = ", and ".join(doubts(case.participation, case.beyond_depth))
+    reasons = list_reasons(case.doubts)
     if case.trust == "none":
         sentences = [
             f"No verdict: {reasons}. These costs rest on a market that was never seen. Use a smaller order, "
@@ -52,39 +53,34 @@ def _judge(case: Case, name: str) -> str:
     return (
         f"{name} paid {money_estimate(own.paid, case.instrument)} an order, or {own.paid_bps.value:z.2f} "
         f"bps, against {money(benchmark.paid.value)} for {case.benchmark}. {counting} "
-        f"{_BESIDE[finding(own.two_sided_saving)]} the benchmark: a two-sided saving of "
+        f"{_BESIDE[case.finding(own.two_sided_saving)]} the benchmark: a two-sided saving of "
         f"{own.two_sided_saving:z.1%}."
-    ) + (f" {_over_resting(case)}" if case.over_resting and case.over_resting.strategy == name else "")
+    ) + _over_simple(case, name)
 
 
-def resting_verdict(case: Case) -> list[str]:
-    """What must be said beside any saving of hybrid."""
-    return [" ".join([_over_resting(case), *_stress_sentences(case)])] if case.over_resting else []
-
-
-def _over_resting(case: Case) -> str:
-    assert case.over_resting
-    found = case.over_resting
+def _over_simple(case: Case, name: str) -> str:
+    found = case.over_simple
+    if not found or found.strategy != name or found.baseline == case.benchmark:
+        return ""
     return (
-        f"{found.strategy} {_BESIDE[finding(found.two_sided_saving)]} "
-        f"{found.baseline}, the better resting baseline, with a two-sided saving of "
-        f"{found.two_sided_saving:z.1%}."
+        f" {name} {_BESIDE[case.finding(found.two_sided_saving)]} {found.baseline}, the best simple rival, "
+        f"with a two-sided saving of {found.two_sided_saving:z.1%}."
     )
 
 
 def _stress_sentences(case: Case) -> list[str]:
-    sentences = []
-    for name in dict.fromkeys(each.strategy for each in case.stresses):
-        savings = ", ".join(
-            f"{each.two_sided_saving.value:z.1%} with {each.change(case.order)}"
-            for each in case.stresses
-            if each.strategy == name
-        )
-        rested = case.strategies[name].means["rested"]
-        sentences.append(
-            f"{name} filled {rested:.0%} of the order resting. Its saving over the benchmark is {savings}."
-        )
-    return sentences
+    return [
+        f"{name} filled {own.means['rested']:.0%} of the order resting. Its saving over the benchmark is "
+        f"{own.stressed_saving:z.1%} {describe_stress(case.order)}."
+        for name in case.featured
+        if (own := case.strategies[name]).stressed_saving
+    ]
+
+
+def describe_stress(order: Order) -> str:
+    latency = f"{stress_of(order).latency_ms:g} ms of latency"
+    rest = f", {latency} and no rebate" if rebates_of(order) else f" and {latency}"
+    return f"with only printed trades to fill it{rest}"
 
 
 def _caveats(case: Case) -> list[str]:
@@ -101,14 +97,6 @@ def _caveats(case: Case) -> list[str]:
         f"The saving of {worst.strategy} depends on the assumptions. With {worst.change(case.order)}, "
         f"it falls to {worst.two_sided_saving:z.1%}."
     ]
-
-
-def finding(saving: Estimate) -> str:
-    if saving.low is None or saving.high is None:
-        return "too little data to tell"
-    if saving.low > 0:
-        return "cheaper"
-    return "dearer" if saving.high < 0 else "no detectable difference"
 
 
 def money_estimate(estimate: Estimate, instrument: Instrument) -> str:
@@ -167,10 +155,12 @@ def _volume_warnings(case: Case) -> list[str]:
         return ["The data holds no trades, so participation is unknown and trust rests on depth alone."]
     if case.participation <= MOST_PARTICIPATION["good"]:
         return []
+    reaction = "Other traders would react to it, which a replay leaves out"
+    if case.impact_law:
+        reaction = "The law of market impact is fitted to slower orders"
     return [
-        f"The order is {describe_share(case.participation)} of this venue's median volume in "
-        f"{format_duration(case.order.horizon)}. Other traders would react to it, which a replay leaves out, "
-        "so expect to pay more."
+        f"The order is {describe_share(case.participation)} of {case.volume_owner} median volume in "
+        f"{format_duration(case.order.horizon)}. {reaction}, so expect to pay more."
     ]
 
 
@@ -180,7 +170,7 @@ def _resting_warnings(case: Case) -> list[str]:
         return []
     return [
         "This data's trades were inferred from its volume, with guessed sides and prices, so the fills of "
-        "resting orders are rough. Read the saving under the queue rule through as well."
+        "resting orders are rough. Read the stressed saving as well."
     ]
 
 

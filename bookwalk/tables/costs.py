@@ -15,12 +15,13 @@ if TYPE_CHECKING:
     from bookwalk.studies.cases import Case
     from bookwalk.studies.sensitivity import Variant
 
-PARTS_OF_PAID = ("liquidity", "own_impact", "resting", "fees", "selection")
+PARTS_OF_PAID = ("liquidity", "own_impact", "resting", "fees", "selection", "market_impact")
 """The cost fields that add up to `paid`. Each is a column of `costs_table` and a colour of its chart."""
 SAVINGS = {"two_sided_saving": "Two-sided saving", "neutral_saving": "Neutral saving", "saving": "Saving"}
 
 _STRATEGY = Column("Strategy", "strategy", lambda row: row["name"])
 _MOST_WITH_CENTS = 1000
+_STRESSED = "The stressed saving is two-sided, with only printed trades to fill, latency and no rebate."
 
 
 class MoneyCells:
@@ -112,7 +113,7 @@ def paid_table(case: Document) -> Table:
 def costs_table(case: Document) -> Table:
     """The parts of `paid` that any strategy has. A report also gives the other cost fields."""
     sums, rows = MoneyCells(case), strategy_rows(case)
-    parts = [part for part in PARTS_OF_PAID if any(row[part] for row in rows)]
+    parts = [part for part in PARTS_OF_PAID if any(row.get(part) for row in rows)]
     return Table(
         "Every cost field",
         *tabulate(
@@ -137,8 +138,8 @@ def costs_table(case: Document) -> Table:
 def savings_table(case: Document, *, with_benchmark: bool = True) -> Table:
     sums, bound = MoneyCells(case), case["hindsight_bound"]
     hindsight = (
-        "With hindsight of every book, no strategy that only takes could have had a neutral cost under "
-        f"{money(bound['neutral_cost'], sums.instrument)}, a neutral saving of "
+        "With hindsight of every book, no strategy that takes once a step could have had a neutral cost "
+        f"under {money(bound['neutral_cost'], sums.instrument)}, a neutral saving of "
         f"{percent(bound['neutral_saving']['value'])}."
     )
     return Table(
@@ -158,8 +159,15 @@ def savings_table(case: Document, *, with_benchmark: bool = True) -> Table:
 def resting_table(case: Document) -> Table:
     """It has no rows if no strategy posted an order."""
 
-    def markout(horizon: str, heading: str, short: str) -> Column:
+    def markout(horizon: str, heading: str, short: str | None) -> Column:
         return Column(heading, short, lambda row: fixed(row["markouts_bps"][horizon]))
+
+    def share_by(reason: str, row: Document) -> str:
+        return percent(row["reasons"][reason])
+
+    def stressed(row: Document) -> CellContent:
+        saving = row.get("stressed_saving")
+        return saving_cell(Estimate(**saving), case["trust"]) if saving else MISSING
 
     return Table(
         "",
@@ -168,15 +176,21 @@ def resting_table(case: Document) -> Table:
             _STRATEGY,
             Column("Filled resting", "rested", lambda row: percent(row["rested"])),
             Column("Fill rate", "fill rate", lambda row: percent(row["fill_rate"])),
-            Column("Seconds to fill", "seconds", lambda row: fixed(row["seconds_to_fill"], 1)),
-            markout("1", "Markout at 1 s", "markout 1 s"),
-            markout("10", "10 s", "10 s"),
-            markout("60", "60 s", "60 s"),
+            Column("Seconds to fill", None, lambda row: fixed(row["seconds_to_fill"], 1)),
+            *(Column(f"By {why}", None, partial(share_by, why)) for why in ("queue", "through")),
+            Column("By crossing", "crossing", partial(share_by, "crossing")),
+            markout("1", "Markout at 1 s", None),
+            markout("10", "10 s", "markout"),
+            markout("60", "60 s", None),
+            Column("Stressed saving", "stressed", stressed),
         ),
         caption="Filled resting is a share of the order. The fill rate is the size filled over the size "
         "posted, and a moved order counts anew. A markout is the fill's price against the later mid, in bps: "
-        "positive if the fill was the better.",
-        short_title="Resting orders. A markout is in bps, and positive if the fill beat the later mid",
+        "positive if the fill was the better. The fills came by a trade that reached us in the queue, by one "
+        f"that went through our price, or by a crossing quote with no trade. {_STRESSED}",
+        short_title="Resting orders",
+        short_caption="crossing is the share filled by a quote with no trade. markout is in bps after "
+        f"10 s, and positive if the fill beat the mid. {_STRESSED}",
     )
 
 

@@ -9,7 +9,7 @@ from bookwalk.tables.costs import beyond_depth_column, paid_columns, saving_colu
 from bookwalk.tables.model import Cell, Column, Table, tabulate
 from lob.instrument import Instrument
 from lob.spellings import format_duration
-from policy.spec import BENCHMARK
+from policy.spec import BENCHMARK, SLICED
 
 
 def schedule_table(plan: Document, most_rows: int | None = None) -> Table:
@@ -27,7 +27,8 @@ def schedule_table(plan: Document, most_rows: int | None = None) -> Table:
     def usual_range(row: Document) -> str:
         return " to ".join(size(plan["schedule_range"][end][row["step"]]) for end in ("low", "high"))
 
-    learned = plan["recommended"] != BENCHMARK
+    learned = plan["recommended"] not in (BENCHMARK, SLICED)
+    title = "Slices, each sent as smaller orders" if plan["recommended"] == SLICED else "Slices"
     columns = [
         Column("After", "after", lambda row: row["after"]),
         Column(units(instrument), instrument.unit, lambda row: size(row["size"])),
@@ -39,7 +40,7 @@ def schedule_table(plan: Document, most_rows: int | None = None) -> Table:
         "As a table",
         *tabulate(rows, *columns),
         folded=True,
-        short_title="Average slices. Each order's own will depend on the book" if learned else "Slices",
+        short_title="Average slices. Each order's own will depend on the book" if learned else title,
     )
 
 

@@ -35,7 +35,7 @@ _FEWEST_SLICES = 10
 class Strength(Options):
     """Y, the range that it may lie in, and where that comes from."""
 
-    strength: float = Field(ge=0, le=MOST_STRENGTH)
+    strength: float = Field(gt=0, le=MOST_STRENGTH)
     low: float = Field(ge=0, le=MOST_STRENGTH)
     high: float = Field(ge=0, le=MOST_STRENGTH)
     source: str = Field("given", max_length=200)

@@ -18,11 +18,10 @@ from policy.replay.episodes import Episodes, draw_minibatches, sample_size
 from policy.replay.signals import FIRST_PRICE_SIGNAL, SIGNALS, VOLUME
 from policy.replay.step import Candidates
 from policy.replay.training_data import TrainingData
-from policy.spec import BENCHMARK, HYBRID, POST_AND_CROSS, Learning, needs_newer_file
-from policy.strategies.baselines import Baselines
-from policy.strategies.interface import replay
+from policy.spec import BENCHMARK, HYBRID, Learning, needs_newer_file
+from policy.strategies.baselines import RESTING_BASELINES, Baselines
+from policy.strategies.interface import CompiledStrategy, replay
 from policy.strategies.learned_policy import COLUMNS, FORMAT, FORMAT_VERSION, RULES, Policy, resized
-from policy.strategies.schedules import PostAndCross
 
 _CURVE_POINTS = 25
 _CURVE_EPISODES = 10_000
@@ -115,12 +114,12 @@ def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learn
     return Learned(_policy(kind, data, form.tables(descent.path[-1:])[0, rows], typical), curve)
 
 
-def posting_policy(baselines: Baselines) -> Policy:
-    """The tuned post_and_cross, in a form that can be saved and traded live."""
-    data, tuned = baselines.data, baselines.fit(POST_AND_CROSS)
-    assert isinstance(tuned, PostAndCross)
+def resting_policy(name: str, baselines: Baselines) -> Policy:
+    """A baseline that rests, in a form that can be saved and traded live."""
+    data, tuned = baselines.data, baselines.fit(name)
+    assert isinstance(tuned, CompiledStrategy)
     (table,) = tuned._tables(data.episodes.starts, data.instrument.size_step)
-    return _policy(POST_AND_CROSS, data, table, _typical_signals(data.episodes))
+    return _policy(name, data, table, _typical_signals(data.episodes))
 
 
 def _typical_signals(episodes: Episodes) -> Floats:
@@ -154,7 +153,9 @@ def _policy(kind: str, data: TrainingData, table: Floats, typical: Floats) -> Po
     return Policy(
         {
             "format": FORMAT,
-            "format_version": FORMAT_VERSION if kind == POST_AND_CROSS or needs_newer_file(data.order) else 2,
+            "format_version": FORMAT_VERSION
+            if kind in RESTING_BASELINES or needs_newer_file(data.order)
+            else 2,
             "product_version": VERSION,
             "kind": kind,
             "instrument": data.instrument,

@@ -134,6 +134,13 @@ class TrainingData:
         """The share of that depth that is still missing an interval later."""
         return persistence_over(float(self.setup.interval), self.half_life)
 
+    @property
+    def stated_pace(self) -> float:
+        """The lots a second that `adv` comes to, or NaN without it."""
+        if not self.setup.adv:
+            return math.nan
+        return self.setup.adv / self.instrument.size_step / self.cache.usual_day(self.periods).seconds
+
     def terms(self, **changes: object) -> Terms:
         """The order's terms, or what they would be if these of its options were changed."""
         order = self.order.model_copy(update=changes)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from policy.spec import BENCHMARK, POST_AND_CROSS, SLICED
+from policy.spec import BENCHMARK, POST_AND_CROSS, SLICED, SUBMIT_AND_LEAVE
 
 if TYPE_CHECKING:
     from policy.replay.terms import Terms
@@ -127,7 +127,7 @@ BASELINES = {
     "almgren_chriss": Baseline(_almgren_chriss, default=True, needs="calibration"),
     BENCHMARK: Baseline(_almgren_chriss_tuned, default=True),
     SLICED: Baseline(_almgren_chriss_sliced),
-    "submit_and_leave": Baseline(_submit_and_leave, rests=True, needs="trades"),
+    SUBMIT_AND_LEAVE: Baseline(_submit_and_leave, rests=True, needs="trades"),
     POST_AND_CROSS: Baseline(_post_and_cross, rests=True, needs="trades"),
 }
 RESTING_BASELINES = tuple(name for name, baseline in BASELINES.items() if baseline.rests)

@@ -26,10 +26,9 @@ from lob.spec import Date, Levels, Symbol, Window
 from lob.walker import direction
 from policy.replay.observation import ChildOrder, DecisionInputs, Observation, on_tick, own_order
 from policy.replay.offers import find_offers
-from policy.replay.rules import HYBRID, HYBRID_NUMBERS, LINEAR, POST, RESERVATION
+from policy.replay.rules import HYBRID, HYBRID_NUMBERS, LINEAR, POST, RESERVATION, SUBMIT
 from policy.replay.signals import OF_ONE_BOOK, SIGNALS, VOLUME, read_signals
 from policy.spec import (
-    MARKET_OPTIONS,
     POLICY_ID,
     DecisionSpec,
     History,
@@ -37,6 +36,7 @@ from policy.spec import (
     Order,
     PastBook,
     PastTrade,
+    without_market_options,
 )
 from policy.strategies.interface import CompiledStrategy
 from policy.strategies.live_feed import LiveFeed
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 
 FORMAT = "bookwalk-policy"
 # Version 2 added the instrument and the order's newer options. A version 1 policy is a US stock's.
-# Version 3 added market impact and post_and_cross. A policy that needs neither is still saved as version 2.
+# Version 3 added market impact and the simple kinds. A policy that needs neither is saved as version 2.
 FORMAT_VERSION = 3
 _ORDER_IN_VERSION_1 = {
     *("side", "shares", "steps", "interval", "risk", "stride"),
@@ -55,10 +55,12 @@ _ORDER_IN_VERSION_1 = {
 
 Number = Annotated[float, Field(ge=-1e30, le=1e30)]
 
-RULES = {"linear": LINEAR, "reservation": RESERVATION, "hybrid": HYBRID, "post_and_cross": POST}
+RULES = {"linear": LINEAR, "reservation": RESERVATION, "hybrid": HYBRID}
+RULES |= {"post_and_cross": POST, "submit_and_leave": SUBMIT}
 COLUMNS = {"linear": ("price_gain", "inventory_gain"), "reservation": ("slope", "level", *SIGNALS[:VOLUME])}
 COLUMNS["hybrid"] = (*COLUMNS["reservation"], *HYBRID_NUMBERS)
-# It is tuned, not learned. As a policy, it can be traded live like the others when a plan recommends it.
+# These two are not learned. As policies, they can be traded live like the others when a plan recommends one.
+COLUMNS["submit_and_leave"] = ("take_down_to",)
 COLUMNS["post_and_cross"] = ("take_down_to", "rest_down_to", "keep_above")
 # The power of a size in each coefficient that has one, and those that a rule divides by.
 _SIZE_POWERS = {"price_gain": 1, "slope": -1, "rest_slope": -1, "flow": 1, "most_rested": 1}
@@ -80,7 +82,7 @@ class PolicyFile(Options):
     format: Literal["bookwalk-policy"]
     format_version: Literal[1, 2, 3]
     product_version: str
-    kind: Literal["linear", "reservation", "hybrid", "post_and_cross"]
+    kind: Literal["linear", "reservation", "hybrid", "post_and_cross", "submit_and_leave"]
     instrument: Instrument = US_STOCK
     order: Order
     half_life: float | None = Field(None, gt=0, description="That of its own impact in training, in seconds.")
@@ -94,9 +96,7 @@ class PolicyFile(Options):
         """A policy's id is a hash of this, so an older file gains no keys. A return type hides the schema."""
         document = serialise(self)
         if self.format_version < 3:
-            document["order"] = {
-                key: value for key, value in document["order"].items() if key not in MARKET_OPTIONS
-            }
+            document["order"] = without_market_options(document["order"])
         if self.format_version == 1:
             del document["instrument"], document["half_life"]
             document["order"] = {

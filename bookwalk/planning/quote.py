@@ -1,0 +1,110 @@
+"""What a plan's cost is made of, how far it could be off, and the law's own estimate beside it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+from bookwalk.formatting import count
+from bookwalk.studies.cases import Case
+from bookwalk.studies.costs import in_bps
+from bookwalk.studies.statistics import FEW_UNITS
+from bookwalk.studies.trust import Doubt
+from impact.estimate import Estimate
+from lob.base.arrays import Floats
+from policy.replay.terms import Terms
+
+
+@dataclass(frozen=True)
+class Amount:
+    """Money, and the same in basis points of the order's value."""
+
+    value: float
+    bps: float
+
+
+class PaidParts(NamedTuple):
+    """They add up to `paid`. Only `market_impact` is a model.
+
+    `spread` is net of what resting earns, and of the price moves that follow a cheap fill. `depth` is all
+    that is paid past the best price.
+    """
+
+    spread: Amount
+    depth: Amount
+    market_impact: Amount
+    fees: Amount
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: asdict(amount) for name, amount in self._asdict().items()}
+
+
+@dataclass(frozen=True)
+class PaidRange:
+    """A cost at the two ends of the range of Y, in money and in basis points."""
+
+    low: float
+    high: float
+    low_bps: float
+    high_bps: float
+
+
+@dataclass(frozen=True)
+class LawEstimate(PaidRange, Amount):
+    """The half spread, plus the law's cost for an even schedule, which is its `market_impact`."""
+
+    market_impact: float
+
+
+def paid_parts(case: Case, name: str) -> PaidParts:
+    own = case.strategies[name].per_episode
+    return PaidParts(
+        spread=_amount(case, own["spread"] + own["resting"] + own["selection"]),
+        depth=_amount(case, own["liquidity"] - own["spread"] + own["own_impact"]),
+        market_impact=_amount(case, own["market_impact"]),
+        fees=_amount(case, own["fees"]),
+    )
+
+
+def paid_range(case: Case, name: str) -> PaidRange | None:
+    own = case.strategies[name].per_episode
+    return _range(case, own["paid"], own["market_impact"]) if case.impact_law else None
+
+
+def law_estimate(case: Case) -> LawEstimate | None:
+    """It reads only the best prices on arrival, so it holds where the books are too thin for the order."""
+    if case.impact_law is None:
+        return None
+    impact = case.folds[-1].terms.even_impact(1.0) * case.arrival_mids
+    total = case.strategies["immediate"].per_episode["spread"] + impact
+    return LawEstimate(
+        **asdict(_amount(case, total)),
+        **asdict(_range(case, total, impact)),
+        market_impact=float(impact.mean()),
+    )
+
+
+def quote_doubts(case: Case, name: str, by_default_law: Terms, by_gamma: Estimate | None) -> list[Doubt]:
+    """What a quote leaves out, where that may be more than the quote itself."""
+    own, doubts = case.strategies[name], []
+    paid, counted = abs(own.paid.value), own.means["market_impact"]
+    if case.impact_law is None and case.order.own_impact != "full":
+        if by_default_law.law is None:
+            doubts.append("market impact is left out, for want of a day's volume")
+        elif by_default_law.even_impact(float(case.arrival_mids.mean())) > paid:
+            doubts.append("market impact is left out, and would more than double the cost")
+    if not doubts and by_gamma and by_gamma.low and by_gamma.value - counted > paid:
+        doubts.append("this market's own lasting impact, if linear, would more than double the cost")
+    if case.units < FEW_UNITS:
+        doubts.append(f"it is tested on only {count(case.units, f'independent {case.unit[:-1]}')}")
+    return [Doubt("rough", reason) for reason in doubts]
+
+
+def _amount(case: Case, money: Floats) -> Amount:
+    return Amount(float(money.mean()), float(in_bps(money, case.arrival_mids, case.folds[-1].terms).mean()))
+
+
+def _range(case: Case, money: Floats, impact: Floats) -> PaidRange:
+    """The same trades pay market impact in proportion to Y."""
+    law = case.impact_law
+    assert law
+    low, high = (_amount(case, money + impact * (end / law.strength - 1)) for end in (law.low, law.high))
+    return PaidRange(low.value, high.value, low.bps, high.bps)

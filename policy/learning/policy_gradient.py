@@ -19,8 +19,8 @@ from policy.replay.signals import FIRST_PRICE_SIGNAL, SIGNALS, VOLUME
 from policy.replay.step import Candidates
 from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK, HYBRID, Learning, needs_newer_file
-from policy.strategies.baselines import Baselines
-from policy.strategies.interface import replay
+from policy.strategies.baselines import RESTING_BASELINES, Baselines
+from policy.strategies.interface import CompiledStrategy, replay
 from policy.strategies.learned_policy import COLUMNS, FORMAT, FORMAT_VERSION, RULES, Policy, resized
 
 _CURVE_POINTS = 25
@@ -66,9 +66,7 @@ def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learn
     data, rule = baselines.data, RULES[kind]
     setup, terms = data.setup, data.terms()
     episodes = data.two_sided_episodes if kind == HYBRID else data.episodes
-    typical = episodes.signals[episodes.starts].mean(axis=0)
-    # A price signal's mean is the sample's drift.
-    typical[FIRST_PRICE_SIGNAL:VOLUME] = 0
+    typical = _typical_signals(episodes)
     form, market = _parameterise(kind, baselines, episodes, typical)
     sample = episodes.thinned(sample_size(_CURVE_EPISODES, setup.steps))
     rates = terms.rates._replace(itemised=False)
@@ -116,6 +114,21 @@ def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learn
     return Learned(_policy(kind, data, form.tables(descent.path[-1:])[0, rows], typical), curve)
 
 
+def resting_policy(name: str, baselines: Baselines) -> Policy:
+    """A baseline that rests, in a form that can be saved and traded live."""
+    data, tuned = baselines.data, baselines.fit(name)
+    assert isinstance(tuned, CompiledStrategy)
+    (table,) = tuned._tables(data.episodes.starts, data.instrument.size_step)
+    return _policy(name, data, table, _typical_signals(data.episodes))
+
+
+def _typical_signals(episodes: Episodes) -> Floats:
+    typical: Floats = episodes.signals[episodes.starts].mean(axis=0)
+    # A price signal's mean is the sample's drift.
+    typical[FIRST_PRICE_SIGNAL:VOLUME] = 0
+    return typical
+
+
 def _parameterise(
     kind: str, baselines: Baselines, episodes: Episodes, typical: Floats
 ) -> tuple[Parameterisation, Market]:
@@ -140,7 +153,9 @@ def _policy(kind: str, data: TrainingData, table: Floats, typical: Floats) -> Po
     return Policy(
         {
             "format": FORMAT,
-            "format_version": FORMAT_VERSION if needs_newer_file(data.order) else 2,
+            "format_version": FORMAT_VERSION
+            if kind in RESTING_BASELINES or needs_newer_file(data.order)
+            else 2,
             "product_version": VERSION,
             "kind": kind,
             "instrument": data.instrument,

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from impact.estimate import CONFIDENCE, Estimate
-from impact.intervals import SampleColumns, critical_value, ratio
+from impact.intervals import SampleColumns, ratio
 from lob.base.arrays import Floats, Ints
 from lob.models.market_impact import DEFAULT_STRENGTH, HALF_LIFE_IN_DAYS, MOST_STRENGTH, even_cost
 
@@ -21,8 +21,9 @@ FEW_ORDERS, FEW_DAYS = 30, 4
 _DAY_TO_DAY = 0.3
 # In days of trading: the noise that stale quotes and ticks give even an instant order, and a night's gap.
 _LEAST_NOISE, _NIGHT = 0.01, 0.25
-# The prior's tails are as heavy as Student's, so that orders which clearly contradict it win.
-_PRIOR_FREEDOM = 4
+# The prior is Student's in log Y: its tails are heavy, so that orders which clearly contradict it win.
+# Published fits lie outside the default's range too, so that is taken to hold four times in five.
+_PRIOR_FREEDOM, _PRIOR_QUANTILE = 4, 1.533
 _NORMAL_QUANTILE = 1.959964
 
 
@@ -97,7 +98,7 @@ def fit_strength(orders: ParentOrders) -> Estimate:
 
 
 def with_prior(fitted: Estimate) -> Estimate:
-    """The median and the 95% range of Y, given the fit, if the default's range held 95% before it."""
+    """The median and the 95% range of Y, given the fit and the default as a prior."""
     assert fitted.high is not None
     value = min(fitted.value, MOST_STRENGTH)
     error = max((fitted.high - fitted.value) / _NORMAL_QUANTILE, 1e-9)
@@ -106,7 +107,7 @@ def with_prior(fitted: Estimate) -> Estimate:
     middles, prior = (grid[1:] + grid[:-1]) / 2, DEFAULT_STRENGTH
     # The default's range is lopsided, so each side has its own scale, and half of the probability.
     ends = np.where(middles < prior.strength, prior.low, prior.high)
-    scale = np.abs(np.log(ends / prior.strength)) / critical_value(_PRIOR_FREEDOM)
+    scale = np.abs(np.log(ends / prior.strength)) / _PRIOR_QUANTILE
     distance = np.log(middles / prior.strength) / scale
     log_prior = -(_PRIOR_FREEDOM + 1) / 2 * np.log1p(distance**2 / _PRIOR_FREEDOM) - np.log(scale * middles)
     log_posterior = log_prior - ((middles - value) / error) ** 2 / 2

@@ -10,7 +10,7 @@ import typer
 
 from api.cli.options import JsonOption, ingesting, open_store, spec_options
 from api.cli.output import exit_on, print_json, print_table, progress_bar, say, say_wrapped, warn
-from bookwalk.analysis.spec import ROLES, AnalysisSpec
+from bookwalk.analysis.spec import ROLES, AnalysisSpec, read_columns
 from bookwalk.impact_fit import spec as fit_spec
 from bookwalk.tables import analysis as tables
 from bookwalk.tables.impact_fit import size_table, table_lines
@@ -139,8 +139,6 @@ def _pair(text: str) -> tuple[str, str]:
 
 def _column_map(entries: list[str]) -> dict[str, Any]:
     """Typed columns win over a file's. A role that is typed twice has both columns."""
-    from bookwalk.analysis.run import read_columns
-
     in_files: dict[str, Any] = {}
     typed: dict[str, list[str]] = {}
     for entry in entries:

@@ -243,6 +243,7 @@ class AnalysisResult(_Document):
         description="Orders that could not be measured, each with its reason."
     )
     summary: list[dict[str, Any]] = Field(description="Totals and means, for each currency.")
+    impact_law: dict[str, Any] | None = Field(None, description="The market impact that the replays paid.")
     verdict: list[str]
     warnings: list[str]
 

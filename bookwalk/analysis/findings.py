@@ -22,12 +22,21 @@ OWN_TRADES = (
     "The stored book already holds your own trades, if they were made on its venue. A replay meets the depth "
     "that they took and the prices that they moved, so it is a guide and not what would have happened."
 )
+_COUNTED_TWICE = (
+    "The stored books already hold the move that your own order caused. A replay that trades over time pays "
+    "that move and the modelled one, so its impact is counted twice, which flatters your own trading. With "
+    "--market-impact none it pays only the first. The immediate replay trades before your order moved "
+    "anything, so it pays once here, and not at all with none."
+)
 _MUCH_RESTED = 0.25
 _HIGH_PARTICIPATION = 0.1
 
 
 def give_verdict(
-    summaries: Sequence[Document], instruments: Mapping[str, Instrument], suspect_clock: bool
+    summaries: Sequence[Document],
+    instruments: Mapping[str, Instrument],
+    suspect_clock: bool,
+    law: Document | None,
 ) -> list[str]:
     if not summaries:
         return ["No order could be measured. Each is listed with the reason."]
@@ -47,6 +56,11 @@ def give_verdict(
             )
         elif not suspect_clock:
             sentences.append(_compare(summary["replayed"]))
+    if law:
+        sentences.append(
+            f"The replays pay modelled market impact, at a strength of {law['strength']:.2g} "
+            f"({law['source']}). {_COUNTED_TWICE}"
+        )
     return [sentence for sentence in sentences if sentence]
 
 

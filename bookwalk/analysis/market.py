@@ -40,7 +40,7 @@ ORDER_MEASURES: dict[str, Any] = {
     "time": 0,
     "arrival": "",
     "one_day": False,
-} | dict.fromkeys(("arrival_mid", "market_volume", "vwap"), np.nan)
+} | dict.fromkeys(("arrival_mid", "half_spread", "market_volume", "vwap"), np.nan)
 """The columns that are measured, with their values where no day is stored."""
 
 # Prices are decimals in binary floats.
@@ -189,13 +189,13 @@ def measure_orders(market: MarketDay, orders: pd.DataFrame, resolution: int) -> 
     placed, first, last = (
         on_clock(market.day, orders[n].to_numpy()) for n in ("placed", "first_fill", "last_fill")
     )
-    arrival, mid = placed.copy(), market.quotes(placed - 1).mid
-    waited = np.isnan(mid)
+    arrival, quotes = placed.copy(), market.quotes(placed - 1)
+    waited = np.isnan(quotes.mid)
     if waited.any():
         next_book = market.next_book(placed) + 1
         waited &= next_book < first + _AFTER_AN_AUCTION
         arrival[waited] = next_book[waited]
-        mid = market.quotes(arrival - 1).mid
+        quotes = market.quotes(arrival - 1)
     one_day = (orders["day"] == orders["first_day"]) & (orders["date"] == orders["last_date"])
     volume, vwap = market.traded(arrival, last + resolution)
     columns = {
@@ -203,7 +203,8 @@ def measure_orders(market: MarketDay, orders: pd.DataFrame, resolution: int) -> 
         "end": np.where(one_day, np.maximum(last, arrival), arrival),
         "time": market.day.to_utc(arrival),
         "arrival": np.select([waited, orders["timed"]], ["first_book", "order_time"], "first_fill"),
-        "arrival_mid": mid,
+        "arrival_mid": quotes.mid,
+        "half_spread": (quotes.ask - quotes.bid) / 2,
         "one_day": one_day,
         "market_volume": np.where(one_day, volume, np.nan),
         "vwap": np.where(one_day, vwap, np.nan),

@@ -13,20 +13,32 @@ import numpy as np
 import pandas as pd
 
 from bookwalk.analysis.market import MarketDay
+from bookwalk.analysis.market_impact import DayBefore, measure_day_before, order_rates
 from bookwalk.analysis.spec import AnalysisSpec
 from impact.resilience import CAUTIOUS_HALF_LIFE
 from lob import Store
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
-from lob.day import SECOND, Day
+from lob.day import ASK_SIZE, SECOND, Day
 from lob.models.latency import order_delay
+from lob.models.market_impact import ImpactLaw
 from lob.models.own_impact import Ladders, persistence_over
 from lob.periods import Period, describe_periods, select_periods
+from lob.sampling import scale_sizes
 from lob.spec import Selection
 from lob.spellings import ALL_SESSIONS
 from lob.walker import GAP, MID, QUEUE, ladder_of
-from policy.replay.accounting import BEYOND_DEPTH, LIQUIDITY, OWN_IMPACT, RESTING, TIMING, Market
+from policy.replay.accounting import (
+    BEYOND_DEPTH,
+    LIQUIDITY,
+    MARKET_IMPACT,
+    OWN_IMPACT,
+    RESTING,
+    TIMING,
+    Market,
+)
 from policy.replay.batches import sum_totals
+from policy.replay.daily import scaled
 from policy.replay.episodes import Tape
 from policy.replay.rules import SCHEDULE
 from policy.replay.step import Candidates, order_rows
@@ -84,18 +96,25 @@ class MarketFits:
     def __init__(self, store: Store, days: Sequence[Day], spec: AnalysisSpec, largest_order: float) -> None:
         self._store, self._days, self._spec, self._largest = store, days, spec, largest_order
         self._made: dict[tuple[int, int | None], MarketFit | None] = {}
-        self._locks: dict[tuple[int, int | None], threading.Lock] = {}
+        self._days_before: dict[int, DayBefore] = {}
+        self._locks: dict[object, threading.Lock] = {}
 
     @property
     def made(self) -> list[MarketFit]:
         return [fit for _, fit in sorted(self._made.items()) if fit]
 
+    @property
+    def days_before(self) -> list[DayBefore]:
+        return [day for _, day in sorted(self._days_before.items())]
+
+    def day_before(self, day: Day) -> DayBefore:
+        """From the days that its fit uses. Those of the first stored day are that whole day itself."""
+        return self._day_before(self._place_of_fit(day))
+
     def before(self, day: Day, times: Ints) -> list[tuple[MarketFit | None, Ints]]:
         """Each fit, with the places of that day's `times` that it serves. None if nothing is earlier."""
-        place = [each.date for each in self._days].index(day.date)
-        if place:
-            early = 1 << min(place.bit_length() - 1, 2)
-            return [(self._fit(place - place % DAYS_BETWEEN_FITS or early, None), np.arange(len(times)))]
+        if place := self._place_of_fit(day):
+            return [(self._fit(place, None), np.arange(len(times)))]
         cuts = self._days[0].open // SECOND + _CUTS
         passed = np.searchsorted(cuts * SECOND, times)
         return [
@@ -103,18 +122,34 @@ class MarketFits:
             for count in np.unique(passed)
         ]
 
+    def _place_of_fit(self, day: Day) -> int:
+        """How many stored days came before the fit that serves this one."""
+        place = [each.date for each in self._days].index(day.date)
+        return place and (place - place % DAYS_BETWEEN_FITS or 1 << min(place.bit_length() - 1, 2))
+
+    def _periods(self, place: int) -> list[Period]:
+        days = self._days[max(place - _DAYS_IN_A_FIT, 0) : place or 1]
+        selection = Selection.parse({"from": days[0].date, "to": days[-1].date, "window": ALL_SESSIONS})
+        try:
+            return select_periods(self._store, days[0].symbol, selection)
+        except InputError:
+            return []
+
+    def _day_before(self, place: int) -> DayBefore:
+        with self._locks.setdefault(place, threading.Lock()):
+            if place not in self._days_before:
+                found = measure_day_before(self._store, self._periods(place), self._spec, earlier=place > 0)
+                self._days_before[place] = found
+            return self._days_before[place]
+
     def _fit(self, place: int, until: int | None) -> MarketFit | None:
         with self._locks.setdefault((place, until), threading.Lock()):
             if (place, until) not in self._made:
-                days = self._days[max(place - _DAYS_IN_A_FIT, 0) : place or 1]
-                self._made[place, until] = self._fit_days(days, until)
+                self._made[place, until] = self._fit_days(place, until)
             return self._made[place, until]
 
-    def _fit_days(self, days: Sequence[Day], until: int | None) -> MarketFit | None:
-        selection = Selection.parse({"from": days[0].date, "to": days[-1].date, "window": ALL_SESSIONS})
-        try:
-            periods = select_periods(self._store, days[0].symbol, selection)
-        except InputError:
+    def _fit_days(self, place: int, until: int | None) -> MarketFit | None:
+        if not (periods := list(scaled(self._periods(place), self._day_before(place).scale))):
             return None
         if until is not None:
             periods = [replace(period, end=min(period.end, until)) for period in periods]
@@ -129,7 +164,7 @@ class MarketFits:
         if half_life and not self._spec.half_life and not data.uncalibrated:
             half_life = data.impact.half_life.value
         deviation = data.cache.deviation(data.periods)
-        return MarketFit(days[0].symbol, describe_periods(periods), half_life, deviation, step, books)
+        return MarketFit(self._days[0].symbol, describe_periods(periods), half_life, deviation, step, books)
 
 
 def _some_ladders(data: TrainingData, side: str) -> Floats:
@@ -146,12 +181,19 @@ def half_life_of(fit: MarketFit | None, spec: AnalysisSpec) -> float:
 
 
 def tuned_decays(
-    fit: MarketFit, sign: int, shares: Floats, steps: int, intervals: Floats, urgency: float
+    fit: MarketFit,
+    sign: int,
+    shares: Floats,
+    steps: int,
+    intervals: Floats,
+    urgency: float,
+    law: ImpactLaw | None = None,
 ) -> Floats:
     """For each order, the κ of the Almgren-Chriss schedule that is cheapest on the fit's mean book."""
     lots = shares / fit.size_step
     risk = risk_for(urgency, fit.deviation, 1, steps, 1) * np.sqrt(intervals) / lots if steps else 0.0
-    orders = order_rows(lots, risk, persistence_over(intervals, fit.half_life))
+    impact = order_rates(law, lots, fit.size_step, steps, intervals)
+    orders = order_rows(lots, risk, persistence_over(intervals, fit.half_life), impact)
     market = _market_of(np.tile(fit.mean_books[sign], (steps + 1, 1)), sign)
     rates, starts = _BEFORE_FEES._replace(steps=steps), np.zeros(1, np.int64)
     batches = np.array_split(orders, math.ceil(len(orders) / _ORDERS_AT_ONCE))
@@ -172,7 +214,7 @@ def replay_schedules(
 
     Both are NaN where a decision meets no tradable book, or where nothing earlier is there to tune on.
     """
-    step = market.day.instrument.size_step
+    step, usual = market.day.instrument.size_step, fits.day_before(market.day)
     signs, starts = orders["sign"].to_numpy(), orders["start"].to_numpy()
     lots = np.maximum(np.rint(orders["shares"].to_numpy() / step), 1)
     steps, intervals, times = _decisions(market.day, starts - 1, orders["end"].to_numpy() - 1)
@@ -183,7 +225,9 @@ def replay_schedules(
             continue
         for sign, count in set(zip(signs[served].tolist(), steps[served].tolist(), strict=True)):
             own = served[(signs[served] == sign) & (steps[served] == count)]
-            decays[own] = tuned_decays(fit, sign, step * lots[own], count, intervals[own], spec.urgency)
+            decays[own] = tuned_decays(
+                fit, sign, step * lots[own], count, intervals[own], spec.urgency, usual.law
+            )
 
     # Each order is a group of three candidates, in the order of SCHEDULES. A short one ends with empty steps.
     size, last, done = lots[:, None], steps[:, None], np.arange(1, STEPS + 1)
@@ -194,9 +238,10 @@ def replay_schedules(
     tables = np.stack([0 * even, even, tuned], axis=1).reshape(-1, STEPS, 1)
     each = np.arange(len(orders))
     groups, first_rows = each.repeat(len(SCHEDULES)), (STEPS + 1) * each[:, None]
-    candidates = Candidates(SCHEDULE, tables, groups, first_rows, orders=order_rows(lots, 0.0, persistence))
+    rows = order_rows(lots, 0.0, persistence, order_rates(usual.law, lots, step, steps, intervals))
+    candidates = Candidates(SCHEDULE, tables, groups, first_rows, orders=rows)
 
-    ladders = _ladders(market, times, order_delay(spec.latency_ms), signs)
+    ladders = _ladders(market, times, order_delay(spec.latency_ms), signs, usual.scale)
     untradable = np.isnan(ladders[:, MID]).reshape(times.shape)
     # Any finite book will do there, since a schedule that trades on one is left out.
     ladders[untradable.ravel()] = 1.0
@@ -219,7 +264,7 @@ def _price_and_unseen(
     totals: Floats, mids: Floats | float, signs: Ints | float, lots: Floats | float, money: float
 ) -> Floats:
     """2 × orders: the average price before fees, and the share filled beyond the visible depth."""
-    conceded = totals[:, [LIQUIDITY, OWN_IMPACT, RESTING, TIMING]].sum(axis=1) / money
+    conceded = totals[:, [LIQUIDITY, OWN_IMPACT, RESTING, MARKET_IMPACT, TIMING]].sum(axis=1) / money
     return np.array([mids - signs * conceded / lots, totals[:, BEYOND_DEPTH] / lots])
 
 
@@ -235,11 +280,13 @@ def _decisions(day: Day, starts: Ints, ends: Ints) -> tuple[Ints, Floats, Ints]:
     return steps, intervals / SECOND, np.where(done > 0, np.minimum(times, ends[:, None]), starts[:, None])
 
 
-def _ladders(market: MarketDay, times: Ints, delay: int, signs: Ints) -> Floats:
+def _ladders(market: MarketDay, times: Ints, delay: int, signs: Ints, scale: float) -> Floats:
     """The ladder that each order meets at each of its times, one order after another."""
     day = market.day
     seconds = np.arange(day.open // SECOND, times.max() // SECOND + 1) * SECOND
     books, rows = market.depth(np.concatenate([seconds, times.ravel()]) + delay)
+    if scale != 1:
+        books.book[:, :, ASK_SIZE::2] = scale_sizes(books.book[:, :, ASK_SIZE::2], scale)
     met, rows = np.unique(rows[len(seconds) :], return_inverse=True)
     # The book past the visible levels is estimated from the whole seconds alone, as it is in a backtest.
     whole = books.tradable & ((books.times - delay) % SECOND == 0)
@@ -259,7 +306,8 @@ def replay_policy(
 
     It keeps its number of steps, and decides on whole seconds, from the first after the order's arrival.
     """
-    period = Period(day, day.open // SECOND, day.close // SECOND, min(policy.levels, day.levels))
+    usual, levels = fits.day_before(day), min(policy.levels, day.levels)
+    period = Period(day, day.open // SECOND, day.close // SECOND, levels, scale=usual.scale)
     instrument = replace(day.instrument, price_step=day.instrument.price_step or policy.instrument.price_step)
     starts = orders["start"].to_numpy()
     seconds = -(-(starts - 1) // SECOND)
@@ -281,7 +329,7 @@ def replay_policy(
             sized = order.model_copy(
                 update={"shares": instrument.size(max(own["shares"] / instrument.size_step, 1))}
             )
-            terms = Terms(sized, own["persistence"], instrument=instrument)
+            terms = Terms(sized, own["persistence"], instrument=instrument, law=usual.law)
             start, rates = rows[own["second"]], terms.rates
             totals = replay(policy, replace(episodes, starts=np.array([start])), terms).totals
             mid = episodes.books[start, MID]
@@ -290,7 +338,7 @@ def replay_policy(
     return pd.DataFrame(list(found.values()), list(found), names, dtype=float).reindex(orders.index)
 
 
-def policy_warnings(policy: Policy, orders: pd.DataFrame) -> list[str]:
+def policy_warnings(policy: Policy, orders: pd.DataFrame, spec: AnalysisSpec) -> list[str]:
     replayed, trained = orders[orders[f"price:{POLICY}"].notna()], policy.order
     warnings = []
     if missed := len(orders) - len(replayed):
@@ -308,5 +356,11 @@ def policy_warnings(policy: Policy, orders: pd.DataFrame) -> list[str]:
             f"The policy was trained for {policy.instrument.format_size(trained.shares)} in "
             f"{trained.horizon:,} s. {far:,} of the orders that it replayed are over twice or under half "
             "that size or time, so one trained for them may do better."
+        )
+    if other := [name for name in ("market_impact", "adv") if getattr(trained, name) != getattr(spec, name)]:
+        flags = " and ".join(f"--{name.replace('_', '-')}" for name in other)
+        warnings.append(
+            f"The policy was trained with another {flags}. Like the other replays, it trades under this "
+            "analysis's."
         )
     return warnings

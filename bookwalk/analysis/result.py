@@ -17,6 +17,7 @@ from bookwalk.analysis.costs import Document
 from bookwalk.analysis.logs.columns import LIQUIDITY
 from bookwalk.analysis.logs.reading import LogReading
 from bookwalk.analysis.market import MARKOUTS, on_clock
+from bookwalk.analysis.market_impact import DAY_COLUMNS
 from bookwalk.analysis.spec import AnalysisSpec
 from bookwalk.formatting import count
 from bookwalk.studies.table_files import FORMULA_GUARD, require_table_name
@@ -36,6 +37,8 @@ _ORDER_COLUMNS = (
     *("average_price", "value", "shortfall", "shortfall_bps", "spread", "timing", "fees"),
     *("vwap", "vwap_shortfall", "vwap_shortfall_bps", "participation", "took", "rested"),
 )
+# They come last, since programs may count the columns before them.
+_FOR_FIT_IMPACT = ("half_spread", *DAY_COLUMNS)
 _FILL_COLUMNS = ("time", "shares", "price", "fee", "mid", "liquidity")
 # Each figure of a replay, and the prefix of its column while the analysis runs.
 _REPLAY_COLUMNS = {
@@ -102,6 +105,8 @@ class Analysis:
         clock: Whether the fills fit the quotes of their moment.
         strategies: The names of the replays.
         fits: The calibrations that the replays used.
+        impact_law: The market impact that the replays paid, or None. Its `adv` and `volatility` are the
+            latest, and None if symbols differ in them. Each order's row has its own.
         instruments: Those of the orders that were measured, by symbol.
         days: The stored days that they were measured on.
         pictures: The books around the dearest orders, for the report.
@@ -116,6 +121,7 @@ class Analysis:
     clock: ClockCheck
     strategies: list[str]
     fits: list[dict[str, Any]]
+    impact_law: dict[str, Any] | None
     instruments: dict[str, Instrument]
     days: list[Day]
     pictures: tuple[Picture, ...]
@@ -135,6 +141,7 @@ class Analysis:
             "clock": asdict(self.clock),
             "strategies": self.strategies,
             "fits": self.fits,
+            "impact_law": self.impact_law,
             "instruments": {symbol: each.to_dict() for symbol, each in self.instruments.items()},
             "inputs": [period.to_dict() for period in periods],
             "synthetic": any(day.synthetic for day in self.days),
@@ -154,7 +161,7 @@ class Analysis:
         return self._fills.copy()
 
     def save_orders(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_frame()` as .csv or .parquet.
+        """Write `to_frame()` as .csv or .parquet. `fit_impact` takes it as it is.
 
         Args:
             path: The file. Its ending chooses the format.
@@ -191,7 +198,12 @@ def order_table(orders: pd.DataFrame, groups: pd.DataFrame, strategies: Sequence
         for key, own in _REPLAY_COLUMNS.items()
     }
     named = groups.loc[orders.index].add_prefix("by_")
-    return table.assign(**times, **replays).join(named).reset_index(drop=True)
+    return (
+        table.assign(**times, **replays)
+        .join(named)
+        .join(orders[list(_FOR_FIT_IMPACT)])
+        .reset_index(drop=True)
+    )
 
 
 def fill_table(fills: pd.DataFrame, orders: pd.DataFrame) -> pd.DataFrame:
@@ -237,7 +249,7 @@ def _order_documents(
     orders: pd.DataFrame, fills: pd.DataFrame, strategies: Sequence[str]
 ) -> list[dict[str, Any]]:
     """The two tables as JSON, with each order's fills inside it."""
-    documents = _records(orders, {name: name for name in _ORDER_COLUMNS})
+    documents = _records(orders, {name: name for name in (*_ORDER_COLUMNS, *_FOR_FIT_IMPACT)})
     nested = {
         "markouts": _records(orders, {name: f"markout_{name}" for name in MARKOUTS}),
         "markouts_bps": _records(orders, {name: f"markout_{name}_bps" for name in MARKOUTS}),

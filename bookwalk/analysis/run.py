@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ from bookwalk.analysis.market import (
     measure_fills,
     measure_orders,
 )
+from bookwalk.analysis.market_impact import DAY_COLUMNS, law_of, law_warnings
 from bookwalk.analysis.orders import GroupedOrders, group_orders
 from bookwalk.analysis.replays import (
     DAYS_BETWEEN_FITS,
@@ -43,12 +43,11 @@ from bookwalk.analysis.result import (
     skipped_entries,
     take_pictures,
 )
-from bookwalk.analysis.spec import AnalysisSpec
+from bookwalk.analysis.spec import AnalysisSpec, with_column_file
 from bookwalk.shortcuts import ingesting
 from bookwalk.sources import Ingest, Source, resolve_sources
 from bookwalk.strength_files import with_strength
 from lob import InputError, Store
-from lob.base.documents import read_toml
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress, portion, silent
 from lob.day import Day
@@ -84,8 +83,8 @@ def analyse(
             stored symbol that the log names.
         store: The market data. Default: the workspace's.
         progress: Called with the stage and the share done, from 0 to 1.
-        **options: The fields of `AnalysisSpec`. `columns` may also be a TOML file, and `policy` a `Policy`
-            or its file.
+        **options: The fields of `AnalysisSpec`. `columns` may also be a TOML file, `policy` a `Policy`
+            or its file, and `market_impact` an `ImpactFit` or its file.
 
     Example:
         `bookwalk.analyse("fills.csv", timezone="America/New_York", by="Broker").to_frame()`
@@ -121,18 +120,6 @@ def analysis_spec(
     return AnalysisSpec.parse(options | {"symbols": symbols}) if symbols else spec
 
 
-def with_column_file(options: dict[str, Any]) -> dict[str, Any]:
-    """The options, with the map itself where `columns` is a file."""
-    path = options.get("columns")
-    return options | {"columns": read_columns(Path(path))} if isinstance(path, str | os.PathLike) else options
-
-
-def read_columns(path: Path) -> Any:
-    """A TOML file of `role = "Column"`, perhaps under [columns]."""
-    document = read_toml(path)
-    return document["columns"] if list(document) == ["columns"] else document
-
-
 def run_analysis(spec: AnalysisSpec, log: LogSource, store: Store, progress: Progress = silent) -> Analysis:
     """`log` is a path or a DataFrame."""
     policy = Policy.load(policy_path(store.home, spec.policy)) if spec.policy else None
@@ -145,6 +132,10 @@ def run_analysis(spec: AnalysisSpec, log: LogSource, store: Store, progress: Pro
     fits = {
         name: MarketFits(store, stored[name], spec, largest[name]) for name in largest.index if name in stored
     }
+    if spec.adv and len(fits) > 1:
+        raise InputError(
+            f"--adv is one symbol's, and the log has orders in {len(fits)}. Give one of them as SOURCE."
+        )
     work = _DayInputs(store, spec, grouped, read.resolution, fits, policy)
     fills, orders = _measure(work, strategies, portion(progress, 0.1, 0.85))
 
@@ -166,18 +157,22 @@ def run_analysis(spec: AnalysisSpec, log: LogSource, store: Store, progress: Pro
     warnings += [*doubts, *read.warnings, *unconverted]
     warnings += findings.order_warnings(orders, fills, read.resolution)
     warnings += findings.summary_warnings(summaries, instruments)
-    warnings += policy_warnings(policy, orders) if policy else []
+    warnings += policy_warnings(policy, orders, spec) if policy else []
+    days_before = {name: fits[name].days_before for name in instruments}
+    warnings += law_warnings(days_before, orders, spec)
+    law = law_of(days_before)
     days = [grouped.days[place] for place in np.union1d(orders["day"], fills["day"]) if place != NO_DAY]
     return Analysis(
         spec=spec,
         summary=summaries,
-        verdict=findings.give_verdict(summaries, instruments, clock.suspect),
+        verdict=findings.give_verdict(summaries, instruments, clock.suspect, law),
         warnings=list(dict.fromkeys([*warnings, *[findings.OWN_TRADES] * bool(summaries)])),
         skipped=skipped_entries(unmeasured, reasons),
         reading=read.reading,
         clock=clock,
         strategies=strategies,
         fits=[fit.to_dict() for name in instruments for fit in fits[name].made],
+        impact_law=law,
         instruments=instruments,
         days=days,
         pictures=take_pictures(store, grouped.days, orders, fills, summaries),
@@ -200,7 +195,10 @@ def _measure(
     # Neighbouring days share a fit, and would wait for each other.
     places.sort(key=lambda place: place % DAYS_BETWEEN_FITS)
     replays = {f"{figure}:{name}": np.nan for name in strategies for figure in ("price", "unseen")}
-    blank = [fills[["liquidity"]].assign(**FILL_MEASURES), orders[[]].assign(**ORDER_MEASURES, **replays)]
+    blank = [
+        fills[["liquidity"]].assign(**FILL_MEASURES),
+        orders[[]].assign(**ORDER_MEASURES, **DAY_COLUMNS, **replays),
+    ]
     pieces: tuple[list[pd.DataFrame], ...] = (
         [blank[0][fills["day"] == NO_DAY]],
         [blank[1][orders["day"] == NO_DAY]],
@@ -218,7 +216,9 @@ def _measure_day(work: _DayInputs, place: int) -> tuple[pd.DataFrame, pd.DataFra
     day = work.grouped.days[place]
     market, fits = MarketDay(work.store, day), work.fits[day.symbol]
     fills, orders = (table[table["day"] == place] for table in (work.grouped.fills, work.grouped.orders))
-    measures = measure_orders(market, orders, work.resolution)
+    usual = fits.day_before(day)
+    measures = measure_orders(market, orders, work.resolution).assign(**usual.columns)
+    measures["market_volume"] *= usual.scale
     arrived = orders.join(measures)[measures["arrival_mid"].notna()]
     if len(arrived):
         measures = measures.join(replay_schedules(market, arrived, fits, work.spec))

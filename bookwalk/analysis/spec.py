@@ -1,17 +1,21 @@
 """How to read a log of fills, and what to compare it with."""
 
+import os
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
+from lob.base.documents import read_toml
 from lob.base.errors import InputError
 from lob.base.options import Labelled, Options
 from lob.models.fees import Fee
 from lob.models.latency import Latency
-from lob.spec import Date, Side, Symbol, number_or_text
+from lob.models.market_impact import MarketImpact, Volatility
+from lob.spec import Date, Side, Size, Symbol, number_or_text
 from lob.spellings import fold_name, parse_duration
 from policy.spec import POLICY_ID, URGENCIES, Urgency
 
@@ -65,6 +69,18 @@ def column_map(roles: Sequence[str], several: Sequence[str] = ()) -> BeforeValid
         return columns
 
     return BeforeValidator(parse)
+
+
+def with_column_file(options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with the map itself where `columns` is a file."""
+    path = options.get("columns")
+    return options | {"columns": read_columns(Path(path))} if isinstance(path, str | os.PathLike) else options
+
+
+def read_columns(path: Path) -> Any:
+    """A TOML file of `role = "Column"`, perhaps under [columns]."""
+    document = read_toml(path)
+    return document["columns"] if list(document) == ["columns"] else document
 
 
 def column_map_schema(roles: Sequence[str]) -> WithJsonSchema:
@@ -133,4 +149,17 @@ class AnalysisSpec(Labelled, LogOptions):
     latency_ms: Latency = Field(0.0, description="Milliseconds from a replay's decision to its fill.")
     fee: Fee | None = Field(
         None, description="What a replay pays: money per unit, or as 2bps. Default: the order's own fees."
+    )
+    market_impact: MarketImpact = Field(
+        "none",
+        description="How the market moves away from a replay: default, none, a strength such as 0.6, or a "
+        "file from fit-impact.",
+    )
+    adv: Size | None = Field(
+        None,
+        description="One symbol's volume in a day on all venues, as 12m. Books are scaled to it. Default: "
+        "that of the days before each order.",
+    )
+    volatility: Volatility | None = Field(
+        None, description="A day's, as 2%. Default: that of the days before each order."
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from bookwalk.analysis.costs import BPS
 from bookwalk.analysis.logs.files import LogSource
-from bookwalk.analysis.run import with_column_file
+from bookwalk.analysis.spec import with_column_file
 from bookwalk.formatting import count, fixed, number, value_and_interval
 from bookwalk.impact_fit.reading import OrderTables, read_orders
 from bookwalk.impact_fit.result import ImpactFit

@@ -146,10 +146,13 @@ def _assumptions(spec: AnalysisSpec) -> list[str]:
         rate = f"a half-life of {spec.half_life:g} s" if spec.half_life else "the fitted half-life"
         impact = f"Depth that a replay took stays missing, and comes back at {rate}."
     fees = "the order's own fees, but earns no rebate" if spec.fee is None else f"a fee of {spec.fee}"
+    venue = "Quotes, volume and VWAP are those of the stored venue alone."
+    if spec.adv:
+        venue = "Quotes and VWAP are the stored venue's. Its depth and volume are scaled to the adv given."
     return [
         "The arrival mid is that of the last book stamped before the order's time, or before its first fill "
         "if the log has no such time. Only what was filled is counted.",
-        "Quotes, volume and VWAP are those of the stored venue alone.",
+        venue,
         "Whether a fill took or rested comes from the log. Failing that, it comes from the venue's trade at "
         "the same price and time, or else from the side of the mid on which the fill lay.",
         "A replay takes displayed liquidity in up to 11 slices, from the order's arrival to its last fill. "

@@ -1,5 +1,6 @@
 """What desks call the columns of a table of parent orders, and the units that those come in."""
 
+import functools
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -19,7 +20,8 @@ TITLES = {
     "shares": """filledqty filledquantity filledshares execqty executedqty executedquantity executedshares
         sharesexecuted sharesfilled qtyfilled quantityfilled cumqty doneqty filled executed shares quantity
         qty size signedqty signedquantity contracts lots units ordersize orderqty orderquantity""",
-    "date": "tradedate orderdate date day",
+    "date": "startdate tradedate orderdate date day",
+    "end_date": "enddate",
     "start": """start starttime startdatetime orderstart orderstarttime arrivaltime ordertime begin begintime
         startedat time firstfill firstfilltime""",
     "end": """end endtime enddatetime orderend orderendtime lastfill lastfilltime finish finishtime
@@ -46,9 +48,10 @@ NUMBERS = (
 # Words that say a column's unit or its window, and not what it holds.
 _PERCENT, _BPS, _ANNUAL = "%|pct|percent", "bps?|basis ?points?", "annual(?:i[sz]ed)?|ann|yearly|pa"
 _MONEY = "[$€£¥]|usd|eur|gbp|gbx|jpy|chf|sek|nok|dkk|cad|aud|hkd|cny|inr|usdt|value|notional|money|dollars?"
-_OTHER_UNITS = r"k|m|mm|mn|mio|bn|0{3}s?|thousands?|millions?|lots|ticks?|cents?|pips?|min(?:ute)?s"
+_OTHER_UNITS = r"k|m|mm|mn|mio|bn|0{3}s?|thousands?|millions?|ticks?|cents?|pips?|min(?:ute)?s"
 _QUALIFIERS = rf"{_PERCENT}|{_BPS}|{_ANNUAL}|{_MONEY}|{_OTHER_UNITS}|daily|shares|in|\d+ ?(?:d|days?)?"
-_QUALIFIED = ("half_spread", "spread", "adv", "volatility")
+_SHARES_OF_THE_PRICE = ("half_spread", "spread", "volatility")
+_QUALIFIED = (*_SHARES_OF_THE_PRICE, "adv")
 
 _TRADING_DAYS = 252
 # Few markets move less or more than this in a usual day.
@@ -60,13 +63,15 @@ def find_roles(header: Sequence[str], given: Mapping[str, list[str]]) -> Roles:
     """`given` wins over the usual titles. A role that it maps to no column is left out."""
     roles = {role: [find_column(header, name, "The table") for name in given[role]] for role in given}
     free = [title for title in header if [title] not in roles.values()]
-    plain = fold_titles(free, ignore_units=True)
-    bare = {_without_units(title): title for title in reversed(free)} | plain
-    # Beside `timing`, as analyse writes it, `spread` is a cost in money.
-    if "timing" in plain:
-        bare.pop("spread", None)
+    bare = [(_without_units(title), title) for title in reversed(free)]
     for role, usual in TITLES.items():
-        roles.setdefault(role, usual_titles(bare if role in _QUALIFIED else plain, usual)[:1])
+        titles = fold_titles([title for title in free if _may_hold(title, role)], ignore_units=True)
+        if role in _QUALIFIED:
+            titles = {key: title for key, title in bare if _may_hold(title, role)} | titles
+        # Beside `timing`, as analyse writes it, `spread` is a cost in money.
+        if "timing" in titles:
+            titles.pop("spread", None)
+        roles.setdefault(role, usual_titles(titles, usual)[:1])
     if roles["half_spread"]:
         roles["spread" if not given.get("spread") else "half_spread"] = []
     return {role: roles[role] for role in TITLES if roles[role]}
@@ -88,16 +93,16 @@ def require_roles(sheet: Sheet, roles: Roles, spec: ImpactFitSpec) -> None:
 
 
 def read_figures(
-    sheet: Sheet, title: Mapping[str, str], spec: ImpactFitSpec, notes: list[str]
+    sheet: Sheet, title: Mapping[str, str], spec: ImpactFitSpec, notes: list[str], warnings: list[str]
 ) -> pd.DataFrame:
     """A column for each of NUMBERS but `spread`, NaN where the table has none.
 
     `half_spread` is a price, `adv` is in the unit of `shares`, and `volatility` is a day's, as a fraction.
     """
     title = {role: title[role] for role in NUMBERS if role in title}
-    marked = {role: _strip_marks(sheet, title[role]) for role in title if "spread" in role or "vol" in role}
+    marked = {role: _strip_marks(sheet, title[role]) for role in title if role in _SHARES_OF_THE_PRICE}
     for role in title:
-        if role in (*_QUALIFIED, "day_hours") and _says(title[role], _OTHER_UNITS):
+        if _says(title[role], _OTHER_UNITS):
             raise InputError(
                 f"{sheet.name}'s column {title[role]!r:.60} is in a unit that cannot be read. Write its "
                 "numbers out in full, in the table's own shares, prices or hours, and rename it."
@@ -119,7 +124,10 @@ def read_figures(
                 )
     if "adv" in title and (spec.adv_unit == "money" or (not spec.adv_unit and _says(title["adv"], _MONEY))):
         figures["adv"] /= mid
-        notes.append(f"{title['adv']!r:.60} is money, and was divided by the arrival mid.")
+        warnings.append(
+            f"{title['adv']!r:.60} was read as money, and divided by the arrival mid. That is wrong if it is "
+            "not in the prices' currency, or if a contract has a multiplier."
+        )
     if "volatility" in title:
         written = figures["volatility"]
         figures["volatility"] = _daily(sheet, title["volatility"], written, marked["volatility"], spec, notes)
@@ -129,6 +137,7 @@ def read_figures(
     return figures.drop(columns="spread").assign(**stated)
 
 
+@functools.lru_cache(4096)
 def _words(title: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", title).lower()
     return " ".join(re.findall(r"[^\W_]+|[%$€£¥]", spaced))
@@ -141,12 +150,17 @@ def _says(title: str, words: str) -> bool:
 def _without_units(title: str) -> str:
     """Folded. "Vol" alone may be a volume, but nobody gives a year's volume."""
     bare = fold(re.sub(rf"(?<!\S)(?:{_QUALIFIERS})(?!\S)", "", _words(title)))
-    if bare == "vol" and _says(title, f"{_ANNUAL}|{_PERCENT}"):
-        return "volatility"
-    # "% ADV" is the order's size, and not the market's.
-    return "" if bare == "adv" and _says(title, f"{_PERCENT}|{_BPS}") else bare
+    return "volatility" if bare == "vol" and _says(title, _ANNUAL) else bare
 
 
+def _may_hold(title: str, role: str) -> bool:
+    """A title folds alike with its unit, but "% ADV" is no adv, and "Filled %" and "Size ($)" no shares."""
+    if role in _SHARES_OF_THE_PRICE:
+        return True
+    return not (_scale_in(title) or (role == "shares" and _says(title, _MONEY)))
+
+
+@functools.lru_cache(4096)
 def _scale_in(title: str) -> float | None:
     return 0.01 if _says(title, _PERCENT) else 1e-4 if _says(title, _BPS) else None
 

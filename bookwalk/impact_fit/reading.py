@@ -163,7 +163,7 @@ def _read_table(sheet: Sheet, spec: ImpactFitSpec) -> tuple[_Table, dict[str, An
     table = _Table(sheet, sheet.cells[[]])
     timed = [sheet.text(title[role]).str.contains(r"\d") for role in ("start", "end")]
     table.leave_out(~(timed[0] & timed[1]), "with no start or no end")
-    table.rows = columns.read_figures(sheet, title, spec, table.notes)
+    table.rows = columns.read_figures(sheet, title, spec, table.notes, table.warnings)
     table.drop(table.rows["shares"] == 0, "orders that filled nothing")
     table.leave_out(table.rows["shares"].isna(), "with no size")
     for role in ("arrival_mid", "average_price", "adv", "volatility"):
@@ -196,6 +196,11 @@ def _add_labels(table: _Table, title: Mapping[str, str], spec: ImpactFitSpec) ->
     else:
         signs = log_columns.sides_from_sizes(sizes, spec.side, False, sheet.name)
         table.notes += ["Negative sizes are sales."] * (not spec.side)
+    if "arrival" in sheet.cells and (late := int((sheet.text("arrival") == "first_fill").sum())):
+        table.warnings.append(
+            f"{sheet.name} measures {count(late, 'order')} from the first fill, since the log had no order "
+            "times. What the price did before it is left out, so Y may be too low."
+        )
     measured = "adv_source" in sheet.cells and title.get("adv") == "adv"
     table.rows = table.rows.assign(
         sign=signs,
@@ -208,10 +213,9 @@ def _add_labels(table: _Table, title: Mapping[str, str], spec: ImpactFitSpec) ->
 
 def _add_times(table: _Table, title: Mapping[str, str], spec: ImpactFitSpec) -> None:
     """Only lengths and days matter, so times that name no zone need none, unless others name one."""
-    sheet, clock = table.sheet, TimeReader(_TIMES, spec.timezone or "UTC", date_order=spec.date_order)
-    start, end = (
-        log_columns.read_times(sheet, clock, title[n], title.get("date"), 0) for n in ("start", "end")
-    )
+    sheet, clock = table.sheet, TimeReader(_TIMES, spec.timezone or "UTC", spec.date, None, spec.date_order)
+    start = log_columns.read_times(sheet, clock, title["start"], title.get("date"), 0)
+    end = log_columns.read_times(sheet, clock, title["end"], title.get("end_date", title.get("date")), 0)
     zones = [note for note in clock.notes if note.startswith("Times")]
     if len(zones) > 1 and not spec.timezone:
         raise InputError(
@@ -220,6 +224,11 @@ def _add_times(table: _Table, title: Mapping[str, str], spec: ImpactFitSpec) -> 
     table.notes += [note for note in clock.notes if spec.timezone or note not in zones]
     table.rows = table.rows.assign(start=start, end=end)
     table.leave_out(table.rows["end"] < table.rows["start"], "with an end before the start")
+    if (instant := int((start == end).sum())) > len(start) / 2:
+        table.warnings.append(
+            f"{sheet.name} has {count(instant, 'order')} whose end is their start. If they took longer, Y "
+            "is too low: give their real times."
+        )
 
 
 def _leave_out_slips(table: _Table) -> None:

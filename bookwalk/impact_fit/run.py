@@ -176,7 +176,8 @@ def _odd_fit(tables: OrderTables, fitted: Estimate) -> list[_Doubt]:
     if fitted.value <= 0:
         sentence = (
             "That is not above 0: these orders paid no more than the half spread, which the next one cannot "
-            f"count on. {causes if fitted.high < _LEAST_PUBLISHED else 'It may be luck.'} Check their sides."
+            f"count on. {causes if fitted.high < _LEAST_PUBLISHED else 'It may be luck.'} Check their sides, "
+            "and that half_spread is a price."
         )
         doubts.append(_Doubt("not above 0", sentence))
     elif fitted.value < _LEAST_PUBLISHED:

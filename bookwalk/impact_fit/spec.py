@@ -7,11 +7,11 @@ from pydantic import BeforeValidator, Field
 from bookwalk.analysis.spec import DateOrder, DecimalMark, Name, Zone, column_map, column_map_schema
 from lob.base.options import Labelled
 from lob.models.market_impact import Volatility
-from lob.spec import Side, Size
+from lob.spec import Date, Side, Size
 from lob.spellings import fold_name
 
 ROLES = (
-    *("symbol", "side", "shares", "date", "start", "end", "arrival_mid", "average_price"),
+    *("symbol", "side", "shares", "date", "start", "end_date", "end", "arrival_mid", "average_price"),
     *("half_spread", "spread", "adv", "volatility", "day_hours", "order_id"),
 )
 """What a table's column can hold."""
@@ -40,5 +40,6 @@ class ImpactFitSpec(Labelled):
     )
     side: Side | None = Field(None, description="The side of every order, if the table gives none.")
     timezone: Zone | None = Field(None, description="The zone of times that name none, if others name one.")
+    date: Date | None = Field(None, description="The date of every order, if its times have none.")
     date_order: DateOrder | None = Field(None, description="How to read 01/02/2024.")
     decimal: DecimalMark | None = Field(None, description="The decimal mark. Default: what the numbers show.")

@@ -2,16 +2,20 @@
 
 import csv
 import io
+import json
 import os
 import time
 
+import numpy as np
 import pytest
 
-from api.http.answers import AnalysisResult
+import bookwalk
+from api.http.answers import AnalysisResult, ImpactFitResult
 from api.jobs.folders import LOG, sweep_uploads
 from api.jobs.queue import JobQueue
 from api.jobs.settings import Settings
 from tests.api.processes import ENDLESS_LQR, refusal, until
+from tests.impact.desks import as_table, desk
 
 pytestmark = pytest.mark.xdist_group("service")
 
@@ -66,6 +70,30 @@ def test_rows_and_a_file_give_the_same_costs_and_leave_no_account_number(shared_
     assert (run["label"], run["order"], run["symbols"]) == ("January", "1 order of your own", ["SYNTH"])
     assert run["finding"]["headline"].startswith(f"${order.shortfall:.2f}")
     assert "bookwalk analyse FILLS" in refusal(server.http.post(f"{run['links']['self']}/repeat"), 422)
+
+
+def test_orders_give_a_fit_that_another_job_takes(shared_server, rows):
+    server, table = shared_server, as_table(desk(np.random.default_rng(0), 0.9, 8, 10, noise=0.3))
+    text = table.assign(account=ACCOUNT).drop(columns="adv").to_csv(index=False)
+    sent = server.submit("/v1/impact-fits", params={"filename": "orders.csv", "adv": "2m"}, content=text)
+    posted = server.submit("/v1/impact-fits", {"orders": table.astype(str).to_dict("records")})
+    fit = ImpactFitResult(**server.result(sent))
+    assert fit.fitted.value == pytest.approx(bookwalk.fit_impact(table).fitted.value)
+    assert server.result(posted)["market_impact"] == fit.market_impact
+    server.wait_for("attempt ended", job=sent["id"])
+    assert traces(server) == []
+    assert "80 orders of your own" in server.http.get("/").text
+
+    query = ZONE | {
+        "filename": "f.csv",
+        "columns": 'price = "Got"',
+        "market_impact": json.dumps(fit.market_impact),
+    }
+    used = server.result(server.submit("/v1/analyses", params=query, content=as_csv(rows)))
+    assert used["impact_law"].items() >= fit.market_impact.items()
+    stored = server.result(sent)["report"].replace("report.html", "result.json")
+    named = server.http.post("/v1/plans", json={"symbol": "SYNTH", "shares": 100, "market_impact": stored})
+    assert "is not a market impact" in refusal(named, 422)
 
 
 def test_the_log_goes_when_its_job_is_cancelled_or_fails(shared_server, rows):

@@ -8,7 +8,9 @@ import bookwalk
 import lob
 from bookwalk.analysis.replays import MarketFits, tuned_decays
 from lob.periods import select_periods
+from lob.spec import Selection
 from policy.replay.accounting import neutral_cost
+from policy.replay.daily import UsualDay
 from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK
 from policy.strategies.baselines import Baselines
@@ -41,6 +43,44 @@ def test_the_schedules_cost_what_evaluate_says(synthetic_store, side, own_impact
         np.testing.assert_allclose(found.to_frame()[f"{name}_shortfall"], own.shortfall, rtol=1e-7, atol=1e-6)
 
 
+def test_under_market_impact_and_a_wider_market_too(synthetic_store):
+    days = synthetic_store.days()
+    rules = {"market_impact": 0.8, "volatility": "3%", "half_life": 45}
+    fourth = Selection.parse({"from": days[3].date, "to": days[3].date})
+    adv = 3 * UsualDay(synthetic_store, tuple(select_periods(synthetic_store, "SYNTH", fourth))).volume
+    episodes = bookwalk.evaluate(
+        "SYNTH",
+        synthetic_store,
+        strategy="twap",
+        against="immediate",
+        from_=days[3].date,
+        to=days[3].date,
+        adv=adv,
+        **ORDER | rules,
+    ).episodes()
+    assert (episodes.market_impact > 0).all()
+    log = as_log(episodes[episodes.strategy == "twap"], "sell")
+    options = {"store": synthetic_store, "timezone": "America/New_York"}
+    own = bookwalk.analyse(log, **options).to_frame()
+    found = bookwalk.analyse(log, **options, **rules, adv=3 * own.adv[0])
+    # The law depends on size over adv alone, and the two runs measure their adv on different days.
+    for name, each in episodes.groupby("strategy"):
+        expected = each.shortfall + each.market_impact * (np.sqrt(adv / (3 * own.adv[0])) - 1)
+        np.testing.assert_allclose(found.to_frame()[f"{name}_shortfall"], expected, rtol=1e-7)
+    np.testing.assert_allclose(found.to_frame().participation, own.participation / 3)
+    stated = {"strength": 0.8, "volatility": 0.03, "half_life": 11_700, "venue_share": pytest.approx(1 / 3)}
+    assert {key: found.to_dict()["impact_law"][key] for key in stated} == stated
+    assert "counted twice" in found.verdict[-1]
+
+
+def test_the_tuned_schedule_knows_of_market_impact(synthetic_store):
+    days = synthetic_store.days()
+    fits = MarketFits(synthetic_store, days, bookwalk.AnalysisSpec(half_life=45, market_impact=5), 6000)
+    ((fit, _),) = fits.before(days[1], np.array([0]))
+    order = (fit, 1, np.array([6000.0]), 10, np.array([2000.0]), 1.0)
+    assert tuned_decays(*order, fits.day_before(days[1]).law) < tuned_decays(*order)
+
+
 @pytest.mark.parametrize("kind", ["reservation", "hybrid"])
 def test_a_policy_replays_only_later_orders_and_costs_what_evaluate_says(synthetic_store, kind):
     days = [day.date for day in synthetic_store.days()]
@@ -55,6 +95,8 @@ def test_a_policy_replays_only_later_orders_and_costs_what_evaluate_says(synthet
     later = (episodes.date > days[2]) | ((episodes.date == days[2]) & (episodes.start.astype(str) >= "11"))
     np.testing.assert_allclose(found.to_frame().policy_shortfall, episodes.shortfall.where(later), atol=1e-6)
     assert any(f"did not replay {(~later).sum()} of" in warning for warning in found.warnings)
+    moved = bookwalk.analyse(as_log(episodes, "sell"), **options, market_impact=0.6).to_frame()
+    assert (moved.policy_shortfall > found.to_frame().policy_shortfall)[later].all()
 
 
 @pytest.mark.parametrize(("shares", "urgency"), [(300, 0.1), (6000, 0.03), (6000, 1)])

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
 from lob.base.errors import InputError
 from lob.day import SECOND, Day, Spans
@@ -11,6 +12,9 @@ from lob.instrument import Instrument
 from lob.spec import Selection
 from lob.spellings import ALL_SESSIONS, format_window, parse_window
 from lob.store.catalog import Catalog
+
+if TYPE_CHECKING:
+    from lob.base.arrays import Ints
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Period:
 
     @property
     def spans(self) -> Spans:
-        """What is left between the day's breaks and the pause. No episode reaches across two spans."""
+        """What the day's breaks and the pause leave. Only `skip_breaks` lets an order cross two."""
         closed = [(start // SECOND, end // SECOND) for start, end in self.day.breaks]
         spans, start = [], self.start
         for begins, ends in sorted([*closed, *filter(None, [self.pause]), (self.end, self.end)]):
@@ -105,6 +109,20 @@ def window_spans(window: str, instrument: Instrument) -> Spans:
     start, end = parse_window(window)
     pieces = ((max(start + shift, first), min(end + shift, last)) for shift in (-172_800, -86_400, 0, 86_400))
     return tuple((start, end) for start, end in pieces if start < end)
+
+
+def clock_after(spans: Spans, elapsed: "Ints") -> "Ints":
+    """The time of day after so many seconds of trading. A span's end counts as the next one's start."""
+    clock, traded = spans[0][0] + elapsed, 0
+    for (start, end), (reopens, _) in pairwise(spans):
+        traded += end - start
+        clock = clock + (reopens - end) * (elapsed >= traded)
+    return clock
+
+
+def seconds_traded(spans: Spans, clock: "Ints") -> "Ints":
+    """The seconds of trading up to each time of day."""
+    return sum(((clock - start).clip(0, end - start) for start, end in spans), 0 * clock)
 
 
 def describe_sessions(day: Day) -> str:

@@ -86,6 +86,9 @@ class OrderOptions(Options):
         description="A day's volume on all venues, as 12m. Books are scaled to it. Default: the data's own.",
     )
     volatility: Volatility | None = Field(None, description="A day's, as 2%. Default: the data's own.")
+    skip_breaks: bool = Field(
+        False, description="Let an order run on through a day's breaks, which do not count in its horizon."
+    )
     seed: int = Field(0, ge=0, lt=2**63, description="Seed for training.")
 
     @model_validator(mode="after")
@@ -106,16 +109,16 @@ class Order(OrderOptions):
     risk: Risk = Field(PAPER_RISK, description="Holding cost, in money per squared unit per step.")
 
 
-_MARKET_OPTIONS = ("market_impact", "adv", "volatility")
+_NEWER_OPTIONS = ("market_impact", "adv", "volatility", "skip_breaks")
 
 
-def without_market_options(order: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in order.items() if key not in _MARKET_OPTIONS}
+def without_newer_options(order: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in order.items() if key not in _NEWER_OPTIONS}
 
 
 def needs_newer_file(order: Order) -> bool:
     """Whether it uses what the files of release 0.2 cannot hold. Any other is saved as that release did."""
-    stated = any(getattr(order, name) != Order.model_fields[name].default for name in _MARKET_OPTIONS)
+    stated = any(getattr(order, name) != Order.model_fields[name].default for name in _NEWER_OPTIONS)
     return stated or order.queue not in ("cautious", "fifo", "through")
 
 

@@ -14,9 +14,9 @@ def print_plan(plan: Document) -> None:
     from bookwalk.planning.wording import lay_out
 
     say("\n".join(lay_out(plan["title"], plan["summary"], terminal_width())))
+    for note in plan["notes"]:
+        say_wrapped(f"\n{note}")
     if plan["recommended"]:
-        for note in plan["notes"]:
-            say_wrapped(f"\n{note}")
         print_table(plans.schedule_table(plan, _MOST_SLICES))
         print_table(plans.ways_table(plan))
     priced = {point["varies"] for point in plan["frontier"] if point["trust"] != "none"}

@@ -31,7 +31,7 @@ from lob.instrument import MOST_SHARES
 from lob.periods import Period
 from lob.walker import MID
 from policy.replay.accounting import BEYOND_DEPTH, RISK, TIMING, neutral_cost
-from policy.replay.episodes import Episodes, join_episodes
+from policy.replay.episodes import Episodes, join_episodes, longest_run
 from policy.replay.training_data import TrainingData
 from policy.spec import MAX_STEPS, URGENCIES, Order
 from policy.strategies.interface import replay
@@ -168,7 +168,7 @@ class Pricer:
         tape = reopen()
         cuts = [tape.cut(order, tape.strided_starts(stride), reopen) for order in orders]
         return [
-            (cut, market_volumes(tape.books, cut.seconds[cut.starts], order, self.data.stated_pace))
+            (cut, market_volumes(tape.books, cut, order, self.data.stated_pace))
             for order, cut in zip(orders, cuts, strict=True)
         ]
 
@@ -206,7 +206,7 @@ def _round_sizes(most: float) -> Iterator[int]:
 
 def _shortest_horizon(pricer: Pricer) -> Point | None:
     order = pricer.data.order
-    longest = max(end - start for period in pricer.data.periods for start, end in period.spans or [(0, 0)])
+    longest = longest_run(pricer.data.periods, order)
     counts = sorted({-(-60 * minutes // order.interval) for minutes in _ROUND_MINUTES})
     counts = [each for each in counts if order.steps < each <= min(MAX_STEPS, longest // order.interval)]
     pricer.prepare(counts)

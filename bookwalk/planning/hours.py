@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.splits import Split, walk_forward, with_room
 from lob.base.errors import InputError
-from lob.periods import Period, describe_sessions, select_periods
+from lob.periods import Period, clock_after, describe_sessions, select_periods
 from lob.spellings import ALL_SESSIONS, format_duration, format_window, parse_clock
 from lob.store.catalog import Catalog
+from policy.replay.episodes import longest_run
 
 # With this many days, a few minutes of starts on each are enough for an interval over days.
 _MANY_DAYS = 20
@@ -25,6 +28,13 @@ class PlanHours(NamedTuple):
     periods: tuple[Period, ...]
     split: Split
     near_start: bool
+
+
+def through_breaks_if_needed(spec: PlanSpec, store: Catalog) -> PlanSpec:
+    """An order that is longer than any session can only mean to run on through the breaks."""
+    days = _periods(spec, store, spec.window or ALL_SESSIONS)
+    needed = longest_run(days, spec) < spec.horizon <= max(period.seconds for period in days)
+    return spec.model_copy(update={"skip_breaks": True}) if needed else spec
 
 
 def choose_hours(spec: PlanSpec, store: Catalog) -> PlanHours:
@@ -48,15 +58,19 @@ def around_start(spec: PlanSpec, days: Sequence[Period]) -> tuple[int, int]:
     clock = parse_clock(str(spec.start))
     reach = _REACH_WITH_MANY_DAYS if len(days) >= _MANY_DAYS else _REACH_WITH_FEW
     for period in reversed(days):
-        for opens, closes in period.spans:
+        for place, (opens, closes) in enumerate(period.spans):
+            spans = period.spans[place : None if spec.skip_breaks else place + 1]
             # A day's data may begin a moment after the open.
-            for start in (clock - 86_400, clock, clock + 86_400):
-                if opens - 60 < start and start + spec.horizon <= closes:
-                    return max(start - reach, min(opens, start)), min(start + spec.horizon + reach, closes)
+            for start in (
+                each for each in (clock - 86_400, clock, clock + 86_400) if opens - 60 < each < closes
+            ):
+                end = int(clock_after(spans, np.array(start - opens + spec.horizon)))
+                if end <= spans[-1][1]:
+                    return max(start - reach, min(opens, start)), min(end + reach, spans[-1][1])
     raise InputError(
         f"{spec.symbol} does not trade without a break for {format_duration(spec.horizon)} from "
         f"{spec.start}. Its last day covers {describe_sessions(days[-1].day)}. Choose another start, or a "
-        "shorter horizon."
+        f"shorter horizon{', or give --skip-breaks' * bool(days[-1].day.breaks and not spec.skip_breaks)}."
     )
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from bookwalk.planning.frontier import Point, Pricer, find_limits
-from bookwalk.planning.hours import PlanHours, around_start, choose_hours
+from bookwalk.planning.hours import PlanHours, around_start, choose_hours, through_breaks_if_needed
 from bookwalk.planning.plans import Plan
 from bookwalk.planning.quote import quote_doubts
 from bookwalk.planning.recommendation import choose, recommend
@@ -26,6 +26,7 @@ from policy.strategies.baselines import Baselines
 
 def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress = silent) -> Plan:
     store = store or Store()
+    spec = through_breaks_if_needed(spec, store)
     hours = choose_hours(spec, store)
     scale = market_scale(store, hours.split.train, spec.adv)
     hours = hours._replace(periods=scaled(hours.periods, scale), split=hours.split.scaled(scale))

@@ -100,10 +100,8 @@ class Plan:
     @property
     def notes(self) -> list[str]:
         """What the quoted cost leaves out or assumes."""
-        if not self.recommendation:
-            return []
         gain = [_GAIN] if self.paid and self.paid.value < 0 else []
-        return [*gain, *caveats(self.case, self.recommendation)]
+        return [*gain, *caveats(self.case)]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recommendation as JSON that `evaluate` takes with no further options.

@@ -1,5 +1,6 @@
 """What a plan's cost is made of, how far it could be off, and the law's own estimate beside it."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from bookwalk.studies.statistics import FEW_UNITS
 from bookwalk.studies.trust import Doubt
 from impact.estimate import Estimate
 from lob.base.arrays import Floats
+from lob.models.market_impact import HALF_LIFE_IN_DAYS
 from policy.replay.terms import Terms
 
 
@@ -82,17 +84,37 @@ def law_estimate(case: Case) -> LawEstimate | None:
     )
 
 
+def beyond_the_law(case: Case, name: str, by_gamma: Estimate | None) -> float:
+    """What the market's own gamma would add to the quote, if it is surely there and tops the strongest law.
+
+    Inferred trades take their sides from the price's move, which inflates gamma.
+    """
+    if not (by_gamma and by_gamma.low) or any(each.day.inferred_trades for each in case.folds[0].split.train):
+        return 0.0
+    law, counted = case.impact_law, case.strategies[name].means["market_impact"]
+    strongest = counted * law.high / law.strength if law else 0.0
+    return by_gamma.value - counted if by_gamma.value > strongest else 0.0
+
+
+def deviation_by_volatility(case: Case, name: str) -> float:
+    """The standard deviation of one order's shortfall, if the price is a random walk. 0 without a law."""
+    if (law := case.impact_law) is None:
+        return 0.0
+    days_per_step = HALF_LIFE_IN_DAYS * case.order.interval / law.half_life
+    exposure = math.hypot(*case.strategies[name].inventory[1:]) * case.instrument.point_value
+    return law.volatility * math.sqrt(days_per_step) * exposure * float(case.arrival_mids.mean())
+
+
 def quote_doubts(case: Case, name: str, by_default_law: Terms, by_gamma: Estimate | None) -> list[Doubt]:
     """What a quote leaves out, where that may be more than the quote itself."""
-    own, doubts = case.strategies[name], []
-    paid, counted = abs(own.paid.value), own.means["market_impact"]
+    paid, doubts = abs(case.strategies[name].paid.value), []
     if case.impact_law is None and case.order.own_impact != "full":
         if by_default_law.law is None:
             doubts.append("market impact is left out, for want of a day's volume")
         elif by_default_law.even_impact(float(case.arrival_mids.mean())) > paid:
             doubts.append("market impact is left out, and would more than double the cost")
-    if not doubts and by_gamma and by_gamma.low and by_gamma.value - counted > paid:
-        doubts.append("this market's own lasting impact, if linear, would more than double the cost")
+    if not doubts and beyond_the_law(case, name, by_gamma) > paid:
+        doubts.append("the fitted gamma would more than double the cost")
     if case.units < FEW_UNITS:
         doubts.append(f"it is tested on only {count(case.units, f'independent {case.unit[:-1]}')}")
     return [Doubt("rough", reason) for reason in doubts]

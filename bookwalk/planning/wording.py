@@ -6,7 +6,14 @@ from functools import partial
 
 from bookwalk.formatting import count, fixed, interval, number, rough_money, value_and_interval
 from bookwalk.planning.frontier import Point
-from bookwalk.planning.quote import PaidRange, law_estimate, paid_parts, paid_range
+from bookwalk.planning.quote import (
+    PaidRange,
+    beyond_the_law,
+    deviation_by_volatility,
+    law_estimate,
+    paid_parts,
+    paid_range,
+)
 from bookwalk.planning.recommendation import (
     Recommendation,
     candidates,
@@ -20,7 +27,7 @@ from bookwalk.studies.trust import describe_share, list_reasons
 from bookwalk.studies.verdict import describe_stress
 from impact.estimate import Estimate
 from lob.instrument import Instrument
-from lob.models.market_impact import strength_of
+from lob.models.market_impact import ImpactLaw, strength_of
 from lob.periods import describe_periods
 from lob.spellings import format_duration
 from policy.spec import BENCHMARK, POST_AND_CROSS, SLICED, SUBMIT_AND_LEAVE
@@ -35,21 +42,20 @@ _WAYS = {
     "hybrid": "rest near the best {ours}, and take cheap {theirs}",
 }
 _LABEL_WIDTH = 15
+_CALM = 1.25
 
 
 def headline(case: Case, start: str | None) -> str:
     order, instrument = case.order, case.instrument
     name = case.symbol + " (synthetic)" * case.synthetic
     size = f"{instrument.format_size(order.shares)} {'of' if instrument.unit.islower() else 'on'} {name}"
+    time = format_duration(order.horizon) + " of trading" * order.skip_breaks + f" from {start}" * bool(start)
     pace = (
         f"risk {order.risk:.3g}"
         if order.urgency is None
         else f"urgency {spell_option('urgency', dict(order))}"
     )
-    return (
-        f"{order.side.capitalize()} {size} in "
-        f"{format_duration(order.horizon)}{f' from {start}' if start else ''}, {pace}"
-    )
+    return f"{order.side.capitalize()} {size} in {time}, {pace}"
 
 
 def summarise_plan(
@@ -58,7 +64,6 @@ def summarise_plan(
     lines = _advice(case, found) if found else _refusal(case, limits)
     return lines | {
         "Participation": _participation(case),
-        "Trust": _trust(case),
         "Tested on": describe_periods(case.folds[0].split.test)
         + f", and so not at {missed_start}" * bool(missed_start),
     }
@@ -74,66 +79,92 @@ def lay_out(title: str, summary: Mapping[str, str], width: int = 80) -> list[str
     return lines
 
 
-def caveats(case: Case, found: Recommendation) -> list[str]:
+def caveats(case: Case) -> list[str]:
     """What the quoted cost leaves out or assumes."""
-    instrument, order, law, by_gamma = case.instrument, case.order, case.impact_law, found.lasting_impact
-    notes = [] if order.fee or order.maker_fee else ["Not counted: fees (give --fee)."]
-    if instrument.is_us_stock and not order.adv and not case.synthetic:
+    order, notes = case.order, []
+    if case.recommends and not (order.fee or order.maker_fee):
+        notes.append("Not counted: fees (give --fee).")
+    if case.impact_law:
+        notes.append(_describe_law(case, case.impact_law))
+    if case.instrument.is_us_stock and not order.adv:
         notes.append(
             "This treats one venue as the whole market, which overstates the cost of an order that can be "
             "routed to others. Give the stock's daily volume on all venues with --adv."
-        )
-    strongest = case.strategies[found.name].means["market_impact"] * law.high / law.strength if law else 0.0
-    if by_gamma and by_gamma.value > strongest:
-        ends = _rough_interval(by_gamma, instrument)
-        amount = f"{rough_money(by_gamma.value, instrument)}{f' ({ends})' * bool(ends)}"
-        notes.append(
-            f"A straight line through this market's fitted gamma puts market impact higher, at {amount}. "
-            "--own-impact full counts that in place of the law."
-            if law
-            else f"Not counted: any lasting move of the price, which by the fitted gamma would add {amount}."
         )
     return notes
 
 
 def _advice(case: Case, found: Recommendation) -> dict[str, str]:
     name, own, instrument = found.name, case.strategies[found.name], case.instrument
-    deviation, bps = rough_money(own.deviation, instrument), own.per_episode["shortfall_bps"].std()
+    ends = paid_range(case, name)
+    ends = ends if ends and ends.low < ends.high else None
     lines = {
-        **_cost(case, name),
+        "Expect to pay": _cost(case, name, ends),
+        "Or as much as": _by_gamma(case, found),
         "Replayed": _replayed(case, name),
         "Modelled": _modelled(case, name),
-        "Give or take": f"{deviation} ({fixed(bps, 1)} bps), the standard deviation of one order",
+        "Trust": _trust(case),
         "Trade it by": f"{name}: {_way(case, found)}",
         "Why": _reason(case, name),
+        "Give or take": _deviation(case, name),
+        "Range": _range(own.paid, ends, instrument) if ends else "",
+        "Stressed": _stressed(case, name),
+        "TWAP pays": _against_twap(case, name),
     }
-    if own.stressed_paid and own.stressed_saving:
-        lines["Stressed"] = (
-            f"{rough_money(own.stressed_paid.value, instrument)}, saving {own.stressed_saving.value:z.1%} on "
-            f"the tuned schedule, {describe_stress(case.order)}"
-        )
-    return lines | {"TWAP pays": _against_twap(case, name)}
+    return {label: text for label, text in lines.items() if text}
 
 
-def _cost(case: Case, name: str) -> dict[str, str]:
-    """The data's own interval is narrow beside the doubt about Y, so it must not stand as the range."""
-    own, ends, instrument = case.strategies[name], paid_range(case, name), case.instrument
-    paid, likely = rough_money(own.paid.value, instrument), _rough_interval(own.paid, instrument)
-    if ends is None or ends.low == ends.high:
-        bps = value_and_interval(own.paid_bps, partial(_bps, like=own.paid_bps.value), "bps")
-        return {"Expect to pay": f"{paid} ({f'95%: {likely}' if likely else 'no interval'}), or {bps}"}
-    luck = "too little data to say how much luck adds"
-    if own.paid.high is not None:
-        luck = f"luck in this data adds ± {rough_money(own.paid.high - own.paid.value, instrument)} (95%)"
-    return {
-        "Expect to pay": f"{paid}, or {_bps(own.paid_bps.value)} bps",
-        "Range": f"{_ends(ends, instrument)}, for weak to strong market impact; {luck}",
-    }
+def _cost(case: Case, name: str, ends: PaidRange | None) -> str:
+    """The data's own interval is narrow beside the doubt about Y, so it must not pass for the range."""
+    own = case.strategies[name]
+    paid, bps = rough_money(own.paid.value, case.instrument), partial(_bps, like=own.paid_bps.value)
+    if ends:
+        return f"{paid}, or {_bps_between(own.paid_bps.value, ends)}"
+    likely = interval(own.paid, partial(rough_money, instrument=case.instrument, unit=False))
+    in_bps = value_and_interval(own.paid_bps, bps, "bps")
+    return f"{paid} ({f'95%: {likely}' if likely else 'no interval'}), or {in_bps}"
 
 
-def _ends(ends: PaidRange, instrument: Instrument) -> str:
+def _bps_between(bps: float, ends: PaidRange) -> str:
+    return f"{_bps(bps)} bps ({_bps(ends.low_bps, bps)} to {_bps(ends.high_bps, bps)}, by impact's strength)"
+
+
+def _range(paid: Estimate, ends: PaidRange, instrument: Instrument) -> str:
     low, high = (rough_money(end, instrument) for end in (ends.low, ends.high))
-    return f"{low} to {high} ({_bps(ends.low_bps, ends.high_bps)} to {_bps(ends.high_bps)} bps)"
+    luck = "an unknown amount"
+    if paid.high is not None:
+        luck = f"± {rough_money(paid.high - paid.value, instrument)} (95%)"
+    return f"{low} to {high} for weak to strong market impact, and luck in this data adds {luck}"
+
+
+def _deviation(case: Case, name: str) -> str:
+    """A few overlapping episodes may all have met a calm market."""
+    own, instrument = case.strategies[name], case.instrument
+    bps = fixed(own.per_episode["shortfall_bps"].std(), 1)
+    text = f"{rough_money(own.deviation, instrument)} ({bps} bps), the standard deviation of one order"
+    expected = deviation_by_volatility(case, name)
+    if case.units < FEW_UNITS and expected > _CALM * own.deviation:
+        return (
+            f"{text} in this little data; the day's volatility makes it {rough_money(expected, instrument)}"
+        )
+    return text
+
+
+def _stressed(case: Case, name: str) -> str:
+    own = case.strategies[name]
+    if not (own.stressed_paid and own.stressed_saving):
+        return ""
+    return (
+        f"{rough_money(own.stressed_paid.value, case.instrument)}, saving {own.stressed_saving.value:z.1%} "
+        f"on the tuned schedule, {describe_stress(case.order)}"
+    )
+
+
+def _by_gamma(case: Case, found: Recommendation) -> str:
+    if not (added := beyond_the_law(case, found.name, found.lasting_impact)):
+        return ""
+    total = rough_money(case.strategies[found.name].paid.value + added, case.instrument)
+    return f"{total}, if each trade moves the price for good by the fitted gamma"
 
 
 def _replayed(case: Case, name: str) -> str:
@@ -141,14 +172,14 @@ def _replayed(case: Case, name: str) -> str:
     spread, depth, fees = (
         _bps(part.bps, own.paid_bps.value) for part in (parts.spread, parts.depth, parts.fees)
     )
-    net = " net of resting" * bool(own.means["rested"])
-    return f"spread {spread}{net}, depth {depth} and fees {fees} bps, on the stored books"
+    net = " (net of resting)" * bool(own.means["rested"])
+    return f"spread {spread}{net}, depth {depth} and fees {fees} bps"
 
 
 def _modelled(case: Case, name: str) -> str:
     if case.impact_law:
         impact = _bps(paid_parts(case, name).market_impact.bps, case.strategies[name].paid_bps.value)
-        return f"market impact {impact} bps, {_law(case)}"
+        return f"market impact {impact} bps, by the square-root law"
     if case.folds[-1].terms.gamma:
         return "a lasting move of the fitted gamma for each unit traded, which is counted in depth"
     for_want_of_volume = strength_of(case.order.market_impact, case.order.own_impact)
@@ -156,14 +187,15 @@ def _modelled(case: Case, name: str) -> str:
     return f"nothing: the quote leaves market impact out{advice}"
 
 
-def _law(case: Case) -> str:
-    law = case.impact_law
-    assert law
-    source = "the default; fit your own with fit-impact" if law.source == "default" else law.source
+def _describe_law(case: Case, law: ImpactLaw) -> str:
+    share = 100 * case.order.shares / law.adv
     volume = f"{number(law.adv)} {case.instrument.unit}{'' if case.order.adv else ' in the training data'}"
+    strength = f"{law.strength:.2g}" + f" ({law.low:.2g} to {law.high:.2g})" * (law.low < law.high)
+    source = "the default, until fit-impact finds your own" if law.source == "default" else law.source
     return (
-        f"by the square-root law for {number(100 * case.order.shares / law.adv, 2)}% of a day's {volume}, a "
-        f"day's volatility of {law.volatility:.2%} and strength {law.strength:.2g} ({source})"
+        "Market impact is the market moving away as the order goes on. No book shows it, so it is a model. "
+        f"The order is {number(share, 2) if share >= 0.001 else 'under 0.001'}% of a day's {volume}, a day's "
+        f"volatility is {law.volatility:.2%}, and the strength is {strength}: {source}."
     )
 
 
@@ -177,10 +209,6 @@ def _way(case: Case, found: Recommendation) -> str:
         theirs=theirs,
         ours=ours,
     )
-
-
-def _rough_interval(amount: Estimate, instrument: Instrument) -> str:
-    return interval(amount, partial(rough_money, instrument=instrument, unit=False))
 
 
 def _bps(bps: float, like: float | None = None) -> str:
@@ -209,6 +237,8 @@ def _reason(case: Case, name: str) -> str:
         said = "it is the simplest that " + (
             "no other clearly beat" if BENCHMARK in names else "this data can price"
         )
+    if cheapest == name and case.units < FEW_UNITS:
+        return f"{said}, and there is too little data to tell if another saves"
     if cheapest == name:
         return said if name not in SIMPLE else f"{said}, and no learned policy beat it"
     if case.units < FEW_UNITS:
@@ -230,12 +260,16 @@ def _refusal(case: Case, limits: Sequence[Point]) -> dict[str, str]:
         if point.varies == "size"
     ]
     if estimate := law_estimate(case):
-        lines["The law says"] = (
-            f"{rough_money(estimate.value, case.instrument)}, or {_bps(estimate.bps)} bps, before depth and "
-            f"fees: the half spread, and market impact {_law(case)}"
+        bps = (
+            _bps_between(estimate.bps, estimate)
+            if estimate.low < estimate.high
+            else f"{_bps(estimate.bps)} bps"
         )
-        if estimate.low < estimate.high:
-            lines["Range"] = f"{_ends(estimate, case.instrument)}. A fast order pays more than the law says"
+        lines["The law says"] = (
+            f"{rough_money(estimate.value, case.instrument)}, or {bps}: the half spread and market impact at "
+            "an even pace. Depth, haste and fees come on top"
+        )
+    lines["Trust"] = _trust(case)
     lines["Largest size"] = ", or ".join(sizes) or "none: the market is too thin for this horizon"
     lines["This size"] = "cannot be priced at any longer horizon that this data can test"
     for point in limits:

@@ -32,7 +32,7 @@ from policy.spec import BENCHMARK, SLICED
 from policy.strategies.schedules import slices_per_step
 
 _IN_THE_HEADLINES = ("Give or take", "Participation", "Tested on")
-_VERBS = ("Expect to pay", "Trade it by", "TWAP pays", "The law says")
+_VERBS = ("Expect to pay", "Trade it by", "TWAP pays", "The law says", "Or as much as")
 _RULE = (
     "The rule is fixed in advance: it is the simplest strategy that no other clearly beats. To do that, a "
     "saving needs five blocks of data, a 95% interval above zero even without its luckiest block, and to "

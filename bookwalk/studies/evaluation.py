@@ -107,7 +107,7 @@ def compare_schedules(
         if len(episodes):
             sums += len(episodes) * mean_totals(SCHEDULE, tables, episodes, terms)
         count, left_out = count + len(episodes), left_out + episodes.left_out
-    require_episodes(count, left_out, periods, spec.horizon)
+    require_episodes(count, left_out, periods, spec)
     fields = cost_fields(sums / count) | {"beyond_depth": sums[:, BEYOND_DEPTH] / count / terms.lots}
     del fields["resting"]  # a schedule only takes
     return pd.DataFrame(fields).rename_axis("schedule")

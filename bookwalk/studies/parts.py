@@ -113,7 +113,7 @@ def run_part(part: Part, progress: Progress = silent, baselines: Baselines | Non
         left_out += episodes.left_out
         if len(episodes):
             days.append(_replay_day(part, baselines, strategies, fitting, tape, episodes))
-    require_episodes(len(days), left_out, part.split.test, data.order.horizon)
+    require_episodes(len(days), left_out, part.split.test, data.order)
     return Outcome(fitting, join_replays(days), left_out)
 
 
@@ -221,7 +221,7 @@ def _replay_day(
         days=np.full(len(episodes), tape.period.day.date.toordinal()),
         starts=starts,
         arrival_mids=episodes.books[episodes.starts, MID],
-        volumes=market_volumes(tape.books, starts, fitting.terms.order, baselines.data.stated_pace),
+        volumes=market_volumes(tape.books, episodes, fitting.terms.order, baselines.data.stated_pace),
         hindsight=hindsight_costs(episodes, fitting.terms),
         strategies=replayed,
         varied=replay_varied(tried, compared, baselines, tape, episodes),

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TypeVar
 
+import numpy as np
+
 from lob.base.errors import InputError
-from lob.day import SECOND, Spans
-from lob.periods import Period, describe_periods
+from lob.day import SECOND
+from lob.periods import Period, clock_after, describe_periods
 from lob.spec import US_WINDOW
 from lob.spellings import ALL_SESSIONS, format_duration, parse_window
 from policy.replay.daily import scaled
@@ -61,20 +63,11 @@ def _within_day(period: Period, train_fraction: float, folds: int, horizon: int)
             f"for {format_duration(longest // 60 * 60 or longest)}. Add days, widen the window, or shorten "
             "the order."
         )
-    edges = ((_clock(spans, first), _clock(spans, last)) for first, last in _edges(cut, length, folds))
+    edges = clock_after(spans, np.array(_edges(cut, length, folds))).tolist()
     return [
         Split((replace(period, end=first),), (replace(period, start=first, end=last),))
         for first, last in edges
     ]
-
-
-def _clock(spans: Spans, elapsed: int) -> int:
-    """The time of day after this many seconds of trading."""
-    for start, end in spans[:-1]:
-        if elapsed <= end - start:
-            return start + elapsed
-        elapsed -= end - start
-    return spans[-1][0] + elapsed
 
 
 def _edges(first: int, last: int, folds: int) -> list[tuple[int, int]]:

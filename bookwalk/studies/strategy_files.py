@@ -21,7 +21,7 @@ from lob.base.sources import Source
 from lob.spellings import fold_name
 from lob.tables.files import decode_whole, read_whole
 from lob.tables.headers import find_delimiter_of_numbers, split_line
-from policy.spec import MAX_STEPS, POLICY_ID, Order, needs_newer_file, without_market_options
+from policy.spec import MAX_STEPS, POLICY_ID, Order, needs_newer_file, without_newer_options
 from policy.strategies.interface import Strategy
 from policy.strategies.learned_policy import Policy, keep_policy
 
@@ -194,7 +194,7 @@ class ScheduleFile(Options):
         if self.sliced or needs_newer_file(self.order):
             return document | {"format_version": FORMAT_VERSION}
         del document["sliced"]
-        return document | {"format_version": 1, "order": without_market_options(document["order"])}
+        return document | {"format_version": 1, "order": without_newer_options(document["order"])}
 
     @classmethod
     def open(cls, document: dict[str, Any], origin: str) -> Self:

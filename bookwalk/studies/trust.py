@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,13 @@ from lob.sampling import Books
 from lob.spellings import format_duration
 from policy.spec import Order
 
+if TYPE_CHECKING:
+    from policy.replay.episodes import Episodes
+
 Trust = Literal["good", "rough", "none"]
 
 MOST_PARTICIPATION: dict[Trust, float] = {"good": 0.10, "rough": 0.25}
-MOST_WHEN_BUSIEST: dict[Trust, float] = {"good": 0.10, "rough": 0.50}
+MOST_WHEN_BUSIEST: dict[Trust, float] = {"good": 0.10, "rough": 1.0}
 MOST_BEYOND_DEPTH: dict[Trust, float] = {"good": 0.05, "rough": 0.25}
 MOST_SCALE = 10
 
@@ -68,15 +71,15 @@ def _past(limits: dict[Trust, float], share: float | None, reason: str) -> list[
     return [Doubt("rough" if share <= limits["rough"] else "none", reason.format(describe_share(share)))]
 
 
-def market_volumes(books: Books, starts: Ints, order: Order, stated_pace: float) -> Floats:
+def market_volumes(books: Books, episodes: "Episodes", order: Order, stated_pace: float) -> Floats:
     """The lots that others traded: a row for each episode, and a column for each of its `_stretches`.
 
     A day that has shown no trade at all gets the `stated_pace` in lots a second, which may be NaN.
     """
-    total, seconds = books.flows.volume, order.interval * _stretches(order)
+    total, steps = books.flows.volume, _stretches(order)
     if not total[-1]:
-        return np.tile(stated_pace * np.diff(seconds).T, (len(starts), 1))
-    rows = (starts - books.first_second)[:, None, None] + seconds
+        return np.tile(stated_pace * order.interval * np.diff(steps).T, (len(episodes), 1))
+    rows = episodes.seconds_at(steps) - books.first_second
     return np.asarray(np.diff(total[rows])[:, :, 0], np.float64)
 
 

@@ -69,12 +69,21 @@ def _over_simple(case: Case, name: str) -> str:
 
 
 def _stress_sentences(case: Case) -> list[str]:
-    return [
-        f"{name} filled {own.means['rested']:.0%} of the order resting. Its saving over the benchmark is "
-        f"{own.stressed_saving:z.1%} {describe_stress(case.order)}."
-        for name in case.featured
-        if (own := case.strategies[name]).stressed_saving
-    ]
+    sentences = []
+    for name in case.featured:
+        if (own := case.strategies[name]).stressed_saving:
+            singly = ", ".join(
+                f"{each.two_sided_saving.value:z.1%} with {each.change(case.order)}"
+                for each in case.stresses
+                if each.strategy == name
+            )
+            sentences.append(
+                f"{name} filled {own.means['rested']:.0%} of the order resting. Its saving over the "
+                f"benchmark is {own.stressed_saving:z.1%} {describe_stress(case.order)}."
+                + f" One change at a time, it is {singly}."
+                * bool(singly)
+            )
+    return sentences
 
 
 def describe_stress(order: Order) -> str:

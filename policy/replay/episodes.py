@@ -11,13 +11,13 @@ from lob import Store
 from lob.base.arrays import Bools, Floats, Ints
 from lob.base.errors import InputError
 from lob.base.parallel import each_in_order
-from lob.day import SECOND
+from lob.day import SECOND, Spans
 from lob.instrument import Instrument
 from lob.level_changes import Changes, find_changes
 from lob.models.latency import order_delay
 from lob.models.own_impact import Ladders, link_cells
 from lob.models.queue import rule_without_order_ids
-from lob.periods import Period, describe_periods
+from lob.periods import Period, clock_after, describe_periods, seconds_traded
 from lob.resting import require_order_ids
 from lob.sampling import Books, sample_period
 from lob.spellings import format_duration
@@ -28,7 +28,7 @@ from policy.replay.offers import NO_OFFERS, find_offers
 from policy.replay.resting import Venue, tabulate_queues, venue_for_taking
 from policy.replay.signals import read_signals
 from policy.replay.terms import Terms
-from policy.spec import Order
+from policy.spec import Order, OrderOptions
 
 Found = TypeVar("Found")
 
@@ -88,6 +88,10 @@ class Episodes:
     def queues(self) -> Floats:
         """The ladders of the other side, on which an order rests."""
         return self.once("queues", lambda: np.concatenate([cut.queues() for cut in self.cuts]))
+
+    def seconds_at(self, steps: Ints) -> Ints:
+        """Each episode's time of day at these steps, with the episodes along the first axis."""
+        return self.seconds[np.add.outer(self.starts, steps)]
 
     def offers(self, instrument: Instrument) -> Floats:
         """See policy.replay.offers."""
@@ -182,10 +186,11 @@ def join_episodes(pieces: Sequence[Episodes]) -> Episodes:
     )
 
 
-def require_episodes(count: int, left_out: int, periods: Sequence[Period], horizon: int) -> None:
+def require_episodes(count: int, left_out: int, periods: Sequence[Period], order: OrderOptions) -> None:
     if count:
         return
-    longest = max(end - start for period in periods for start, end in period.spans or [(0, 0)])
+    longest, horizon = longest_run(periods, order), order.horizon
+    across = ", or give --skip-breaks" * (longest < horizon <= max(period.seconds for period in periods))
     cause = (
         f"all {left_out:,} need a book that is missing, halted, crossed or one-sided"
         if left_out
@@ -194,8 +199,21 @@ def require_episodes(count: int, left_out: int, periods: Sequence[Period], horiz
     )
     raise InputError(
         f"{periods[0].day.symbol} ({describe_periods(periods)}) holds no whole episode: {cause}. "
-        "Use more data, another window, fewer steps or a shorter interval."
+        f"Use more data, another window, fewer steps or a shorter interval{across}."
     )
+
+
+def longest_run(periods: Sequence[Period], order: OrderOptions) -> int:
+    """The seconds of the longest order that fits."""
+    runs = (spans for period in periods for spans in _runs(period, order))
+    return max((sum(end - start for start, end in spans) for spans in runs), default=0)
+
+
+def _runs(period: Period, order: OrderOptions) -> list[Spans]:
+    """The groups of spans that one order may trade through. Hours that the user left out are no break."""
+    if order.skip_breaks and period.spans and not period.pause:
+        return [period.spans]
+    return [(span,) for span in period.spans]
 
 
 class Tape:
@@ -284,15 +302,16 @@ class Tape:
         return replace(episodes, side=order.side, cuts=(replace(episodes.cuts[0], mirror=float(centre[0])),))
 
     def _tracks(self, order: Order, start_seconds: Ints) -> tuple[Ints, Ints]:
-        """The second of each row, and the row of each start whose episode fits in a span of the period."""
+        """The second of each row, and the row of each start whose episode fits in the period."""
         seconds, starts, rows = [np.empty(0, np.int64)], [np.empty(0, np.int64)], 0
-        ends = start_seconds + order.horizon + order.latency_ms / 1000
-        for first, last in self.period.spans:
-            wanted = start_seconds[(start_seconds >= first) & (ends <= last)]
-            places, phases = np.divmod(wanted - first, order.interval)
+        for spans in _runs(self.period, order):
+            elapsed, whole = seconds_traded(spans, start_seconds), sum(end - start for start, end in spans)
+            fits = elapsed + order.horizon + order.latency_ms / 1000 <= whole
+            wanted = elapsed[fits & (clock_after(spans, elapsed) == start_seconds)]
+            places, phases = np.divmod(wanted, order.interval)
             used, tracks = np.unique(phases, return_inverse=True)
-            length = (last - first) // order.interval + 1
-            seconds.append((first + used[:, None] + order.interval * np.arange(length)).ravel())
+            length = whole // order.interval + 1
+            seconds.append(clock_after(spans, used[:, None] + order.interval * np.arange(length)).ravel())
             starts.append(rows + tracks * length + places)
             rows += len(seconds[-1])
         return np.concatenate(seconds), np.concatenate(starts)

@@ -51,7 +51,7 @@ class TrainingData:
         other = TrainingData(self.store, self.periods, Setup.parse(stated | changes), self.cache)
         if all(
             getattr(other.setup, name) == getattr(self.setup, name)
-            for name in ("side", "steps", "interval", "latency_ms")
+            for name in ("side", "steps", "interval", "latency_ms", "skip_breaks")
         ):
             other.episodes = self.episodes
         return other
@@ -119,7 +119,7 @@ class TrainingData:
             ]
 
         episodes = join_episodes([piece for pieces in each_in_order(cut, periods) for piece in pieces])
-        require_episodes(len(episodes), episodes.left_out, self.periods, order.horizon)
+        require_episodes(len(episodes), episodes.left_out, self.periods, order)
         return replace(episodes, starts=np.sort(episodes.starts))
 
     @property

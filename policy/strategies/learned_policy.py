@@ -36,7 +36,7 @@ from policy.spec import (
     Order,
     PastBook,
     PastTrade,
-    without_market_options,
+    without_newer_options,
 )
 from policy.strategies.interface import CompiledStrategy
 from policy.strategies.live_feed import LiveFeed
@@ -96,7 +96,7 @@ class PolicyFile(Options):
         """A policy's id is a hash of this, so an older file gains no keys. A return type hides the schema."""
         document = serialise(self)
         if self.format_version < 3:
-            document["order"] = without_market_options(document["order"])
+            document["order"] = without_newer_options(document["order"])
         if self.format_version == 1:
             del document["instrument"], document["half_life"]
             document["order"] = {

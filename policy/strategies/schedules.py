@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
-from policy.replay.batches import Executions
+from policy.replay.batches import Executions, replay_tables
 from policy.replay.episodes import Episodes
 from policy.replay.journal import START, STEP
 from policy.replay.rules import PARTICIPATION, POST, SCHEDULE, SUBMIT
@@ -123,7 +123,15 @@ class Vwap(CompiledStrategy):
     _rule = SCHEDULE
 
     def _tables(self, start_seconds: Ints, size_step: float) -> Floats:
-        seconds = start_seconds[:, None] + self.terms.order.interval * np.arange(self.terms.order.steps + 1)
+        order = self.terms.order
+        return self._at(start_seconds[:, None] + order.interval * np.arange(order.steps + 1))
+
+    def _replay(self, episodes: Episodes, terms: Terms, journal: bool) -> Executions:
+        """An order that skips a break trades later in the day than its steps alone say."""
+        tables = self._at(episodes.seconds_at(np.arange(terms.order.steps + 1)))
+        return replay_tables(self._rule, tables, episodes, terms, journal=journal)
+
+    def _at(self, seconds: Ints) -> Floats:
         weights = np.interp(seconds, self.seconds, self.volumes) + (1e-9 * self.volumes.max() or 1.0)
         return inventory_path(weights, self.terms.lots)[:, :, None]
 

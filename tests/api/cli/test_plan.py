@@ -39,7 +39,7 @@ def test_a_plan_is_printed_saved_audited_and_repeated(bookwalk, tmp_path):
     assert (
         max(map(len, lines)) <= 80
         and lines[2].startswith("Expect to pay")
-        and lines[9].startswith("Tested on")
+        and any(line.startswith("Trust") for line in lines[:10])
     )
 
     report = Path(re.search(r"Report: (.*)", ran.out)[1])

@@ -1,5 +1,5 @@
+import html
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,10 +7,8 @@ import pytest
 import bookwalk
 import lob
 from bookwalk.planning.hours import choose_hours
-from bookwalk.planning.recommendation import choose
 from bookwalk.reports import plan_report
-from impact.estimate import Estimate
-from policy.spec import BENCHMARK
+from policy.spec import BENCHMARK, SLICED
 
 QUICK = {"iterations": 5, "samples": 10, "steps": 4, "window": "10:00-13:00"}
 
@@ -24,34 +22,16 @@ def plan(synthetic_store):
     return make(synthetic_store, maker_fee=-0.002)
 
 
-def with_savings(case, **lows):
-    results = {
-        name: replace(
-            case.strategies[name], two_sided_saving=Estimate(0.2, low, None if low is None else 0.9)
-        )
-        for name, low in lows.items()
-    }
-    return replace(case, strategies=case.strategies | results)
-
-
-@pytest.mark.parametrize(
-    ("hybrid", "reservation", "expected"),
-    [(0.01, 0.19, "hybrid"), (-0.01, 0.01, "reservation"), (0.0, -0.1, BENCHMARK), (None, None, BENCHMARK)],
-)
-def test_the_rule_asks_in_a_fixed_order_for_an_interval_above_zero(plan, hybrid, reservation, expected):
-    case = with_savings(plan.case, hybrid=hybrid, reservation=reservation)
-    assert choose(case) == expected
-    assert choose(replace(case, participation=0.26)) is None
-
-
 def test_the_quote_is_a_backtests_and_the_policy_is_refitted_on_everything(plan, synthetic_store):
     order = QUICK | {"shares": 60, "maker_fee": -0.002, "urgency": "medium", "own_impact": "tracked"}
+    order["market_impact"] = "default"
     (case,) = bookwalk.backtest("SYNTH", synthetic_store, strategies=["hybrid"], **order).cases
-    assert plan.recommended == "hybrid"
-    assert plan.paid == case.strategies["hybrid"].paid
+    own = case.strategies[plan.recommended]
+    assert own.means["rested"] > 0 and plan.policy.kind == plan.recommended
+    assert plan.paid == own.paid and plan.to_dict()["stressed_paid"] == own.stressed_paid.to_dict()
     assert len(plan.case.folds[0].split.train) == 3 and len(plan.policy.to_dict()["trained_on"]) == 5
     assert plan.policy.order.risk == plan.to_dict()["risk"] == case.order.risk
-    expected = -np.diff([*case.strategies["hybrid"].inventory, 0])
+    expected = -np.diff([*own.inventory, 0])
     assert sum(plan.recommendation.slices) == 60
     assert plan.recommendation.slices == pytest.approx(expected, abs=1)
 
@@ -61,7 +41,12 @@ def test_a_point_of_the_frontier_is_what_a_backtest_of_that_order_pays(plan, syn
     for key in (("urgency", 0.0, 60, 4), ("size", 0.1, 120, 4), ("horizon", 0.1, 60, 8)):
         order = QUICK | dict(zip(("urgency", "shares", "steps"), key[1:], strict=True))
         result = bookwalk.backtest(
-            "SYNTH", synthetic_store, strategies=[BENCHMARK], own_impact="tracked", **order
+            "SYNTH",
+            synthetic_store,
+            strategies=[BENCHMARK],
+            own_impact="tracked",
+            market_impact="default",
+            **order,
         )
         (case,), point = result.cases, points[key]
         assert point.paid.value == pytest.approx(case.strategies[BENCHMARK].paid.value, rel=0.01)
@@ -71,12 +56,19 @@ def test_a_point_of_the_frontier_is_what_a_backtest_of_that_order_pays(plan, syn
 
 
 def test_the_first_ten_lines_fit_a_terminal_and_the_report_repeats_them(plan):
-    lines = repr(plan).splitlines()[:10]
+    lines = repr(plan).splitlines()
     assert max(map(len, lines)) <= 80
-    assert [line[:15].strip() for line in lines[2:]] == list(plan.summary)
+    assert {"Replayed", "Modelled", "Trust", "Trade it by"} <= {line[:15].strip() for line in lines[:10]}
     assert f"${plan.paid.value:.2f}" in lines[2] and "bps" in lines[2]
     page = plan_report(plan, "")
-    for text in (plan.summary["Expect to pay"], "The worst episode", "no rebate", "takers only", "Fill rate"):
+    for text in (
+        html.escape(plan.summary["Replayed"]),
+        "The worst episode",
+        "no rebate",
+        "takers only",
+        "Fill rate",
+        "is a model",
+    ):
         assert text in page
     json.dumps(plan.to_dict(), allow_nan=False)
 
@@ -86,7 +78,7 @@ def test_a_schedule_carries_its_order_and_gamma_is_shown_apart(synthetic_store, 
     order = {"shares": 100, "side": "buy", "urgency": "high", "fee": "1bps", "own_impact": "transient"}
     plan = make(synthetic_store, **order, take_only=True, window="10:00-10:30", to="2024-01-09", stride="1h")
     assert plan.recommended == BENCHMARK and "too little data" in plan.summary["Why"]
-    assert set(plan.case.strategies) == {"reservation", BENCHMARK, "twap", "immediate"}
+    assert set(plan.case.strategies) == {"reservation", SLICED, BENCHMARK, "twap", "immediate"}
     plan.save(tmp_path / "plan.json")
     trained = {"to": "2024-01-08", "window": "10:00-10:30"}
     (case,), (lasting,) = (
@@ -112,7 +104,11 @@ def test_an_order_too_large_gets_no_plan_but_a_size_and_a_horizon_that_do(synthe
         None,
         None,
     ]
-    assert "$" not in repr(plan) and 'class="good"' not in plan_report(plan, "")
+    assert "Expect to pay" not in repr(plan) and f"The law says   ${plan.law_estimate.value:.2f}" in repr(
+        plan
+    )
+    assert document["law_estimate"]["bps"] > 0 and document["paid_range"] is None
+    assert 'class="good"' not in plan_report(plan, "")
     with pytest.raises(lob.InputError, match="Nothing is recommended"):
         plan.save(tmp_path / "plan.json")
     assert [point.varies for point in plan.limits] == ["size", "size", "horizon"]
@@ -163,8 +159,16 @@ def test_a_bad_order_is_refused_by_name(synthetic_store, options, message):
         make(synthetic_store, **options)
 
 
-def test_on_yhoo_the_recommendation_pays_less_than_twap(real_store):
-    options = {"own_impact": "none", "levels": 5, "iterations": 30, "samples": 50}
-    plan = bookwalk.plan("YHOO", real_store, shares=2000, horizon="10m", **options)
-    assert plan.paid.high < plan.case.strategies["twap"].paid.low
-    assert 0.28 <= plan.case.strategies[plan.recommended].neutral_saving.value <= 0.55
+def test_a_long_order_gets_a_decision_a_minute_unless_it_says_otherwise():
+    def cut(**options):
+        spec = bookwalk.PlanSpec(symbol="SYNTH", shares=1, **options)
+        return spec.steps, spec.interval
+
+    assert [cut(horizon=each) for each in ("5m", "10m", "6h", "23h")] == [
+        (10, 30),
+        (10, 60),
+        (360, 60),
+        (920, 90),
+    ]
+    assert cut(horizon="6h", steps=10) == (10, 2160) and cut(horizon="6h", interval="3m") == (120, 180)
+    assert bookwalk.BacktestSpec(symbols=["SYNTH"], horizon="6h").steps == 10

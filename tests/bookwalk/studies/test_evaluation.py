@@ -50,7 +50,9 @@ def test_every_cost_field_by_hand(two_books):
     assert twap.means == pytest.approx(
         {
             "liquidity": 1 + 3.5,
+            "spread": 1 + 3,
             "own_impact": 0.5,
+            "market_impact": 0,
             "fees": 2,
             "timing": 2,
             "shortfall": 9,

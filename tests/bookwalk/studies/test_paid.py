@@ -131,3 +131,42 @@ def test_hybrid_is_judged_beside_the_better_resting_baseline_and_under_stress(sy
         assert stresses[words].neutral_saving.value == pytest.approx(1 - own.means["neutral_cost"] / tuned)
     found = case.strategies["hybrid"]
     assert 0 < found.means["rested"] < 1 and 0 < found.resting_orders["fill_rate"] < 1
+
+
+def test_the_stress_is_printed_fills_latency_and_no_rebate_together(synthetic_store):
+    options = {"window": "10:00-11:00", "to": "2024-01-09", "shares": 100, "steps": 4, "fee": 0.003}
+    options |= {"strategies": ["submit_and_leave"], "risk": 0}
+    easy, hard = (
+        bookwalk.backtest("SYNTH", synthetic_store, **options, **rules).cases[0]
+        for rules in ({"maker_fee": -0.002}, {"maker_fee": 0, "queue": "printed", "latency_ms": 50})
+    )
+    stressed, direct = (case.strategies["submit_and_leave"] for case in (easy, hard))
+    assert (stressed.stressed_saving, stressed.stressed_paid) == (direct.two_sided_saving, direct.paid)
+    assert stressed.stressed_paid.value > stressed.paid.value
+    assert easy.strategies[BENCHMARK].stressed_saving is None
+
+
+def test_a_strategy_in_python_that_rests_is_stressed_too(synthetic_store):
+    class Joins(bookwalk.Strategy):
+        def decide(self, seen):
+            return bookwalk.ChildOrder(0, rest_shares=seen.inventory)
+
+    options = {"window": "10:00-10:30", "to": "2024-01-08", "shares": 50, "stride": "5m", "strategy": Joins()}
+    easy, hard = (
+        bookwalk.evaluate("SYNTH", synthetic_store, **options, **rules).cases[0].strategies["Joins"]
+        for rules in ({}, {"queue": "printed", "latency_ms": 50})
+    )
+    assert easy.stressed_paid == hard.paid
+
+
+def test_trust_goes_by_the_busiest_tenth_of_a_long_order(synthetic_store):
+    def evaluate(slices):
+        options = {"shares": 1500, "interval": "5m", "against": "twap", "own_impact": "none", "stride": "1h"}
+        return bookwalk.evaluate("SYNTH", synthetic_store, schedule=slices, **options).cases[0]
+
+    even, rushed = evaluate([1] * 61), evaluate([1] * 6 + [0] * 55)
+    assert even.participation == rushed.participation < 0.05
+    assert rushed.strategies["schedule"].busiest_participation == pytest.approx(
+        10 * even.participation, rel=0.4
+    )
+    assert (even.trust, rushed.trust) == ("good", "rough") and "busiest 30 min" in " ".join(rushed.verdict)

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.integrate import quad
 
 import policy
 from lob import InputError
+from lob.models.market_impact import ImpactLaw, impact_rates
 from lob.periods import Period
 from lob.walker import GAP, QUEUE
 from policy.replay.accounting import BEYOND_DEPTH, LIQUIDITY, OWN_IMPACT, TOTALS, neutral_cost
@@ -27,6 +29,7 @@ from policy.strategies.interface import replay
 from tests.books import TEN, random_books, share_prices, store_books
 
 STEPS = 4
+LAW = ImpactLaw(0.6, 0.3, 1.0, "default", adv=50_000, volatility=0.02, half_life=5, venue_share=1)
 BOOKS = random_books(random.Random(0), [TEN + half / 2 for half in range(60)])
 
 
@@ -64,9 +67,21 @@ def plain_decision(rule, numbers, inventory, mid, costs, signals, missing):
     return shares, level + numbers[0] * (inventory - shares)
 
 
+def law_shift(terms, arrival_mid, traded):
+    return 0.6 * 0.02 * arrival_mid * math.sqrt(traded / 50_000) if terms.law else 0.0
+
+
+def law_paid(terms, arrival_mid, traded, shares):
+    """With four steps, the first tenth of the order in a child pays the shift from before it."""
+    early = min(shares, terms.order.shares / 10)
+    later, _ = quad(lambda more: law_shift(terms, arrival_mid, traded + more), early, shares)
+    return early * law_shift(terms, arrival_mid, traded) + later
+
+
 def plain_episode(rule, table, episodes, start, terms):
     order, sign = terms.order, 1 if terms.order.side == "sell" else -1
     inventory, missing, totals, trades, mids = order.shares, 0.0, np.zeros(len(TOTALS)), [], []
+    traded = 0.0
     for step in range(order.steps + 1):
         row = start + step
         second = int(episodes.seconds[row])
@@ -77,7 +92,13 @@ def plain_episode(rule, table, episodes, start, terms):
         if step < order.steps:
             seen = concessions(second, order.side, episodes.books[row], mid)
             shares, limit = plain_decision(
-                rule, table[step], inventory, mid - sign * shift, seen, episodes.signals[row], missing
+                rule,
+                table[step],
+                inventory,
+                mid - sign * (shift + law_shift(terms, mids[0], traded)),
+                seen,
+                episodes.signals[row],
+                missing,
             )
         arrival = second + order.latency_ms / 1000
         costs = concessions(arrival, order.side, episodes.arrivals[row], mid)
@@ -86,17 +107,21 @@ def plain_episode(rule, table, episodes, start, terms):
         paid = cost_of_first(costs, missing + shares) - cost_of_first(costs, missing)
         depth = sum(size for _, size in BOOKS[arrival][order.side == "buy"])
         inventory -= shares
+        moved = law_paid(terms, mids[0], traded, shares)
+        traded = (traded + shares) * 0.5 ** (order.interval / LAW.half_life)
         totals += [
             sum(costs[:shares]),
             paid - sum(costs[:shares]) + shift * shares,
             sign * shares * (mids[0] - mid),
             order.risk * inventory**2,
-            2e-4 * (shares * (mid - sign * shift) - sign * paid)
+            2e-4 * (shares * (mid - sign * shift) - sign * (paid + moved))
             if order.fee == "2bps"
             else order.fee * shares,
             0,
+            moved,
             min(shares, max(missing + shares - depth, 0)),
             0,
+            shares * costs[0],
         ]
         trades.append(shares)
         missing = terms.persistence * (missing + shares)
@@ -122,7 +147,13 @@ ORDERS = st.builds(
     latency_ms=st.sampled_from([0, 500]),
     fee=st.sampled_from([0, 0.003, "2bps"]),
 )
-TERMS = st.builds(Terms, ORDERS, st.sampled_from([0.0, 0.3, 1.0]), st.sampled_from([0.0, 1e-4]))
+TERMS = st.builds(
+    Terms,
+    ORDERS,
+    st.sampled_from([0.0, 0.3, 1.0]),
+    st.sampled_from([0.0, 1e-4]),
+    law=st.sampled_from([None, LAW]),
+)
 RULES = st.sampled_from([SCHEDULE, LINEAR, RESERVATION, RESERVATION])
 
 
@@ -157,11 +188,17 @@ def test_candidates_that_share_a_pass_do_not_affect_each_other(store, terms, rul
 def test_groups_with_orders_of_their_own_cost_what_each_does_alone(store, terms, rule, orders):
     episodes, tables, each = cut(store, terms.order), random_tables(rule, 200, 0), np.arange(len(orders))
     starts = np.tile(episodes.starts, (len(orders), 1))
-    groups = Candidates(rule, tables, each, starts, orders=order_rows(*zip(*orders, strict=True)))
+    laws = zip(
+        *(impact_rates(terms.law, own[0], 1, STEPS, terms.order.interval) for own in orders), strict=True
+    )
+    groups = Candidates(rule, tables, each, starts, orders=order_rows(*zip(*orders, strict=True), laws))
     together = sum_totals(groups, episodes.market(terms), terms.rates) / len(episodes)
     for totals, (shares, risk, persistence) in zip(together, orders, strict=True):
         alone = Terms(
-            terms.order.model_copy(update={"shares": shares, "risk": risk}), persistence, terms.gamma
+            terms.order.model_copy(update={"shares": shares, "risk": risk}),
+            persistence,
+            terms.gamma,
+            law=terms.law,
         )
         assert np.array_equal(totals, mean_totals(rule, tables, episodes, alone)[0])
 

@@ -3,6 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import bookwalk
 from lob import InputError
 from lob.periods import select_periods
 from lob.walker import walk_all
@@ -17,6 +18,7 @@ from policy.strategies import schedules
 from policy.strategies.baselines import BASELINES, Baselines
 from policy.strategies.interface import replay
 from policy.strategies.tuning import mean_book
+from tests.books import TEN, store_books
 
 
 def slices(schedule, order):
@@ -89,3 +91,25 @@ def test_the_mean_book_charges_the_mean_cost_of_the_real_ones(synthetic_store):
 def test_a_bad_schedule_is_refused(weights):
     with pytest.raises(InputError, match="slices"):
         schedules.schedule(weights, Terms(Order(steps=2)))
+
+
+@pytest.mark.parametrize("rules", [{"own_impact": "transient"}, {"own_impact": "tracked", "latency_ms": 50}])
+def test_slicing_is_the_same_schedule_in_an_order_of_six_times_the_steps(synthetic_store, rules):
+    shared = rules | {"window": "10:00-10:30", "to": "2024-01-08", "shares": 240, "market_impact": "default"}
+    steps = {"schedule": [120, 60, 30, 30], "sliced": True, "interval": 60, "risk": 6e-6}
+    slices = {"schedule": [20] * 6 + [10] * 6 + [5] * 6 + [30], "interval": 10, "risk": 1e-6}
+    sliced, finer = (
+        bookwalk.evaluate("SYNTH", synthetic_store, **shared, **each).cases[0].strategies["schedule"]
+        for each in (steps, slices)
+    )
+    for field in ("liquidity", "own_impact", "market_impact", "risk", "timing", "selection"):
+        assert sliced.means[field] == pytest.approx(finer.means[field], abs=1e-9)
+    assert sliced.inventory == (240, 120, 60, 30)
+
+
+def test_a_slice_that_meets_a_halt_waits_for_the_next_book(tmp_path):
+    books = {TEN: ([(9.99, 900)], [(10.01, 900)]), TEN + 30: ([(9.97, 900)], [(10.03, 900)])}
+    store = store_books(tmp_path, books, halts=[(TEN + 5, TEN + 35)])
+    options = {"shares": 60, "window": "10:00-10:01", "own_impact": "none", "against": "twap"}
+    (case,) = bookwalk.evaluate("TEST", store, schedule=[1, 0], steps=1, sliced=True, **options).cases
+    assert case.strategies["schedule"].means["liquidity"] == pytest.approx(10 * 0.01 + 50 * 0.03)

@@ -58,6 +58,7 @@ nav:
       - synthetic.md
   - Method and evidence:
       - method.md
+      - market-impact.md
       - limits.md
       - results.md
       - calibration.md

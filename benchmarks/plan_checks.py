@@ -31,7 +31,7 @@ def typed(order):
 def quotes_against_later_days(store):
     days = store.days("YHOO")
     for order in ORDERS:
-        plan = bookwalk.plan("YHOO", store, to=days[PLANNED_DAYS - 1].date, **order)
+        plan = bookwalk.plan("YHOO", store, to=days[PLANNED_DAYS - 1].date, market_impact="none", **order)
         later = {"from": days[PLANNED_DAYS].date, "strategy": plan.policy, "against": "twap"}
         (case,) = bookwalk.evaluate("YHOO", store, **later).cases
         quoted, own = plan.case.strategies[plan.recommended], next(iter(case.strategies.values()))

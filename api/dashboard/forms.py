@@ -61,6 +61,8 @@ _LABELS = {
     "by": "Group by",
     "max_rest": "Most resting (share)",
     "policy": "Policy's id",
+    "adv": "A day's volume",
+    "volatility": "A day's volatility",
     "hidden": "Count hidden trades",
     "take_only": "Never rest in the book",
 }
@@ -74,6 +76,7 @@ _HINTS = {
     "window": "the market's usual",
     "risk": "",
     "half_life": "fitted",
+    **dict.fromkeys(("adv", "volatility"), "the data's own"),
     "label": "optional",
     "timezone": "as Asia/Tokyo",
     "by": "a column",
@@ -96,7 +99,7 @@ def _inputs(spec: type[Options]) -> dict[str, FormField]:
         unset = field.is_required() or field.default_factory or field.default is None
         default = "" if unset else str(field.default).removesuffix(".0")
         choices = tuple(kind for kind in kinds if isinstance(kind, str))
-        choices = {"against": STRATEGIES, "urgency": (*URGENCIES, "")}.get(
+        choices = {"against": STRATEGIES, "urgency": (*URGENCIES, ""), "market_impact": ()}.get(
             key, ("",) * bool(unset and choices) + choices
         )
         inputs[key] = FormField(

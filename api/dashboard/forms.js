@@ -40,7 +40,7 @@ function edit(form, values) {
   const rest = {};
   for (const [name, value] of Object.entries(values)) {
     const input = form.elements[name];
-    if (!input) rest[name] = value;
+    if (!input || value?.constructor === Object) rest[name] = value;
     else if (name === "strategies") input.forEach((box) => (box.checked = value.includes(box.value)));
     else if (input.type === "checkbox") input.checked = value;
     else {

@@ -49,10 +49,18 @@ def candidates(case: Case) -> list[str]:
 
 
 def choose(case: Case) -> str | None:
-    """The simplest strategy that no other clearly beats. The cheapest would be quoted at its luck."""
+    """The simplest strategy that no other clearly beats. The cheapest would be quoted at its luck.
+
+    A learned policy must also clearly beat the best simple way, or noise alone could leave it unbeaten.
+    """
     names = candidates(case)
-    unbeaten = (name for name in names if not any(clearly_beats(case, other, name) for other in names))
-    return next(unbeaten, names[0] if names else None)
+    simple = [name for name in names if name in SIMPLE]
+    for name in names:
+        rival = None if name in simple else case.best_simple(name, simple)
+        beaten = any(clearly_beats(case, other, name) for other in names)
+        if not beaten and (rival is None or clearly_beats(case, name, rival)):
+            return name
+    return names[0] if names else None
 
 
 def clearly_beats(case: Case, name: str, rival: str) -> bool:

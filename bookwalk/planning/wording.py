@@ -42,6 +42,8 @@ _WAYS = {
     "hybrid": "rest near the best {ours}, and take cheap {theirs}",
 }
 _LABEL_WIDTH = 15
+_LONG_INTERVAL = 300
+# Test data is called calm where the day's volatility implies this many times its deviation.
 _CALM = 1.25
 
 
@@ -84,6 +86,11 @@ def caveats(case: Case) -> list[str]:
     order, notes = case.order, []
     if case.recommends and not (order.fee or order.maker_fee):
         notes.append("Not counted: fees (give --fee).")
+    if order.interval > _LONG_INTERVAL:
+        notes.append(
+            f"A decision every {format_duration(order.interval)} makes large child orders, which may cost "
+            "much more than finer ones. Give --horizon without --steps or --interval for one a minute."
+        )
     if case.impact_law:
         notes.append(_describe_law(case, case.impact_law))
     if case.instrument.is_us_stock and not order.adv:
@@ -126,7 +133,8 @@ def _cost(case: Case, name: str, ends: PaidRange | None) -> str:
 
 
 def _bps_between(bps: float, ends: PaidRange) -> str:
-    return f"{_bps(bps)} bps ({_bps(ends.low_bps, bps)} to {_bps(ends.high_bps, bps)}, by impact's strength)"
+    low, high = (_bps(end, bps) for end in (ends.low_bps, ends.high_bps))
+    return f"{_bps(bps)} bps ({low} to {high}, for weak to strong impact)"
 
 
 def _range(paid: Estimate, ends: PaidRange, instrument: Instrument) -> str:

@@ -36,7 +36,8 @@ _VERBS = ("Expect to pay", "Trade it by", "TWAP pays", "The law says", "Or as mu
 _RULE = (
     "The rule is fixed in advance: it is the simplest strategy that no other clearly beats. To do that, a "
     "saving needs five blocks of data, a 95% interval above zero even without its luckiest block, and to "
-    "remain under stress. What is saved is refitted on all the data."
+    "remain under stress. A learned policy must clearly beat the best simple way. What is saved is "
+    "refitted on all the data."
 )
 
 

@@ -47,6 +47,7 @@ def test_the_parts_add_up_and_the_range_is_what_each_end_pays(synthetic_store):
     }
     plan = bookwalk.plan("SYNTH", synthetic_store, **order, **QUICK)
     parts = plan.to_dict()["paid_parts"]
+    assert "A decision every 10 min makes large child orders" in plan.notes[0]
     assert sum(part["value"] for part in parts.values()) == pytest.approx(plan.paid.value)
     assert (
         parts["fees"]["bps"] == pytest.approx(1, rel=0.01) and min(each["bps"] for each in parts.values()) > 0

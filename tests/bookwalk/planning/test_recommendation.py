@@ -45,6 +45,7 @@ def test_the_simplest_that_nothing_clearly_beats_is_chosen(case):
     assert choose(with_costs(case, almgren_chriss_sliced=9, reservation=9)) == SLICED
     assert choose(with_costs(case, post_and_cross=6.5, hybrid=noisy)) == "post_and_cross"
     assert choose(with_costs(case, post_and_cross=6.5, hybrid=6)) == "hybrid"
+    assert choose(with_costs(case, post_and_cross=6.5, reservation=noisy, hybrid=6)) == "hybrid"
     assert choose(replace(with_costs(case, hybrid=6), participation=0.26)) is None
 
 

@@ -42,6 +42,7 @@ nav:
   - Using it:
       - plan.md
       - analyse.md
+      - fit-impact.md
       - strategies.md
       - resting.md
       - live.md

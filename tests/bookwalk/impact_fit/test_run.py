@@ -32,7 +32,11 @@ def test_each_size_is_set_beside_the_law(orders, fit):
         (lambda t: as_table(desk(np.random.default_rng(0), 0.6, 1, 300)), "one day only", "too few days"),
         (lambda t: t.assign(adv=t.adv * 50), "--adv-unit money", "far above"),
         (lambda t: t.assign(volatility=0.11), "--volatility-unit annual", "a year's"),
-        (lambda t: t.assign(half_spread=0.07), "lower than published", "lower than published"),
+        (
+            lambda t: as_table(desk(np.random.default_rng(0), 0.1, 30, 9, day_to_day=0, noise=0)),
+            "lower than published",
+            "lower than published",
+        ),
         (lambda t: t.drop(columns="half_spread"), "no half_spread for 360", "includes the spread"),
         (lambda t: t.assign(adv=t.adv.where(t.index % 4 > 0)), "leaves out 90 rows", "left out"),
     ],

@@ -123,7 +123,8 @@ def _verdict(
         use = (
             f"A plan given this fit uses {value_and_interval(strength, fixed)}, which weighs that against "
             f"the default of {default}. It will quote "
-            f"{effect if abs(change) >= 0.02 else 'about the same market impact as'} by default."
+            f"{effect if abs(change) >= 0.02 else 'about the same market impact as'} by default. "
+            "It also replays the book's depth, which your costs already hold, so on a thin book it errs high."
         )
     sizes = (
         f"The median order was {_share(float(np.median(orders.size)))} of a day's volume, and the largest "

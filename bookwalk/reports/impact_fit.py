@@ -59,6 +59,10 @@ def _size_chart(by_size: Sequence[Document]) -> Chart:
             ("predicted_bps", "Predicted", ORANGE, "-"),
         ):
             axes.plot(sizes, [row[key] for row in by_size], line, marker=".", color=colour, label=label)
+        # A class of a few orders has so long a bar that it would flatten all the others.
+        axes.update_datalim([(size, row["paid_bps"]) for size, row in zip(sizes, by_size, strict=True)])
+        axes.margins(y=0.15)
+        axes.set_ylim(axes.get_ylim())
         plot_estimates(axes, sizes, [paid_by(row) for row in by_size], color=BLUE, label="Paid")
         axes.set_xscale("log")
         axes.set_xticks(sizes, [f"{size:.2g}" if size < 100 else f"{size:.0f}" for size in sizes])
@@ -66,5 +70,5 @@ def _size_chart(by_size: Sequence[Document]) -> Chart:
         axes.set_xlabel("Mean size, as a percentage of a day's volume")
         axes.set_ylabel("Cost, bps")
 
-    caption = "Bars are 95% intervals. A class of under five orders has none."
+    caption = "Bars are 95% intervals, and may run off the chart. A class of under five orders has none."
     return draw("Paid against predicted, by size", caption, paint, wide=True, height=3.6)

@@ -19,6 +19,7 @@ from bookwalk.reports.training import (
 from bookwalk.studies.cases import Case
 from bookwalk.studies.costs import savings_over
 from bookwalk.studies.statistics import find_blocks
+from bookwalk.studies.trust import list_reasons
 from bookwalk.tables import costs
 from bookwalk.tables.fitted import estimates_table
 from bookwalk.tables.model import Cell, CellContent, Table, with_interval
@@ -138,7 +139,7 @@ def paid_headline(paid: Estimate, case: Case) -> Cell:
 
 def trust_headline(case: Case) -> Cell:
     volume = "unknown" if case.participation is None else percent(case.participation)
-    note = f"participation {volume}, beyond depth {percent(case.beyond_depth)}"
+    note = list_reasons(case.doubts) or f"participation {volume}, beyond depth {percent(case.beyond_depth)}"
     return Cell(case.trust, note, "bad" * (case.trust == "none"))
 
 

@@ -31,8 +31,12 @@ from bookwalk.tables.plans import frontier_table, point_label, schedule_table
 from policy.spec import BENCHMARK, SLICED
 from policy.strategies.schedules import slices_per_step
 
-_IN_THE_HEADLINES = ("Give or take", "Participation", "Tested on")
-_VERBS = ("Expect to pay", "Trade it by", "TWAP pays", "The law says", "Or as much as")
+_LEFT_TO_THE_HEADLINES = ("Participation", "Tested on")
+# The labels that begin a sentence as they are. The others take a colon.
+_OPENINGS = {
+    label: label for label in ("Expect to pay", "Or as much as", "Trade it by", "TWAP pays", "The law says")
+}
+_OPENINGS["Trust"] = "Trust is"
 _RULE = (
     "The rule is fixed in advance: it is the simplest strategy that no other clearly beats. To do that, a "
     "saving needs five blocks of data, a 95% interval above zero even without its luckiest block, and to "
@@ -72,11 +76,8 @@ def plan_report(plan: Plan, command: str) -> str:
 
 
 def _verdict(plan: Plan) -> list[str]:
-    shown = {label: text for label, text in plan.summary.items() if label not in _IN_THE_HEADLINES}
-    return [
-        *(f"{label}{' ' if label in _VERBS else ': '}{text}." for label, text in shown.items()),
-        *plan.notes,
-    ]
+    shown = {label: text for label, text in plan.summary.items() if label not in _LEFT_TO_THE_HEADLINES}
+    return [*(f"{_OPENINGS.get(label, f'{label}:')} {text}." for label, text in shown.items()), *plan.notes]
 
 
 def _headlines(plan: Plan) -> list[tuple[str, Cell]]:

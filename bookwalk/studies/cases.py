@@ -242,7 +242,7 @@ class Case:
         guessed = any(period.day.inferred_trades for period in tested) and any(
             each.means["rested"] for each in own
         )
-        # A baseline that leaves the order to the last step says nothing of the featured strategy's pace.
+        # The pace is the first one's, since a rival such as submit_and_leave ends in a burst by design.
         return [
             *size_doubts(self.participation, max(each.means["beyond_depth"] for each in own)),
             *pace_doubts(own[0].busiest_participation, self.order),

@@ -2,9 +2,12 @@
 
 import datetime as dt
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from lob.base.arrays import Ints
 from lob.instrument import US_STOCK, Instrument
@@ -29,6 +32,8 @@ HALTED, QUOTING, TRADING = -1, 0, 1
 # The last axis of a book. A level is empty if, and only if, its size is 0.
 ASK_PRICE, ASK_SIZE, BID_PRICE, BID_SIZE = range(4)
 NO_ASK, NO_BID = 9_999_999_999, -9_999_999_999
+# Past any *key*, which is an ask's price or minus a bid's, so that a larger one is deeper on either side.
+DEEPEST = 2**62
 
 SYNTHETIC_PREFIX = "SYNTH"
 
@@ -66,13 +71,13 @@ class Events:
         """The levels in each book."""
         return int(self.book.shape[1])
 
-    def take(self, rows: Any) -> "Events":
+    def take(self, rows: Any) -> Self:
         """Some of the events.
 
         Args:
             rows: A slice, a mask or an array of positions.
         """
-        return Events(*(column[rows] for column in vars(self).values()))
+        return type(self)(*(column[rows] for column in vars(self).values()))
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each event, with its book in columns such as `ask_price_1`."""
@@ -84,6 +89,24 @@ class Events:
             for field, name in enumerate(("ask_price", "ask_size", "bid_price", "bid_size")):
                 columns[f"{name}_{level + 1}"] = self.book[:, level, field]
         return pd.DataFrame(columns)
+
+
+@dataclass(frozen=True, repr=False)
+class DepletedEvents(Events):
+    """Events whose books have had their trades taken out, by `lob.store.depletion`.
+
+    `known` is events × (asks, bids) × (nearest, farthest), in keys. A level outside that span is a guess.
+    """
+
+    known: Ints
+
+
+Joined = TypeVar("Joined", bound=Events)
+
+
+def join_events(pieces: Sequence[Joined]) -> Joined:
+    columns = zip(*(vars(piece).values() for piece in pieces), strict=True)
+    return pieces[0] if len(pieces) == 1 else type(pieces[0])(*map(np.concatenate, columns))
 
 
 @dataclass(frozen=True)

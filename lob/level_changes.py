@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from lob.base.arrays import Bools, Ints
 from lob.base.jit import inline_kernel, lean_kernel
-from lob.day import ADD, ASK_PRICE, BID_PRICE, EXECUTION, Events
+from lob.day import ADD, ASK_PRICE, BID_PRICE, DEEPEST, EXECUTION, DepletedEvents, Events
 from lob.sampling import scale_sizes
 
 # What a row says.
@@ -21,11 +21,12 @@ TRADE = 0  # `size` was executed at `key`; `other` is when the executed order wa
 SHOWN = 1  # `size` is shown at `key` now; `other` is the change
 LEFT_VIEW = 2  # the level at `key` was pushed out of view; `other` is minus its size
 EMPTY = 3  # the keys strictly between `key` and `other` came into view, and nothing is there
+GUESSED = 4  # `size` is guessed at `key` now, which a market order meets and a queue ignores; `other` is 0
 
 Codes = NDArray[np.int8]
 
 NEVER = -(2**62)
-DEEPEST = 2**62
+_ALL_KNOWN = np.array([[[-DEEPEST, DEEPEST]] * 2])
 _TYPES = (np.int64, np.int8, np.int8, np.int64, np.int64, np.int64, np.int8)
 
 
@@ -48,7 +49,7 @@ NO_CHANGES = Changes._make(np.empty(0, kind) for kind in _TYPES)
 
 def find_changes(chunks: Iterable[Events], until: int = DEEPEST, size_factor: float = 1) -> Changes:
     """From the chunks that begin by `until`, starting from an empty book, with sizes × `size_factor`."""
-    pieces, before = [NO_CHANGES], None
+    pieces, before, was_known = [NO_CHANGES], None, _ALL_KNOWN
     ids, times, added = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0, np.bool_)]
     for events in chunks:
         if not len(events):
@@ -58,14 +59,17 @@ def find_changes(chunks: Iterable[Events], until: int = DEEPEST, size_factor: fl
         book = np.ascontiguousarray(events.book)
         before = np.zeros_like(book[0]) if before is None else before
         facts = np.stack([events.time, events.kind, events.size, events.price, events.direction])
+        known = (
+            np.concatenate([was_known, events.known]) if isinstance(events, DepletedEvents) else _ALL_KNOWN
+        )
         done = 0
         while done < len(events):
             rows = np.empty((len(Changes._fields), 2 * (len(events) - done) + 8 * events.levels), np.int64)
-            done, count = _diff_books(facts, book, before, done, rows)
+            done, count = _diff_books(facts, book, before, known, done, rows)
             pieces.append(
                 Changes._make(row[:count].astype(kind) for row, kind in zip(rows, _TYPES, strict=True))
             )
-        before = book[-1].copy()
+        before, was_known = book[-1].copy(), known[-1:]
         named = (events.kind == ADD) | (events.kind == EXECUTION)
         ids.append(events.order_id[named])
         times.append(events.time[named])
@@ -95,16 +99,23 @@ def _added_at(ids: Ints, times: Ints, added: Bools) -> Ints:
 
 
 @lean_kernel
-def _diff_books(facts: Ints, book: Ints, before_first: Ints, first: int, rows: Ints) -> tuple[int, int]:
-    """Write rows from event `first` on, while there is room. Returns the next event and the rows written."""
+def _diff_books(
+    facts: Ints, book: Ints, before_first: Ints, known: Ints, first: int, rows: Ints
+) -> tuple[int, int]:
+    """Write rows from event `first` on, while there is room. Returns the next event and the rows written.
+
+    `known` is as in `DepletedEvents`, from the book before the first on. A single entry serves every book.
+    """
     count, event = 0, first
     while event < len(book) and count + 6 * book.shape[1] + 3 <= rows.shape[1]:
         begun, before = count, book[event - 1] if event else before_first
         if facts[1, event] == EXECUTION:
             side = -facts[4, event]
             count = _write(rows, count, TRADE, side, side * facts[3, event], facts[2, event], NEVER)
-        count = _diff_side(before, book[event], 1, rows, count)
-        count = _diff_side(before, book[event], -1, rows, count)
+        old, new = (event, event + 1) if len(known) > 1 else (0, 0)
+        for at, side in enumerate((1, -1)):
+            spans = known[old, at, 0], known[old, at, 1], known[new, at, 0], known[new, at, 1]
+            count = _diff_side(before, book[event], side, spans, rows, count)
         for row in range(begun, count):
             rows[_TIME, row], rows[_ENDS_EVENT, row] = facts[0, event], row == count - 1
         event += 1
@@ -112,31 +123,47 @@ def _diff_books(facts: Ints, book: Ints, before_first: Ints, first: int, rows: I
 
 
 @lean_kernel
-def _diff_side(before: Ints, after: Ints, side: int, rows: Ints, count: int) -> int:
+def _diff_side(
+    before: Ints, after: Ints, side: int, spans: tuple[int, int, int, int], rows: Ints, count: int
+) -> int:
+    old_near, old_far, new_near, new_far = spans
     price = ASK_PRICE if side > 0 else BID_PRICE
     size, levels = price + 1, len(after)
     old = 0
     while old < levels and before[old, price] == after[old, price] and before[old, size] == after[old, size]:
         old += 1
+    if old_near != new_near or old_far != new_far:
+        old = 0
     if old == levels:
         return count
-    old_edge, new_edge = _key(before, levels - 1, side), _key(after, levels - 1, side)
+    last = _key(after, levels - 1, side)
+    old_edge, new_edge = min(_key(before, levels - 1, side), old_far), min(last, new_far)
     new = old
     while True:
         old_key, new_key = _key(before, old, side), _key(after, new, side)
+        held = before[old, size] if old_key <= new_key and old < levels else 0
+        shown = held if old_near <= old_key <= old_far else 0
         if old_key < new_key:
-            kind = SHOWN if old_key <= new_edge else LEFT_VIEW
-            count = _write(rows, count, kind, side, old_key, 0, -before[old, size])
+            kind = SHOWN if old_key <= last else LEFT_VIEW
+            if not shown and not new_near <= old_key <= new_edge:
+                kind = GUESSED
+            count = _write(rows, count, kind, side, old_key, 0, -shown)
             old += 1
             continue
         if new_key > old_edge and new < levels:
             nearer = max(_key(after, new - 1, side), old_edge) if new else old_edge
-            count = _write(rows, count, EMPTY, side, nearer, 0, new_key)
+            if nearer < new_edge:
+                count = _write(rows, count, EMPTY, side, nearer, 0, min(new_key, new_edge + 1))
         if new_key == DEEPEST:
             return count
-        change = after[new, size] - (before[old, size] if old_key == new_key else 0)
-        if change:
-            count = _write(rows, count, SHOWN, side, new_key, after[new, size], change)
+        lots = after[new, size]
+        if not new_near <= new_key <= new_far:
+            if shown:
+                count = _write(rows, count, SHOWN, side, new_key, 0, -shown)
+            if shown or lots != held:
+                count = _write(rows, count, GUESSED, side, new_key, lots, 0)
+        elif lots != shown:
+            count = _write(rows, count, SHOWN, side, new_key, lots, lots - shown)
         old += old_key == new_key
         new += 1
 
@@ -191,7 +218,7 @@ def _trace(
     row = count = 0
     for sample in range(len(times)):
         while row < len(changes.time) and changes.time[row] <= times[sample]:
-            if changes.side[row] == side and (changes.kind[row] == SHOWN or changes.kind[row] == EMPTY):
+            if changes.side[row] == side and changes.kind[row] != TRADE and changes.kind[row] != LEFT_VIEW:
                 count = _update(changes, row, histories, standing, count)
             row += 1
         for level in range(min(count, cells.shape[1])):
@@ -203,15 +230,17 @@ def _update(changes: Changes, row: int, histories: Histories, standing: Ints, co
     keys, empty = changes.key, changes.kind[row] == EMPTY
     nearest, deepest = (keys[row] + 1, changes.other[row] - 1) if empty else (keys[row], keys[row])
     # standing[first:last] are the prices that this row replaces.
-    last = count
+    last, is_guess = count, changes.kind[row] == GUESSED and changes.size[row] > 0
     while last and keys[standing[last - 1]] < nearest:
+        if is_guess and changes.kind[standing[last - 1]] != GUESSED:
+            break  # only guesses lie before a guess, so this level was out of view, and has been swept
         last -= 1
     first = last
     while first and keys[standing[first - 1]] <= deepest:
         first -= 1
     shown = int(changes.size[row] > 0)
     if shown:
-        earlier = standing[first] if first < last else -1
+        earlier = standing[first] if first < last and keys[standing[first]] == keys[row] else -1
         histories.born[row] = changes.time[row] if earlier < 0 else histories.born[earlier]
         if earlier >= 0:
             histories.until[earlier] = changes.time[row]

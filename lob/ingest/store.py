@@ -11,6 +11,7 @@ from lob.day import Day
 from lob.ingest.result import Ingested
 from lob.spec import FileOptions
 from lob.store.catalog import Catalog
+from lob.store.layout import path_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,5 +63,8 @@ class Store(Catalog):
             folder: Where to write.
         """
         from lob.formats.lobster.export import export_day
+        from lob.store.reader import read_chunks
 
-        return export_day(day, self.read(day), Path(folder).expanduser())
+        return export_day(
+            day, read_chunks(path_of(self._root, day), day, day.levels), Path(folder).expanduser()
+        )

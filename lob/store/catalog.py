@@ -86,15 +86,15 @@ class Catalog:
         )
 
     def read(self, day: Day, levels: int | None = None) -> Iterator[Events]:
-        """The day's events, in chunks of bounded size.
+        """The day's events, in chunks of bounded size. Each book shows the trades up to its time.
 
         Args:
             day: One of `days()`.
             levels: How many levels of each book to rebuild. Default: all.
         """
-        from lob.store.reader import read_chunks
+        from lob.store.reader import replay_chunks
 
-        return read_chunks(path_of(self._root, day), day, _depth(day, levels))
+        return replay_chunks(path_of(self._root, day), day, _depth(day, levels))
 
     def load(self, day: Day, levels: int | None = None) -> Events:
         """The whole day in memory: 48 bytes an event, and 32 more for each level.
@@ -103,9 +103,9 @@ class Catalog:
             day: One of `days()`.
             levels: How many levels of each book to rebuild. Default: all.
         """
-        from lob.store.reader import read_whole
+        from lob.store.reader import replay_whole
 
-        return read_whole(path_of(self._root, day), day, _depth(day, levels))
+        return replay_whole(path_of(self._root, day), day, _depth(day, levels))
 
     def delete(self, day: Day) -> None:
         """Remove a symbol's date, at every depth.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lob.base.arrays import Bools, Ints
-from lob.day import ADD, CANCEL, EXECUTION, HIDDEN_EXECUTION, NO_ASK, PRICE_SCALE, Events
+from lob.day import ADD, CANCEL, EXECUTION, HIDDEN_EXECUTION, NO_ASK, PRICE_SCALE, Events, join_events
 from lob.formats.common.checks import SideCount, check_books, resting_sides
 from lob.formats.common.intake import Intake
 from lob.formats.databento.book import (
@@ -117,9 +117,7 @@ class _TradesFirst:
     def take(self, events: Events) -> Events | None:
         """The events that are now settled. Those of the last time wait, since more of it may follow."""
         if self._held:
-            events = Events(
-                *map(np.concatenate, zip(vars(self._held).values(), vars(events).values(), strict=True))
-            )
+            events = join_events([self._held, events])
         settled = int(np.flatnonzero(np.diff(events.time, prepend=-1))[-1])
         self._held = events.take(slice(settled, None))
         return self._reordered(events.take(slice(settled)))

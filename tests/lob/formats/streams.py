@@ -10,6 +10,8 @@ import pandas as pd
 
 from lob.day import EXECUTION
 from lob.sampling import sample_books
+from lob.store.layout import path_of
+from lob.store.reader import read_chunks
 
 START = 1_704_726_000_000  # 2024-01-08 15:00 UTC, in milliseconds
 TARDIS = "exchange,symbol,timestamp,local_timestamp"
@@ -137,9 +139,13 @@ def write_lines(path, lines):
 
 
 def stored_books(store, day, stamps):
-    """At each time in milliseconds, (bids, asks) as `best_first` gives them, or None if not tradable."""
+    """At each time in milliseconds, (bids, asks) as `best_first` gives them, or None if not tradable.
+
+    These are the source's own books, with no trade taken out.
+    """
     times = np.array([day.from_utc(stamp * 10**6) for stamp in stamps])
-    books, lot = sample_books(day, store.read(day), times), Decimal(repr(day.instrument.size_step))
+    chunks = read_chunks(path_of(store.home / "days", day), day, day.levels)
+    books, lot = sample_books(day, chunks, times), Decimal(repr(day.instrument.size_step))
     return [
         tuple(
             [(Decimal(row[at]) / day.price_scale, row[at + 1] * lot) for row in book if row[at + 1]]

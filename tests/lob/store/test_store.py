@@ -71,7 +71,7 @@ def test_chunking_changes_neither_the_events_nor_the_digest(tmp_path, monkeypatc
         pieces.append(events_of(messages[start : start + 40], books[start : start + 40]))
     pieces.finish(TradableHours(expected.open, expected.close))
     assert pieces.draft.day == expected
-    assert as_rows(reader.read_whole(pieces.draft.path, expected, 2)) == day
+    assert as_rows(reader.replay_whole(pieces.draft.path, expected, 2)) == day
 
 
 def test_ingesting_the_same_content_again_changes_nothing(tmp_path):

@@ -1,5 +1,6 @@
 """Trades that a source's books show only later. All the data here is synthetic."""
 
+import datetime as dt
 import random
 import tarfile
 from decimal import Decimal
@@ -11,15 +12,17 @@ import pytest
 
 import bookwalk
 from lob.day import CANCEL, EXECUTION, HIDDEN_EXECUTION, NO_ASK, NO_BID, SECOND, Events, join_events
-from lob.instrument import US_STOCK
+from lob.hours import TradableHours
+from lob.instrument import US_STOCK, listed_stock
 from lob.level_changes import find_changes, level_histories
 from lob.models.queue import CAUTIOUS
 from lob.resting import arrive, next_fill
 from lob.sampling import sample_books
 from lob.store.depletion import depleted
 from lob.store.layout import path_of
-from lob.store.reader import read_chunks
+from lob.store.reader import read_chunks, replay_whole
 from lob.store.rows import as_messages
+from lob.store.writer import DayWriter
 from policy.strategies.live_feed import LiveFeed
 from tests.lob.formats import streams
 
@@ -304,6 +307,16 @@ def test_stored_books_that_show_each_trade_in_time_are_read_as_they_are(tmp_path
     for day in store.days():
         (given,) = read_chunks(path_of(tmp_path / "days", day), day, day.levels)
         assert np.array_equal(store.load(day).book, given.book)
+
+
+def test_a_venues_own_itch_book_is_read_as_it_is(tmp_path):
+    """An order that was never added can trade without changing the book, and is no late trade."""
+    events = events_of((0, BIDS, ASKS), (1, "sell", 100, 4), (2, "sell", 100, 4))
+    events.order_id[1:], events.book[1:, 0, 3] = 7, 6
+    writer = DayWriter(tmp_path / "day", "SYNTH@XBOS", dt.date(2024, 1, 8), 3)
+    writer.append(events)
+    writer.finish(TradableHours(0, SECOND, ()), listed_stock("SYNTH@XBOS"))
+    assert np.array_equal(replay_whole(writer.draft.path, writer.draft.day, 3).book, events.book)
 
 
 def test_a_live_feed_has_the_replays_books():

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lob.base.arrays import Bools, Ints
-from lob.base.jit import inline_kernel, lean_kernel
+from lob.base.jit import inline_kernel, lean_kernel, merged_kernel
 from lob.day import ADD, ASK_PRICE, BID_PRICE, DEEPEST, EXECUTION, DepletedEvents, Events
 from lob.sampling import scale_sizes
 
@@ -112,17 +112,21 @@ def _diff_books(
         if facts[1, event] == EXECUTION:
             side = -facts[4, event]
             count = _write(rows, count, TRADE, side, side * facts[3, event], facts[2, event], NEVER)
-        old, new = (event, event + 1) if len(known) > 1 else (0, 0)
         for at, side in enumerate((1, -1)):
-            spans = known[old, at, 0], known[old, at, 1], known[new, at, 0], known[new, at, 1]
-            count = _diff_side(before, book[event], side, spans, rows, count)
+            if len(known) == 1:  # as constants, these cost a book with no guesses nothing
+                count = _diff_side(
+                    before, book[event], side, (-DEEPEST, DEEPEST, -DEEPEST, DEEPEST), rows, count
+                )
+            else:
+                old, new = known[event, at], known[event + 1, at]
+                count = _diff_side(before, book[event], side, (old[0], old[1], new[0], new[1]), rows, count)
         for row in range(begun, count):
             rows[_TIME, row], rows[_ENDS_EVENT, row] = facts[0, event], row == count - 1
         event += 1
     return event, count
 
 
-@lean_kernel
+@merged_kernel
 def _diff_side(
     before: Ints, after: Ints, side: int, spans: tuple[int, int, int, int], rows: Ints, count: int
 ) -> int:

@@ -210,9 +210,9 @@ def test_selling_just_after_a_sale_pays_the_half_spread_of_a_martingale(tmp_path
 
 def test_a_plan_on_a_martingale_pays_the_half_spread_and_saves_nothing(tmp_path):
     store, _ = stored(martingale(7200), tmp_path)
-    options = {"urgency": "none", "take_only": True, "market_impact": "none", "iterations": 30}
-    plan = bookwalk.plan("SYNTH", store, shares=100, horizon="100s", **options).to_dict()
-    assert plan["paid"]["value"] == pytest.approx(100 * 0.005, rel=0.01) and plan["left_out"] == 0
+    options = {"urgency": "none", "take_only": True, "market_impact": "none"}
+    plan = bookwalk.plan("SYNTH", store, shares=500, horizon="30s", **options).to_dict()
+    assert plan["paid"]["value"] == pytest.approx(500 * 0.005, rel=0.01) and plan["left_out"] == 0
     assert plan["strategies"]["reservation"]["two_sided_saving"]["value"] == pytest.approx(0, abs=0.01)
 
 

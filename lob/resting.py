@@ -11,7 +11,7 @@ import numpy as np
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
 from lob.base.jit import inline_kernel, lean_kernel, merged_kernel
-from lob.day import ASK_PRICE, BID_PRICE, Day
+from lob.day import ASK_PRICE, BID_PRICE, NO_ASK, NO_BID, Day
 from lob.level_changes import EMPTY, NEVER, SHOWN, TRADE, Changes
 from lob.models import queue
 from lob.models.queue import NEED_ORDER_IDS, QueuePlace
@@ -49,7 +49,9 @@ def arrive(changes: Changes, book: Ints, side: int, key: float, lots: float, tim
     for level in range(len(book) - 1, -1, -1):
         if book[level, other + 1] > 0 and side * book[level, other] >= key:
             crossing += book[level, other + 1]
-        if book[level, own + 1] == 0 or side * book[level, own] > key:
+        # An empty level that has a price was swept, and what lies past that price is unknown.
+        has_room = book[level, own + 1] == 0 and book[level, own] in (0, NO_ASK, NO_BID)
+        if has_room or side * book[level, own] > key:
             ahead = 0.0
         elif side * book[level, own] == key:
             ahead = float(book[level, own + 1])

@@ -236,7 +236,9 @@ class Policy(CompiledStrategy):
                 feed.add_book(time, feed.read_book(each.bids, each.asks))
             else:
                 feed.add_trade(time, each.price, each.shares, each.side, each.hidden)
-        feed.add_book(0, now)
+        # The last book, posted again, says nothing of the trades since.
+        if not np.array_equal(now[: self.levels], feed.reported[: self.levels]):
+            feed.add_book(0, now)
         feed.drain(0)
         return feed.look(self.order)
 

@@ -40,8 +40,8 @@ class LiveTrader:
     def __init__(self, policy: Policy, *, paper: bool = False) -> None:
         self._policy, self._order, self._paper = policy, policy.order, paper
         self._instrument, self._sign = policy.instrument, direction(policy.order.side)
-        self._feed = LiveFeed(self._instrument, policy.levels)
         self._impact = _impact_of(policy) if paper else NoImpact()
+        self._feed = LiveFeed(self._instrument, policy.levels, self._impact.see)
         self._lots = self._instrument.lots(self._order.shares)
         self._step = self._due = 0
         self._key, self._resting, self._since = 0, 0, 0
@@ -70,12 +70,13 @@ class LiveTrader:
         if self._resting and not self._paper:
             self._remove_own_order(book)
         self._feed.add_book(time, book)
-        self._impact.see(self._feed.book)
         if len(self._feed) > _MOST_EVENTS_WAITING:
             self._catch_up(self._feed.time)
 
     def on_trade(self, time: int, price: float, size: float, side: str, *, hidden: bool = False) -> None:
         """Take in a trade, before the book that shows it. Leave out auctions, and those that you took.
+
+        Until that book comes, the trade's size is taken out of the last one, as in the replay.
 
         Args:
             time: When it happened.

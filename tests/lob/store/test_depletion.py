@@ -332,3 +332,8 @@ def test_a_live_feed_has_the_replays_books():
             assert quotes(feed.drain(time).book[-1]) == quotes(feed.book) == quotes(events.book[row])
     feed.drain(time)
     assert seen == [quotes(book) for book in events.book]
+
+
+def test_an_order_that_arrives_past_a_swept_books_view_is_last():
+    events = events_of((0, BIDS, ASKS), (1, "buy", 101, 40))
+    assert [resting_sale(events, price, 2, 3)[0] for price in (101, 102, 103, 104)] == [0, 50, 60, np.inf]

@@ -158,3 +158,19 @@ def test_with_its_history_a_posted_book_gets_the_replays_decision(synthetic_stor
         assert [informed.shares, informed.rest_shares] == wanted
         differed += not np.array_equal([blind.shares, blind.rest_shares], wanted)
     assert differed
+
+
+def test_a_trade_leaves_the_book_at_once_in_a_feed_and_in_a_history(synthetic_store, monkeypatch):
+    policy, seen = trained(synthetic_store, policy="reservation", own_impact="tracked")[0], []
+    monkeypatch.setattr(type(policy), "decide", lambda _, now: seen.append(now) or bookwalk.ChildOrder(0))
+    history = {
+        "books": [{"ago": 2, **BOOK}],
+        "trades": [{"ago": 1, "price": 99.99, "shares": 70, "side": "sell"}],
+    }
+    policy.next_order(bookwalk.DecisionSpec(step=0, inventory=100, history=history, **BOOK))
+    trader = bookwalk.LiveTrader(policy, paper=True)
+    trader.on_book(0, **BOOK)
+    trader.on_fill(0, 99.99, 60)
+    trader.on_trade(SECOND, 99.99, 70, "sell")
+    trader.next_orders(2 * SECOND)
+    assert [list(each.sizes[:2]) for each in seen] == [[30, 200], [0, 200]]

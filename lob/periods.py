@@ -120,8 +120,8 @@ def clock_after(spans: Spans, elapsed: "Ints") -> "Ints":
     return clock
 
 
-def seconds_traded(spans: Spans, clock: "Ints") -> "Ints":
-    """The seconds of trading up to each time of day."""
+def time_traded(spans: Spans, clock: "Ints") -> "Ints":
+    """The time that has traded up to each time of day, in the unit of both."""
     return sum(((clock - start).clip(0, end - start) for start, end in spans), 0 * clock)
 
 

@@ -13,13 +13,15 @@ from lob.day import (
     BID_PRICE,
     BID_SIZE,
     CROSS,
+    DEEPEST,
     EXECUTION,
     HIDDEN_EXECUTION,
     SECOND,
     Day,
+    DepletedEvents,
     Events,
 )
-from lob.periods import Period
+from lob.periods import Period, time_traded
 from lob.store.catalog import Catalog
 
 STUB_DISTANCE = 0.2
@@ -178,6 +180,18 @@ def _sample_once(store: Catalog, day: Day, levels: int, times: Ints) -> Books:
     return Books(
         day, times, book, _in_session(day, times) & two_sided(book), Flows(*flows.reshape(-1, len(times)))
     )
+
+
+def share_awaiting_book(store: Catalog, day: Day) -> float:
+    """The share of a day's trading for which a trade has come that the source's books do not yet show."""
+    waited, since = 0, None
+    for events in store.read(day, 1):
+        if not isinstance(events, DepletedEvents):
+            break
+        times, waiting = time_traded(day.sessions, events.time), events.known[:, 0, 1] != DEEPEST
+        waited += int(np.diff(times) @ waiting[:-1]) + (0 if since is None else int(times[0] - since))
+        since = times[-1] if waiting[-1] else None
+    return waited / max(sum(end - start for start, end in day.sessions), 1)
 
 
 def seconds_until(day: Day, end: int) -> Ints:

@@ -14,11 +14,13 @@ from bookwalk.runs.summary import RunSummary
 from bookwalk.studies.trust import Trust
 from impact.estimate import Estimate
 from lob.instrument import Instrument
+from lob.models.market_impact import ImpactLaw
 from policy.spec import Order
 
 _ROUTES = {RESULT: "result", REPORT: "report", EPISODES: "episodes", POLICY: "policy"}
 
 _NEWER = "Results that release 0.1.0 stored lack it, and the other optional keys."
+_STRESSED = "of a strategy that rests, with only printed trades to fill it, 50 ms of latency and no rebate."
 
 
 class Page(BaseModel):
@@ -181,6 +183,11 @@ class StrategyCosts(_Document):
     deviation: float | None = Field(None, description="The standard deviation of `shortfall`.")
     resting: float | None = Field(None, description="The cost of the fills of resting orders.")
     rested: float | None = Field(None, description="The share of the order that was filled resting.")
+    market_impact: float | None = Field(
+        None, description="What the market's moving away adds. It is a model."
+    )
+    stressed_saving: Estimate | None = Field(None, description=f"`two_sided_saving` {_STRESSED}")
+    stressed_paid: Estimate | None = Field(None, description=f"`paid` {_STRESSED}")
 
 
 class _CaseKeys(_Document):
@@ -190,6 +197,8 @@ class _CaseKeys(_Document):
     strategies: dict[str, StrategyCosts]
     participation: float | None = Field(None, description="The size over the median volume in its horizon.")
     trust: Trust | None = Field(None, description=f"With `none`, do not act on the costs. {_NEWER}")
+    doubts: list[str] | None = Field(None, description="What keeps `trust` from being good.")
+    impact_law: ImpactLaw | None = Field(None, description="The market impact that the costs include.")
     warnings: list[str]
 
 
@@ -204,6 +213,11 @@ class PlanResult(_CaseKeys):
     recommended: str | None = Field(description="One of `strategies`.")
     paid: Estimate | None = Field(description="What the recommendation is expected to lose, out of sample.")
     paid_bps: Estimate | None
+    paid_range: dict[str, float] | None = Field(None, description="`paid` at weak and strong market impact.")
+    paid_parts: dict[str, Any] | None = Field(None, description="Spread, depth, market impact and fees.")
+    law_estimate: dict[str, float] | None = Field(None, description="The law's cost, whatever the trust.")
+    stressed_saving: Estimate | None = None
+    stressed_paid: Estimate | None = None
     risk: float = Field(description="The value that the urgency came to.")
     schedule: list[float] | None = Field(description="The mean size of each slice.")
     frontier: list[dict[str, Any]] = Field(description="Costs at other urgencies, sizes and horizons.")

@@ -16,12 +16,12 @@ from bookwalk.studies.statistics import find_blocks, mean_of
 from bookwalk.studies.trust import (
     MOST_BEYOND_DEPTH,
     MOST_PARTICIPATION,
+    Doubt,
     Trust,
     busiest_participation,
     market_volumes,
     pace_doubts,
     participation_of,
-    scale_doubts,
     size_doubts,
     trust_given,
 )
@@ -80,8 +80,8 @@ class _Sample(NamedTuple):
 class Pricer:
     """Prices variations of the order in `data`, on the `test` periods."""
 
-    def __init__(self, data: TrainingData, test: Sequence[Period]) -> None:
-        self.data, self._test = data, test
+    def __init__(self, data: TrainingData, test: Sequence[Period], data_doubts: Sequence[Doubt] = ()) -> None:
+        self.data, self._test, self.data_doubts = data, test, data_doubts
         self._samples: dict[int, _Sample] = {}
 
     @property
@@ -142,7 +142,7 @@ class Pricer:
             deviation=float((paid + totals[:, TIMING]).std()),
             participation=participation,
             beyond_depth=beyond_depth,
-            trust=trust_given([*doubts, *scale_doubts(self._test[0].scale)]),
+            trust=trust_given([*doubts, *self.data_doubts]),
         )
 
     def prepare(self, steps: Sequence[int]) -> None:
@@ -176,10 +176,7 @@ class Pricer:
 def find_limits(pricer: Pricer, participation: float | None) -> tuple[Point, ...]:
     """The largest round sizes with rough and with good trust, then the shortest round horizon and the highest
     named urgency with any."""
-    # No size mends a doubt about the scale of the books.
-    levels: tuple[Trust, ...] = (
-        ("rough",) if scale_doubts(pricer.data.periods[0].scale) else ("rough", "good")
-    )
+    levels: tuple[Trust, ...] = ("rough",) if pricer.data_doubts else ("rough", "good")
     sizes = {point.trust: point for level in levels if (point := _largest_size(pricer, participation, level))}
     return (*sizes.values(), *filter(None, [_shortest_horizon(pricer), _highest_urgency(pricer)]))
 

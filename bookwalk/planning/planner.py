@@ -41,7 +41,7 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
     case = summarise([part], [run_part(part, portion(progress, 0.0, 0.6), baselines)])
 
     progress("Pricing similar orders", 0.6)
-    pricer = Pricer(data, hours.split.test)
+    pricer = Pricer(data, hours.split.test, case.data_doubts)
     frontier = tuple(_with_case_costs(case, point) if point.own else point for point in pricer.frontier())
     warning = _start_warning(spec, data, case) if spec.start and not hours.near_start else ""
     if (name := choose(case)) is None:

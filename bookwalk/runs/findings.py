@@ -80,6 +80,9 @@ def _replayed(document: Document) -> Finding:
     caveats = {
         "The data cannot price an order so large for its market.": finding.trust == "none",
         "It was stored before selection was measured, so its costs leave that out.": "trust" not in cases[0],
+        "It was planned before market impact was counted, so a large order's quote is far too low.": (
+            _predates_market_impact(cases[0])
+        ),
         "No data was held out, so what was fitted is flattered.": not cases[0]["out_of_sample"],
     }
     return replace(finding, caveats=tuple(caveat for caveat, applies in caveats.items() if applies))
@@ -140,6 +143,10 @@ def _one_case(case: Document) -> Finding:
         detail += f"; {other} {money}{_give_or_take(case, other)}"
     if "paid" not in case["strategies"][main]:
         detail += "; without selection"
+    if ends := case.get("paid_range"):
+        detail = f"{fixed(ends['low_bps'])} to {fixed(ends['high_bps'])} bps by market impact; {detail}"
+    if _predates_market_impact(case):
+        detail += "; without market impact"
     if not case["out_of_sample"]:
         detail += "; no data held out"
     return Finding(_paid(case, main).text, detail, trust, figures)
@@ -170,6 +177,10 @@ def _many_cases(cases: list[Document], spec: Document) -> Finding:
     )
 
 
+def _predates_market_impact(case: Document) -> bool:
+    return "recommended" in case and "impact_law" not in case
+
+
 def _main_strategy(case: Document) -> str:
     """The strategy that the run is about. It is never picked by its result, which would flatter."""
     return str(case.get("recommended") or next(iter(case["featured"]), case["benchmark"]))
@@ -192,6 +203,8 @@ def _trust(case: Document) -> str | None:
 
 
 def _why_unpriced(case: Document) -> str:
+    if "doubts" in case:
+        return "; ".join(case["doubts"])
     shares = {
         "of the market's volume": case.get("participation"),
         "fills beyond the visible depth": _beyond_depth(case),

@@ -37,7 +37,8 @@ def changed_options(kind: RunKind, spec: Document) -> dict[str, str]:
 
 def used_options(kind: RunKind, spec: Document, order: Document) -> dict[str, str]:
     """`order` has the options that the data settled. One that an older release lacked has its default."""
-    used = _defaults(kind) | dict(spec) | dict(order)
+    # But a plan that was made before market impact had none.
+    used = _defaults(kind) | ({"market_impact": "none"} if kind == "plan" else {}) | dict(spec) | dict(order)
     implied = ("label", "symbol", "symbols", *["risk"] * (used.get("urgency") is not None))
     return {key: spell(key, value) for key, value in used.items() if key not in implied}
 

@@ -11,7 +11,7 @@ from bookwalk.studies.sensitivity import Variant
 from bookwalk.studies.spec import SIMPLE, rests
 from bookwalk.studies.splits import Split
 from bookwalk.studies.statistics import FEW_UNITS, Blocks, find_blocks
-from bookwalk.studies.trust import Doubt, Trust, pace_doubts, scale_doubts, size_doubts, trust_given
+from bookwalk.studies.trust import Doubt, Trust, pace_doubts, size_doubts, trust_given
 from impact.estimate import Estimate
 from impact.model import ImpactModel
 from lob.base.arrays import Floats, Ints
@@ -171,6 +171,7 @@ class Case:
     participation: float | None
     bases: Floats
     taker: SavingInputs
+    data_doubts: tuple[Doubt, ...]
     recommends: str | None = None
     quote_doubts: tuple[Doubt, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -246,7 +247,7 @@ class Case:
         return [
             *size_doubts(self.participation, max(each.means["beyond_depth"] for each in own)),
             *pace_doubts(own[0].busiest_participation, self.order),
-            *scale_doubts(tested[0].scale),
+            *self.data_doubts,
             *[Doubt("rough", "resting fills come from trades that were inferred")] * guessed,
         ]
 

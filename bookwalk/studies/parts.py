@@ -23,6 +23,7 @@ from impact.resilience import CAUTIOUS_HALF_LIFE
 from lob import Store
 from lob.base.arrays import Floats, Ints
 from lob.base.progress import Progress, portion, silent
+from lob.sampling import share_awaiting_book
 from lob.walker import MID
 from policy.learning.policy_gradient import Learned, learn
 from policy.replay.episodes import Episodes, Tape, require_episodes
@@ -93,11 +94,15 @@ class Replays:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a part hands back. `left_out` counts the episodes that lacked a book."""
+    """What a part hands back. `left_out` counts the episodes that lacked a book.
+
+    `awaiting_book` is the `share_awaiting_book` of its last test day.
+    """
 
     fitting: Fitting
     replays: Replays
     left_out: int
+    awaiting_book: float
 
 
 def run_part(part: Part, progress: Progress = silent, baselines: Baselines | None = None) -> Outcome:
@@ -114,7 +119,9 @@ def run_part(part: Part, progress: Progress = silent, baselines: Baselines | Non
         if len(episodes):
             days.append(_replay_day(part, baselines, strategies, fitting, tape, episodes))
     require_episodes(len(days), left_out, part.split.test, data.order)
-    return Outcome(fitting, join_replays(days), left_out)
+    return Outcome(
+        fitting, join_replays(days), left_out, share_awaiting_book(part.store, part.split.test[-1].day)
+    )
 
 
 def join_replays(pieces: Sequence[Replays]) -> Replays:

@@ -18,7 +18,7 @@ from bookwalk.studies.parts import Outcome, Part, StrategyReplay, join_replays
 from bookwalk.studies.sensitivity import compare_varied, find_variants
 from bookwalk.studies.spec import featured, taker_for
 from bookwalk.studies.statistics import Blocks, find_blocks, mean_of, ratio_of_means, tail_mean
-from bookwalk.studies.trust import busiest_participation, participation_of
+from bookwalk.studies.trust import busiest_participation, data_doubts, participation_of
 from bookwalk.studies.verdict import case_warnings, give_verdict
 from impact.estimate import Estimate
 from lob.base.arrays import Floats
@@ -86,6 +86,7 @@ def summarise(parts: Sequence[Part], outcomes: Sequence[Outcome], warnings: Sequ
         participation=participation_of(terms.lots, replays.volumes),
         bases=base,
         taker=taker,
+        data_doubts=tuple(data_doubts(part.split.test[0].scale, outcomes[-1].awaiting_book)),
     )
     fitting = (warning for outcome in outcomes for warning in outcome.fitting.warnings)
     found = (*warnings, *case_warnings(case, costs["twap"]), *fitting)

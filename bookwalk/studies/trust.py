@@ -20,6 +20,7 @@ MOST_PARTICIPATION: dict[Trust, float] = {"good": 0.10, "rough": 0.25}
 MOST_WHEN_BUSIEST: dict[Trust, float] = {"good": 0.10, "rough": 1.0}
 MOST_BEYOND_DEPTH: dict[Trust, float] = {"good": 0.05, "rough": 0.25}
 MOST_SCALE = 10
+MOST_AWAITING_BOOK = 0.10
 
 # Within a shorter time a burst is a few child orders, whose cost the book shows.
 _SHORTEST_BURST = 600
@@ -60,9 +61,15 @@ def pace_doubts(busiest: float | None, order: Order) -> list[Doubt]:
     return _past(MOST_WHEN_BUSIEST, busiest, reason) if steps < order.steps else []
 
 
-def scale_doubts(scale: float) -> list[Doubt]:
-    reason = f"this venue's books are scaled {scale:,.0f} times to stand for the market"
-    return [Doubt("rough", reason)] if scale > MOST_SCALE else []
+def data_doubts(scale: float, awaiting_book: float) -> list[Doubt]:
+    """Those that no other order would mend. After a trade, only the next book shows what others did."""
+    doubts = {
+        f"this venue's books are scaled {scale:,.0f} times to stand for the market": scale > MOST_SCALE,
+        f"the books are far apart, and lag a trade {awaiting_book:.0%} of the time, which flatters savings": (
+            awaiting_book > MOST_AWAITING_BOOK
+        ),
+    }
+    return [Doubt("rough", reason) for reason, holds in doubts.items() if holds]
 
 
 def _past(limits: dict[Trust, float], share: float | None, reason: str) -> list[Doubt]:

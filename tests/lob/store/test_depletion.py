@@ -214,6 +214,7 @@ def test_a_plan_on_a_martingale_pays_the_half_spread_and_saves_nothing(tmp_path)
     plan = bookwalk.plan("SYNTH", store, shares=500, horizon="30s", **options).to_dict()
     assert plan["paid"]["value"] == pytest.approx(500 * 0.005, rel=0.01) and plan["left_out"] == 0
     assert plan["strategies"]["reservation"]["two_sided_saving"]["value"] == pytest.approx(0, abs=0.01)
+    assert plan["trust"] == "rough" and "books are far apart" in plan["summary"]["Trust"]
 
 
 def noisy_events():

@@ -273,9 +273,9 @@ def _refusal(case: Case, limits: Sequence[Point]) -> dict[str, str]:
             if estimate.low < estimate.high
             else f"{_bps(estimate.bps)} bps"
         )
+        # With no sum of money, which would be taken for a quote.
         lines["The law says"] = (
-            f"{rough_money(estimate.value, case.instrument)}, or {bps}: the half spread and market impact at "
-            "an even pace. Depth, haste and fees come on top"
+            f"{bps}, for the half spread and market impact at an even pace. Depth, haste and fees come on top"
         )
     lines["Trust"] = _trust(case)
     lines["Largest size"] = ", or ".join(sizes) or "none: the market is too thin for this horizon"

@@ -104,9 +104,7 @@ def test_an_order_too_large_gets_no_plan_but_a_size_and_a_horizon_that_do(synthe
         None,
         None,
     ]
-    assert "Expect to pay" not in repr(plan) and f"The law says   ${plan.law_estimate.value:.2f}" in repr(
-        plan
-    )
+    assert "$" not in repr(plan) and f"The law says   {plan.law_estimate.bps:.2f} bps" in repr(plan)
     assert document["law_estimate"]["bps"] > 0 and document["paid_range"] is None
     assert 'class="good"' not in plan_report(plan, "")
     with pytest.raises(lob.InputError, match="Nothing is recommended"):

@@ -38,7 +38,7 @@ def deep_market(folder, levels):
     quotes = [[(100 + side * (0.005 + level / 100), 10**6) for level in range(levels)] for side in (-1, 1)]
     seconds = np.arange(34_200.5, 57_600, 60)
     messages = [
-        [round(second * SECOND), 4, 0, 10**7 if second > TEN else 1, 1_000_050, -1] for second in seconds
+        [round(second * SECOND), 4, 1, 10**7 if second > TEN else 1, 1_000_050, -1] for second in seconds
     ]
     rows = [book_row(*quotes, levels)] * len(messages)
     store = lob.Store(folder / "home")

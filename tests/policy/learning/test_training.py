@@ -12,7 +12,7 @@ from policy.learning.forecast import fit_forecast
 from policy.learning.policy_gradient import learn
 from policy.replay.signals import FIRST_PRICE_SIGNAL
 from policy.replay.training_data import TrainingData
-from policy.spec import LEARNED
+from policy.spec import LEARNED, SLICED
 from policy.strategies.baselines import BASELINES, Baselines
 from policy.strategies.interface import replay
 
@@ -109,7 +109,8 @@ def test_deciding_step_by_step_gives_what_the_kernel_gives(synthetic_store, opti
 
     data = data_for(synthetic_store, **options)
     episodes = data.episodes.thinned(25)
-    for name in (*BASELINES, *LEARNED):
+    # The sliced schedule trades between decisions.
+    for name in (name for name in (*BASELINES, *LEARNED) if name != SLICED):
         strategy = Baselines(data).fit(name) if name in BASELINES else learn(name, Baselines(data)).policy
         compiled, stepped = (replay(each, episodes, data.terms()) for each in (strategy, Forwarding()))
         assert np.array_equal(compiled.trades, stepped.trades), name

@@ -48,6 +48,10 @@ class PaidRange:
     low_bps: float
     high_bps: float
 
+    def outweighs(self, luck: Estimate) -> bool:
+        """Whether it is wider than that interval, if there is one."""
+        return self.high - self.low > (0 if luck.high is None else 2 * (luck.high - luck.value))
+
 
 @dataclass(frozen=True)
 class LawEstimate(PaidRange, Amount):

@@ -122,10 +122,10 @@ def _advice(case: Case, found: Recommendation) -> dict[str, str]:
 
 
 def _cost(case: Case, name: str, ends: PaidRange | None) -> str:
-    """The data's own interval is narrow beside the doubt about Y, so it must not pass for the range."""
+    """With the wider of two ranges: that of Y for a large order, and that of luck for a small one."""
     own = case.strategies[name]
     paid, bps = rough_money(own.paid.value, case.instrument), partial(_bps, like=own.paid_bps.value)
-    if ends:
+    if ends and ends.outweighs(own.paid):
         return f"{paid}, or {_bps_between(own.paid_bps.value, ends)}"
     likely = interval(own.paid, partial(rough_money, instrument=case.instrument, unit=False))
     in_bps = value_and_interval(own.paid_bps, bps, "bps")

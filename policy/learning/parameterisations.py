@@ -17,6 +17,8 @@ from policy.replay.terms import Terms
 PAPER_START = -0.2
 PAPER_GAMMA_BAR = 5e-5
 _UNGROUPED_STEPS = 60
+# Moving one of hybrid's parameters by 1 must save this many orders' concessions over all training intervals.
+_SHRINKAGE = 2.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Parameterisation:
     tables: Callable[[Floats], Floats]
     """From candidates × parameters to candidates × groups of steps × the rule's numbers."""
     project: Projection | None = None
+    shrinkage: float = 0.0
+    """The money added to an episode's cost for each unit of squared distance from where training began."""
 
 
 def step_groups(steps: int) -> tuple[Ints, Ints]:
@@ -100,12 +104,17 @@ def reservation(
     return Parameterisation(starts, np.full(starts.shape[1:], 0.4), tables)
 
 
-def hybrid(episodes: Episodes, terms: Terms, taking: Parameterisation, typical: Floats) -> Parameterisation:
+def hybrid(
+    episodes: Episodes, terms: Terms, taking: Parameterisation, typical: Floats, intervals: float
+) -> Parameterisation:
     """`taking` is the reservation policy's. The rest says what a resting fill is worth, and how likely it is.
 
     A fill is taken to come with an adverse move of the half-spread, so that at first resting earns nothing
     but the difference in fees. The size is capped at the mean size shown at the best price, and at
     `max_rest` of the order.
+
+    An hour of resting fills is mostly luck, which this many parameters can fit. So they are held near their
+    start, the more firmly the fewer `intervals` the training data spans.
     """
     rates, shapes, starts = terms.rates, _shapes(terms.order.steps), episodes.thinned(50_000).starts
     mid, own = float(episodes.books[starts, MID].mean()), len(taking.scale)
@@ -139,10 +148,13 @@ def hybrid(episodes: Episodes, terms: Terms, taking: Parameterisation, typical: 
     # little, or it learns to take everything at once. Resting nothing and taking everything both stall
     # training.
     takes = np.concatenate([0 * taking.starts[:1], taking.starts[:1] / 2, taking.starts[:5]])
-    rests = np.zeros((6, len(HYBRID_NUMBERS), len(shapes)))
-    rests[:, 0, 0], rests[:, -1, 0] = (-2, -0.7, 0, -0.7, 0, 0), (0, 0, 0, -0.3, -0.3, -0.8)
+    rests = np.zeros((8, len(HYBRID_NUMBERS), len(shapes)))
+    rests[:6, 0, 0], rests[:6, -1, 0] = (-2, -0.7, 0, -0.7, 0, 0), (0, 0, 0, -0.3, -0.3, -0.8)
+    # So does resting at a price that never fills. These two join the best price, as post_and_cross does.
+    rests[6:, 0, 0], rests[6:, 1:3, 0] = (-2, -0.7), 2
     first = np.array([np.concatenate([take, rest]) for rest in rests for take in takes])
-    return Parameterisation(first, np.full(first.shape[1:], 0.4), tables)
+    shrinkage = _SHRINKAGE * unit * terms.lots * rates.money / intervals
+    return Parameterisation(first, np.full(first.shape[1:], 0.4), tables, shrinkage=shrinkage)
 
 
 def _typical_concession(episodes: Episodes, lots: float) -> float:

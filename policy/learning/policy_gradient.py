@@ -9,7 +9,7 @@ from lob.base.progress import Progress, silent
 from lob.base.version import VERSION
 from lob.walker import MID
 from policy.learning import parameterisations
-from policy.learning.forecast import fit_forecast, forecast_marks
+from policy.learning.forecast import SHORT_HORIZON, fit_forecast, forecast_marks
 from policy.learning.parameterisations import Parameterisation
 from policy.lqr.zeroth_order import minimise
 from policy.replay.accounting import BEYOND_DEPTH, Market, neutral_cost
@@ -27,6 +27,10 @@ _CURVE_POINTS = 25
 _CURVE_EPISODES = 10_000
 _SETTLED = 0.005
 _STUCK = 0.02
+# From the default `forecast_weight` up, hybrid trusts its forecast in full: a short one is far less noisy.
+_FULL_TRUST = Learning().forecast_weight
+# Not with more steps than this. There, full trust made large bets on the price and saved no more.
+_MOST_TRUSTING_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -81,16 +85,18 @@ def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learn
         totals = sum_totals(
             Candidates(rule, form.tables(candidates), groups, starts, rows), market, rates, queues=queues
         )
-        return np.asarray(totals[:, :BEYOND_DEPTH].sum(axis=1) / starts.shape[1] - unavoidable)
+        strayed = form.shrinkage * np.square(candidates - start).reshape(len(candidates), -1).sum(axis=1)
+        return np.asarray(totals[:, :BEYOND_DEPTH].sum(axis=1) / starts.shape[1] - unavoidable + strayed)
 
     def mean_costs(candidates: Floats) -> list[float]:
         return list(
             map(float, neutral_cost(mean_totals(rule, form.tables(candidates)[:, rows], sample, terms)))
         )
 
+    start = form.starts[np.argmin(mean_costs(form.starts))]
     descent = minimise(
         costs,
-        form.starts[np.argmin(mean_costs(form.starts))],
+        start,
         scale=form.scale,
         project=form.project,
         estimator=setup.estimator,
@@ -138,11 +144,15 @@ def _parameterise(
     if kind == "linear":
         form, marks = parameterisations.linear(episodes, terms), np.zeros(len(episodes.books))
     else:
-        forecast = fit_forecast(data.episodes, data.order)
+        forecast = fit_forecast(data.episodes, data.order, SHORT_HORIZON if kind == HYBRID else None)
         form = parameterisations.reservation(episodes, terms, baselines.tuned_delta(terms), typical, forecast)
-        marks = data.setup.forecast_weight * forecast_marks(episodes, forecast)
+        weight = data.setup.forecast_weight
         if kind == HYBRID:
-            form = parameterisations.hybrid(episodes, terms, form, typical)
+            intervals = sum(period.seconds for period in data.periods) / data.order.interval
+            form = parameterisations.hybrid(episodes, terms, form, typical, intervals)
+            if data.order.steps <= _MOST_TRUSTING_STEPS:
+                weight = min(weight / _FULL_TRUST, 1.0)
+        marks = weight * forecast_marks(episodes, forecast)
     market = episodes.market(terms, rests=kind == HYBRID)
     return form, market if data.setup.objective == "realised" else market._replace(marks=marks)
 

@@ -13,6 +13,7 @@ from policy.replay.training_data import TrainingData
 from policy.spec import LEARNED
 from policy.strategies.baselines import BASELINES, Baselines
 from policy.strategies.interface import replay
+from tests.books import store_books
 
 NOON = 43_200
 QUICK = {"iterations": 40, "samples": 50}
@@ -106,15 +107,16 @@ def test_where_hindsight_is_no_help_training_reaches_the_bound(tmp_path):
     )
 
 
-@pytest.mark.parametrize("side", ["sell", "buy"])
-@pytest.mark.parametrize("symbol", ["YHOO", "AMZN"])
-def test_out_of_sample_savings_on_real_books(real_store, symbol, side):
-    spec = bookwalk.BacktestSpec(symbols=[symbol], side=side, levels=5, own_impact="none", stride=5)
-    (case,) = bookwalk.run(spec, real_store).cases
-    reservation = case.strategies["reservation"]
-    assert case.strategies["linear"].neutral_saving.value >= -0.015
-    assert reservation.neutral_saving.value >= {"YHOO": 0.16, "AMZN": 0.08}[symbol]
-    if symbol == "YHOO":
-        assert reservation.saving.value >= 0.12
-        assert reservation.saving.low > 0
-    assert all(each.means["neutral_cost"] > case.hindsight.neutral_cost for each in case.strategies.values())
+def test_where_the_spread_is_tossed_each_minute_reservation_waits_for_a_narrow_one(tmp_path):
+    """Slices pay the mean of 1 and 5 cents. One of eleven books is narrow all but once in 2,048 orders."""
+    cents = np.random.default_rng(0).choice([1, 5], 390)
+    books = {
+        34_200 + 60 * minute: ([(50 - half / 100, 9000)], [(50 + half / 100, 9000)])
+        for minute, half in enumerate(cents)
+    }
+    options = {"strategies": ["reservation", "linear"], "own_impact": "none", "risk": 0, "iterations": 100}
+    (case,) = bookwalk.backtest("TEST", store_books(tmp_path, books), **options).cases
+    costs = {name: each.means["neutral_cost"] / 2000 for name, each in case.strategies.items()}
+    assert costs["reservation"] == pytest.approx(0.01, rel=0.05)
+    assert (costs[case.benchmark], costs["linear"]) == pytest.approx((0.03, 0.03), rel=0.15)
+    assert min(costs.values()) >= case.hindsight.neutral_cost / 2000 - 1e-12

@@ -8,6 +8,7 @@ import lob
 import policy
 from lob.base import parallel
 from lob.periods import select_periods
+from policy.learning import parameterisations
 from policy.learning.forecast import fit_forecast
 from policy.learning.policy_gradient import learn
 from policy.replay.signals import FIRST_PRICE_SIGNAL
@@ -15,6 +16,7 @@ from policy.replay.training_data import TrainingData
 from policy.spec import LEARNED, SLICED
 from policy.strategies.baselines import BASELINES, Baselines
 from policy.strategies.interface import replay
+from tests.books import TEN, store_books
 
 QUICK = {"symbol": "SYNTH", "to": "2024-01-09", "iterations": 60}
 BOOK = {"bids": [(99.99, 100), (99.98, 200), (99.9, 5000)], "asks": [(100.01, 100), (100.02, 200)]}
@@ -99,6 +101,25 @@ def test_a_forecast_is_found_only_where_there_is_one(synthetic_store):
     assert fit_forecast(episodes, data.order)[0] == pytest.approx(0.5, abs=0.2)
 
 
+def test_a_short_forecast_finds_a_move_that_a_whole_interval_hides(tmp_path):
+    """Every 20 s the mid moves 2 cents the way that the book leans, and by noise of 5 cents."""
+    random = np.random.default_rng(0)
+    leans = random.choice([-1, 1], 1000)
+    moves = 2 * leans + np.rint(random.normal(0, 5, len(leans)))
+    mids = 500 + (np.cumsum(moves) - moves) / 100
+    books = {
+        TEN + 20 * number: ([(mid - 0.01, 200 + 100 * lean)], [(mid + 0.01, 200 - 100 * lean)])
+        for number, (mid, lean) in enumerate(zip(mids, leans, strict=True))
+    }
+    store = store_books(tmp_path, books)
+    spec = policy.TrainingSpec(symbol="TEST", steps=1, interval=1200, own_impact="none")
+    data = TrainingData(store, select_periods(store, "TEST", spec), spec)
+    assert not fit_forecast(data.episodes, data.order).any()
+    signals = data.episodes.signals[data.episodes.starts, FIRST_PRICE_SIGNAL:-1]
+    expected = signals @ fit_forecast(data.episodes, data.order, 20)
+    assert np.mean(expected * np.sign(signals[:, 0])) == pytest.approx(0.02, rel=0.25)
+
+
 @pytest.mark.parametrize(
     "options", [{"own_impact": "none"}, {"own_impact": "full", "latency_ms": 900, "side": "buy"}]
 )
@@ -164,3 +185,16 @@ def test_a_policy_in_format_1_still_opens_and_decides_alike():
     order = stored.next_order(policy.DecisionSpec(step=0, inventory=2000, **BOOK))
     # The level is 0.01 + 0.5 × the half-spread of 0.01, and the slope is 1e-5: 1,700 left are worth 0.032.
     assert (order.shares, order.limit_price) == (300, pytest.approx(100 - 0.032))
+
+
+def test_on_half_an_hour_hybrid_does_not_lean_on_signals_that_it_cannot_have_learned(
+    synthetic_store, monkeypatch
+):
+    def leaning():
+        options = {"policy": "hybrid", "to": "2024-01-08", "window": "10:00-10:30", "urgency": "medium"}
+        table = train(synthetic_store, **options).policy.to_frame()
+        return table[["half_spread_2min", "half_spread_10min", "thinness_2min"]].abs().to_numpy().mean()
+
+    held = leaning()
+    monkeypatch.setattr(parameterisations, "_SHRINKAGE", 0.0)
+    assert held < leaning() / 2

@@ -1,7 +1,7 @@
 """Each learned policy as the optimiser sees it: a start, a scale, and a map from parameters to tables."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -104,17 +104,12 @@ def reservation(
     return Parameterisation(starts, np.full(starts.shape[1:], 0.4), tables)
 
 
-def hybrid(
-    episodes: Episodes, terms: Terms, taking: Parameterisation, typical: Floats, intervals: float
-) -> Parameterisation:
+def hybrid(episodes: Episodes, terms: Terms, taking: Parameterisation, typical: Floats) -> Parameterisation:
     """`taking` is the reservation policy's. The rest says what a resting fill is worth, and how likely it is.
 
     A fill is taken to come with an adverse move of the half-spread, so that at first resting earns nothing
     but the difference in fees. The size is capped at the mean size shown at the best price, and at
     `max_rest` of the order.
-
-    An hour of resting fills is mostly luck, which this many parameters can fit. So they are held near their
-    start, the more firmly the fewer `intervals` the training data spans.
     """
     rates, shapes, starts = terms.rates, _shapes(terms.order.steps), episodes.thinned(50_000).starts
     mid, own = float(episodes.books[starts, MID].mean()), len(taking.scale)
@@ -148,13 +143,28 @@ def hybrid(
     # little, or it learns to take everything at once. Resting nothing and taking everything both stall
     # training.
     takes = np.concatenate([0 * taking.starts[:1], taking.starts[:1] / 2, taking.starts[:5]])
-    rests = np.zeros((8, len(HYBRID_NUMBERS), len(shapes)))
-    rests[:6, 0, 0], rests[:6, -1, 0] = (-2, -0.7, 0, -0.7, 0, 0), (0, 0, 0, -0.3, -0.3, -0.8)
-    # So does resting at a price that never fills. These two join the best price, as post_and_cross does.
-    rests[6:, 0, 0], rests[6:, 1:3, 0] = (-2, -0.7), 2
+    rests = np.zeros((6, len(HYBRID_NUMBERS), len(shapes)))
+    rests[:, 0, 0], rests[:, -1, 0] = (-2, -0.7, 0, -0.7, 0, 0), (0, 0, 0, -0.3, -0.3, -0.8)
     first = np.array([np.concatenate([take, rest]) for rest in rests for take in takes])
-    shrinkage = _SHRINKAGE * unit * terms.lots * rates.money / intervals
-    return Parameterisation(first, np.full(first.shape[1:], 0.4), tables, shrinkage=shrinkage)
+    return Parameterisation(first, np.full(first.shape[1:], 0.4), tables)
+
+
+def guarded_hybrid(
+    form: Parameterisation, episodes: Episodes, terms: Terms, intervals: float
+) -> Parameterisation:
+    """Hybrid's `form`, guarded against thin data and against a start that never fills.
+
+    An hour of resting fills is mostly luck, which this many parameters can fit. So they are held near their
+    start, the more firmly the fewer `intervals` the training data spans.
+    """
+    # Resting at a price that never fills has no gradient. These join the best price, as post_and_cross does.
+    adverse = -len(HYBRID_NUMBERS)
+    joining = form.starts[form.starts[:, adverse, 0] < 0]
+    joining = joining[joining[:, -1, 0] == 0]
+    joining[:, adverse + 1 : adverse + 3, 0] = 2
+    unit = _typical_concession(episodes, terms.lots / (terms.order.steps + 1))
+    shrinkage = _SHRINKAGE * unit * terms.lots * terms.rates.money / intervals
+    return replace(form, starts=np.concatenate([form.starts, joining]), shrinkage=shrinkage)
 
 
 def _typical_concession(episodes: Episodes, lots: float) -> float:

@@ -144,12 +144,16 @@ def _parameterise(
     if kind == "linear":
         form, marks = parameterisations.linear(episodes, terms), np.zeros(len(episodes.books))
     else:
-        forecast = fit_forecast(data.episodes, data.order, SHORT_HORIZON if kind == HYBRID else None)
+        # Programs rely on what hybrid learns for an order that a release could state.
+        guarded = kind == HYBRID and needs_newer_file(data.order)
+        forecast = fit_forecast(data.episodes, data.order, SHORT_HORIZON if guarded else None)
         form = parameterisations.reservation(episodes, terms, baselines.tuned_delta(terms), typical, forecast)
         weight = data.setup.forecast_weight
         if kind == HYBRID:
+            form = parameterisations.hybrid(episodes, terms, form, typical)
+        if guarded:
             intervals = sum(period.seconds for period in data.periods) / data.order.interval
-            form = parameterisations.hybrid(episodes, terms, form, typical, intervals)
+            form = parameterisations.guarded_hybrid(form, episodes, terms, intervals)
             if data.order.steps <= _MOST_TRUSTING_STEPS:
                 weight = min(weight / _FULL_TRUST, 1.0)
         marks = weight * forecast_marks(episodes, forecast)

@@ -58,8 +58,8 @@ def test_a_saving_that_comes_from_flashed_quotes_is_gone_when_only_prints_fill(t
         (ADD, 1, 100_000, 1, [BID], [ASK]),
     ]
     found = savings(still_market(tmp_path, burst))
+    assert found["post_and_cross"].two_sided_saving.value == pytest.approx(2, abs=0.05)
     for name in ("post_and_cross", "hybrid"):
-        assert found[name].two_sided_saving.value == pytest.approx(2, abs=0.05), name
         assert found[name].resting_orders["by_reason"]["crossing"] == 1
         assert found[name].stressed_saving.value == pytest.approx(0, abs=1e-9), name
 

@@ -192,7 +192,7 @@ def test_on_half_an_hour_hybrid_does_not_lean_on_signals_that_it_cannot_have_lea
 ):
     def leaning():
         options = {"policy": "hybrid", "to": "2024-01-08", "window": "10:00-10:30", "urgency": "medium"}
-        table = train(synthetic_store, **options).policy.to_frame()
+        table = train(synthetic_store, **options, queue="printed").policy.to_frame()
         return table[["half_spread_2min", "half_spread_10min", "thinness_2min"]].abs().to_numpy().mean()
 
     held = leaning()

@@ -116,8 +116,8 @@ def without_newer_options(order: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in order.items() if key not in _NEWER_OPTIONS}
 
 
-def needs_newer_file(order: Order) -> bool:
-    """Whether it uses what the files of release 0.2 cannot hold. Any other is saved as that release did."""
+def uses_newer_options(order: Order) -> bool:
+    """Whether it uses what the earlier formats cannot hold. Any other is trained and saved as before."""
     stated = any(getattr(order, name) != Order.model_fields[name].default for name in _NEWER_OPTIONS)
     return stated or order.queue not in ("cautious", "fifo", "through")
 

@@ -21,7 +21,7 @@ from lob.base.sources import Source
 from lob.spellings import fold_name
 from lob.tables.files import decode_whole, read_whole
 from lob.tables.headers import find_delimiter_of_numbers, split_line
-from policy.spec import MAX_STEPS, POLICY_ID, Order, needs_newer_file, without_newer_options
+from policy.spec import MAX_STEPS, POLICY_ID, Order, uses_newer_options, without_newer_options
 from policy.strategies.interface import Strategy
 from policy.strategies.learned_policy import Policy, keep_policy
 
@@ -191,7 +191,7 @@ class ScheduleFile(Options):
     @model_serializer(mode="wrap")
     def _as_oldest_version(self, serialise: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
         document = serialise(self)
-        if self.sliced or needs_newer_file(self.order):
+        if self.sliced or uses_newer_options(self.order):
             return document | {"format_version": FORMAT_VERSION}
         del document["sliced"]
         return document | {"format_version": 1, "order": without_newer_options(document["order"])}

@@ -18,7 +18,7 @@ from policy.replay.episodes import Episodes, draw_minibatches, sample_size
 from policy.replay.signals import FIRST_PRICE_SIGNAL, SIGNALS, VOLUME
 from policy.replay.step import Candidates
 from policy.replay.training_data import TrainingData
-from policy.spec import BENCHMARK, HYBRID, Learning, needs_newer_file
+from policy.spec import BENCHMARK, HYBRID, Learning, uses_newer_options
 from policy.strategies.baselines import RESTING_BASELINES, Baselines
 from policy.strategies.interface import CompiledStrategy, replay
 from policy.strategies.learned_policy import COLUMNS, FORMAT, FORMAT_VERSION, RULES, Policy, resized
@@ -145,7 +145,7 @@ def _parameterise(
         form, marks = parameterisations.linear(episodes, terms), np.zeros(len(episodes.books))
     else:
         # Programs rely on what hybrid learns for an order that a release could state.
-        guarded = kind == HYBRID and needs_newer_file(data.order)
+        guarded = kind == HYBRID and uses_newer_options(data.order)
         forecast = fit_forecast(data.episodes, data.order, SHORT_HORIZON if guarded else None)
         form = parameterisations.reservation(episodes, terms, baselines.tuned_delta(terms), typical, forecast)
         weight = data.setup.forecast_weight
@@ -168,7 +168,7 @@ def _policy(kind: str, data: TrainingData, table: Floats, typical: Floats) -> Po
         {
             "format": FORMAT,
             "format_version": FORMAT_VERSION
-            if kind in RESTING_BASELINES or needs_newer_file(data.order)
+            if kind in RESTING_BASELINES or uses_newer_options(data.order)
             else 2,
             "product_version": VERSION,
             "kind": kind,

@@ -109,12 +109,11 @@ def resting_summary(sums: RestingSums | None) -> dict[str, Any] | None:
     if not (sums and sums.posted):
         return None
     markouts = map(share, sums.markouts, sums.marked)
-    by_reason = {name: share(size, sums.filled) for name, size in zip(REASONS, sums.by_reason, strict=True)}
+    reasons = {name: share(size, sums.filled) for name, size in zip(REASONS, sums.by_reason, strict=True)}
     return {
         "fill_rate": share(sums.filled, sums.posted),
         "rejected": share(sums.rejected, sums.posted + sums.rejected),
         "seconds_to_fill": share(sums.waited, sums.filled),
-        "by_reason": by_reason,
-        "reasons": dict(by_reason),  # its released name
+        "reasons": reasons,
         "markouts_bps": dict(zip(map(str, MARKOUT_SECONDS), markouts, strict=True)),
     }

@@ -47,7 +47,7 @@ def test_where_trades_clear_the_queue_and_the_price_stays_resting_earns_the_half
     for name in ("post_and_cross", "submit_and_leave", "hybrid"):
         assert found[name].two_sided_saving.value == pytest.approx(2, abs=0.05), name
         assert found[name].stressed_saving.value == pytest.approx(2, abs=0.05), name
-        assert found[name].resting_orders["by_reason"]["queue"] == 1
+        assert found[name].resting_orders["reasons"]["queue"] == 1
 
 
 def test_a_saving_that_comes_from_flashed_quotes_is_gone_when_only_prints_fill(tmp_path):
@@ -60,7 +60,7 @@ def test_a_saving_that_comes_from_flashed_quotes_is_gone_when_only_prints_fill(t
     found = savings(still_market(tmp_path, burst))
     assert found["post_and_cross"].two_sided_saving.value == pytest.approx(2, abs=0.05)
     for name in ("post_and_cross", "hybrid"):
-        assert found[name].resting_orders["by_reason"]["crossing"] == 1
+        assert found[name].resting_orders["reasons"]["crossing"] == 1
         assert found[name].stressed_saving.value == pytest.approx(0, abs=1e-9), name
 
 

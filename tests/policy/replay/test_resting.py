@@ -233,7 +233,7 @@ def test_the_summary_of_resting_orders(tmp_path):
     orders = child_orders(Baselines(data).fit("submit_and_leave"), data.episodes, data.terms())
     summary = resting_summary(resting_sums(orders, Tape(store, data.periods[0]), "sell"))
     assert (summary["fill_rate"], summary["seconds_to_fill"], summary["reasons"]["crossing"]) == (0.5, 30, 1)
-    assert summary["by_reason"] == {"queue": 0, "through": 0, "crossing": 1}
+    assert summary["reasons"] == {"queue": 0, "through": 0, "crossing": 1}
     assert summary["markouts_bps"] == {
         "1": pytest.approx(-200 / 10.04),
         "10": pytest.approx(100 / 10.01),

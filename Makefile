@@ -13,7 +13,7 @@ demo: .venv/installed
 # Tests start many processes, and without bytecode each would compile every module again. They often wait
 # for those processes, so three workers fill two cores.
 test: .venv/installed-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist loadgroup
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist loadgroup --no-loadscope-reorder
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

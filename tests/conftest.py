@@ -10,6 +10,26 @@ os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
+# They take longest, so they go first and no core waits for them at the end.
+LONGEST = (
+    "test_jit",
+    "test_packaging",
+    "test_cluster",
+    "test_docs",
+    "test_browser",
+    "test_faults",
+    "test_schema",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests share one process, which then builds their fixtures once."""
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(str(item.path.relative_to(item.config.rootpath))))
+    items.sort(key=lambda item: (*LONGEST, item.path.stem).index(item.path.stem))
+
 
 @pytest.fixture(scope="session")
 def samples():

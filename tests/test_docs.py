@@ -58,7 +58,6 @@ def prepared(tmp_path_factory):
     return folder
 
 
-@pytest.mark.xdist_group("docs")
 @pytest.mark.parametrize("page", [page for page in PAGES if list(examples(page))], ids=lambda page: page.name)
 def test_the_examples_run(page, prepared, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(shutil.copytree(prepared, tmp_path, dirs_exist_ok=True))

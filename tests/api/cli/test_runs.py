@@ -10,8 +10,6 @@ import pytest
 
 from tests.api.cli.running import command_line
 
-pytestmark = pytest.mark.xdist_group("runs")
-
 RELEASE = Path(__file__).parents[2] / "releases" / "6071e93" / "workspace.tar.xz"
 QUICK = "--shares 60 --steps 4 --window 10:00-12:00 --stride 600 --iterations 3 --samples 4"
 OPTIONS = {"first": "", "second": "--own-impact none --urgency high", "huge": "--shares 900k"}

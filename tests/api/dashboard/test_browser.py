@@ -13,10 +13,7 @@ from tests.api.cli.running import command_line
 from tests.api.processes import ENDLESS_LQR, PATIENCE, Server
 from tests.bookwalk.reports.legibility import chart_faults
 
-pytestmark = [
-    pytest.mark.xdist_group("dashboard"),
-    pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH"),
-]
+pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
 
 TOKEN = "correct-horse-battery"
 TABLE_MAP = """time = "when"

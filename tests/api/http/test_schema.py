@@ -16,8 +16,6 @@ from lob import Store, SyntheticMarket
 from lob.base.progress import silent
 from tests.api.processes import PATIENCE, Server
 
-pytestmark = pytest.mark.xdist_group("schema")
-
 # Generated clients name their classes after these.
 SCHEMAS = """
 AnalysedOrder AnalysisResult BacktestSpec CalibrationResult CalibrationSpec CaseResult ChildOrder Comparison

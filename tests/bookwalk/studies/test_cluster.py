@@ -18,8 +18,6 @@ from lob.base import cluster as seam
 from lob.base.parallel import run_parts
 from lob.base.progress import silent
 
-pytestmark = pytest.mark.xdist_group("cluster")
-
 ON_LOOPBACK = {
     "host": "127.0.0.1",
     "scheduler_port": 0,
@@ -29,7 +27,8 @@ ON_LOOPBACK = {
 STUDY = bookwalk.BacktestSpec(
     symbols=["SYNTHA", "SYNTHB"],
     strategies=["linear", "reservation"],
-    iterations=30,
+    iterations=10,
+    samples=40,
     window="10:00-12:00",
     folds=2,
     grid={"side": ["sell", "buy"]},

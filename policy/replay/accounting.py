@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from lob.base.arrays import Floats
-from lob.base.jit import inline_kernel
+from lob.base.jit import inline_kernel, merged_kernel
 from lob.base.lanes import Lanes, any_positive
 from lob.models import fees, market_impact
 from lob.models.own_impact import Ladders, consume, consumed_depth, depth_within, lasting_shift
@@ -25,8 +25,8 @@ LIQUIDITY, OWN_IMPACT, TIMING, RISK, FEES, RESTING, MARKET_IMPACT, BEYOND_DEPTH,
 )
 
 _fee_charged = inline_kernel(fees.fee_charged)
-_root_shift = inline_kernel(market_impact.root_shift)
-_shift_paid = inline_kernel(market_impact.shift_paid)
+_root_shift = merged_kernel(market_impact.root_shift)
+_shift_paid = merged_kernel(market_impact.shift_paid)
 
 
 class Market(NamedTuple):
@@ -81,7 +81,7 @@ def new_account(zero: Lanes) -> Account:
     return Account(zero, zero, zero, 0.0, zero, zero, zero, zero, zero, zero, zero, zero, zero, zero)
 
 
-@inline_kernel
+@merged_kernel
 def price_shift(account: Account, rates: Rates) -> Lanes:
     """How far our trades have moved every price against us. Decisions and the journal ask here."""
     shift = lasting_shift(rates.own_impact, rates.lots - account.inventory)
@@ -154,7 +154,7 @@ def totals_of(account: Account, rates: Rates) -> tuple[Lanes, ...]:
     )
 
 
-@inline_kernel
+@merged_kernel
 def _book_fill(account: Account, rates: Rates, fill: _Execution, rested: bool) -> Account:
     """Book a fill and its fee: the maker's if it `rested`, else the taker's."""
     lots, paid, book_cost = fill.lots, fill.paid, fill.book_cost

@@ -1,5 +1,6 @@
 PYTHON ?= $(shell python3.11 -c "print('python3.11')" 2>/dev/null || echo python3)
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install
 BENCHMARKS := read_lobster ingest_size ingest_itch ingest_streams training_episodes candidate_schedules resting_orders study_growth \
 	analyse_fills commands job_times lqr_samples service_load
 
@@ -42,7 +43,7 @@ $(BIN)/pip:
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(INSTALL) --quiet --constraint constraints.txt --editable ".[dev]"
 	touch $@ .venv/installed
 
 # hftbacktest pins its own NumPy and Numba.

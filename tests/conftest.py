@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,9 @@ from hypothesis import settings
 
 # Compiled code has no bounds checks of its own. Checked kernels are cached apart from the others.
 os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
+
+# The compiler and the collected tests make many lasting objects, which the collector would keep visiting.
+gc.set_threshold(50_000)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -18,6 +18,7 @@ settings.load_profile("seeded")
 LONGEST = (
     "test_jit",
     "test_packaging",
+    "test_releases",
     "test_cluster",
     "test_docs",
     "test_browser",

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _GAIN = (
-    "A negative cost is a gain from spread earned, rebates or timing. Take it as a best case: in a replay "
+    "The replayed part is a gain, from spread earned, rebates or timing. Take it as a best case: in a replay "
     "nobody competes for it."
 )
 
@@ -100,7 +100,8 @@ class Plan:
     @property
     def notes(self) -> list[str]:
         """What the quoted cost leaves out or assumes."""
-        gain = [_GAIN] if self.paid and self.paid.value < 0 else []
+        own = self.case.strategies[self.recommended].means if self.recommended else None
+        gain = [_GAIN] if own and own["paid"] < own["market_impact"] else []
         return [*gain, *caveats(self.case)]
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -3,9 +3,8 @@
 import tempfile
 
 import bookwalk
-from benchmarks.timing import YHOO, samples_folder
+from benchmarks.timing import YHOO, ingest_rebar, print_row, samples_folder
 
-REBAR = {"timezone": "Asia/Shanghai", "multiplier": 10, "currency": "CNY"}
 LONG_ORDERS = (("YHOO", "2%", "6h"), ("YHOO", "5%", "6h"), ("YHOO", "10%", "6h"), ("RB2510", "5%", "5h"))
 # A deep one-tick book, and one that shows only its best prices.
 DODGED = (("RB2510", "0.1%"), ("RB2510", "2%"), ("AAPL", "0.01%"), ("AAPL", "2%"))
@@ -18,15 +17,11 @@ WAYS = (
 )
 
 
-def row(*cells):
-    print(f"| {' | '.join(cells)} |", flush=True)
-
-
 def quotes(store):
     for symbol, size, horizon in LONG_ORDERS:
         plan = bookwalk.plan(symbol, store, shares=size, horizon=horizon, urgency="none")
         own, ends = plan.case.strategies[plan.recommended], plan.paid_range
-        row(
+        print_row(
             f"{symbol}, `{size}` in {horizon}",
             f"{plan.case.order.shares / plan.impact_law.adv:.1%}",
             f"{plan.impact_law.volatility:.2%}",
@@ -50,7 +45,7 @@ def ways_to_dodge(store):
             own = next(iter(case.strategies.values()))
             even = case.folds[0].terms.even_impact(case.arrival_mids.mean())
             cells.append(f"{own.means['market_impact'] / even:.2f} / {own.paid_bps.value:.1f}")
-        row(f"{symbol}, `{size}`", *cells)
+        print_row(f"{symbol}, `{size}`", *cells)
 
 
 def main():
@@ -59,7 +54,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         store = bookwalk.Store(folder)
         store.ingest(samples / YHOO, samples / "lobster/LOBSTER_SampleFile_AAPL_2012-06-21_1.zip")
-        store.ingest(samples / "tables/rebar", **REBAR)
+        ingest_rebar(store, samples)
         ways_to_dodge(store)
         quotes(store)
 

@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 import bookwalk
-from benchmarks.timing import YHOO, samples_folder
+from benchmarks.timing import YHOO, print_row, samples_folder
 
 PLANNED_DAYS = 31
 ORDERS = (
@@ -15,10 +15,6 @@ ORDERS = (
 )
 NULL_SEEDS = 200
 NULL_CASES = ((1, 100, "low"), (3, 100, "low"), (1, 400, "medium"))
-
-
-def row(*cells):
-    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def typed(order):
@@ -35,7 +31,7 @@ def quotes_against_later_days(store):
         later = {"from": days[PLANNED_DAYS].date, "strategy": plan.policy, "against": "twap"}
         (case,) = bookwalk.evaluate("YHOO", store, **later).cases
         quoted, own = plan.case.strategies[plan.recommended], next(iter(case.strategies.values()))
-        row(
+        print_row(
             typed(order),
             f"`{plan.recommended}`",
             *(f"{each.paid:.2f}" for each in (quoted, own)),
@@ -51,7 +47,9 @@ def recommendations_against_twap(store):
         plan = bookwalk.plan("YHOO", store, own_impact="none", **order)
         own, twap = (plan.case.strategies[name] for name in (plan.recommended, "twap"))
         savings = (f"{each:.1%}" for each in (own.neutral_saving, own.two_sided_saving))
-        row(typed(order), f"`{plan.recommended}`", f"{own.paid:.2f}", f"{twap.paid.value:.2f}", *savings)
+        print_row(
+            typed(order), f"`{plan.recommended}`", f"{own.paid:.2f}", f"{twap.paid.value:.2f}", *savings
+        )
 
 
 def selection_with_nothing_to_find(folder):
@@ -75,7 +73,7 @@ def selection_with_nothing_to_find(folder):
             # A policy that never waits has no selection, and would pass for covered.
             if selection.low < selection.high:
                 covered.append(selection.low <= 0 <= selection.high)
-        row(str(days), f"{shares}, {urgency}", str(len(covered)), f"{sum(covered) / len(covered):.1%}")
+        print_row(str(days), f"{shares}, {urgency}", str(len(covered)), f"{sum(covered) / len(covered):.1%}")
 
 
 def main():

@@ -11,7 +11,7 @@ import tempfile
 from statistics import mean
 
 import bookwalk
-from benchmarks.timing import AMZN, YHOO, samples_folder
+from benchmarks.timing import AMZN, YHOO, ingest_rebar, print_row, samples_folder
 from bookwalk.studies.costs import savings_over
 from bookwalk.studies.parts import Part, run_part
 from bookwalk.studies.spec import ComparisonOptions, line_up
@@ -41,7 +41,7 @@ def ingest_samples(store, samples):
     store.ingest(
         samples / AMZN, samples / YHOO, *samples.glob("databento/SOUN*"), *samples.glob("binance/nexo*")
     )
-    store.ingest(samples / "tables/rebar", timezone="Asia/Shanghai", multiplier=10, currency="CNY")
+    ingest_rebar(store, samples)
 
 
 def backtest(store, symbol, validation, **changes):
@@ -52,10 +52,6 @@ def backtest(store, symbol, validation, **changes):
         (split,) = walk_forward(split.train, TRAIN_FRACTION, 1, options.horizon)
     part = Part(store, options, split, line_up([HYBRID], options.against), brief=True)
     return summarise([part], [run_part(part)])
-
-
-def print_row(*cells):
-    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def measure(store, symbol, side, validation):

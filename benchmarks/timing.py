@@ -33,3 +33,11 @@ def samples_folder(what: str) -> Path | None:
         return Path(folder)
     print(f"Skipped {what}: set BOOKWALK_SAMPLES to the folder of real sample data.", file=sys.stderr)
     return None
+
+
+def print_row(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def ingest_rebar(store, samples):
+    store.ingest(samples / "tables/rebar", timezone="Asia/Shanghai", multiplier=10, currency="CNY")

@@ -59,7 +59,7 @@ class Period:
 
     @property
     def seconds(self) -> int:
-        return sum(end - start for start, end in self.spans)
+        return total_time(self.spans)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -109,6 +109,10 @@ def window_spans(window: str, instrument: Instrument) -> Spans:
     start, end = parse_window(window)
     pieces = ((max(start + shift, first), min(end + shift, last)) for shift in (-172_800, -86_400, 0, 86_400))
     return tuple((start, end) for start, end in pieces if start < end)
+
+
+def total_time(spans: Spans) -> int:
+    return sum(end - start for start, end in spans)
 
 
 def clock_after(spans: Spans, elapsed: "Ints") -> "Ints":

@@ -21,7 +21,7 @@ from lob.day import (
     DepletedEvents,
     Events,
 )
-from lob.periods import Period, time_traded
+from lob.periods import Period, time_traded, total_time
 from lob.store.catalog import Catalog
 
 STUB_DISTANCE = 0.2
@@ -191,7 +191,7 @@ def share_awaiting_book(store: Catalog, day: Day) -> float:
         times, waiting = time_traded(day.sessions, events.time), events.known[:, 0, 1] != DEEPEST
         waited += int(np.diff(times) @ waiting[:-1]) + (0 if since is None else int(times[0] - since))
         since = times[-1] if waiting[-1] else None
-    return waited / max(sum(end - start for start, end in day.sessions), 1)
+    return waited / max(total_time(day.sessions), 1)
 
 
 def seconds_until(day: Day, end: int) -> Ints:

@@ -130,8 +130,8 @@ class Plan:
                 for key in ("paid", "paid_bps", "deviation", "stressed_saving", "stressed_paid")
             },
             "paid_parts": paid_parts(self.case, found.name).to_dict() if found else None,
-            "paid_range": asdict(self.paid_range) if self.paid_range else None,
-            "law_estimate": asdict(self.law_estimate) if self.law_estimate else None,
+            "paid_range": asdict(ends) if (ends := self.paid_range) else None,
+            "law_estimate": asdict(by_law) if (by_law := self.law_estimate) else None,
             "notes": self.notes,
             "risk": self.case.order.risk,
             "schedule": list(found.slices) if found else None,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bookwalk.studies.cases import Case
-from bookwalk.studies.spec import SIMPLE, TRAINED
+from bookwalk.studies.spec import FIXED_SCHEDULES, SIMPLE, TRAINED
 from bookwalk.studies.statistics import FEW_UNITS, surely_positive
 from bookwalk.studies.strategy_files import ScheduleFile
 from bookwalk.studies.trust import trust_given
@@ -87,7 +87,7 @@ def recommend(
     whole, size = Baselines(all_data), case.instrument.size
     policy: Policy | ScheduleFile
     warnings: list[str] = []
-    if name in (BENCHMARK, SLICED):
+    if name in FIXED_SCHEDULES:
         tuned = whole.fit(BENCHMARK)
         assert isinstance(tuned, Schedule)
         trades = -np.diff([fold.terms.lots, *tuned.remaining, 0])[None]

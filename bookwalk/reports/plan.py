@@ -25,10 +25,11 @@ from bookwalk.reports.case_charts import episodes_section
 from bookwalk.reports.charts import BLUE, INK, ORANGE, draw, plot_estimates
 from bookwalk.reports.page import Chart, Section, record_tables, render_page
 from bookwalk.studies.cases import Case
+from bookwalk.studies.spec import FIXED_SCHEDULES
 from bookwalk.tables.costs import ranked, savings_table
 from bookwalk.tables.model import Cell, with_interval
 from bookwalk.tables.plans import frontier_table, point_label, schedule_table
-from policy.spec import BENCHMARK, SLICED
+from policy.spec import SLICED
 from policy.strategies.schedules import slices_per_step
 
 _LEFT_TO_THE_HEADLINES = ("Participation", "Tested on")
@@ -100,7 +101,7 @@ def _headlines(plan: Plan) -> list[tuple[str, Cell]]:
 
 
 def _slices(found: Recommendation, case: Case, document: Document) -> Section:
-    order, instrument, learned = case.order, case.instrument, found.name not in (BENCHMARK, SLICED)
+    order, instrument, learned = case.order, case.instrument, found.name not in FIXED_SCHEDULES
     seconds = order.interval * np.arange(order.steps + 1)
 
     def paint(axes: Axes) -> None:

@@ -32,7 +32,8 @@ from policy.strategies.baselines import BASELINES, RESTING_BASELINES
 DEFAULT_STRATEGIES = (*(name for name, baseline in BASELINES.items() if baseline.default), *LEARNED)
 RESTING = (*RESTING_BASELINES, HYBRID)
 STRATEGIES = tuple(dict.fromkeys((*DEFAULT_STRATEGIES, *BASELINES, HYBRID)))
-SIMPLE = (BENCHMARK, SLICED, POST_AND_CROSS, SUBMIT_AND_LEAVE)
+FIXED_SCHEDULES = (BENCHMARK, SLICED)
+SIMPLE = (*FIXED_SCHEDULES, POST_AND_CROSS, SUBMIT_AND_LEAVE)
 """What a desk would do without learning anything, the simplest first."""
 TRAINED = (HYBRID, "reservation", "linear")
 """The learned strategies, in the order that a verdict speaks of them."""

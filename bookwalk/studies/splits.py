@@ -10,7 +10,7 @@ import numpy as np
 
 from lob.base.errors import InputError
 from lob.day import SECOND
-from lob.periods import Period, clock_after, describe_periods
+from lob.periods import Period, clock_after, describe_periods, total_time
 from lob.spec import US_WINDOW
 from lob.spellings import ALL_SESSIONS, format_duration, parse_window
 from policy.replay.daily import scaled
@@ -54,7 +54,7 @@ def _within_day(period: Period, train_fraction: float, folds: int, horizon: int)
     """Shares are of trading time, so that a break between sessions counts for nothing."""
     opens, closes = period.day.open // SECOND, period.day.close // SECOND
     spans = replace(period, start=max(period.start, opens), end=min(period.end, closes)).spans
-    length = sum(end - start for start, end in spans)
+    length = total_time(spans)
     cut = _floor(train_fraction * length)
     if (longest := min(cut, (length - cut) // folds)) < horizon:
         raise InputError(

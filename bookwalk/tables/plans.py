@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from functools import partial
 
 from bookwalk.formatting import MISSING, Document, percent, units
-from bookwalk.studies.spec import spell_option
+from bookwalk.studies.spec import FIXED_SCHEDULES, spell_option
 from bookwalk.tables.costs import beyond_depth_column, paid_columns, saving_column, strategy_rows
 from bookwalk.tables.model import Cell, Column, Table, tabulate
 from lob.instrument import Instrument
 from lob.spellings import format_duration
-from policy.spec import BENCHMARK, SLICED
+from policy.spec import SLICED
 
 
 def schedule_table(plan: Document, most_rows: int | None = None) -> Table:
@@ -27,7 +27,7 @@ def schedule_table(plan: Document, most_rows: int | None = None) -> Table:
     def usual_range(row: Document) -> str:
         return " to ".join(size(plan["schedule_range"][end][row["step"]]) for end in ("low", "high"))
 
-    learned = plan["recommended"] not in (BENCHMARK, SLICED)
+    learned = plan["recommended"] not in FIXED_SCHEDULES
     title = "Slices, each sent as smaller orders" if plan["recommended"] == SLICED else "Slices"
     columns = [
         Column("After", "after", lambda row: row["after"]),

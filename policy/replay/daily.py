@@ -14,7 +14,7 @@ from lob.day import DAY, EXECUTION, HIDDEN_EXECUTION, HOUR, SECOND, Day
 from lob.formats.common.calendars import sessions_on
 from lob.hours import CLOSE, OPEN
 from lob.models.market_impact import HALF_LIFE_IN_DAYS, ImpactLaw, Strength
-from lob.periods import Period, select_periods
+from lob.periods import Period, select_periods, total_time
 from lob.sampling import Books, sample_period
 from lob.spellings import format_duration
 from policy.spec import Setup
@@ -43,7 +43,7 @@ class UsualDay:
         """A whole day's trading. An excerpt of unknown hours gets 24, which flatters no cost."""
         if self.periods[0].instrument.is_us_stock:
             return (CLOSE - OPEN) // SECOND
-        longest = max(_scheduled(period.day) or _covered(period.day) for period in self.periods)
+        longest = max(_scheduled(period.day) or total_time(period.day.sessions) for period in self.periods)
         return (DAY if self._hours_unknown else longest) // SECOND
 
     @cached_property
@@ -99,10 +99,12 @@ class UsualDay:
     @cached_property
     def _hours_unknown(self) -> bool:
         days = [period.day for period in self.periods]
-        return not any(map(_scheduled, days)) and max(map(_covered, days)) < _SHORTEST_DAY
+        return (
+            not any(map(_scheduled, days)) and max(total_time(day.sessions) for day in days) < _SHORTEST_DAY
+        )
 
     def _share_of_day(self, day: Day) -> float:
-        share = max(_covered(day), SECOND) / (_scheduled(day) or self.seconds * SECOND)
+        share = max(total_time(day.sessions), SECOND) / (_scheduled(day) or self.seconds * SECOND)
         return share if share < _WHOLE_DAY else 1.0
 
 
@@ -176,11 +178,7 @@ def _volume(store: Store, day: Day) -> float:
     return lots * day.instrument.size_step
 
 
-def _covered(day: Day) -> int:
-    return sum(end - start for start, end in day.sessions)
-
-
 def _scheduled(day: Day) -> int:
     """0 where no calendar says."""
     calendar = day.instrument.calendar
-    return sum(end - start for start, end in sessions_on(calendar, day.date)) if calendar else 0
+    return total_time(sessions_on(calendar, day.date)) if calendar else 0

@@ -17,7 +17,7 @@ from lob.level_changes import Changes, find_changes
 from lob.models.latency import order_delay
 from lob.models.own_impact import Ladders, link_cells
 from lob.models.queue import rule_without_order_ids
-from lob.periods import Period, clock_after, describe_periods, time_traded
+from lob.periods import Period, clock_after, describe_periods, time_traded, total_time
 from lob.resting import require_order_ids
 from lob.sampling import Books, sample_period
 from lob.spellings import format_duration
@@ -206,7 +206,7 @@ def require_episodes(count: int, left_out: int, periods: Sequence[Period], order
 def longest_run(periods: Sequence[Period], order: OrderOptions) -> int:
     """The seconds of the longest order that fits."""
     runs = (spans for period in periods for spans in _runs(period, order))
-    return max((sum(end - start for start, end in spans) for spans in runs), default=0)
+    return max(map(total_time, runs), default=0)
 
 
 def _runs(period: Period, order: OrderOptions) -> list[Spans]:
@@ -305,7 +305,7 @@ class Tape:
         """The second of each row, and the row of each start whose episode fits in the period."""
         seconds, starts, rows = [np.empty(0, np.int64)], [np.empty(0, np.int64)], 0
         for spans in _runs(self.period, order):
-            elapsed, whole = time_traded(spans, start_seconds), sum(end - start for start, end in spans)
+            elapsed, whole = time_traded(spans, start_seconds), total_time(spans)
             fits = elapsed + order.horizon + order.latency_ms / 1000 <= whole
             wanted = elapsed[fits & (clock_after(spans, elapsed) == start_seconds)]
             places, phases = np.divmod(wanted, order.interval)

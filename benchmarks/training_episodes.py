@@ -21,10 +21,10 @@ from policy.replay.batches import sum_totals
 from policy.replay.episodes import draw_minibatches
 from policy.replay.signals import VOLUME
 from policy.replay.step import Candidates
-from policy.replay.training_data import TrainingData
 from policy.spec import TrainingSpec
 from policy.strategies.baselines import Baselines
 from policy.strategies.learned_policy import RULES
+from policy.strategies.training_data import TrainingData
 
 BATCHES = 20
 # Minibatches, and candidates on each, in one default gradient step.

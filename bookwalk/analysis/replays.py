@@ -43,11 +43,11 @@ from policy.replay.episodes import Tape
 from policy.replay.rules import SCHEDULE
 from policy.replay.step import Candidates, order_rows
 from policy.replay.terms import Terms, risk_for
-from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK, Order, Setup
 from policy.strategies.interface import replay
 from policy.strategies.learned_policy import Policy, sample_warnings
 from policy.strategies.schedules import decaying_inventory, inventory_path
+from policy.strategies.training_data import TrainingData
 from policy.strategies.tuning import cheapest_decays, mean_book
 
 _DAYS_IN_A_FIT, DAYS_BETWEEN_FITS = 5, 10

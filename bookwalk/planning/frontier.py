@@ -32,10 +32,10 @@ from lob.periods import Period
 from lob.walker import MID
 from policy.replay.accounting import BEYOND_DEPTH, RISK, TIMING, neutral_cost
 from policy.replay.episodes import Episodes, join_episodes, longest_run
-from policy.replay.training_data import TrainingData
 from policy.spec import MAX_STEPS, URGENCIES, Order
 from policy.strategies.interface import replay
 from policy.strategies.schedules import almgren_chriss
+from policy.strategies.training_data import TrainingData
 from policy.strategies.tuning import tune_delta
 
 _FACTORS = (0.25, 0.5, 1, 2, 4)

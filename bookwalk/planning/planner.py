@@ -19,9 +19,9 @@ from lob.periods import describe_periods, select_periods
 from lob.spellings import ALL_SESSIONS
 from policy.replay.daily import market_scale, scaled, size_of
 from policy.replay.market_data import MarketDataCache
-from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK, HYBRID, SLICED, Setup
 from policy.strategies.baselines import Baselines
+from policy.strategies.training_data import TrainingData
 
 
 def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress = silent) -> Plan:

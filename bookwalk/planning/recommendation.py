@@ -14,12 +14,12 @@ from lob.base.arrays import Floats
 from lob.base.progress import Progress
 from policy.learning.policy_gradient import learn, resting_policy
 from policy.replay.episodes import Episodes
-from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK, HYBRID, SLICED
 from policy.strategies.baselines import Baselines
 from policy.strategies.interface import Strategy, replay
 from policy.strategies.learned_policy import Policy
 from policy.strategies.schedules import Schedule
+from policy.strategies.training_data import TrainingData
 
 SIMPLEST_FIRST = (*SIMPLE, "reservation", HYBRID)
 

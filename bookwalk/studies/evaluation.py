@@ -20,11 +20,11 @@ from policy.replay.batches import mean_totals
 from policy.replay.daily import select_market
 from policy.replay.episodes import require_episodes
 from policy.replay.rules import SCHEDULE
-from policy.replay.training_data import TrainingData
 from policy.spec import as_recorded
 from policy.strategies.interface import Strategy
 from policy.strategies.learned_policy import Policy, policy_path, sample_warnings
 from policy.strategies.schedules import Sliced, check_slices, schedule
+from policy.strategies.training_data import TrainingData
 
 if TYPE_CHECKING:
     import pandas as pd

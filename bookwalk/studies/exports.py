@@ -22,11 +22,11 @@ from lob.base.files import atomic_path
 from lob.day import Day
 from lob.timestamps import iso_times
 from policy.replay.episodes import Episodes, Tape
-from policy.replay.training_data import TrainingData
 from policy.strategies.audit import Orders, child_orders
 from policy.strategies.baselines import Baselines
 from policy.strategies.interface import Strategy
 from policy.strategies.schedules import Schedule
+from policy.strategies.training_data import TrainingData
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -31,12 +31,12 @@ from policy.replay.hindsight import hindsight_costs
 from policy.replay.journal import KIND, REST
 from policy.replay.signals import VOLUME
 from policy.replay.terms import Terms
-from policy.replay.training_data import TrainingData
 from policy.spec import HYBRID
 from policy.strategies.audit import RestingSums, child_orders, resting_sums
 from policy.strategies.baselines import BASELINES, Baselines
 from policy.strategies.interface import CompiledStrategy, Strategy, mirror_timing, replay
 from policy.strategies.schedules import Schedule
+from policy.strategies.training_data import TrainingData
 
 
 @dataclass(frozen=True)

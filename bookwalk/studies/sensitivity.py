@@ -14,10 +14,10 @@ from lob.base.arrays import Ints
 from lob.models.fees import is_rebate
 from lob.models.latency import STRESS_LATENCY, TRIED_LATENCIES
 from policy.replay.episodes import Episodes, Tape
-from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK, Order
 from policy.strategies.baselines import Baselines
 from policy.strategies.interface import Strategy, mirror_timing, replay
+from policy.strategies.training_data import TrainingData
 
 
 @dataclass(frozen=True)

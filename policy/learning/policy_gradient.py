@@ -17,11 +17,11 @@ from policy.replay.batches import mean_totals, sum_totals
 from policy.replay.episodes import Episodes, draw_minibatches, sample_size
 from policy.replay.signals import FIRST_PRICE_SIGNAL, SIGNALS, VOLUME
 from policy.replay.step import Candidates
-from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK, HYBRID, Learning, uses_newer_options
 from policy.strategies.baselines import RESTING_BASELINES, Baselines
 from policy.strategies.interface import CompiledStrategy, replay
 from policy.strategies.learned_policy import COLUMNS, FORMAT, FORMAT_VERSION, RULES, Policy, resized
+from policy.strategies.training_data import TrainingData
 
 _CURVE_POINTS = 25
 _CURVE_EPISODES = 10_000

@@ -13,11 +13,11 @@ from policy.learning.policy_gradient import LearningCurve, learn
 from policy.replay.accounting import BEYOND_DEPTH
 from policy.replay.daily import select_market
 from policy.replay.episodes import sample_size
-from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK, TrainingSpec, as_recorded
 from policy.strategies.baselines import Baselines
 from policy.strategies.interface import replay
 from policy.strategies.learned_policy import Policy
+from policy.strategies.training_data import TrainingData
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,8 +12,8 @@ from policy.spec import BENCHMARK, POST_AND_CROSS, SLICED, SUBMIT_AND_LEAVE
 
 if TYPE_CHECKING:
     from policy.replay.terms import Terms
-    from policy.replay.training_data import TrainingData
     from policy.strategies.interface import Strategy
+    from policy.strategies.training_data import TrainingData
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from policy.replay.observation import ChildOrder, Observation
 from policy.replay.offers import CHOICE_COLUMNS, CHOICES, FIRST_CHOICE, KEY
 from policy.replay.signals import SIGNALS, VOLUME
 from policy.replay.stepping import Walkthrough
-from policy.replay.training_data import TrainingData
 from policy.spec import TrainingSpec
+from policy.strategies.training_data import TrainingData
 
 try:
     import gymnasium

@@ -11,11 +11,11 @@ from lob.periods import select_periods
 from lob.spec import Selection
 from policy.replay.accounting import neutral_cost
 from policy.replay.daily import UsualDay
-from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK
 from policy.strategies.baselines import Baselines
 from policy.strategies.interface import replay
 from policy.strategies.schedules import Schedule, decaying_inventory
+from policy.strategies.training_data import TrainingData
 
 ORDER = {"shares": 6000, "steps": 10, "interval": 30, "half_life": 45, "stride": 1800}
 

@@ -8,9 +8,9 @@ from bookwalk.planning.recommendation import SIMPLEST_FIRST, choose
 from bookwalk.studies.strategy_files import ScheduleFile
 from impact.estimate import Estimate
 from policy.learning.policy_gradient import resting_policy
-from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK, SLICED
 from policy.strategies.baselines import Baselines
+from policy.strategies.training_data import TrainingData
 
 ORDER = {"shares": 60, "steps": 4, "window": "10:00-11:00", "urgency": "medium", "own_impact": "tracked"}
 

@@ -9,10 +9,10 @@ from lob.periods import select_periods
 from policy import TrainingSpec
 from policy.learning.policy_gradient import learn
 from policy.replay.episodes import Tape
-from policy.replay.training_data import TrainingData
 from policy.spec import LEARNED
 from policy.strategies.baselines import BASELINES, Baselines
 from policy.strategies.interface import replay
+from policy.strategies.training_data import TrainingData
 from tests.books import store_books
 
 NOON = 43_200

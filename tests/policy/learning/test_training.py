@@ -12,10 +12,10 @@ from policy.learning import parameterisations
 from policy.learning.forecast import fit_forecast
 from policy.learning.policy_gradient import learn
 from policy.replay.signals import FIRST_PRICE_SIGNAL
-from policy.replay.training_data import TrainingData
 from policy.spec import LEARNED, SLICED
 from policy.strategies.baselines import BASELINES, Baselines
 from policy.strategies.interface import replay
+from policy.strategies.training_data import TrainingData
 from tests.books import TEN, store_books
 
 QUICK = {"symbol": "SYNTH", "to": "2024-01-09", "iterations": 60}

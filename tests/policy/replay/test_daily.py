@@ -11,7 +11,7 @@ from lob.periods import select_periods
 from lob.spec import Selection
 from policy.replay.daily import scaled
 from policy.replay.episodes import Tape
-from policy.replay.training_data import TrainingData
+from policy.strategies.training_data import TrainingData
 
 CHINA = {"timezone": "Asia/Shanghai", "multiplier": 10, "currency": "CNY"}
 

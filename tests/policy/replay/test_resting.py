@@ -14,11 +14,11 @@ from policy.replay import accounting
 from policy.replay.accounting import neutral_cost
 from policy.replay.batches import mean_totals
 from policy.replay.episodes import Tape
-from policy.replay.training_data import TrainingData
 from policy.spec import BENCHMARK
 from policy.strategies.audit import child_orders, resting_summary, resting_sums
 from policy.strategies.baselines import RESTING_BASELINES, Baselines
 from policy.strategies.interface import mirror_timing, replay
+from policy.strategies.training_data import TrainingData
 from tests.books import TEN, store_books
 from tests.bookwalk.studies.test_honesty import NOON, spliced_store
 from tests.lob.pairs import random_day, write_day

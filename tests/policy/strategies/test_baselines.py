@@ -12,11 +12,11 @@ from policy.replay.accounting import neutral_cost
 from policy.replay.episodes import Episodes
 from policy.replay.signals import SIGNALS, VOLUME
 from policy.replay.terms import Terms
-from policy.replay.training_data import TrainingData
 from policy.spec import Order
 from policy.strategies import schedules
 from policy.strategies.baselines import BASELINES, Baselines
 from policy.strategies.interface import replay
+from policy.strategies.training_data import TrainingData
 from policy.strategies.tuning import mean_book
 from tests.books import TEN, store_books
 

@@ -6,8 +6,8 @@ import pytest
 import bookwalk
 from lob.day import EXECUTION, HIDDEN_EXECUTION, SECOND
 from lob.periods import select_periods
-from policy.replay.training_data import TrainingData
 from policy.strategies.audit import child_orders
+from policy.strategies.training_data import TrainingData
 
 QUICK = {"symbol": "SYNTH", "to": "2024-01-08", "window": "10:00-12:00", "iterations": 15, "urgency": 0.03}
 BOOK = {"bids": [(99.99, 100), (99.98, 200), (99.9, 5000)], "asks": [(100.01, 100), (100.02, 200)]}

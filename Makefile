@@ -2,7 +2,7 @@ PYTHON ?= $(shell python3.11 -c "print('python3.11')" 2>/dev/null || echo python
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install
 BENCHMARKS := read_lobster ingest_size ingest_itch ingest_streams training_episodes candidate_schedules resting_orders study_growth \
-	analyse_fills commands job_times lqr_samples service_load
+	basket_size analyse_fills commands job_times lqr_samples service_load
 
 .PHONY: install demo test lint docs bench pins
 

@@ -47,6 +47,9 @@ from policy.lqr import solve as solve
 from .analysis.result import Analysis as Analysis
 from .analysis.run import analyse as analyse
 from .analysis.spec import AnalysisSpec as AnalysisSpec
+from .baskets.result import Basket as Basket
+from .baskets.run import basket as basket
+from .baskets.spec import BasketSpec as BasketSpec
 from .impact_fit.result import ImpactFit as ImpactFit
 from .impact_fit.run import fit_impact as fit_impact
 from .impact_fit.spec import ImpactFitSpec as ImpactFitSpec

@@ -21,17 +21,20 @@ from policy.strategies.learned_policy import Policy, keep_policy
 
 if TYPE_CHECKING:
     from bookwalk.analysis.result import Analysis
+    from bookwalk.baskets.result import Basket
     from bookwalk.impact_fit.result import ImpactFit
     from bookwalk.reproduce.reproduction import Reproduction
 
-FinishedRun: TypeAlias = "Calibration | Training | Result | Plan | Analysis | ImpactFit | Reproduction"
+FinishedRun: TypeAlias = (
+    "Calibration | Training | Result | Plan | Basket | Analysis | ImpactFit | Reproduction"
+)
 
 
 def write_report(found: FinishedRun, path: str | os.PathLike[str]) -> None:
     """Write one self-contained HTML page.
 
     Args:
-        found: What `plan`, `calibrate`, `train`, `evaluate`, `backtest`, `analyse` or `fit_impact` returned.
+        found: What a command's function returned, such as `plan`, `basket`, `backtest` or `analyse`.
         path: The file, which is replaced if it exists.
     """
     write_text(Path(path), _report(found, command_for(found.spec)))
@@ -41,7 +44,7 @@ def keep_run(found: FinishedRun, store: Catalog | None = None) -> str:
     """Keep a run as the command line does, for `bookwalk runs` and the dashboard, and return its id.
 
     Args:
-        found: What `plan`, `calibrate`, `train`, `evaluate`, `backtest`, `analyse` or `fit_impact` returned.
+        found: What a command's function returned, such as `plan`, `basket`, `backtest` or `analyse`.
         store: The store in whose workspace to keep it. Default: `BOOKWALK_HOME`, else `~/.bookwalk`.
 
     Example:
@@ -109,8 +112,11 @@ def _report(found: FinishedRun, command: str) -> str:
         return reports.plan_report(found, command)
     # Imported here, since only these need pandas.
     from bookwalk.analysis.result import Analysis
+    from bookwalk.baskets.result import Basket
     from bookwalk.impact_fit.result import ImpactFit
 
+    if isinstance(found, Basket):
+        return reports.basket_report(found, command)
     if isinstance(found, ImpactFit):
         return reports.impact_fit_report(found, command)
     if isinstance(found, Analysis):

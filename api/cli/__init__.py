@@ -16,6 +16,7 @@ from lob.base.errors import InputError
 # The module of each command, in the order that help lists them.
 _COMMANDS = {
     **dict.fromkeys(("demo", "plan"), "research"),
+    "basket": "analysis",
     **dict.fromkeys(("ingest", "datasets", "export", "fill"), "data"),
     **dict.fromkeys(("calibrate", "train", "evaluate", "backtest"), "research"),
     **dict.fromkeys(("analyse", "analyze", "fit-impact"), "analysis"),

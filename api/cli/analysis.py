@@ -1,4 +1,4 @@
-"""The commands on the user's own trading: analyse a log of fills, and fit market impact to orders."""
+"""The commands on a user's own table: plan a basket, analyse fills, and fit market impact to orders."""
 
 import shlex
 import textwrap
@@ -9,10 +9,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from api.cli.options import JsonOption, ingesting, open_store, spec_options
-from api.cli.output import exit_on, print_json, print_table, progress_bar, say, say_wrapped, warn
+from api.cli.output import (
+    exit_on,
+    print_json,
+    print_table,
+    progress_bar,
+    say,
+    say_wrapped,
+    terminal_width,
+    warn,
+)
 from bookwalk.analysis.spec import ROLES, AnalysisSpec, read_columns
+from bookwalk.baskets import spec as basket_spec
 from bookwalk.impact_fit import spec as fit_spec
 from bookwalk.tables import analysis as tables
+from bookwalk.tables.basket import names_table, risk_table
 from bookwalk.tables.impact_fit import size_table, table_lines
 from lob.base.errors import InputError
 from lob.base.files import workspace
@@ -22,6 +33,7 @@ if TYPE_CHECKING:
     from bookwalk.analysis.result import Analysis
 
 _MOST_ROWS = 12
+_MOST_NAMES, _MOST_STEPS = 20, 6
 
 
 def _columns_option(roles: Sequence[str]) -> Any:
@@ -128,6 +140,41 @@ def fit_impact(
         )
         say(f"To plan with this fit, give {use}")
     warn(fit.warnings)
+
+
+@spec_options(basket_spec.BasketSpec, skip=("columns",))
+def basket(
+    context: typer.Context,
+    trades: Annotated[
+        Path, typer.Argument(metavar="TRADES", help="A table of symbol, side, and shares or value.")
+    ],
+    columns: Annotated[list[str] | None, _columns_option(basket_spec.ROLES)] = None,
+    as_json: JsonOption = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Say what a list of orders will cost, which names are dear, and the risk of the whole."""
+    import bookwalk
+    from bookwalk.planning.wording import lay_out
+    from bookwalk.stored_results import keep
+
+    store = open_store(context)
+    with progress_bar() as progress:
+        found = bookwalk.basket(
+            trades, store, progress=progress, columns=_column_map(columns or []), **options
+        )
+        document = keep(found, store.home)
+    if as_json:
+        print_json(document)
+    else:
+        say("\n".join(lay_out(document["title"], document["summary"], terminal_width())))
+        print_table(names_table(document, _MOST_NAMES))
+        print_table(risk_table(document, _MOST_STEPS))
+        say_wrapped(
+            "\n\n".join(["", *document["notes"], "\n".join(tables.reading_lines(found.reading, "order"))])[1:]
+        )
+        say(f"\nReport: {document['report']}")
+    warn(document["warnings"])
 
 
 def _pair(text: str) -> tuple[str, str]:

@@ -27,22 +27,25 @@ from api.http.context import (
 from api.jobs.admission import admit, admit_analysis
 from api.jobs.folders import LOG, remove
 from api.jobs.job import JobKind, Submission
-from api.jobs.user_files import PostedAnalysis, PostedImpactFit, largest_log, options_in_query
+from api.jobs.user_files import PostedAnalysis, PostedBasket, PostedImpactFit, largest_log, options_in_query
 from api.jobs.work import title_of
 from api.tasks import SPECS, TaskSpec
 from bookwalk.analysis.spec import AnalysisSpec
+from bookwalk.baskets.spec import BasketSpec
 from bookwalk.impact_fit.spec import ImpactFitSpec
 from lob.base.errors import InputError
 from lob.base.options import Options, given
 
 router = APIRouter(prefix="/v1", tags=["Start a job"])
 
+_TableSpec = AnalysisSpec | ImpactFitSpec | BasketSpec
+
 
 class _TableJob(NamedTuple):
     """A kind of job that reads a table. As JSON, its body is `posted`, with the table in the key `rows`."""
 
     kind: JobKind
-    spec: type[AnalysisSpec | ImpactFitSpec]
+    spec: type[_TableSpec]
     posted: type[Options]
     rows: str
 
@@ -54,6 +57,7 @@ class _TableJob(NamedTuple):
 
 _ANALYSIS = _TableJob("analysis", AnalysisSpec, PostedAnalysis, "fills")
 _IMPACT_FIT = _TableJob("impact_fit", ImpactFitSpec, PostedImpactFit, "orders")
+_BASKET = _TableJob("basket", BasketSpec, PostedBasket, "trades")
 
 Filename = Annotated[
     str | None, Query(description="Says that the body is the table's file. The name itself is not kept.")
@@ -154,6 +158,22 @@ async def start_impact_fit(
     return await _queue_table(_IMPACT_FIT, request, response, service, filename, key)
 
 
+@router.post("/baskets", status_code=202, summary="Plan a basket", openapi_extra=_BASKET.bodies())
+async def start_basket(
+    request: Request,
+    response: Response,
+    service: Service,
+    filename: Filename = None,
+    key: IdempotencyKey = None,
+) -> Job:
+    """Say what a list of orders will cost, which names are dear, and how much the whole may vary.
+
+    Post JSON, with the options and a row in `trades` for each order. Or give `filename`, send the file as
+    the body, and put the options in the query.
+    """
+    return await _queue_table(_BASKET, request, response, service, filename, key)
+
+
 async def _queue_table(
     work: _TableJob,
     request: Request,
@@ -201,7 +221,7 @@ async def _as_stream(content: bytes) -> AsyncIterator[bytes]:
     yield content
 
 
-def _split_posted_table(work: _TableJob, raw: bytes) -> tuple[AnalysisSpec | ImpactFitSpec, bytes]:
+def _split_posted_table(work: _TableJob, raw: bytes) -> tuple[_TableSpec, bytes]:
     document = parse_body(raw)
     if not isinstance(document.get(work.rows), list):
         raise InputError(

@@ -17,6 +17,7 @@ JobKind = Literal[
     "plan",
     "analysis",
     "impact_fit",
+    "basket",
 ]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 

@@ -10,6 +10,7 @@ from api.jobs.folders import LOG, upload_folder
 from api.jobs.job import Attempt
 from api.jobs.settings import Settings
 from bookwalk.analysis.spec import AnalysisSpec
+from bookwalk.baskets.spec import BasketSpec
 from bookwalk.impact_fit.spec import ImpactFitSpec
 from lob.base.documents import parse_json, parse_toml
 from lob.base.errors import InputError
@@ -127,6 +128,16 @@ class PostedImpactFit(ImpactFitSpec):
     )
 
 
+class PostedBasket(BasketSpec):
+    """Price a list of orders that trade together."""
+
+    trades: list[dict[str, Any]] = Field(
+        min_length=1,
+        max_length=MAX_ENTRIES,
+        description="A row for each order, with its symbol, side, and shares or value.",
+    )
+
+
 def options_in_query(pairs: Sequence[tuple[str, str]]) -> dict[str, Any]:
     options: dict[str, Any] = {}
     for name, text in pairs:
@@ -149,8 +160,9 @@ def largest_log() -> int:
 
 
 def run_on_upload(attempt: Attempt, settings: Settings, progress: Progress) -> dict[str, Any]:
-    """An analysis, or a fit of market impact."""
+    """An analysis, a fit of market impact or a basket."""
     from bookwalk.analysis.run import run_analysis
+    from bookwalk.baskets.run import basket
     from bookwalk.impact_fit.run import fit_impact
     from bookwalk.stored_results import FinishedRun, keep
     from lob import Store
@@ -161,6 +173,9 @@ def run_on_upload(attempt: Attempt, settings: Settings, progress: Progress) -> d
     found: FinishedRun
     if attempt.kind == "impact_fit":
         found = fit_impact(table, ImpactFitSpec.parse(attempt.spec))
+    elif attempt.kind == "basket":
+        working = portion(progress, 0, 0.9)
+        found = basket(table, BasketSpec.parse(attempt.spec), Store(settings.home), progress=working)
     else:
         spec = AnalysisSpec.parse(attempt.spec)
         found = run_analysis(spec, table, Store(settings.home), portion(progress, 0, 0.9))

@@ -10,6 +10,7 @@ from api.jobs.settings import Settings
 from api.jobs.user_files import run_ingest, run_on_upload
 from api.tasks import SPECS, TaskSpec, execute
 from bookwalk.analysis.spec import AnalysisSpec
+from bookwalk.baskets.spec import BasketSpec
 from bookwalk.formatting import count
 from bookwalk.impact_fit.spec import ImpactFitSpec
 from bookwalk.planning.spec import PlanSpec
@@ -24,7 +25,9 @@ from lob.spellings import name_some
 from policy.spec import TrainingSpec
 
 
-def title_of(spec: TaskSpec | AnalysisSpec | ImpactFitSpec) -> str:
+def title_of(spec: TaskSpec | AnalysisSpec | ImpactFitSpec | BasketSpec) -> str:
+    if isinstance(spec, BasketSpec):
+        return "Plan a basket"
     if isinstance(spec, AnalysisSpec):
         return f"Analyse fills{f' of {name_some(spec.symbols)}' * bool(spec.symbols)}"
     if isinstance(spec, ImpactFitSpec):
@@ -88,7 +91,7 @@ def _summary(kind: JobKind, result: dict[str, Any]) -> str:
         return f"{', '.join(estimates)}."
     if kind == "training":
         return f"Stored as policy {result['policy_id']}."
-    if kind == "plan":
+    if kind in ("plan", "basket"):
         return " ".join(f"{name}: {text.rstrip('.')}." for name, text in result["summary"].items())
     if kind in ("analysis", "impact_fit"):
         return " ".join(result["verdict"])
@@ -104,7 +107,7 @@ def _document(attempt: Attempt, settings: Settings, progress: Progress) -> dict[
     store = Store(settings.home)
     if attempt.kind == "ingest":
         return run_ingest(attempt, settings, progress)
-    if attempt.kind in ("analysis", "impact_fit"):
+    if attempt.kind in ("analysis", "impact_fit", "basket"):
         return run_on_upload(attempt, settings, progress)
     if attempt.kind == "demo":
         from api.demo import load_demo_data

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from bookwalk.formatting import Document, fixed, percent, plus_minus, value_and_interval
+from bookwalk.formatting import Document, count, fixed, percent, plus_minus, value_and_interval
 from bookwalk.runs.kinds import RunKind
 from bookwalk.runs.options import spell
 from impact.estimate import Estimate
@@ -53,6 +53,8 @@ def finding_of(kind: RunKind, document: Document) -> Finding:
     match kind:
         case "plan" | "backtest" | "evaluation":
             return _replayed(document)
+        case "basket":
+            return _basket(document)
         case "analysis":
             return _analysis(document)
         case "impact_fit":
@@ -93,6 +95,25 @@ def _calibration(document: Document) -> Finding:
     figures = {name: _estimate(document[name], "{:.3g}".format) for name in names if document.get(name)}
     others = ", ".join(f"{name} {document[name]['value']:.3g}" for name in ("sigma", "beta"))
     return Finding(f"gamma {document['gamma']['value']:.3g}", others, None, figures)
+
+
+def _basket(document: Document) -> Finding:
+    trust, money = document["trust"], instrument_of(document["names"][0]).format_money
+    figures = {
+        "value": Figure(document["value"], None, None, money(document["value"])),
+        "standard deviation": Figure(document["deviation"], None, None, money(document["deviation"])),
+    }
+    skipped = f"; without {count(len(document['skipped']), 'skipped name')}" * bool(document["skipped"])
+    if trust == "none":
+        return Finding(NO_PRICE, document["doubts"][0] + skipped, trust, figures)
+    paid = Figure(
+        **document["paid"], text=f"{money(document['paid']['value'])} ({_bps(document['paid_bps'])})"
+    )
+    detail = f"give or take {money(document['deviation'])}{skipped}"
+    if ends := document["paid_range"]:
+        detail = f"{fixed(ends['low_bps'])} to {fixed(ends['high_bps'])} bps by market impact; {detail}"
+    saving = _estimate(document["joint_saving"], percent)
+    return Finding(paid.text, detail, trust, {"the list pays": paid, **figures, "joint saving": saving})
 
 
 def _impact_fit(document: Document) -> Finding:

@@ -5,6 +5,7 @@ import shlex
 from typing import Any, Literal, NamedTuple
 
 from bookwalk.analysis.spec import AnalysisSpec
+from bookwalk.baskets.spec import BasketSpec
 from bookwalk.impact_fit.spec import ImpactFitSpec
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.reproduce.spec import ReproductionSpec
@@ -14,7 +15,15 @@ from lob.base.options import Labelled
 from policy.spec import TrainingSpec
 
 RunKind = Literal[
-    "plan", "backtest", "evaluation", "analysis", "impact_fit", "training", "calibration", "reproduction"
+    "plan",
+    "basket",
+    "backtest",
+    "evaluation",
+    "analysis",
+    "impact_fit",
+    "training",
+    "calibration",
+    "reproduction",
 ]
 
 
@@ -27,6 +36,7 @@ class RunCommand(NamedTuple):
 
 COMMANDS: dict[RunKind, RunCommand] = {
     "plan": RunCommand("plan", PlanSpec),
+    "basket": RunCommand("basket", BasketSpec),
     "backtest": RunCommand("backtest", BacktestSpec),
     "evaluation": RunCommand("evaluate", EvaluationSpec),
     "analysis": RunCommand("analyse", AnalysisSpec),
@@ -64,6 +74,8 @@ def command_for(spec: Labelled, strategy_file: str = "") -> str:
         arguments = ["FILLS", *arguments]
     elif isinstance(spec, ImpactFitSpec):
         arguments = ["ORDERS"]
+    elif isinstance(spec, BasketSpec):
+        arguments = ["TRADES"]
     command = ["bookwalk", COMMANDS[kind_of(spec)].name]
     options = [word for key, value in changed.items() if key not in _ARGUMENTS for word in _flags(key, value)]
     if any(word.startswith("-") for word in arguments):

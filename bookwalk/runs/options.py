@@ -82,6 +82,11 @@ def describe_order(spec: Document, order: Document, instrument: Instrument | Non
 
 
 def describe_own_orders(kind: RunKind, result: Document) -> str:
+    if kind == "basket":
+        start = f" from {start}" if (start := result["spec"]["start"]) else ""
+        return (
+            f"{count(len(result['names']), 'name')} in {format_duration(result['order']['horizon'])}{start}"
+        )
     orders = result["orders"] if kind == "impact_fit" else len(result["orders"]) + len(result["skipped"])
     return f"{count(orders, 'order')} of your own"
 

@@ -84,7 +84,7 @@ def _summary(run_id: str, made_at: dt.datetime, document: Document) -> RunSummar
     instrument = instruments.pop() if len(instruments) == 1 else None
     order = cases[0].get("order", {}) if len(cases) == 1 else {}
     python_strategy = kind == "evaluation" and not (spec["strategy"] or spec["schedule"])
-    own_orders = kind in ("analysis", "impact_fit")
+    own_orders = kind in ("analysis", "impact_fit", "basket")
     return RunSummary(
         id=run_id,
         kind=kind,

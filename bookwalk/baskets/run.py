@@ -1,0 +1,218 @@
+"""Price a basket: fit its schedules on the earlier days that its names share, and test them on the later."""
+
+import difflib
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from functools import reduce
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bookwalk.analysis.logs.files import LogSource
+from bookwalk.analysis.spec import with_column_file
+from bookwalk.baskets.columns import CURRENCY_SIGNS
+from bookwalk.baskets.correlation import estimate_correlation, spacing_for
+from bookwalk.baskets.costs import ALONE, JOINT, TWAP, basket_costs
+from bookwalk.baskets.findings import BasketFindings, SkippedName
+from bookwalk.baskets.hours import BasketHours, share_hours, stored_periods
+from bookwalk.baskets.names import TestedName, TrainedName, replay_name, train_name
+from bookwalk.baskets.reading import OrderList, read_list
+from bookwalk.baskets.result import Basket
+from bookwalk.baskets.spec import BasketSpec
+from bookwalk.planning.spec import PlanSpec
+from bookwalk.strength_files import with_strength
+from bookwalk.studies.verdict import name_cases
+from lob import Store
+from lob.base.arrays import Floats
+from lob.base.errors import InputError
+from lob.base.options import given
+from lob.base.parallel import run_parts
+from lob.base.progress import Progress, portion, silent
+from lob.instrument import Instrument
+from lob.periods import Period
+from lob.spellings import name_some
+from lob.walker import direction
+from policy.learning.basket_schedules import learn_schedules
+from policy.spec import Order, Setup
+from policy.strategies.schedules import schedule
+
+Found = TypeVar("Found")
+
+
+def basket(
+    trades: LogSource,
+    spec: BasketSpec | Store | None = None,
+    store: Store | None = None,
+    *,
+    progress: Progress = silent,
+    **options: Any,
+) -> Basket:
+    """Say what a list of orders will cost, which names are dear, and how much the whole may vary.
+
+    Args:
+        trades: A row for each order, with its `symbol`, `side`, and `shares` or `value`: a DataFrame, or the
+            path of a CSV, Excel, Parquet or JSON file.
+        spec: The options that the orders share. The store may stand here instead.
+        store: The market data. Default: the workspace's.
+        progress: Called with the stage and the share done, from 0 to 1.
+        **options: The fields of `BasketSpec`. `columns` may also be a TOML file.
+
+    Example:
+        `print(bookwalk.basket("trades.csv", horizon="30m"))`
+    """
+    if isinstance(spec, Store):
+        spec, store = None, spec
+    store = store or Store()
+    spec = BasketSpec.parse(with_strength(with_column_file((given(spec) if spec else {}) | options)))
+    symbols = {day.symbol for day in store.days()}
+    listed = read_list(trades, spec, symbols)
+    plans = {order.plan.symbol: order.plan for order in listed.orders}
+    stored, skipped = _find_data(plans, store, symbols)
+    _require_one_currency(listed, {symbol: periods[-1].instrument for symbol, periods in stored.items()})
+
+    # A name that drops out late changes the others' days and their hedges, so they are fitted again.
+    while wanted := {symbol: plans[symbol] for symbol in stored if symbol not in skipped}:
+        hours = share_hours(wanted, stored, store)
+        failed: dict[str, str] = {}
+        if found := _price(plans, hours, store, failed, progress):
+            break
+        skipped |= failed
+    else:
+        reasons = name_some([f"{symbol}: {reason}" for symbol, reason in skipped.items()], 5, " ")
+        raise InputError(f"No name in the list can be priced. {reasons}")
+
+    skipped |= hours.skipped
+    left_out = tuple(
+        SkippedName.of(plan, skipped[symbol]) for symbol, plan in plans.items() if symbol in skipped
+    )
+    warnings = (*listed.warnings, *hours.warnings, *found.warnings)
+    return Basket(spec, replace(found, skipped=left_out, warnings=warnings), listed.reading)
+
+
+def _find_data(
+    plans: Mapping[str, PlanSpec], store: Store, symbols: Collection[str]
+) -> tuple[dict[str, list[Period]], dict[str, str]]:
+    """Each name's periods, and why the others have none."""
+    stored, skipped = {}, {}
+    for symbol, plan in plans.items():
+        if symbol not in symbols:
+            close = difflib.get_close_matches(symbol, symbols, n=1, cutoff=0.7)
+            skipped[symbol] = (
+                f"It is not stored. Ingest it{f', or did you mean {close[0]}?' if close else '.'}"
+            )
+            continue
+        try:
+            stored[symbol] = stored_periods(plan, store)
+        except InputError as error:
+            skipped[symbol] = str(error)
+    return stored, skipped
+
+
+def _require_one_currency(listed: OrderList, instruments: Mapping[str, Instrument]) -> None:
+    """Both in the store, and in what the list says of itself."""
+    units = {
+        each.money_unit.replace("$", "USD"): symbol for symbol, each in reversed(list(instruments.items()))
+    }
+    if "points" in units and len(instruments) > 1:
+        raise InputError(
+            f"The multiplier of {units['points']} is not known, so its costs cannot be added to others'. "
+            "Ingest it with --multiplier and --currency."
+        )
+    said = {mark: order.plan.symbol for order in listed.orders for mark in sorted(order.money)}
+    marks = {mark: symbol for mark, symbol in units.items() if len(units) > 1 or mark != "currency units"}
+    marks |= {mark: symbol for mark, symbol in said.items() if mark not in marks}
+    readings = [set(CURRENCY_SIGNS.get(mark, mark).split()) if mark in said else {mark} for mark in marks]
+    if readings and not set.intersection(*readings):
+        where = name_some([f"{symbol} in {mark:.20}" for mark, symbol in marks.items()], 4)
+        raise InputError(
+            f"The list mixes currencies, whose costs cannot be added up: {where}. Make a list for each "
+            "currency, and give each value in the currency of its name's prices."
+        )
+
+
+def _price(
+    plans: Mapping[str, PlanSpec],
+    hours: BasketHours,
+    store: Store,
+    failed: dict[str, str],
+    progress: Progress,
+) -> BasketFindings | None:
+    """None if any name `failed`."""
+
+    def train(symbol: str) -> TrainedName:
+        return train_name(store, _setup(plans[symbol], hours.timing), hours.splits[symbol], len(hours.splits))
+
+    trained = _each_name(train, list(hours.splits), failed, "Reading", portion(progress, 0.0, 0.5))
+    if failed:
+        return None
+    legs, first = [name.leg for name in trained.values()], next(iter(trained.values()))
+    correlation = estimate_correlation(
+        [name.paths for name in trained.values()], spacing_for(first.split.train)
+    )
+    signed = np.array(
+        [direction(name.leg.terms.order.side) * name.step_deviation for name in trained.values()]
+    )
+    covariance = np.outer(signed, signed) * correlation.matrix
+    price_of_risk = _price_of_risk(
+        first.leg.terms.order, np.array([leg.terms.lots for leg in legs]), covariance
+    )
+    joint, alone = learn_schedules(
+        legs, price_of_risk * covariance, hours.timing.seed, portion(progress, 0.5, 0.7)
+    )
+
+    places = {symbol: place for place, symbol in enumerate(trained)}
+
+    def test(symbol: str) -> TestedName:
+        place, terms = places[symbol], trained[symbol].leg.terms
+        even = schedule(np.ones(terms.order.steps + 1), terms).remaining
+        return replay_name(store, trained[symbol], {JOINT: joint[place], ALONE: alone[place], TWAP: even})
+
+    tested = _each_name(test, list(trained), failed, "Replaying", portion(progress, 0.7, 1.0))
+    most = max((len(each.keys) for each in tested.values()), default=0)
+    failed |= {
+        symbol: f"It has books for only {len(each.keys):,} of {most:,} test episodes. Add days."
+        for symbol, each in tested.items()
+        if len(each.keys) < most / 4
+    }
+    if failed:
+        return None
+    shared = reduce(np.intersect1d, [each.keys for each in tested.values()])
+    if not len(shared):
+        raise InputError(
+            "No test episode has books for every name at once, because their gaps, halts or breaks differ. "
+            "Add days, shorten the horizon, or split the list."
+        )
+    costs = basket_costs(
+        trained, [each.on(shared) for each in tested.values()], joint, covariance, price_of_risk
+    )
+    warnings = name_cases([*trained, ""], [*(name.warnings for name in trained.values()), []])
+    return BasketFindings(hours, correlation, costs, 1 - len(shared) / most, warnings=tuple(warnings))
+
+
+def _price_of_risk(order: Order, lots: Floats, covariance: Floats) -> float:
+    """Money per unit of variance. As for one order, TWAP is charged `urgency` times its deviation."""
+    shares_held = np.arange(1, order.steps + 1) / (order.steps + 1)
+    deviation = math.sqrt(max(float(lots @ covariance @ lots), 0.0) * (shares_held @ shares_held))
+    return (order.urgency or 0.0) / deviation if deviation else 0.0
+
+
+def _setup(plan: PlanSpec, timing: PlanSpec) -> Setup:
+    shared = {name: getattr(timing, name) for name in ("steps", "interval", "skip_breaks")}
+    return Setup.parse(plan.model_dump(include=set(Setup.model_fields) - {"horizon_", "window"}) | shared)
+
+
+def _each_name(
+    work: Callable[[str], Found], symbols: list[str], failed: dict[str, str], stage: str, progress: Progress
+) -> dict[str, Found]:
+    """Side by side, but in the list's order. A name whose data is at fault goes into `failed`."""
+    found = {}
+    for done, (place, outcome) in enumerate(run_parts(work, symbols), 1):
+        progress(f"{stage} {done:,} of {len(symbols):,} names", done / len(symbols))
+        if isinstance(outcome, InputError):
+            failed[symbols[place]] = str(outcome)
+        elif isinstance(outcome, Exception):
+            raise outcome
+        else:
+            found[symbols[place]] = outcome
+    return {symbol: found[symbol] for symbol in symbols if symbol in found}

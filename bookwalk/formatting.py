@@ -103,3 +103,10 @@ def plus_minus(estimate: Estimate, show: Formatter) -> str:
 def typeset(text: str) -> str:
     """With true minus signs."""
     return _MINUS.sub("−", text)
+
+
+def short_of_all(share: float) -> str:
+    """A share of an order or of its tests, which is never rounded up to 100%, nor down to nothing."""
+    if share in (0, 1) or 0.01 <= share <= 0.99:
+        return f"{share:.0%}"
+    return "under 1%" if share < 0.5 else "over 99%"

@@ -79,7 +79,7 @@ class Period:
 
 def select_periods(store: Catalog, symbol: str, selection: Selection) -> list[Period]:
     """One period for each selected day that has data in the window. All have the same depth and size step."""
-    days = store.days(symbol, selection.from_, selection.to, selection.levels)
+    days = store.days(symbol, selection.from_, selection.to, selection.levels)[-(selection.last or 0) :]
     instrument = days[-1].instrument
     window = selection.window_for(instrument)
     if instrument.is_us_stock and window != ALL_SESSIONS and parse_window(window)[1] > 86_400:

@@ -1,7 +1,7 @@
 """Look at a day's books and order flow on the clock: the book at time t follows the last event up to t."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,15 +50,11 @@ def accumulate_flows(chunks: Sequence[Events], times: Ints) -> Flows:
     """The totals over events stamped at or before each of `times`."""
     if not chunks:
         return Flows(*np.zeros((len(Flows._fields), len(times)), np.int64))
-    time, kind, size, price, direction, book = (
-        np.concatenate([getattr(events, name) for events in chunks])
-        for name in ("time", "kind", "size", "price", "direction", "book")
+    time, kind, size, price = _outside_auctions(chunks)
+    direction, book = (
+        np.concatenate([getattr(events, name) for events in chunks]) for name in ("direction", "book")
     )
     top = book[:, 0]
-    # LOBSTER also lists the executions that make up an auction, stamped with its row.
-    for row in np.flatnonzero(kind == CROSS):
-        stamp = slice(*np.searchsorted(time, [time[row], time[row] + 1]))
-        size[stamp] *= price[stamp] != price[row]
     # The direction is the resting order's, so a resting sell was hit by a buyer.
     visible_sign = np.where(kind == EXECUTION, -direction, 0)
     hidden = np.flatnonzero(kind == HIDDEN_EXECUTION)
@@ -73,6 +69,29 @@ def accumulate_flows(chunks: Sequence[Events], times: Ints) -> Flows:
     )
     seen = np.searchsorted(time, times, side="right")
     return Flows(*(_running_total(change)[seen] for change in changes))
+
+
+def accumulate_turnover(chunks: Sequence[Events], times: Ints) -> Floats:
+    """2 × times: the lots traded, and their stored price × lots, which is too large for whole numbers."""
+    if not chunks:
+        return np.zeros((2, len(times)))
+    time, kind, size, price = _outside_auctions(chunks)
+    trades = np.flatnonzero((kind == EXECUTION) | (kind == HIDDEN_EXECUTION))
+    lots, seen = size[trades].astype(np.float64), np.searchsorted(time[trades], times, side="right")
+    return np.array([np.append(0.0, np.cumsum(each))[seen] for each in (lots, lots * price[trades])])
+
+
+def _outside_auctions(chunks: Sequence[Events]) -> tuple[Ints, Ints, Ints, Ints]:
+    """Each event's time, kind, size and price, with no size for the executions that make up an auction."""
+    time, kind, size, price = (
+        np.concatenate([getattr(events, name) for events in chunks])
+        for name in ("time", "kind", "size", "price")
+    )
+    # LOBSTER lists those too, stamped with the auction's row.
+    for row in np.flatnonzero(kind == CROSS):
+        stamp = slice(*np.searchsorted(time, [time[row], time[row] + 1]))
+        size[stamp] *= price[stamp] != price[row]
+    return time, kind, size, price
 
 
 def _running_total(changes: Ints) -> Ints:
@@ -111,6 +130,7 @@ class Books:
     book: Ints
     tradable: Bools
     flows: Flows
+    turnover: Floats = field(default_factory=lambda: np.empty((2, 0)))  # never scaled
 
     def __len__(self) -> int:
         return len(self.times)
@@ -124,6 +144,11 @@ class Books:
         """As quoted; NaN where the book is not tradable."""
         doubled = self.book[:, 0, ASK_PRICE].astype(np.float64) + self.book[:, 0, BID_PRICE]
         return np.where(self.tradable, doubled / (2 * self.day.price_scale), np.nan)
+
+    def vwap(self, first: Ints, last: Ints) -> Floats:
+        """The mean price of the trades after each row `first` and up to `last`. NaN where there are none."""
+        lots, worth = self.turnover[:, last] - self.turnover[:, first]
+        return np.asarray(worth / np.where(lots > 0, lots, np.nan) / self.day.price_scale)
 
 
 def sample_books(day: Day, chunks: Iterable[Events], times: Ints) -> Books:
@@ -143,7 +168,8 @@ def sample_books(day: Day, chunks: Iterable[Events], times: Ints) -> Books:
         tops.append(replace(events, book=events.book[:, :1].copy()))
     if book is None:
         book = np.zeros((len(times), 1, 4), np.int64)
-    return Books(day, times, book, _in_session(day, times) & two_sided(book), accumulate_flows(tops, times))
+    tradable = _in_session(day, times) & two_sided(book)
+    return Books(day, times, book, tradable, accumulate_flows(tops, times), accumulate_turnover(tops, times))
 
 
 def sample_period(store: Catalog, period: Period, delay: int = 0) -> Books:
@@ -172,14 +198,14 @@ def _sample_once(store: Catalog, day: Day, levels: int, times: Ints) -> Books:
 
     def sample() -> bytes:
         books = sample_books(day, store.read(day, levels), times)
-        return np.concatenate([*books.flows, books.book.ravel()]).tobytes()
+        return np.concatenate([*books.turnover.view(np.int64), *books.flows, books.book.ravel()]).tobytes()
 
     packed = cached(store.home, [day], (levels, int(times[0]), len(times)), [__file__], sample)
-    flows, cells = np.split(np.frombuffer(packed, np.int64).copy(), [len(Flows._fields) * len(times)])
+    rows = np.frombuffer(packed, np.int64).copy().reshape(-1, len(times))
+    turnover, flows, cells = np.split(rows, [2, 2 + len(Flows._fields)])
     book = cells.reshape(len(times), -1, 4)
-    return Books(
-        day, times, book, _in_session(day, times) & two_sided(book), Flows(*flows.reshape(-1, len(times)))
-    )
+    tradable = _in_session(day, times) & two_sided(book)
+    return Books(day, times, book, tradable, Flows(*flows), turnover.view(np.float64))
 
 
 def share_awaiting_book(store: Catalog, day: Day) -> float:
@@ -204,7 +230,7 @@ def seconds_until(day: Day, end: int) -> Ints:
 
 def two_sided(book: Ints) -> Bools:
     """Whether each book has a real bid below a real ask."""
-    ask, bid = (book[:, 0, field].astype(np.float64) for field in (ASK_PRICE, BID_PRICE))
+    ask, bid = (book[:, 0, column].astype(np.float64) for column in (ASK_PRICE, BID_PRICE))
     quoted = (book[:, 0, ASK_SIZE] > 0) & (book[:, 0, BID_SIZE] > 0)
     return np.asarray(quoted & (bid < ask) & (ask - bid <= STUB_DISTANCE * (ask + bid)))
 

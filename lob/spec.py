@@ -13,6 +13,7 @@ from lob.spellings import (
     format_window,
     parse_date,
     parse_duration,
+    parse_money,
     parse_order_size,
     parse_size,
     parse_symbol,
@@ -33,12 +34,18 @@ def number_or_text(*examples: float | str) -> WithJsonSchema:
     return WithJsonSchema({"anyOf": [{"type": "number"}, {"type": "string"}], "examples": list(examples)})
 
 
+def _money(value: object) -> float | str:
+    amount, currency = parse_money(value)
+    return f"{amount:.15g} {currency}" if currency else amount
+
+
 Symbol = Annotated[str, AfterValidator(parse_symbol)]
 Date = Annotated[dt.date, BeforeValidator(parse_date)]
 Window = Annotated[str, AfterValidator(_window)]
 Side = Annotated[Literal["sell", "buy"], BeforeValidator(fold_name)]
 Size = Annotated[int | float, BeforeValidator(parse_size), number_or_text(2000, "5k", 0.25)]
 OrderSize = Annotated[int | float | str, BeforeValidator(parse_order_size), number_or_text(2000, "5k", "1%")]
+Money = Annotated[int | float | str, BeforeValidator(_money), number_or_text(2_000_000, "2m", "2m EUR")]
 Duration = Annotated[int, BeforeValidator(parse_duration), number_or_text(60, "5m")]
 Levels = Annotated[int, Field(ge=1, le=MAX_LEVELS)]
 Price = Annotated[float, Field(ge=1e-12, le=1e12)]
@@ -61,6 +68,7 @@ class Selection(Options):
 
     from_: Date | None = Field(None, alias="from", description="First date. Default: the first stored.")
     to: Date | None = Field(None, description="Last date. Default: the last stored.")
+    last: int | None = Field(None, ge=1, le=100_000, description="Use only the latest so many of those days.")
     window: Window | None = Field(
         US_WINDOW,
         description="Hours, in the market's time. Default: 10:00-15:30 for US stocks, else sessions.",

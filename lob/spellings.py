@@ -1,6 +1,7 @@
 """How people write symbols, dates, times, sizes and durations."""
 
 import datetime as dt
+import math
 import re
 from collections.abc import Sequence
 from decimal import Decimal
@@ -108,6 +109,28 @@ def parse_order_size(value: object) -> float | str:
     if share is None or not 1e-9 <= share <= 1000:
         raise InputError(f"{value!r:.40} is not a share of a day's volume. Write it as 1% or 0.25%.")
     return f"{share.normalize():f}%"
+
+
+def parse_share(value: object) -> float:
+    """'2%', '25bps' or 0.02, as a fraction. NaN for anything else, since each caller has its own advice."""
+    share = _quantity(value, {"": 10_000, "%": 100, "bp": 1, "bps": 1})
+    return math.nan if share is None else float(share / 10_000)
+
+
+def parse_money(value: object) -> tuple[float, str | None]:
+    """'2m', '$2m', '2m EUR' or 'EUR 2,000,000': the amount, and the currency if it is named."""
+    text = str(value).strip()[:80]
+    code = r"[A-Za-z]{3,5}"
+    match = re.fullmatch(
+        rf"(?:([$€£¥]|{code})\s*)?([\d.][\d,._eE+]*\s?(?i:k|mm?|bn)?)(?:\s*([$€£¥]|{code}))?", text
+    )
+    try:
+        if match and not (match[1] and match[3]):
+            currency = match[1] or match[3]
+            return parse_size(match[2]), currency and currency.upper()
+    except InputError:
+        pass
+    raise InputError(f"{value!r:.40} is not an amount of money. Give it as 2m, 250k or 1,500,000 EUR.")
 
 
 def parse_duration(value: object) -> int:

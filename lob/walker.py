@@ -29,7 +29,7 @@ _MUCH_BEYOND_DEPTH = 0.05
 # The EWMA of gaps and sizes has a half-life of ten minutes, since books are a second apart.
 _MEMORY = 0.5 ** (1 / 600)
 # Prices are decimals in binary floats: a limit equal to a level's price must reach that level.
-_PRICE_SLACK = 1e-12
+PRICE_SLACK = 1e-12
 
 
 def direction(side: str) -> int:
@@ -112,13 +112,13 @@ def walk_one(ladder: Floats, row: int, shares: float) -> float:
 @inline_kernel
 def reaches(ladder: Floats, row: int, column: int, limit: Lanes) -> Lanes:
     """1 if a concession of at most `limit` reaches the level whose concession is in `column`, else 0."""
-    return positive(limit + _PRICE_SLACK * ladder[row, MID] - ladder[row, column])
+    return positive(limit + PRICE_SLACK * ladder[row, MID] - ladder[row, column])
 
 
 @inline_kernel
 def unseen_within(ladder: Floats, row: int, limit: Lanes) -> Lanes:
     """The lots past the visible levels at a concession of at most `limit`, which is finite."""
-    further = limit + _PRICE_SLACK * ladder[row, MID] - ladder[row, ladder.shape[1] - 2]
+    further = limit + PRICE_SLACK * ladder[row, MID] - ladder[row, ladder.shape[1] - 2]
     offered: Lanes = floor(max(further, 0.0) / ladder[row, GAP]) * ladder[row, QUEUE]
     return offered
 

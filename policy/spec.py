@@ -8,11 +8,12 @@ from pydantic import BeforeValidator, Field, model_validator
 from lob.base.errors import InputError
 from lob.base.options import Labelled, Options
 from lob.instrument import Instrument
+from lob.models.constraints import Cap, Limit, limit_distance
 from lob.models.fees import Fee
 from lob.models.latency import Latency, require_shorter_than_interval
 from lob.models.market_impact import MarketImpact, Volatility
 from lob.models.queue import QueueRule
-from lob.spec import Duration, OrderSize, Price, Quotes, Selection, Side, Size, Symbol, number_or_text
+from lob.spec import Duration, Money, OrderSize, Price, Quotes, Selection, Side, Size, Symbol, number_or_text
 from lob.spellings import ALL_SESSIONS, fold_name, format_duration, parse_duration, parse_window
 
 BENCHMARK = "almgren_chriss_tuned"
@@ -25,6 +26,7 @@ POLICY_ID = "[0-9a-f]{16}"
 URGENCIES = {"none": 0.0, "low": 0.03, "medium": 0.1, "high": 0.3}
 PAPER_RISK = 5e-6
 MAX_STEPS = 1000
+TARGETS = ("arrival", "vwap", "close")
 MOST_HISTORY = 10_000
 
 Spec = TypeVar("Spec", bound=Selection)
@@ -46,6 +48,7 @@ Steps = Annotated[int, Field(ge=1, le=MAX_STEPS)]
 Risk = Annotated[float, Field(ge=0, le=1e12)]
 Urgency = Annotated[float, BeforeValidator(_urgency), number_or_text("medium", 0.1)]
 OwnImpact = Annotated[Literal["none", "transient", "full", "tracked"], BeforeValidator(fold_name)]
+Target = Annotated[Literal["arrival", "vwap", "close"], BeforeValidator(fold_name)]
 PolicyName = Annotated[Literal["linear", "reservation", "hybrid"], BeforeValidator(fold_name)]
 Estimator = Annotated[Literal["antithetic", "one_point"], BeforeValidator(fold_name)]
 Objective = Annotated[Literal["neutral", "realised"], BeforeValidator(fold_name)]
@@ -55,7 +58,9 @@ class OrderOptions(Options):
     """The parent order and the rules of the replay, as a user states them."""
 
     side: Side = Field("sell", description="Whether to sell or to buy.")
-    shares: OrderSize = Field(2000, description="Size of the order: 2000, 5k, 0.25, or 1% of a day's volume.")
+    shares: OrderSize | None = Field(
+        2000, description="Size of the order: 2000, 5k, 0.25, or 1% of a day's volume."
+    )
     steps: Steps = Field(10, description="Decisions; what is left is traded one interval after the last.")
     interval: Duration = Field(60, description="Time between decisions, as 60, 90s or 5m.")
     urgency: Urgency | None = Field(
@@ -89,11 +94,29 @@ class OrderOptions(Options):
     skip_breaks: bool = Field(
         False, description="Let an order run on through a day's breaks, which do not count in its horizon."
     )
+    max_participation: Cap | None = Field(
+        None, description="Never fill more than this share of the market's volume since arrival, as 10%."
+    )
+    limit: Limit | None = Field(
+        None, description="The worst fill: a distance from the arrival mid, as 25bps, or a price with price."
+    )
+    price: Price | None = Field(
+        None, description="Today's price, for value and limit. Default for value: the last stored mid."
+    )
+    target: Target = Field("arrival", description="What the order is judged by, which sets what is risky.")
+    already: Size | None = Field(
+        None, description="The size that is done, and has moved the market. shares is then the rest."
+    )
     seed: int = Field(0, ge=0, lt=2**63, description="Seed for training.")
 
     @model_validator(mode="after")
     def _fills_before_next_decision(self) -> Self:
         require_shorter_than_interval(self.latency_ms, self.interval)
+        return self
+
+    @model_validator(mode="after")
+    def _limit_on_its_side(self) -> Self:
+        limit_distance(self.limit, self.price, self.side)
         return self
 
     @property
@@ -109,7 +132,15 @@ class Order(OrderOptions):
     risk: Risk = Field(PAPER_RISK, description="Holding cost, in money per squared unit per step.")
 
 
-_NEWER_OPTIONS = ("market_impact", "adv", "volatility", "skip_breaks")
+_NEWER_OPTIONS = (
+    *("market_impact", "adv", "volatility", "skip_breaks"),
+    *("max_participation", "limit", "price", "target", "already"),
+)
+
+
+def is_constrained(order: OrderOptions) -> bool:
+    """Whether it may leave shares unfilled."""
+    return order.max_participation is not None or order.limit is not None
 
 
 def without_newer_options(order: dict[str, Any]) -> dict[str, Any]:
@@ -144,6 +175,23 @@ class Setup(Learning, OrderOptions, Selection):
     horizon_: Duration | None = Field(
         None, alias="horizon", description="Time to finish in, as 30m or 2h. It sets interval, or else steps."
     )
+    value: Money | None = Field(None, description="In place of shares: the size in money, as 2m.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _value_replaces_shares(cls, values: Any) -> Any:
+        valued = isinstance(values, dict) and values.get("value") is not None
+        return {"shares": None} | values if valued else values
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        names = [name for name in ("shares", "value", "max_cost") if name in type(self).model_fields]
+        sizes = [name for name in names if getattr(self, name) is not None]
+        if not sizes:
+            raise ValueError(f"shares is missing: add it, or {' or '.join(names[1:])} in its place")
+        if len(sizes) > 1:
+            raise ValueError(f"Give {sizes[0]} or {sizes[1]}, not both: each sets the order's size")
+        return self
 
     @model_validator(mode="before")
     @classmethod

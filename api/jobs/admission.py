@@ -30,7 +30,7 @@ class TooLarge(InputError):
 
 def admit(spec: TaskSpec, store: Store, settings: Settings) -> None:
     """Raise an InputError unless the job can be queued. It reads no market data, only the days' footers."""
-    if isinstance(spec, PlanSpec | TrainingSpec) and not isinstance(spec.shares, str):
+    if isinstance(spec, PlanSpec | TrainingSpec) and isinstance(spec.shares, int | float):
         store.days(spec.symbol)[-1].instrument.lots(spec.shares)
     if isinstance(spec, LqrSpec):
         _admit_lqr(spec, settings)

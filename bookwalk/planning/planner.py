@@ -17,7 +17,7 @@ from lob import Store
 from lob.base.progress import Progress, portion, silent
 from lob.periods import describe_periods, select_periods
 from lob.spellings import ALL_SESSIONS
-from policy.replay.daily import market_scale, scaled, size_of
+from policy.replay.daily import market_scale, order_size, scaled
 from policy.replay.market_data import MarketDataCache
 from policy.spec import BENCHMARK, HYBRID, SLICED, Setup
 from policy.strategies.baselines import Baselines
@@ -63,7 +63,7 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
 def _options(spec: PlanSpec, store: Store, hours: PlanHours) -> ComparisonOptions:
     options = spec.model_dump(include=set(Setup.model_fields) - {"horizon_"})
     return ComparisonOptions.parse(
-        options | {"window": hours.window, "shares": size_of(spec.shares, store, hours.periods, spec.adv)}
+        options | {"window": hours.window, "shares": order_size(spec, store, hours.periods), "value": None}
     )
 
 

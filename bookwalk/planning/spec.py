@@ -17,7 +17,7 @@ class PlanSpec(Labelled, Setup):
     """Price an order out of sample, and recommend a way to trade it."""
 
     symbol: Symbol = Field(description="A stored symbol.")
-    shares: OrderSize = Field(description="Size of the order: 2000, 5k, 0.25, or 1% of a day's volume.")
+    shares: OrderSize | None = Field(None, description=Setup.model_fields["shares"].description)
     start: Clock | None = Field(
         None, description="When the order starts, as 09:30 in the market's time. Default: at any time."
     )

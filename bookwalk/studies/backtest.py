@@ -15,7 +15,7 @@ from lob.base.errors import InputError, explain
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress, silent
 from lob.periods import select_periods
-from policy.replay.daily import market_scale, size_of
+from policy.replay.daily import market_scale, order_size
 from policy.spec import as_recorded
 
 
@@ -77,9 +77,9 @@ def _cut_into_parts(spec: BacktestSpec, store: Store) -> tuple[dict[str, list[Pa
             try:
                 splits = walk_forward(periods, spec.train_fraction, spec.folds, options.horizon)
                 # Every fold trades the same order, so "1%" and the scale come from the first one's training.
-                size = size_of(options.shares, store, splits[0].train, options.adv)
+                size = order_size(options, store, splits[0].train)
                 scale = market_scale(store, splits[0].train, options.adv)
-                sized = options.model_copy(update={"shares": size})
+                sized = options.model_copy(update={"shares": size, "value": None})
                 work[label] = [
                     Part(store, sized, split.scaled(scale), strategies, optional=optional) for split in splits
                 ]

@@ -8,10 +8,18 @@ from typing import Any
 from bookwalk.studies.costs import SavingInputs, saving_base, savings_over
 from bookwalk.studies.parts import Part
 from bookwalk.studies.sensitivity import Variant
-from bookwalk.studies.spec import SIMPLE, rests
+from bookwalk.studies.spec import SIMPLE, rests, simple_rivals
 from bookwalk.studies.splits import Split
 from bookwalk.studies.statistics import FEW_UNITS, Blocks, find_blocks
-from bookwalk.studies.trust import Doubt, Trust, pace_doubts, size_doubts, trust_given
+from bookwalk.studies.trust import (
+    Doubt,
+    Trust,
+    capped,
+    completion_doubts,
+    pace_doubts,
+    size_doubts,
+    trust_given,
+)
 from impact.estimate import Estimate
 from impact.model import ImpactModel
 from lob.base.arrays import Floats, Ints
@@ -39,6 +47,7 @@ class StrategyResult:
     a strategy that posted orders. Such a strategy also has a `stressed_saving`, which is two-sided, and a
     `stressed_paid`: with only printed trades to fill it, 50 ms of latency and no rebate.
     `busiest_participation` is its share of the market's volume in the busiest tenth of its schedule.
+    `finished` is the share of episodes in which a cap or a limit left nothing unfilled.
     """
 
     means: dict[str, float]
@@ -48,6 +57,7 @@ class StrategyResult:
     paid: Estimate
     paid_bps: Estimate
     selection: Estimate
+    finished: float
     deviation: float
     resting_orders: dict[str, Any] | None
     relative_performance: dict[str, float] | None
@@ -73,6 +83,7 @@ class StrategyResult:
         return self.means | {
             **{name: getattr(self, name).to_dict() for name in ESTIMATES},
             "selection_interval": self.selection.to_dict(),
+            "finished": self.finished,
             "deviation": self.deviation,
             "resting_orders": self.resting_orders,
             "relative_performance": self.relative_performance,
@@ -214,7 +225,7 @@ class Case:
     def over_simple(self) -> Lead | None:
         """The savings of the recommended, or else the first featured, strategy over the best simple way."""
         name = self.recommends or next(iter(self.featured), None)
-        rival = name and self.best_simple(name)
+        rival = name and self.best_simple(name, simple_rivals(self.order))
         return self.lead(name, rival) if name and rival else None
 
     @property
@@ -245,7 +256,10 @@ class Case:
         )
         # The pace is the first one's, since a rival such as submit_and_leave ends in a burst by design.
         return [
-            *size_doubts(self.participation, max(each.means["beyond_depth"] for each in own)),
+            *size_doubts(
+                capped(self.participation, self.order), max(each.means["beyond_depth"] for each in own)
+            ),
+            *completion_doubts(own[0].means["completion"]),
             *pace_doubts(own[0].busiest_participation, self.order),
             *self.data_doubts,
             *[Doubt("rough", "resting fills come from trades that were inferred")] * guessed,

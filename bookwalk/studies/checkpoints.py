@@ -18,7 +18,7 @@ from lob.base.files import atomic_path
 from lob.base.version import VERSION
 from policy.strategies.learned_policy import Policy
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 # In a list, because pydantic takes no configuration for a bare dataclass.
 _OUTCOMES = TypeAdapter(list[Outcome], config=ConfigDict(arbitrary_types_allowed=True, defer_build=True))

@@ -2,14 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bookwalk.studies.statistics import Blocks, ratio_of_means
 from impact.estimate import Estimate
 from lob.base.arrays import Bools, Floats
-from policy.replay.accounting import BEYOND_DEPTH, FEES, RESTED, RISK, SPREAD, TIMING, TOTALS, neutral_cost
+from policy.replay.accounting import (
+    BEYOND_DEPTH,
+    FEES,
+    RESTED,
+    RISK,
+    SPREAD,
+    TIMING,
+    TOTALS,
+    UNFILLED,
+    UNFILLED_COST,
+    neutral_cost,
+)
 from policy.replay.terms import Terms
 
 # A share of a cost that rebates or earned spread have nearly cancelled would run to thousands of percent.
@@ -50,6 +61,7 @@ class EpisodeCosts:
     totals: Floats
     mirror_timing: Floats  # the timing of the order's mirror image
     predicted_liquidity: Floats | None = None  # by the calibration, if there is one
+    own_moves: Floats | None = None  # see policy.replay.slippage
 
     @property
     def selection(self) -> Floats:
@@ -69,13 +81,12 @@ class EpisodeCosts:
 
 
 def join_costs(pieces: Sequence[EpisodeCosts]) -> EpisodeCosts:
-    """There is a prediction only if every piece has one."""
-    predicted = [piece.predicted_liquidity for piece in pieces if piece.predicted_liquidity is not None]
-    return EpisodeCosts(
-        np.concatenate([piece.totals for piece in pieces]),
-        np.concatenate([piece.mirror_timing for piece in pieces]),
-        np.concatenate(predicted) if len(predicted) == len(pieces) else None,
-    )
+    """What is optional is there only if every piece has it."""
+    columns = zip(*(vars(piece).values() for piece in pieces), strict=True)
+    joined: list[Any] = [
+        None if any(each is None for each in same) else np.concatenate(same) for same in columns
+    ]
+    return EpisodeCosts(*joined)
 
 
 def cost_fields(totals: Floats) -> dict[str, Floats]:
@@ -94,17 +105,28 @@ def cost_fields(totals: Floats) -> dict[str, Floats]:
     }
 
 
+def completion_fields(totals: Floats, terms: Terms) -> dict[str, Floats]:
+    """The share of the order that filled, and the part of its costs that is the charge for the rest."""
+    return {"completion": 1 - totals[:, UNFILLED] / terms.lots, "unfilled_cost": totals[:, UNFILLED_COST]}
+
+
 def episode_fields(
     own: EpisodeCosts,
     immediate: EpisodeCosts,
     almgren_chriss: EpisodeCosts | None,
     mids: Floats,
+    market_moves: Floats,
     terms: Terms,
 ) -> dict[str, Floats]:
     """Every field of one strategy. The paper's measures set it beside those two. `mids` are on arrival."""
     fields = cost_fields(own.totals) | {"selection": own.selection, "paid": own.paid}
     at_once = cost_fields(immediate.totals)["cost"]
-    for field in ("shortfall", "paid"):
+    assert own.own_moves is not None
+    for column, target in enumerate(("vwap", "close")):
+        moved = fields[f"{target}_impact"] = own.own_moves[:, column]
+        fields[f"{target}_shortfall"] = fields["shortfall"] - market_moves[:, column] - moved
+    fields |= completion_fields(own.totals, terms)
+    for field in ("shortfall", "paid", "vwap_shortfall", "close_shortfall"):
         fields[f"{field}_bps"] = in_bps(fields[field], mids, terms)
     fields["paper_is"] = fields["cost"] - at_once
     fields["beyond_depth"] = own.totals[:, BEYOND_DEPTH] / terms.lots

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bookwalk.studies.costs import cost_fields
+from bookwalk.studies.costs import completion_fields, cost_fields
 from bookwalk.studies.parts import Part, run_part
 from bookwalk.studies.results import Result
 from bookwalk.studies.spec import STRATEGIES, TRAINED, EvaluationSpec, line_up
@@ -20,7 +20,7 @@ from policy.replay.batches import mean_totals
 from policy.replay.daily import select_market
 from policy.replay.episodes import require_episodes
 from policy.replay.rules import SCHEDULE
-from policy.spec import as_recorded
+from policy.spec import as_recorded, is_constrained
 from policy.strategies.interface import Strategy
 from policy.strategies.learned_policy import Policy, policy_path, sample_warnings
 from policy.strategies.schedules import Sliced, check_slices, schedule
@@ -109,6 +109,8 @@ def compare_schedules(
         count, left_out = count + len(episodes), left_out + episodes.left_out
     require_episodes(count, left_out, periods, spec)
     fields = cost_fields(sums / count) | {"beyond_depth": sums[:, BEYOND_DEPTH] / count / terms.lots}
+    if is_constrained(spec):
+        fields |= completion_fields(sums / count, terms)
     del fields["resting"]  # a schedule only takes
     return pd.DataFrame(fields).rename_axis("schedule")
 
@@ -133,6 +135,11 @@ def _for_policy(spec: EvaluationSpec, policy: Policy, store: Store) -> Evaluatio
     del trained["urgency"]
     if spec.urgency is not None:
         del trained["risk"]
+    if spec.value is not None:
+        raise InputError(
+            f"This policy was trained for shares = {policy.order.shares}. Leave value out, or train a policy "
+            "for that order."
+        )
     spec = _completed(spec, trained | {"levels": min(policy.levels, stored)})
     for name in _BUILT_INTO_A_POLICY:
         if getattr(spec, name) != trained[name]:

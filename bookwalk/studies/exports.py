@@ -36,6 +36,7 @@ COST_FIELDS = (
     *("liquidity", "own_impact", "fees", "timing", "shortfall", "shortfall_bps", "risk", "cost"),
     *("neutral_cost", "paper_is", "relative_performance", "beyond_depth", "predicted_liquidity"),
     *("selection", "paid", "paid_bps", "resting", "rested", "market_impact", "spread"),
+    *("completion", "unfilled_cost", "vwap_shortfall", "close_shortfall"),
 )
 # These options share their names with costs, so their columns are marked.
 _RENAMED = {"risk": "risk_aversion", "own_impact": "own_impact_model"}

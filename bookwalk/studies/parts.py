@@ -30,6 +30,7 @@ from policy.replay.episodes import Episodes, Tape, require_episodes
 from policy.replay.hindsight import hindsight_costs
 from policy.replay.journal import KIND, REST
 from policy.replay.signals import VOLUME
+from policy.replay.slippage import market_moves, own_moves
 from policy.replay.terms import Terms
 from policy.spec import HYBRID
 from policy.strategies.audit import RestingSums, child_orders, resting_sums
@@ -87,6 +88,7 @@ class Replays:
     arrival_mids: Floats
     volumes: Floats  # as `market_volumes` gives them, with a row for each
     hindsight: Floats
+    market_moves: Floats  # see policy.replay.slippage
     strategies: dict[str, StrategyReplay]
     varied: list[VariedCosts]
     stressed: dict[str, SavingInputs]  # of the strategies that rest, and of those that they are measured by
@@ -133,6 +135,7 @@ def join_replays(pieces: Sequence[Replays]) -> Replays:
         arrival_mids=np.concatenate([piece.arrival_mids for piece in pieces]),
         volumes=np.concatenate([piece.volumes for piece in pieces]),
         hindsight=np.concatenate([piece.hindsight for piece in pieces]),
+        market_moves=np.concatenate([piece.market_moves for piece in pieces]),
         strategies={name: _join_strategy([piece.strategies[name] for piece in pieces]) for name in shared},
         varied=join_varied([piece.varied for piece in pieces]),
         stressed=join_stressed([piece.stressed for piece in pieces], [len(piece.days) for piece in pieces]),
@@ -230,6 +233,7 @@ def _replay_day(
         arrival_mids=episodes.books[episodes.starts, MID],
         volumes=market_volumes(tape.books, episodes, fitting.terms.order, baselines.data.stated_pace),
         hindsight=hindsight_costs(episodes, fitting.terms),
+        market_moves=market_moves(tape.books, episodes, fitting.terms),
         strategies=replayed,
         varied=replay_varied(tried, compared, baselines, tape, episodes),
         stressed=stressed,
@@ -248,5 +252,10 @@ def _replay_strategy(
     if impact:
         per_share = impact.half_spread.value + impact.beta.value * step * run.trades
         predicted = terms.rates.money * (run.trades * per_share).sum(axis=1)
-    costs = EpisodeCosts(run.totals, mirror_timing(strategy, episodes, terms), predicted)
+    costs = EpisodeCosts(
+        run.totals,
+        mirror_timing(strategy, episodes, terms),
+        predicted,
+        own_moves(run.trades, episodes, terms),
+    )
     return StrategyReplay(costs, step * run.inventory.sum(axis=0), resting)

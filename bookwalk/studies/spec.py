@@ -21,6 +21,7 @@ from policy.spec import (
     SLICED,
     SUBMIT_AND_LEAVE,
     URGENCIES,
+    OrderOptions,
     OwnImpact,
     Risk,
     Setup,
@@ -153,6 +154,11 @@ def line_up(names: Sequence[str], benchmark: str) -> tuple[str, ...]:
     """Any resting beats a benchmark of market orders, so hybrid always runs beside its simple rivals."""
     hybrid = any(name.removeprefix("own_") == HYBRID for name in names)
     return tuple(dict.fromkeys((*names, *(*RESTING_BASELINES, SLICED) * hybrid, benchmark)))
+
+
+def simple_rivals(order: OrderOptions) -> tuple[str, ...]:
+    """A desk that is judged by VWAP would follow the volume curve, and one with a cap might trade at it."""
+    return (*SIMPLE, *["vwap"] * (order.target == "vwap"), *["pov"] * bool(order.max_participation))
 
 
 def rests(name: str) -> bool:

@@ -212,6 +212,8 @@ class ScheduleFile(Options):
             overruled.add("risk")
         if typed.get("horizon") is not None:
             overruled.add("interval")
+        if typed.get("value") is not None:
+            overruled.add("shares")
         own = self.order.model_dump(exclude=overruled) | ({"sliced": True} if self.sliced else {})
         return own | typed | {"schedule": self.schedule}
 

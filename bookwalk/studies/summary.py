@@ -23,6 +23,7 @@ from bookwalk.studies.verdict import case_warnings, give_verdict
 from impact.estimate import Estimate
 from lob.base.arrays import Floats
 from lob.base.errors import InputError
+from policy.replay.accounting import UNFILLED
 from policy.replay.terms import Terms
 from policy.strategies.audit import resting_summary
 
@@ -46,11 +47,17 @@ def summarise(parts: Sequence[Part], outcomes: Sequence[Outcome], warnings: Sequ
         tuple(name for name in part.strategies if name in costs),
         Terms(order, instrument=instrument),
     )
-    references = (costs["immediate"], costs.get("almgren_chriss"), replays.arrival_mids, terms)
+    references = (
+        costs["immediate"],
+        costs.get("almgren_chriss"),
+        replays.arrival_mids,
+        replays.market_moves,
+        terms,
+    )
     strategies = {}
     for name in names:
         replayed = replays.strategies[name]
-        held = replayed.held / len(base) / instrument.size_step
+        held = replayed.held / len(base) / instrument.size_step - costs[name].totals[:, UNFILLED].mean()
         stressed = compare_varied(
             replays.stressed, name, benchmark, replays.days, replays.starts, order.horizon
         )
@@ -118,6 +125,7 @@ def _strategy_result(
         paid=mean_of(own["paid"], blocks),
         paid_bps=mean_of(own["paid_bps"], blocks),
         selection=mean_of(own["selection"], blocks),
+        finished=float((own["completion"] == 1).mean()),
         deviation=float(own["shortfall"].std()),
         resting_orders=resting_summary(replayed.resting),
         relative_performance=relative,

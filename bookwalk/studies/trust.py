@@ -19,6 +19,7 @@ Trust = Literal["good", "rough", "none"]
 MOST_PARTICIPATION: dict[Trust, float] = {"good": 0.10, "rough": 0.25}
 MOST_WHEN_BUSIEST: dict[Trust, float] = {"good": 0.10, "rough": 1.0}
 MOST_BEYOND_DEPTH: dict[Trust, float] = {"good": 0.05, "rough": 0.25}
+LEAST_COMPLETION = 0.95
 MOST_SCALE = 10
 MOST_AWAITING_BOOK = 0.10
 
@@ -52,6 +53,16 @@ def size_doubts(participation: float | None, beyond_depth: float) -> list[Doubt]
         *_past(MOST_PARTICIPATION, participation, "the order is {} of the market's volume"),
         *_past(MOST_BEYOND_DEPTH, beyond_depth, "{} fills beyond the visible depth"),
     ]
+
+
+def capped(participation: float | None, order: Order) -> float | None:
+    """The participation of what can fill."""
+    return participation and min(participation, order.max_participation or math.inf)
+
+
+def completion_doubts(completion: float) -> list[Doubt]:
+    reason = f"{1 - completion:.0%} of the order is left unfilled, and its cost is an estimate"
+    return [Doubt("rough", reason)] if completion < LEAST_COMPLETION else []
 
 
 def pace_doubts(busiest: float | None, order: Order) -> list[Doubt]:

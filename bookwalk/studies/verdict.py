@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from bookwalk.formatting import rough_money, short_of_all
 from bookwalk.studies.cases import Case
 from bookwalk.studies.costs import EpisodeCosts
 from bookwalk.studies.sensitivity import rebates_of, stress_of
 from bookwalk.studies.statistics import FEW_UNITS
-from bookwalk.studies.trust import MOST_PARTICIPATION, describe_share, list_reasons
+from bookwalk.studies.trust import MOST_PARTICIPATION, capped, describe_share, list_reasons
 from impact.estimate import Estimate
 from lob.instrument import Instrument, money_warnings
 from lob.spellings import format_duration, name_some
 from lob.walker import beyond_depth_warnings
 from policy.replay.accounting import FEES, RISK
-from policy.spec import PAPER_RISK, Order
+from policy.spec import PAPER_RISK, Order, is_constrained
 
 _BESIDE = {
     "cheaper": "was cheaper than",
@@ -34,6 +37,7 @@ def give_verdict(case: Case) -> list[str]:
     else:
         sentences = [
             *(_judge(case, name) for name in case.featured),
+            *(_completion(case, name) for name in case.compared[:1] if is_constrained(case.order)),
             *_stress_sentences(case),
             *_caveats(case),
         ]
@@ -56,6 +60,28 @@ def _judge(case: Case, name: str) -> str:
         f"{_BESIDE[case.finding(own.two_sided_saving)]} the benchmark: a two-sided saving of "
         f"{own.two_sided_saving:z.1%}."
     ) + _over_simple(case, name)
+
+
+def _completion(case: Case, name: str) -> str:
+    return f"{name} finished {describe_completion(case, name)}."
+
+
+def describe_completion(case: Case, name: str) -> str:
+    """How often the order finishes, and what the rest is charged."""
+    own = case.strategies[name]
+    if own.finished == 1:
+        return f"in all {case.episodes:,} tests"
+    often = f"in {short_of_all(own.finished)} of {case.episodes:,} tests"
+    completion, money = (
+        own.per_episode["completion"],
+        rough_money(own.means["unfilled_cost"], case.instrument),
+    )
+    worst = float(np.quantile(completion, 0.1))
+    return (
+        f"{often}, and filled {short_of_all(own.means['completion'])} on average"
+        + f" ({short_of_all(worst)} or less in the worst tenth)" * (worst < 1)
+        + f". The cost is that of the whole order: the rest is marked to the last mid and charged {money}"
+    )
 
 
 def _over_simple(case: Case, name: str) -> str:
@@ -162,7 +188,7 @@ def _risk_warnings(case: Case, twap: EpisodeCosts) -> list[str]:
 def _volume_warnings(case: Case) -> list[str]:
     if case.participation is None:
         return ["The data holds no trades, so participation is unknown and trust rests on depth alone."]
-    if case.participation <= MOST_PARTICIPATION["good"]:
+    if (capped(case.participation, case.order) or 0) <= MOST_PARTICIPATION["good"]:
         return []
     reaction = "Other traders would react to it, which a replay leaves out"
     if case.impact_law:

@@ -14,7 +14,6 @@ Specs import this module, so it imports nothing heavy. The replay compiles `root
 """
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -24,12 +23,13 @@ from pydantic import BeforeValidator, Field, model_validator
 from lob.base.errors import InputError
 from lob.base.options import Options
 from lob.spec import number_or_text
-from lob.spellings import fold_name
+from lob.spellings import fold_name, parse_share
 
 HALF_LIFE_IN_DAYS = 0.5
 MOST_STRENGTH = 20.0
 # With fewer slices, the lots that pay the earlier shift would dodge over a tenth of the law's cost.
 _FEWEST_SLICES = 10
+_POINTS = 1000
 
 
 class Strength(Options):
@@ -72,9 +72,7 @@ def parse_market_impact(value: object) -> object:
 
 
 def parse_volatility(value: object) -> float:
-    match = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) ?(%|bps?)?", str(value).strip().lower()[:80])
-    share = float(match[1]) / {"%": 100, None: 1}.get(match[2], 1e4) if match else math.nan
-    if not 0 < share < 1:
+    if not 0 < (share := parse_share(value)) < 1:
         raise InputError(
             f"{value!r:.40} is not a day's volatility. Give it as 2% or 0.02, and under 100%. A year's is "
             "about 16 times a day's."
@@ -150,9 +148,17 @@ def impact_rates(
     )
 
 
-def even_cost(share_of_volume: float, seconds: float, half_life: float) -> float:
-    """The mean shift that an order pays at an even pace, at Y = 1 and in units of σ × S₀."""
+def even_cost(share_of_volume: float, seconds: float, half_life: float, already: float = 0.0) -> float:
+    """The mean shift that an order pays at an even pace, at Y = 1 and in units of σ × S₀.
+
+    J starts at `already`, which is a share of the volume too.
+    """
     decays = math.log(2) * seconds / half_life
+    if already:
+        gone = (-math.expm1(-decays * (point + 0.5) / _POINTS) for point in range(_POINTS))
+        return (
+            sum(math.sqrt(already * (1 - each) + share_of_volume * each / decays) for each in gone) / _POINTS
+        )
     if decays < 1e-4:
         # The exact form loses its digits here.
         return math.sqrt(share_of_volume) * 2 / 3 * (1 - 0.15 * decays)

@@ -13,6 +13,7 @@ from policy.replay.episodes import Episodes
 from policy.replay.rules import HYBRID_NUMBERS
 from policy.replay.signals import FIRST_PRICE_SIGNAL, HALF_SPREAD, VOLUME
 from policy.replay.terms import Terms
+from policy.spec import Order
 
 PAPER_START = -0.2
 PAPER_GAMMA_BAR = 5e-5
@@ -33,15 +34,17 @@ class Parameterisation:
     """The money added to an episode's cost for each unit of squared distance from where training began."""
 
 
-def step_groups(steps: int) -> tuple[Ints, Ints]:
+def step_groups(order: Order) -> tuple[Ints, Ints]:
     """The group of each step, and the middle step of each group. A group's steps share their coefficients.
 
     An order of up to 60 steps has one for each. In a longer one, what is best depends smoothly on the steps
-    left, so a group spans a seventh of those, and training grows with their logarithm.
+    left, so a group spans a seventh of those, and training grows with their logarithm. A target's path
+    moves with every step, so under one there are no groups.
     """
-    edges = [0]
+    steps, edges = order.steps, [0]
+    grouped = steps > _UNGROUPED_STEPS and order.target == "arrival"
     while edges[-1] < steps:
-        edges.append(min(edges[-1] + (1 if steps <= _UNGROUPED_STEPS else max(edges[-1] // 7, 1)), steps))
+        edges.append(min(edges[-1] + (max(edges[-1] // 7, 1) if grouped else 1), steps))
     firsts = steps - np.array(edges[::-1])
     return np.repeat(np.arange(len(edges) - 1), np.diff(firsts)), (firsts[:-1] + firsts[1:] - 1) // 2
 
@@ -55,7 +58,7 @@ def linear(episodes: Episodes, terms: Terms) -> Parameterisation:
     # The paper's bound, and its first gain on the mid, are in dollars and shares.
     as_paper = terms.instrument.is_us_stock
     gamma_bar = max(PAPER_GAMMA_BAR, gamma_bar) if as_paper else gamma_bar
-    trades_left = terms.order.steps + 1 - step_groups(terms.order.steps)[1]
+    trades_left = terms.order.steps + 1 - step_groups(terms.order)[1]
     # The mid is nearly constant, so its gain acts as a fixed slice. Large steps in it sell everything at
     # once, where the gradient is zero.
     price_scale = np.full(len(trades_left), min(-PAPER_START if as_paper else np.inf, 0.5 / gamma_bar))
@@ -75,12 +78,13 @@ def reservation(
 
     The slope starts as Almgren-Chriss's at the tuned `delta`. The level is counted in the typical cost of
     a share; it moves with the liquidity signals' distance from `typical`, the imbalance and the forecast.
+    Under a target, the inventory is counted from the one that is cheapest to hold.
     """
     even_slice = terms.lots / (terms.order.steps + 1)
     unit = _typical_concession(episodes, even_slice)
     # Where one level absorbs our slices, the tuned delta is near 0. The floor keeps a value on waiting.
-    slopes = _marginal_slopes(terms, np.clip(delta, 0.1 * unit / terms.lots, unit / even_slice))
-    slopes = slopes[step_groups(terms.order.steps)[1]]
+    slopes, aims = _marginal_costs(terms, np.clip(delta, 0.1 * unit / terms.lots, unit / even_slice))
+    slopes, aims = (each[step_groups(terms.order)[1]] for each in (slopes, aims))
 
     # Each input is linear in (1, signals): a constant, the liquidity signals, the imbalance, the forecast.
     inputs = np.zeros((FIRST_PRICE_SIGNAL + 3, 1 + VOLUME))
@@ -89,13 +93,14 @@ def reservation(
     inputs[1 : FIRST_PRICE_SIGNAL + 1, 0] = -typical[:FIRST_PRICE_SIGNAL]
     inputs[-1, 1 + FIRST_PRICE_SIGNAL :] = forecast
 
-    shapes = _shapes(terms.order.steps)
+    shapes = _shapes(terms.order)
 
     def tables(candidates: Floats) -> Floats:
         by_step = np.einsum("cik,kt->cti", candidates, shapes)
         table = np.empty((len(candidates), len(slopes), 2 + VOLUME))
         table[:, :, 0] = slopes * np.exp(np.clip(2 * by_step[:, :, 0], -20, 20))
         table[:, :, 1:] = by_step[:, :, 1:] @ inputs
+        table[:, :, 1] -= table[:, :, 0] * aims
         return table
 
     # Own impact can make both trading at once and waiting to the end local minima, so try eager starts too.
@@ -111,7 +116,7 @@ def hybrid(episodes: Episodes, terms: Terms, taking: Parameterisation, typical: 
     but the difference in fees. The size is capped at the mean size shown at the best price, and at
     `max_rest` of the order.
     """
-    rates, shapes, starts = terms.rates, _shapes(terms.order.steps), episodes.thinned(50_000).starts
+    rates, shapes, starts = terms.rates, _shapes(terms.order), episodes.thinned(50_000).starts
     mid, own = float(episodes.books[starts, MID].mean()), len(taking.scale)
     fee_saved = fee_charged(rates.taker_fee, 1.0, mid) - fee_charged(rates.maker_fee, 1.0, mid)
     unit = _typical_concession(episodes, terms.lots / (terms.order.steps + 1))
@@ -171,20 +176,23 @@ def _typical_concession(episodes: Episodes, lots: float) -> float:
     return float(walk_all(episodes.books[episodes.thinned(5000).starts], lots).mean()) / lots
 
 
-def _shapes(steps: int) -> Floats:
+def _shapes(order: Order) -> Floats:
     """3 × groups of steps: a constant, and two centred curves in the steps left."""
-    steps_left = steps - np.arange(steps)
+    steps, steps_left = order.steps, order.steps - np.arange(order.steps)
     shapes = np.stack([np.ones(steps), 1 / steps_left, steps_left / steps])
     shapes[1:] -= shapes[1:].mean(axis=1, keepdims=True)
-    return np.ascontiguousarray(shapes[:, step_groups(steps)[1]])
+    return np.ascontiguousarray(shapes[:, step_groups(order)[1]])
 
 
-def _marginal_slopes(terms: Terms, delta: float) -> Floats:
-    """Twice the Riccati coefficient of the cost of the inventory left after each decision."""
-    slopes = np.empty(terms.order.steps)
+def _marginal_costs(terms: Terms, delta: float) -> tuple[Floats, Floats]:
+    """Keeping one more lot after each decision costs slope × (inventory − aim), by the Riccati recursion."""
+    steps, risk, path = terms.order.steps, terms.rates.risk, terms.target_path
+    slopes, aims = np.empty(steps), np.zeros(steps + 1)
     cost_to_go = delta
-    for step in reversed(range(terms.order.steps)):
-        held = cost_to_go + terms.rates.risk
+    for step in reversed(range(steps)):
+        held = cost_to_go + risk
         slopes[step] = 2 * held
+        if path is not None:
+            aims[step] = (cost_to_go * aims[step + 1] + risk * path[step]) / held
         cost_to_go = held * delta / (held + delta)
-    return slopes
+    return slopes, aims[:-1]

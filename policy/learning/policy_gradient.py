@@ -12,8 +12,8 @@ from policy.learning import parameterisations
 from policy.learning.forecast import SHORT_HORIZON, fit_forecast, forecast_marks
 from policy.learning.parameterisations import Parameterisation
 from policy.lqr.zeroth_order import minimise
-from policy.replay.accounting import BEYOND_DEPTH, Market, neutral_cost
-from policy.replay.batches import mean_totals, sum_totals
+from policy.replay.accounting import BEYOND_DEPTH, UNFILLED_COST, Market, neutral_cost
+from policy.replay.batches import charge_means, mean_totals, sum_totals
 from policy.replay.episodes import Episodes, draw_minibatches, sample_size
 from policy.replay.signals import FIRST_PRICE_SIGNAL, SIGNALS, VOLUME
 from policy.replay.step import Candidates
@@ -74,7 +74,7 @@ def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learn
     form, market = _parameterise(kind, baselines, episodes, typical)
     sample = episodes.thinned(sample_size(_CURVE_EPISODES, setup.steps))
     rates = terms.rates._replace(itemised=False)
-    rows = parameterisations.step_groups(setup.steps)[0]
+    rows = parameterisations.step_groups(data.order)[0]
     queues = episodes.queue_tables(terms) if kind == HYBRID else None
     # The optimiser judges progress by the cost's level, which a cost that nobody can avoid would hide.
     least_impact = terms.least_impact(float(episodes.books[sample.starts, MID].mean()))
@@ -86,7 +86,10 @@ def learn(kind: str, baselines: Baselines, progress: Progress = silent) -> Learn
             Candidates(rule, form.tables(candidates), groups, starts, rows), market, rates, queues=queues
         )
         strayed = form.shrinkage * np.square(candidates - start).reshape(len(candidates), -1).sum(axis=1)
-        return np.asarray(totals[:, :BEYOND_DEPTH].sum(axis=1) / starts.shape[1] - unavoidable + strayed)
+        charged = charge_means(totals / starts.shape[1], sample, terms)[:, UNFILLED_COST]
+        return np.asarray(
+            totals[:, :BEYOND_DEPTH].sum(axis=1) / starts.shape[1] - unavoidable + strayed + charged
+        )
 
     def mean_costs(candidates: Floats) -> list[float]:
         return list(

@@ -6,6 +6,8 @@ Every fill, with its fee, is booked by `_book_fill`. The same code runs on singl
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from lob.base.arrays import Floats
 from lob.base.jit import inline_kernel, merged_kernel
 from lob.base.lanes import Lanes, any_positive
@@ -13,16 +15,18 @@ from lob.models import fees, market_impact
 from lob.models.own_impact import Ladders, consume, consumed_depth, depth_within, lasting_shift
 from lob.walker import FIRST_LEVEL, MID, walk
 from policy.replay.offers import NO_OFFERS
+from policy.replay.targets import ARRIVAL, NO_CURVE, share_still_due
 from policy.replay.terms import Rates
 
-# The columns of an episode's totals: money, lots, and last the part of `liquidity` that is the half spread.
+# The columns of an episode's totals: money, lots, and last two parts of that money. `spread` is the half
+# spread in `liquidity`. `unfilled_cost` is the charge for unfilled lots, which is added after the replay.
 TOTALS = (
     *("liquidity", "own_impact", "timing", "risk", "fees", "resting", "market_impact"),
-    *("beyond_depth", "rested", "spread"),
+    *("beyond_depth", "rested", "unfilled", "spread", "unfilled_cost"),
 )
-LIQUIDITY, OWN_IMPACT, TIMING, RISK, FEES, RESTING, MARKET_IMPACT, BEYOND_DEPTH, RESTED, SPREAD = range(
-    len(TOTALS)
-)
+LIQUIDITY, OWN_IMPACT, TIMING, RISK, FEES, RESTING, MARKET_IMPACT = range(7)
+BEYOND_DEPTH, RESTED, UNFILLED, SPREAD, UNFILLED_COST = range(7, len(TOTALS))
+NO_VOLUMES = np.empty(0)
 
 _fee_charged = inline_kernel(fees.fee_charged)
 _root_shift = merged_kernel(market_impact.root_shift)
@@ -36,6 +40,8 @@ class Market(NamedTuple):
     signals: Floats
     marks: Floats  # the price that timing is counted in, signed so that a rise is a gain
     offers: Floats = NO_OFFERS  # needed only for resting
+    volumes: Floats = NO_VOLUMES  # the lots that others have traded that day; needed only for a cap
+    curve: Floats = NO_CURVE  # needed only for the target vwap
 
 
 class Account(NamedTuple):
@@ -45,7 +51,7 @@ class Account(NamedTuple):
     missing: Lanes  # as ConsumedDepth.lots
     traded: Lanes  # the J of market impact
     per_root_lot: float  # its shift in price at J = 1
-    held: Lanes  # Σ inventory², which the risk charge is on
+    held: Lanes  # Σ (inventory − the target's)², which the risk charge is on
     liquidity: Lanes
     own_impact: Lanes
     timing: Lanes
@@ -55,6 +61,7 @@ class Account(NamedTuple):
     beyond_depth: Lanes
     rested: Lanes
     spread: Lanes
+    unfilled: Lanes
 
 
 class _Execution(NamedTuple):
@@ -78,15 +85,21 @@ def neutral_cost(totals: Floats) -> Floats:
 
 @inline_kernel
 def new_account(zero: Lanes) -> Account:
-    return Account(zero, zero, zero, 0.0, zero, zero, zero, zero, zero, zero, zero, zero, zero, zero)
+    return Account(zero, zero, zero, 0.0, zero, zero, zero, zero, zero, zero, zero, zero, zero, zero, zero)
 
 
 @merged_kernel
 def price_shift(account: Account, rates: Rates) -> Lanes:
     """How far our trades have moved every price against us. Decisions and the journal ask here."""
-    shift = lasting_shift(rates.own_impact, rates.lots - account.inventory)
+    return shift_after(account, rates, 0.0 * account.inventory)
+
+
+@merged_kernel
+def shift_after(account: Account, rates: Rates, lots: Lanes) -> Lanes:
+    """The same once so many more lots have filled."""
+    shift = lasting_shift(rates.own_impact, rates.lots - account.inventory + lots)
     if account.per_root_lot:
-        shift += account.per_root_lot * _root_shift(account.traded)
+        shift += account.per_root_lot * _root_shift(account.traded + lots)
     return shift
 
 
@@ -118,7 +131,10 @@ def take(
         lots, ladders.seen[row, MID], drift, paid, book_cost, ladders.met[row, FIRST_LEVEL], unseen, depleted
     )
     after = _book_fill(account, rates, fill, False)
-    held = after.held + after.inventory * after.inventory
+    exposed = after.inventory
+    if rates.target != ARRIVAL:
+        exposed -= rates.lots * share_still_due(rates.target, market.curve, start, step, rates.steps)
+    held = after.held + exposed * exposed
     return Account(after.inventory, after.missing, after.traded, after.per_root_lot, held, *after[5:])
 
 
@@ -136,6 +152,14 @@ def book_resting(
     return _book_fill(account, rates, fill, True)
 
 
+@merged_kernel
+def mark_unfilled(account: Account, market: Market, rates: Rates, start: int) -> Account:
+    """Mark what a cap or a limit has left at the deadline to the last mid."""
+    drift = market.marks[start] - market.marks[start + rates.steps]
+    timing, unfilled = account.timing + account.inventory * drift, account.unfilled + account.inventory
+    return Account(*(*account[:7], timing, *account[8:14], unfilled))
+
+
 @inline_kernel
 def totals_of(account: Account, rates: Rates) -> tuple[Lanes, ...]:
     """In the order of TOTALS."""
@@ -150,7 +174,9 @@ def totals_of(account: Account, rates: Rates) -> tuple[Lanes, ...]:
         money * account.market_impact,
         account.beyond_depth,
         account.rested,
+        account.unfilled,
         money * account.spread,
+        0.0 * account.unfilled,
     )
 
 
@@ -178,4 +204,5 @@ def _book_fill(account: Account, rates: Rates, fill: _Execution, rested: bool) -
         account.beyond_depth + fill.unseen,
         account.rested + lots if rested else account.rested,
         account.spread if rested else account.spread + lots * fill.at_best,
+        account.unfilled,
     )

@@ -13,10 +13,12 @@ from lob.base.errors import InputError
 from lob.day import DAY, EXECUTION, HIDDEN_EXECUTION, HOUR, SECOND, Day
 from lob.formats.common.calendars import sessions_on
 from lob.hours import CLOSE, OPEN
+from lob.instrument import Instrument
 from lob.models.market_impact import HALF_LIFE_IN_DAYS, ImpactLaw, Strength
 from lob.periods import Period, select_periods, total_time
 from lob.sampling import Books, sample_period
-from lob.spellings import format_duration
+from lob.spec import Selection
+from lob.spellings import format_duration, parse_money
 from policy.spec import Setup
 
 # Over ten seconds, the quotes' bounce adds up to 30% to the mid's deviation.
@@ -29,6 +31,12 @@ _SHORTEST_DAY = 3 * HOUR
 _FURTHEST_SCALE = 10_000
 # A stated volatility this many times the data's is more likely a year's.
 _ODD_VOLATILITY = 4
+_CURRENCY_SIGNS = {
+    "$": ("USD", "USDT", "USDC", "CAD", "AUD", "NZD", "HKD", "SGD"),
+    "€": ("EUR",),
+    "£": ("GBP",),
+    "¥": ("JPY", "CNY", "CNH"),
+}
 
 
 @dataclass(frozen=True)
@@ -130,6 +138,46 @@ def select_market(store: Store, symbol: str, setup: Setup) -> tuple[Period, ...]
     """The selected periods, scaled to the whole market, for a run that holds none of them out."""
     periods = select_periods(store, symbol, setup)
     return scaled(periods, market_scale(store, periods, setup.adv))
+
+
+def order_size(setup: Setup, store: Store, periods: Sequence[Period]) -> float:
+    """In units, whichever way it was stated. "1%" is of the volume in `periods`."""
+    if setup.shares is not None:
+        return size_of(setup.shares, store, periods, setup.adv)
+    price = setup.price or last_mid(store, periods[0].day.symbol, setup)
+    return size_worth(setup.value, price, periods[0].instrument)
+
+
+def size_worth(value: object, price: float, instrument: Instrument) -> float:
+    """The whole lots that are worth no more than an amount of money, in units."""
+    (amount, currency), own = parse_money(value), instrument.currency
+    if instrument.multiplier is None:
+        raise InputError(
+            f"What a contract of {instrument.symbol} is worth is not known. Ingest it with --multiplier, or "
+            "give the size with --shares."
+        )
+    if currency and own and own not in _CURRENCY_SIGNS.get(currency, (currency,)):
+        raise InputError(
+            f"The value is in {currency}, but {instrument.symbol} is priced in {own}, and Bookwalk converts "
+            f"no currency. Give it in {own}."
+        )
+    lot = price * instrument.lot_value
+    if (lots := math.floor(amount / lot * (1 + 1e-12))) < 1:
+        raise InputError(
+            f"The smallest order in {instrument.symbol} is worth {instrument.format_money(lot)}. Give at "
+            "least that value."
+        )
+    instrument.lots(size := instrument.size(lots))
+    return size
+
+
+def last_mid(store: Store, symbol: str, selection: Selection) -> float:
+    """That of the last book in the sessions of the selected days, whatever the window."""
+    for day in reversed(store.days(symbol, selection.from_, selection.to)):
+        mids = sample_period(store, Period(day, day.open // SECOND, day.close // SECOND, 1)).mid
+        if len(quoted := mids[np.isfinite(mids)]):
+            return float(quoted[-1])
+    raise InputError(f"{symbol}'s data holds no book with a bid and an ask. Give the price with --price.")
 
 
 def size_of(shares: float | str, store: Store, periods: Sequence[Period], adv: float | None) -> float:

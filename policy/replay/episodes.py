@@ -73,7 +73,17 @@ class Episodes:
         links = self.once("links", self._join_links) if terms.rates.own_impact.tracked else ()
         marks = self.once("marks", lambda: direction(self.side) * self.books[:, MID])
         offers = self.offers(terms.instrument) if rests else NO_OFFERS
-        return Market(Ladders(self.books, self.arrivals, self.delayed, *links), self.signals, marks, offers)
+        market = Market(Ladders(self.books, self.arrivals, self.delayed, *links), self.signals, marks, offers)
+        if terms.order.max_participation:
+            volumes = self.once(
+                "volumes", lambda: np.concatenate([cut.volumes for cut in self.cuts], dtype=float)
+            )
+            market = market._replace(volumes=volumes)
+        if terms.order.target == "vwap":
+            market = market._replace(
+                curve=self.once(terms.profile, lambda: terms.profile.curve(self.seconds))
+            )
+        return market
 
     @property
     def delayed(self) -> bool:
@@ -277,7 +287,14 @@ class Tape:
         arrivals = met[rows] if order.latency_ms else books
         signals = self._signals_for(order)[rows]
         days = np.zeros_like(seconds)
-        cut = Cut(reopen or (lambda: self), order, seconds, rows, self.books.times[rows])
+        cut = Cut(
+            reopen or (lambda: self),
+            order,
+            seconds,
+            rows,
+            self.books.times[rows],
+            self.books.flows.volume[rows],
+        )
         return Episodes(
             order.side, books, arrivals, signals, seconds, days, whole, len(starts) - len(whole), (cut,)
         )
@@ -338,6 +355,7 @@ class Cut:
     seconds: Ints
     rows: Ints
     times: Ints
+    volumes: Ints  # the lots that others have traded by then
     mirror: float | None = None  # the price that its mids are reflected in
 
     def subdivided(self, parts: int) -> Episodes:
@@ -352,7 +370,15 @@ class Cut:
         arrivals = tape.ladder(order.side, order.latency_ms)[rows] if order.latency_ms else books
         if self.mirror is not None:
             books[:, MID] = 2 * self.mirror - books[:, MID]
-        cut = Cut(self.tape, order, seconds, rows, tape.books.times[rows], self.mirror)
+        cut = Cut(
+            self.tape,
+            order,
+            seconds,
+            rows,
+            tape.books.times[rows],
+            tape.books.flows.volume[rows],
+            self.mirror,
+        )
         return Episodes(order.side, books, arrivals, np.empty((0, 1)), seconds, 0 * rows, rows[:0], 0, (cut,))
 
     def links(self) -> tuple[Floats, Floats]:

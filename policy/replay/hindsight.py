@@ -1,9 +1,9 @@
 """The least neutral cost that anyone could have reached on an episode's books. A bound, not a strategy.
 
-It knows every book in advance, and pays no own impact and the least market impact. The cost of trading a
-given inventory from some step on is convex, so it is kept as its marginal cost: pieces of
-(shares, cost of the first share, rise per share), cheapest first. Going back a step adds the holding cost
-and then merges in that step's levels.
+It knows every book in advance, and pays no own impact and the least market impact. It has no cap or limit,
+and no risk under a target other than arrival. The cost of trading a given inventory from some step on is
+convex, so it is kept as its marginal cost: pieces of (shares, cost of the first share, rise per share),
+cheapest first. Going back a step adds the holding cost and then merges in that step's levels.
 """
 
 import math
@@ -15,6 +15,7 @@ from lob.base.jit import lean_kernel
 from lob.models.fees import fees_charged
 from lob.walker import FIRST_LEVEL, GAP, MID, QUEUE
 from policy.replay.episodes import Episodes
+from policy.replay.targets import ARRIVAL
 from policy.replay.terms import Terms
 
 # Unseen levels are bundled into at most this many, each at its best price, which keeps it a lower bound.
@@ -26,8 +27,8 @@ def hindsight_costs(episodes: Episodes, terms: Terms) -> Floats:
     rates = terms.rates
     levels = (episodes.arrivals.shape[1] - FIRST_LEVEL) // 2
     pieces = np.empty((2, 2 * (rates.steps + 1) * (levels + _UNSEEN_PIECES + 1), 3))
-    costs = np.empty(len(episodes))
-    _bound(episodes.arrivals, episodes.starts, rates.steps, rates.lots, rates.risk, pieces, costs)
+    costs, risk = np.empty(len(episodes)), rates.risk if rates.target == ARRIVAL else 0.0
+    _bound(episodes.arrivals, episodes.starts, rates.steps, rates.lots, risk, pieces, costs)
     mids = episodes.books[episodes.starts[:, None] + np.arange(rates.steps + 1), MID]
     costs += terms.least_impact(1.0) / rates.money * mids[:, 0]
     sizes = np.full(len(episodes), rates.lots)

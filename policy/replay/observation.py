@@ -72,6 +72,8 @@ class Observation:
         inventory: The size still to trade.
         time: Seconds after the trading date's midnight, in the instrument's zone.
         instrument: What is traded.
+        allowed: The most that the order's cap lets fill before the next decision. Infinite without a cap.
+        limit_price: The worst price that the order's limit lets it fill at, or None.
     """
 
     order: Order = field(repr=False)
@@ -80,6 +82,8 @@ class Observation:
     time: int
     instrument: Instrument = field(repr=False)
     _inputs: DecisionInputs = field(repr=False)
+    allowed: int | float = field(default=math.inf, repr=False)
+    limit_price: float | None = field(default=None, repr=False)
 
     @property
     def mid(self) -> float:

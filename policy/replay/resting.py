@@ -107,21 +107,29 @@ def book_fills_until(
 
 @lean_kernel
 def replace_order(
-    position: Position, setting: Setting, venue: Venue, start: int, step: int, child: Child, known: float
+    position: Position,
+    setting: Setting,
+    venue: Venue,
+    start: int,
+    step: int,
+    child: Child,
+    known: float,
+    most: float,
 ) -> Position:
     """Reduce, cancel or send the resting order, which had `known` lots when `child` was decided.
 
-    It keeps its place if its key stays and its lots do not grow. Lots that have filled since come off it.
+    It keeps its place if its key stays and its lots do not grow. Lots that have filled since come off it,
+    and at `most` so many rest.
     """
     (account, order), row = position, start + step
     arrival, keeps = arrival_time(venue, row), child.key == order.key and child.rest_lots <= known
-    kept = min(max(child.rest_lots - (known - order.lots), 0.0), account.inventory) if keeps else 0.0
+    kept = min(max(child.rest_lots - (known - order.lots), 0.0), most) if keeps else 0.0
     if kept < order.lots:
         price = _price(order, account, setting, row)
         entry = Entry(start, step, arrival, CANCEL, order.lots - kept, price, NO_REASON)
         record(setting.journal, entry, account, account, price, 0.0)
     order = QueuedOrder(order.side, order.key, kept, order.since, order.cursor, order.place)
-    lots = 0.0 if keeps else min(child.rest_lots, account.inventory)
+    lots = 0.0 if keeps else min(child.rest_lots, most)
     if lots:
         book = venue.books[venue.rows[row - venue.first]]
         order = arrive(venue.changes, book, venue.side, child.key, lots, arrival)

@@ -23,7 +23,13 @@ from lob.models.own_impact import OwnImpactRates, consumed_depth, still_missing
 from lob.models.queue import QueuePlace
 from lob.resting import QueuedOrder
 from lob.walker import MID
-from policy.replay.accounting import Account, new_account, price_shift, take, totals_of
+from policy.replay.accounting import Account, mark_unfilled, new_account, price_shift, take, totals_of
+from policy.replay.constraints import (
+    concession_allowed,
+    lots_allowed,
+    rested_within_limit,
+    taken_within_limit,
+)
 from policy.replay.journal import NO_REASON, TAKE, Entry, record
 from policy.replay.resting import (
     Position,
@@ -36,6 +42,7 @@ from policy.replay.resting import (
     rest_on_tables,
 )
 from policy.replay.rules import Child, choose_rest, choose_take
+from policy.replay.targets import ARRIVAL
 from policy.replay.terms import Rates
 from policy.spec import MAX_STEPS
 
@@ -80,6 +87,7 @@ def open_order(account: Account, setting: Setting, start: int, zero: Lanes) -> P
     per_root_lot = setting.rates.market_impact.per_root_lot * setting.market.ladders.seen[start, MID]
     account = Account(zero + setting.rates.lots, zero, zero, per_root_lot, *account[4:])
     account = _reach_step(account, setting, start, 0, zero)
+    account = Account(account.inventory, account.missing, zero + setting.rates.already, *account[3:])
     return Position(account, QueuedOrder(1, zero, zero, 0, 0, QueuePlace(zero, zero, zero)))
 
 
@@ -101,20 +109,33 @@ def trade_step(
         position = book_fills_until(position, setting, venue, start, marked_at, arrival_time(venue, row))
 
     # What may be sent. Lots that filled while the child was on its way come off it.
-    before = position.account
-    lots, limit = min(child.lots, before.inventory), child.limit
+    before, limited = position.account, rates.constraints.limit < math.inf
+    sent = lots = min(child.lots, lots_allowed(before, market, rates, start, step))
+    if limited:
+        lots = taken_within_limit(before, market, rates, setting.holes, start, step, sent)
 
-    account = take(before, market, rates, setting.holes, start, step, lots, limit)
+    account = take(before, market, rates, setting.holes, start, step, lots, child.limit)
     position, crossed = Position(account, position.order), 0.0 * lots
+    may_rest = account.inventory
+    if venue is not None or tables is not None:
+        may_rest = lots_allowed(account, market, rates, start, step)
+        if limited and any_positive(child.rest_lots):
+            may_rest = rested_within_limit(account, market, rates, start, step, child.key, may_rest)
+        rest_lots = min(child.rest_lots, may_rest + (known - position.order.lots))
+        child = Child(child.lots, child.limit, child.key, rest_lots)
     if venue is not None:
-        if lots:
+        if sent:
             mid = market.ladders.seen[row, MID]
-            limit_price = mid - rates.sign * (price_shift(before, rates) + limit)
-            entry = Entry(start, step, arrival_time(venue, row), TAKE, lots, limit_price, NO_REASON)
+            reach = min(
+                price_shift(before, rates) + child.limit, concession_allowed(market, rates, start, step)
+            )
+            entry = Entry(
+                start, step, arrival_time(venue, row), TAKE, sent, mid - rates.sign * reach, NO_REASON
+            )
             record(setting.journal, entry, before, account, mid, rates.sign)
-        position = replace_order(position, setting, venue, start, step, child, known)
+        position = replace_order(position, setting, venue, start, step, child, known, may_rest)
     if last:
-        return position
+        return Position(mark_unfilled(account, market, rates, start), position.order)
 
     if venue is not None:
         until = venue.times[row + 1 - venue.first]
@@ -174,7 +195,7 @@ def _replay(
             position = open_order(account, setting, start, zero)
             for step in range(rates.steps + 1):
                 inventory = position.account.inventory
-                if not any_positive(inventory):
+                if rates.target == ARRIVAL and not any_positive(inventory):
                     break
                 child = Child(inventory, zero + math.inf, zero, zero)
                 if step < rates.steps:

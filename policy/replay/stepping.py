@@ -1,6 +1,7 @@
 """Replay one episode a step at a time, for strategies that are written in Python."""
 
 import math
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -10,7 +11,8 @@ from lob.base.errors import InputError
 from lob.models.own_impact import NOTHING_CONSUMED, ConsumedDepth, consumed_depth
 from lob.walker import MID, direction
 from policy.replay.accounting import new_account, price_shift, totals_of
-from policy.replay.batches import setting_on_events
+from policy.replay.batches import charge_episodes, setting_on_events
+from policy.replay.constraints import concession_allowed, lots_allowed
 from policy.replay.episodes import Episodes
 from policy.replay.journal import new_journal
 from policy.replay.observation import ChildOrder, DecisionInputs, Observation
@@ -52,6 +54,12 @@ class Walkthrough:
     def totals(self) -> Floats:
         return np.array(totals_of(self._position.account, self._terms.rates))
 
+    @property
+    def charged_totals(self) -> Floats:
+        """With the charge for what the order has left at its deadline."""
+        alone = replace(self._episodes, starts=np.array([self._start]))
+        return np.asarray(charge_episodes(self.totals[None], alone, self._terms)[0])
+
     def observe(self) -> Observation:
         """What is known at this step. It holds copies, so nothing later can be reached through it."""
         terms, episodes, (account, order) = self._terms, self._episodes, self._position
@@ -62,13 +70,27 @@ class Walkthrough:
         if rates.own_impact.gamma or terms.law:
             ladder[MID] -= rates.sign * price_shift(account, rates)
         inputs = DecisionInputs(ladder, queues, offers, signals, self._consumed(step), order)
+        time = int(episodes.seconds[row])
         self._seen = Observation(
-            terms.order, self.step, self.inventory, int(episodes.seconds[row]), terms.instrument, inputs
+            terms.order, self.step, self.inventory, time, terms.instrument, inputs, *self._room(step)
         )
         return self._seen
 
+    def _room(self, step: int) -> tuple[float, float | None]:
+        """What the cap allows, and the limit as a price of that day."""
+        (market, rates, _, _), order, start = self._setting, self._terms.order, self._start
+        allowed, limit_price = math.inf, None
+        if order.max_participation:
+            allowed = self._terms.instrument.size(
+                lots_allowed(self._position.account, market, rates, start, step)
+            )
+        if order.limit is not None:
+            mid = market.ladders.seen[start + step, MID]
+            limit_price = float(mid - rates.sign * concession_allowed(market, rates, start, step))
+        return allowed, limit_price
+
     def trade(self, child: ChildOrder) -> None:
-        """Send this step's orders. After the last decision, what is left is traded as well."""
+        """Send this step's orders. After the last decision, what is left is sent as well."""
         seen = self._seen if self._seen and self._seen.step == self.step else self.observe()
         checked = check_child(child, seen)
         if checked.rest_lots and not len(self._venue.rows):

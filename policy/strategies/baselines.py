@@ -80,9 +80,10 @@ def _vwap(fitted: Baselines, terms: "Terms") -> "Strategy":
 
 
 def _pov(fitted: Baselines, terms: "Terms") -> "Strategy":
+    """Under a cap it asks for everything, and so trades right at the cap."""
     from policy.strategies.schedules import pov
 
-    return pov(terms, fitted.data.episodes)
+    return _immediate(fitted, terms) if terms.order.max_participation else pov(terms, fitted.data.episodes)
 
 
 def _almgren_chriss(fitted: Baselines, terms: "Terms") -> "Strategy":

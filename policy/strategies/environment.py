@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from lob import Store
 from lob.base.errors import InputError
-from lob.walker import FIRST_LEVEL
+from lob.walker import FIRST_LEVEL, direction
 from policy.replay.accounting import FEES, LIQUIDITY, MARKET_IMPACT, OWN_IMPACT, RESTING, RISK, TIMING
 from policy.replay.daily import select_market
 from policy.replay.observation import ChildOrder, Observation
 from policy.replay.offers import CHOICE_COLUMNS, CHOICES, FIRST_CHOICE, KEY
 from policy.replay.signals import SIGNALS, VOLUME
 from policy.replay.stepping import Walkthrough
-from policy.spec import TrainingSpec
+from policy.spec import TrainingSpec, is_constrained
 from policy.strategies.training_data import TrainingData
 
 try:
@@ -42,6 +42,9 @@ class ExecutionEnv(gymnasium.Env[Vector, Vector]):
     the same and whose size does not grow keeps its place. The observation gains the other side's distances
     and sizes, then our resting order's distance from the mid, its size and the size ahead of it.
 
+    A cap and a limit bind as in any replay, and the last reward holds the charge for what they leave. With
+    either, the observation ends with the size that the cap allows and the distance to the limit.
+
     Args:
         spec: The order and the data.
         store: The market data. Default: the workspace's.
@@ -64,7 +67,7 @@ class ExecutionEnv(gymnasium.Env[Vector, Vector]):
         self._episode: Walkthrough | None = None
         self._resting = resting
         side = self._episodes.books.shape[1] - FIRST_LEVEL
-        size = 2 + side + len(SIGNALS) + resting * (side + 3)
+        size = 2 + side + len(SIGNALS) + resting * (side + 3) + 2 * is_constrained(spec)
         self.observation_space = gymnasium.spaces.Box(-_BOUND, _BOUND, (size,), np.float32)
         self.action_space = gymnasium.spaces.Box(0.0, 1.0, (3 if resting else 1,), np.float32)
 
@@ -97,7 +100,7 @@ class ExecutionEnv(gymnasium.Env[Vector, Vector]):
             raise InputError(f"An action is {numbers} from 0 to 1, not {action!r:.60}.")
         before = episode.totals
         episode.trade(_child(episode.observe(), *np.clip(share, 0, 1).tolist()))
-        cost = (episode.totals - before)[self._counted].sum()
+        cost = (episode.charged_totals - before)[self._counted].sum()
         return self._vector(episode), -float(cost), episode.finished, False, {"inventory": episode.inventory}
 
     def _vector(self, episode: Walkthrough) -> Vector:
@@ -114,6 +117,11 @@ class ExecutionEnv(gymnasium.Env[Vector, Vector]):
             price, shares, ahead = seen.resting or (seen.mid, 0, 0)
             own = [1e4 * abs(price / seen.mid - 1), shares / order.shares, ahead / order.shares]
             parts += [1e4 * np.abs(seen.queue_prices / seen.mid - 1), seen.queue_sizes / order.shares, own]
+        if is_constrained(order):
+            to_limit = (
+                1.0 if seen.limit_price is None else direction(order.side) * (1 - seen.limit_price / seen.mid)
+            )
+            parts.append([min(seen.allowed, seen.inventory) / order.shares, 1e4 * to_limit])
         return np.asarray(np.clip(np.concatenate(parts), -_BOUND, _BOUND), np.float32)
 
 

@@ -3,13 +3,14 @@
 import copy
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
 from lob.base.arrays import Floats, Ints
 from lob.walker import direction
 from policy.replay.accounting import TIMING, TOTALS
-from policy.replay.batches import Executions, replay_tables
+from policy.replay.batches import Executions, charge_episodes, replay_tables
 from policy.replay.episodes import Episodes
 from policy.replay.journal import new_journal
 from policy.replay.observation import ChildOrder, Observation
@@ -27,6 +28,8 @@ class Strategy(ABC):
     @abstractmethod
     def decide(self, observation: Observation) -> ChildOrder:
         """The order for steps 0 to steps − 1. What is left afterwards is traded at the market.
+
+        Whatever it asks for is cut to the order's cap and limit.
 
         Args:
             observation: The book, the signals and where the order stands.
@@ -70,7 +73,13 @@ class CompiledStrategy(Strategy):
 def replay(strategy: Strategy, episodes: Episodes, terms: Terms, *, journal: bool = False) -> Executions:
     """Trade each episode with `strategy`. With `journal`, also record every child order and fill."""
     if isinstance(strategy, CompiledStrategy) and type(strategy).decide is CompiledStrategy.decide:
-        return strategy._replay(episodes, terms, journal)
+        run = strategy._replay(episodes, terms, journal)
+    else:
+        run = _replay_in_python(strategy, episodes, terms, journal)
+    return replace(run, totals=charge_episodes(run.totals, episodes, terms))
+
+
+def _replay_in_python(strategy: Strategy, episodes: Episodes, terms: Terms, journal: bool) -> Executions:
     totals, trades = np.empty((len(episodes), len(TOTALS))), np.empty((len(episodes), terms.order.steps + 1))
     entries = [new_journal().entries]
     for number, start in enumerate(episodes.starts.tolist()):

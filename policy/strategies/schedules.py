@@ -14,6 +14,7 @@ from policy.replay.episodes import Episodes
 from policy.replay.journal import START, STEP
 from policy.replay.rules import PARTICIPATION, POST, SCHEDULE, SUBMIT
 from policy.replay.signals import VOLUME
+from policy.replay.targets import VolumeProfile
 from policy.replay.terms import Terms
 from policy.spec import MAX_STEPS, Order
 from policy.strategies.interface import CompiledStrategy
@@ -95,12 +96,38 @@ def check_slices(weights: Sequence[float] | Floats, steps: int) -> Floats:
 
 
 def almgren_chriss(terms: Terms, delta: float) -> Schedule:
-    """The schedule that minimises delta × Σ slice² + risk × Σ inventory², with sizes in lots."""
+    """The schedule that minimises delta × Σ slice² + risk × Σ (inventory − the target's)², in lots."""
     steps = terms.order.steps
     decay = math.acosh(1 + terms.rates.risk / (2 * delta)) if delta > 0 else FASTEST_DECAY
     if not decay:
         return schedule(np.ones(steps + 1), terms)
-    return Schedule(decaying_inventory(terms.lots, steps, decay, np.arange(1.0, steps + 1)))
+    return Schedule(scheduled_inventory(terms, decay, np.arange(1.0, steps + 1)))
+
+
+def scheduled_inventory(terms: Terms, decay: float, done: Floats) -> Floats:
+    """The whole lots that the schedule at this κ leaves once so many trades are `done`."""
+    steps, path = terms.order.steps, terms.target_path
+    if path is None:
+        return decaying_inventory(terms.lots, steps, decay, done)
+    left = tracking_inventory(terms.lots, path, np.array([decay]))[0]
+    return np.asarray(np.rint(np.interp(done, np.arange(steps + 2), [terms.lots, *left, 0])))
+
+
+def tracking_inventory(lots: float, path: Floats, decays: Floats) -> Floats:
+    """Almgren-Chriss's whole lots left after each decision, with risk on the distance from `path`.
+
+    There is a row for each κ. At 0 the pace is even, and as κ grows the schedule closes in on the path.
+    """
+    # The optimum has (2 + pull) q[t] = q[t − 1] + q[t + 1] + pull × path[t], where the last q is 0.
+    pull, steps = 4 * np.sinh(decays / 2) ** 2, len(path)
+    keeps, adds = np.zeros((2, steps + 1, len(decays)))
+    for step in reversed(range(steps)):
+        keeps[step] = 1 / (2 + pull - keeps[step + 1])
+        adds[step] = keeps[step] * (pull * path[step] + adds[step + 1])
+    left = [np.full(len(decays), float(lots))]
+    for step in range(steps):
+        left.append(keeps[step] * left[-1] + adds[step])
+    return np.asarray(np.rint(left[1:]).T)
 
 
 def decaying_inventory(lots: ArrayLike, steps: ArrayLike, decay: ArrayLike, done: ArrayLike) -> Floats:
@@ -115,11 +142,10 @@ def decaying_inventory(lots: ArrayLike, steps: ArrayLike, decay: ArrayLike, done
 
 @dataclass(frozen=True, eq=False)
 class Vwap(CompiledStrategy):
-    """Slices in proportion to the training data's `volumes` at the `seconds` of the day, interpolated."""
+    """Slices in proportion to the forecast volume."""
 
     terms: Terms
-    seconds: Ints
-    volumes: Floats
+    profile: VolumeProfile
     _rule = SCHEDULE
 
     def _tables(self, start_seconds: Ints, size_step: float) -> Floats:
@@ -132,17 +158,19 @@ class Vwap(CompiledStrategy):
         return replay_tables(self._rule, tables, episodes, terms, journal=journal)
 
     def _at(self, seconds: Ints) -> Floats:
-        weights = np.interp(seconds, self.seconds, self.volumes) + (1e-9 * self.volumes.max() or 1.0)
-        return inventory_path(weights, self.terms.lots)[:, :, None]
+        return inventory_path(self.profile.at(seconds), self.terms.lots)[:, :, None]
 
 
 def vwap(terms: Terms, episodes: Episodes) -> Vwap:
-    """Hours that the training data does not cover get the volume of the nearest that it does."""
-    rows = _traded_rows(episodes, terms)
+    return Vwap(terms, volume_profile(episodes, terms.order))
+
+
+def volume_profile(episodes: Episodes, order: Order) -> VolumeProfile:
+    rows = _traded_rows(episodes, order)
     # Five-minute bins: finer ones would fit a single day's bursts.
-    bins, places = np.unique((episodes.seconds[rows] - terms.order.interval // 2) // 300, return_inverse=True)
+    bins, places = np.unique((episodes.seconds[rows] - order.interval // 2) // 300, return_inverse=True)
     means = np.bincount(places, episodes.signals[rows, VOLUME]) / np.bincount(places)
-    return Vwap(terms, 300 * bins + 150, means)
+    return VolumeProfile(tuple((300 * bins + 150).tolist()), tuple(means.tolist()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,16 +187,17 @@ class Participation(CompiledStrategy):
 
 def pov(terms: Terms, episodes: Episodes) -> Participation:
     """At the rate that, on the training data's mean volume, trades equal slices."""
-    typical = float(episodes.signals[_traded_rows(episodes, terms), VOLUME].mean())
+    typical = float(episodes.signals[_traded_rows(episodes, terms.order), VOLUME].mean())
     if typical == 0:
         raise InputError("pov follows traded volume, and the training data holds no trades. Leave pov out.")
     return Participation(terms, terms.lots / (terms.order.steps + 1) / typical)
 
 
-def _traded_rows(episodes: Episodes, terms: Terms) -> Ints:
-    used = np.zeros(len(episodes.books), bool)
-    used[episodes.starts] = used[episodes.starts + terms.order.steps] = True
-    return np.flatnonzero(used)
+def _traded_rows(episodes: Episodes, order: Order) -> Ints:
+    """Those of every step of every episode. An order for most of a day starts at few of them."""
+    rows = len(episodes.books) + 1
+    begun, ended = (np.bincount(episodes.starts + after, minlength=rows) for after in (0, order.steps + 1))
+    return np.flatnonzero(np.cumsum(begun - ended))
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,5 +230,5 @@ class PostAndCross(CompiledStrategy):
     def _tables(self, start_seconds: Ints, size_step: float) -> Floats:
         steps = self.terms.order.steps
         done = np.arange(1, steps + 1) - self.grace + np.array([[0], [self.slices]])
-        left = decaying_inventory(self.terms.lots, steps, self.decay, np.clip(done, 0, steps + 1))
+        left = scheduled_inventory(self.terms, self.decay, np.clip(done, 0, steps + 1))
         return np.vstack([left, np.full(steps, self.keep)]).T[None]

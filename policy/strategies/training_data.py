@@ -17,14 +17,20 @@ from lob.base.parallel import each_in_order
 from lob.models.market_impact import strength_of
 from lob.models.own_impact import persistence_over
 from lob.periods import Period
-from policy.replay.daily import size_of
+from policy.replay.daily import order_size
 from policy.replay.episodes import Episodes, join_episodes, require_episodes
 from policy.replay.market_data import MarketDataCache
+from policy.replay.signals import VOLUME
+from policy.replay.targets import VolumeProfile
 from policy.replay.terms import Terms, risk_for
-from policy.spec import PAPER_RISK, Order, OrderOptions, Setup, urgency_for
+from policy.spec import PAPER_RISK, Order, OrderOptions, Setup, is_constrained, urgency_for
+from policy.strategies.schedules import almgren_chriss, volume_profile
+from policy.strategies.tuning import tune_delta
 
 TRAINING_BOOKS = 400_000
 """Training holds about this many books at most. Past it, more starts add memory and no information."""
+
+_CURVES = 500
 
 
 class TrainingData:
@@ -36,6 +42,7 @@ class TrainingData:
         self.store, self.periods, self.setup = store, tuple(periods), setup
         self.cache = cache or MarketDataCache(store)
         self.instrument = self.cache.instrument(self.periods)
+        self._free_schedules: dict[Terms, tuple[float, ...]] = {}
 
     def for_order(self, **changes: Any) -> "TrainingData":
         """The same days for other options. It shares the books, the calibration and, if it can, episodes."""
@@ -60,7 +67,7 @@ class TrainingData:
     def order(self) -> Order:
         """The stated order, with its size and its risk as numbers."""
         setup, urgency = self.setup, urgency_for(self.setup, self.instrument)
-        shares = size_of(setup.shares, self.store, self.periods, setup.adv)
+        shares = order_size(setup, self.store, self.periods)
         risk = PAPER_RISK if setup.risk is None else setup.risk
         if urgency is not None:
             deviation = self.cache.deviation(self.periods) * self.instrument.point_value if urgency else 0.0
@@ -146,11 +153,35 @@ class TrainingData:
         order = self.order.model_copy(update=changes)
         strength, day = strength_of(order.market_impact, order.own_impact), self.cache.usual_day(self.periods)
         law = day.law(strength, order.adv, order.volatility) if strength else None
-        if order.own_impact in ("none", "tracked"):
-            return Terms(order, instrument=self.instrument, law=law)
+        persistence = 0.0 if order.own_impact in ("none", "tracked") else self.persistence
         # A negative gamma is noise, and would pay us for trading.
         gamma = max(self.impact.gamma.value, 0.0) if order.own_impact == "full" and not law else 0.0
-        return Terms(order, self.persistence, gamma, self.instrument, law)
+        terms = Terms(order, persistence, gamma, self.instrument, law)
+        if order.target == "vwap":
+            terms = replace(terms, profile=self._profile, mean_curve=self._mean_curve)
+        return replace(terms, free_schedule=self._free_schedule(terms)) if is_constrained(order) else terms
+
+    @cached_property
+    def _profile(self) -> VolumeProfile:
+        return volume_profile(self.episodes, self.order)
+
+    @cached_property
+    def _mean_curve(self) -> tuple[float, ...]:
+        """A strategy's table goes by the step, not by the clock, so it follows the mean over start times."""
+        volumes = self._profile.at(self.episodes.thinned(_CURVES).seconds_at(np.arange(self.order.steps + 1)))
+        done = np.cumsum(volumes, axis=1)
+        return tuple((1 - done[:, :-1] / done[:, -1:]).mean(axis=0).tolist())
+
+    def _free_schedule(self, terms: Terms) -> tuple[float, ...]:
+        if terms.order.max_participation and not self.episodes.signals[:, VOLUME].any():
+            raise InputError(
+                f"A cap is a share of the traded volume, and {self.instrument.symbol}'s data holds no trades "
+                "in these hours. Ingest its trades too, or leave max_participation out."
+            )
+        if (free := terms.unconstrained) not in self._free_schedules:
+            tuned = almgren_chriss(free, tune_delta(self.episodes, free))
+            self._free_schedules[free] = tuple(tuned.remaining.tolist())
+        return self._free_schedules[free]
 
     @property
     def warnings(self) -> list[str]:
@@ -161,4 +192,6 @@ class TrainingData:
                 "The data holds no trades, so these costs leave market impact out. Give a day's volume "
                 "with --adv."
             ]
-        return day.warnings(order.volatility) if law or order.adv else []
+        unused = "--already counts only through market impact, which is off. Give --market-impact default."
+        found = day.warnings(order.volatility) if law or order.adv else []
+        return found + [unused] * bool(order.already and not law)

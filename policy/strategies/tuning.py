@@ -2,19 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from lob.base.arrays import Floats, Ints
 from lob.walker import FIRST_LEVEL, walk_all
 from policy.replay.accounting import Market, neutral_cost
-from policy.replay.batches import mean_totals, sum_totals
+from policy.replay.batches import charge_means, mean_totals, sum_totals
 from policy.replay.episodes import Episodes, sample_size
 from policy.replay.rules import POST, SCHEDULE
 from policy.replay.step import ORDER_LOTS, Candidates, order_rows
 from policy.replay.terms import Rates, Terms
-from policy.strategies.schedules import FASTEST_DECAY, PostAndCross, decaying_inventory
+from policy.strategies.schedules import FASTEST_DECAY, PostAndCross, decaying_inventory, tracking_inventory
 
 _SCHEDULE_EPISODES, _POSTING_EPISODES = 40_000, 10_000
 _POSTING_ROUNDS = 3
@@ -25,23 +26,36 @@ _MEAN_BOOK_DEPTHS = np.append(0, np.unique(np.rint(2 ** np.arange(0, 50, 1 / 8))
 
 
 def cheapest_decays(
-    market: Market, starts: Ints, rates: Rates, orders: Floats, slowest: float, grids: Sequence[int]
+    market: Market,
+    starts: Ints,
+    rates: Rates,
+    orders: Floats,
+    slowest: float,
+    grids: Sequence[int],
+    path: Floats | None = None,
+    charge: Callable[[Floats], Floats] = np.asarray,
 ) -> Floats:
     """For each of `order_rows`, the κ of the Almgren-Chriss schedule that is cheapest on these episodes.
 
     `grids` counts the points of each search, which narrows to the neighbours of the last one's best. A tie
-    goes to the slower schedule.
+    goes to the slower schedule. A lone order may have a target's `path`, and a `charge` for unfilled lots
+    that is added to mean totals.
     """
     each, done = np.arange(len(orders)), np.arange(1.0, rates.steps + 1)
     low, high = np.array([slowest]), np.array([FASTEST_DECAY])
     for points in grids:
         grid = np.geomspace(low, high, points, axis=1)
-        left = decaying_inventory(orders[:, ORDER_LOTS, None, None], rates.steps, grid[:, :, None], done)
+        if path is None:
+            left = decaying_inventory(orders[:, ORDER_LOTS, None, None], rates.steps, grid[:, :, None], done)
+        else:
+            left = tracking_inventory(rates.lots, path, grid[0])
         tables = left.reshape(len(orders) * points, rates.steps, 1)
         candidates = Candidates(
             SCHEDULE, tables, each.repeat(points), np.tile(starts, (len(orders), 1)), orders=orders
         )
-        costs = neutral_cost(sum_totals(candidates, market, rates)).reshape(len(orders), points)
+        costs = neutral_cost(charge(sum_totals(candidates, market, rates) / len(starts))).reshape(
+            len(orders), points
+        )
         least = costs.min(axis=1, keepdims=True)
         best = (costs <= least + _TIE * np.abs(least)).argmax(axis=1)
         grid = np.broadcast_to(grid, costs.shape)
@@ -59,8 +73,9 @@ def tune_delta(episodes: Episodes, terms: Terms) -> float:
         return math.inf
     starts = episodes.thinned(sample_size(_SCHEDULE_EPISODES, rates.steps)).starts
     order = order_rows(rates.lots, rates.risk, terms.persistence, rates.market_impact)
+    slowest, charge = 0.01 / (rates.steps + 1), partial(charge_means, episodes=episodes, terms=terms)
     (decay,) = cheapest_decays(
-        episodes.market(terms), starts, rates, order, 0.01 / (rates.steps + 1), (32, 16)
+        episodes.market(terms), starts, rates, order, slowest, (32, 16), terms.target_path, charge
     )
     return rates.risk / (4 * math.sinh(decay / 2) ** 2)
 

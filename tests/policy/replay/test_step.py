@@ -121,7 +121,9 @@ def plain_episode(rule, table, episodes, start, terms):
             moved,
             min(shares, max(missing + shares - depth, 0)),
             0,
+            0,
             shares * costs[0],
+            0,
         ]
         trades.append(shares)
         missing = terms.persistence * (missing + shares)

@@ -15,6 +15,8 @@ from bookwalk.studies.statistics import Blocks, find_blocks, mean_of, ratio_of_m
 from bookwalk.studies.trust import (
     Doubt,
     Trust,
+    capped,
+    completion_doubts,
     pace_doubts,
     size_doubts,
     trust_given,
@@ -33,7 +35,8 @@ JOINT, ALONE, TWAP = WAYS = ("joint", "alone", "twap")
 @dataclass(frozen=True)
 class NameCosts:
     """`value` is the order's mean worth on arrival. `risk_share` is its share of the basket's variance, which
-    is negative for a hedge. `law_bps` is the half spread plus the law's cost at an even pace."""
+    is negative for a hedge. `law_bps` is the half spread plus the law's cost at an even pace. `finished`
+    is the share of episodes in which a cap or a limit left nothing."""
 
     symbol: str
     instrument: Instrument
@@ -46,6 +49,7 @@ class NameCosts:
     participation: float | None
     beyond_depth: float
     completion: float
+    finished: float
     impact_law: ImpactLaw | None
     law_bps: float | None
     doubts: tuple[Doubt, ...]
@@ -190,7 +194,13 @@ def _name_costs(
     terms, own = name.leg.terms, tested.costs[JOINT]
     order, lots, value = terms.order, terms.lots, float(tested.worth.mean())
     participation, beyond_depth = tested.participation, float(own.beyond_depth.mean()) / lots
-    doubts = [*size_doubts(participation, beyond_depth), *pace_doubts(tested.busiest, order), *tested.doubts]
+    completion = 1 - float(own.unfilled.mean()) / lots
+    doubts = [
+        *size_doubts(capped(participation, order), beyond_depth),
+        *completion_doubts(completion),
+        *pace_doubts(tested.busiest, order),
+        *tested.doubts,
+    ]
     shortfall, by_law = _shortfall(own), None
     if terms.law:
         by_law = 1e4 * (tested.half_spread + terms.even_impact(value / lots / terms.rates.money)) / value
@@ -208,7 +218,8 @@ def _name_costs(
         else None,
         participation=participation,
         beyond_depth=beyond_depth,
-        completion=float(own.filled.mean()) / lots,
+        completion=completion,
+        finished=float((own.unfilled == 0).mean()),
         impact_law=terms.law,
         law_bps=by_law,
         doubts=tuple(doubts),

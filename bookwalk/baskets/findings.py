@@ -20,7 +20,7 @@ _MOST_LOST_EPISODES = 0.5
 
 @dataclass(frozen=True)
 class SkippedName:
-    """A row that no total counts. It has `shares` or a `value`, as the list gave."""
+    """A row that no total counts. `shares` and `value` are None unless the list tells them."""
 
     symbol: str
     side: str
@@ -30,7 +30,10 @@ class SkippedName:
 
     @classmethod
     def of(cls, plan: PlanSpec, reason: str) -> "SkippedName":
-        return cls(plan.symbol, plan.side, plan.shares, None, reason)
+        value = plan.value and float(plan.value)
+        if plan.price and isinstance(plan.shares, int | float):
+            value = plan.shares * plan.price
+        return cls(plan.symbol, plan.side, plan.shares, value or None, reason)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from statistics import median_low
 from typing import Any
 
-from bookwalk.formatting import count
 from bookwalk.planning.hours import choose_hours, through_breaks_if_needed
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.splits import Split, walk_forward
@@ -50,7 +49,9 @@ class _SharedDays(Catalog):
 
 def stored_periods(plan: PlanSpec, store: Catalog) -> list[Period]:
     """All that the name has within the dates and the window that were given."""
-    return select_periods(store, plan.symbol, plan.model_copy(update={"window": plan.window or ALL_SESSIONS}))
+    return select_periods(
+        store, plan.symbol, plan.model_copy(update={"window": plan.window or ALL_SESSIONS, "last": None})
+    )
 
 
 def share_hours(
@@ -87,7 +88,7 @@ def share_hours(
                 splits[symbol] = Split(*(_at_times(own, part) for part in (split.train, split.test)))
             except InputError as error:
                 skipped[symbol] = str(error)
-        warnings = _cut_short(covered, names, shared, thinnest)
+        warnings = _cut_short({symbol: covered[symbol] for symbol in names}, shared, thinnest, timing.last)
         return BasketHours(timing, hours.near_start, splits, faults | skipped, warnings)
     raise InputError(next(reversed(faults.values())))
 
@@ -173,12 +174,13 @@ def _at_times(own: list[Period], wanted: tuple[Period, ...]) -> tuple[Period, ..
 
 
 def _cut_short(
-    covered: Mapping[str, Coverage], names: list[str], shared: Coverage, thinnest: str
+    covered: Mapping[str, Coverage], shared: Coverage, thinnest: str, last: int | None
 ) -> list[str]:
-    fullest = max(names, key=lambda symbol: _seconds(covered[symbol]))
-    if _seconds(shared) >= _seconds(covered[fullest]) / 2:
+    fullest = max(covered, key=lambda symbol: _seconds(covered[symbol]))
+    wanted = dict(sorted(covered[fullest].items())[-(last or 0) :])
+    if _seconds(_overlap(shared, wanted)) >= _seconds(wanted) / 2:
         return []
     return [
-        f"The names share only {_describe(shared)}, though {fullest} has "
-        f"{count(len(covered[fullest]), 'day')}. Ingest more of {thinnest} for surer costs."
+        f"The names share only {_describe(shared)}, though {fullest} has {_describe(covered[fullest])}. "
+        f"Ingest more of {thinnest} for surer costs."
     ]

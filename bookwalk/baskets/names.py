@@ -23,12 +23,12 @@ from lob.periods import Period
 from lob.sampling import share_awaiting_book
 from lob.walker import FIRST_LEVEL, MID
 from policy.learning.basket_schedules import Leg
-from policy.replay.accounting import BEYOND_DEPTH, FEES, MARKET_IMPACT, SPREAD, TIMING
-from policy.replay.daily import market_scale
+from policy.replay.accounting import BEYOND_DEPTH, FEES, MARKET_IMPACT, SPREAD, TIMING, UNFILLED
+from policy.replay.daily import market_scale, order_size
 from policy.replay.episodes import Episodes, Tape, join_episodes, require_episodes
 from policy.replay.terms import Terms
-from policy.spec import Order, Setup
-from policy.strategies.interface import replay
+from policy.spec import Order, Setup, is_constrained
+from policy.strategies.interface import mirror_timing, replay
 from policy.strategies.schedules import Schedule
 from policy.strategies.training_data import TRAINING_BOOKS, TrainingData
 
@@ -52,7 +52,7 @@ class TrainedName:
 
 
 class ScheduleCosts(NamedTuple):
-    """Each has a number for each episode. `beyond_depth` and `filled` are lots, and the rest money."""
+    """Each has a number for each episode. `beyond_depth` and `unfilled` are lots, and the rest money."""
 
     paid: Floats
     timing: Floats
@@ -61,7 +61,7 @@ class ScheduleCosts(NamedTuple):
     market_impact: Floats
     fees: Floats
     beyond_depth: Floats
-    filled: Floats
+    unfilled: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +97,8 @@ def episode_times(keys: Ints) -> tuple[Ints, Ints]:
 def train_name(store: Store, setup: Setup, split: Split, names: int) -> TrainedName:
     """The list's `names` share the training books that one plan has to itself."""
     setup, warnings = _in_whole_lots(setup, split.train[0])
+    shares = order_size(setup, store, (*split.train, *split.test))
+    setup = setup.model_copy(update={"shares": shares, "value": None})
     split = split.scaled(market_scale(store, split.train, setup.adv))
     data, paths = TrainingData(store, split.train, setup), []
     order, spacing = data.order, spacing_for(split.train)
@@ -106,13 +108,15 @@ def train_name(store: Store, setup: Setup, split: Split, names: int) -> TrainedN
         tape = data.cache.tape(period)
         paths.append(mid_path(tape.books, period, spacing))
         if period in sampled:
+            starts = np.concatenate([np.arange(start, end + 1, stride) for start, end in period.spans])
             # A tape that is opened anew is not kept, as the cache's would be.
-            pieces.append(tape.cut(order, tape.strided_starts(stride), partial(Tape, store, period)))
+            pieces.append(tape.cut(order, starts, partial(Tape, store, period)))
     episodes = join_episodes(pieces)
     require_episodes(len(episodes), episodes.left_out, split.train, order)
     data.episodes = replace(episodes, starts=np.sort(episodes.starts))
     leg = Leg(data.terms(), data.episodes)
-    leg.held_back  # noqa: B018  It reads the days again, which is best done beside the other names.
+    # Own impact reads the days again, which is best done now, beside the other names.
+    leg.episodes.market(leg.terms)
     per_second = data.cache.deviation(data.periods) * data.instrument.lot_value
     warnings += [*data.warnings, *money_warnings(data.instrument)]
     return TrainedName(leg, split, per_second * math.sqrt(order.interval), paths, data.stated_pace, warnings)
@@ -132,27 +136,29 @@ def replay_name(store: Store, name: TrainedName, schedules: Mapping[str, Floats]
         if not len(episodes):
             continue
         # With its last second in the key, an order that skips other breaks is another episode.
-        first, last = episodes.seconds_at(np.array([0, order.steps])).T + (1 << 19)
-        keys.append(period.day.date.toordinal() << 40 | first << 20 | last)
+        begins, ends = episodes.seconds_at(np.array([0, order.steps])).T + (1 << 19)
+        keys.append(period.day.date.toordinal() << 40 | begins << 20 | ends)
         arrivals.append(episodes.books[episodes.starts][:, [MID, FIRST_LEVEL]])
         volumes.append(market_volumes(tape.books, episodes, order, name.stated_pace))
         for way, remaining in schedules.items():
-            found, trades = _replay_day(Schedule(remaining), episodes, terms)
+            found, inventory = _replay_day(Schedule(remaining), episodes, terms)
             costs[way].append(found)
-            held[way] += terms.lots * len(trades) - np.cumsum(sold := trades.sum(axis=0)) + sold
+            held[way] += inventory.sum(axis=0)
     require_episodes(len(keys), left_out, test, order)
     every, traded = np.concatenate(keys), np.concatenate(volumes)
     worth, half_spreads = terms.lots * terms.rates.money * np.concatenate(arrivals).T
     held = {way: total / len(every) for way, total in held.items()}
+    joined = {
+        way: ScheduleCosts(*map(np.concatenate, zip(*days, strict=True))) for way, days in costs.items()
+    }
+    first = next(iter(schedules))
     return TestedName(
         keys=every,
         worth=worth,
-        costs={
-            way: ScheduleCosts(*map(np.concatenate, zip(*days, strict=True))) for way, days in costs.items()
-        },
+        costs=joined,
         held=held,
         participation=participation_of(terms.lots, traded),
-        busiest=busiest_participation(next(iter(held.values())), traded, order),
+        busiest=busiest_participation(held[first] - joined[first].unfilled.mean(), traded, order),
         half_spread=float(half_spreads.mean()),
         doubts=data_doubts(test[0].scale, share_awaiting_book(store, test[-1].day)),
     )
@@ -162,17 +168,20 @@ def _replay_day(schedule: Schedule, episodes: Episodes, terms: Terms) -> tuple[S
     run = replay(schedule, episodes, terms)
     totals = run.totals
     # The mirror image of a schedule that nothing holds back gains just what it loses.
-    costs = EpisodeCosts(totals, -totals[:, TIMING])
-    parts = (*totals[:, [SPREAD, MARKET_IMPACT, FEES, BEYOND_DEPTH]].T, run.trades.sum(axis=1))
-    return ScheduleCosts(costs.paid, totals[:, TIMING], costs.selection, *parts), run.trades
+    mirrored = mirror_timing(schedule, episodes, terms) if is_constrained(terms.order) else -totals[:, TIMING]
+    costs, parts = (
+        EpisodeCosts(totals, mirrored),
+        totals[:, [SPREAD, MARKET_IMPACT, FEES, BEYOND_DEPTH, UNFILLED]],
+    )
+    return ScheduleCosts(costs.paid, totals[:, TIMING], costs.selection, *parts.T), run.inventory
 
 
 def _in_whole_lots(setup: Setup, period: Period) -> tuple[Setup, list[str]]:
     """A rebalance's sizes come from weights, and are seldom whole."""
     instrument, wanted = period.instrument, setup.shares
-    if isinstance(wanted, str) or math.isclose(
-        whole := instrument.size(wanted / instrument.size_step), wanted
-    ):
+    if not isinstance(wanted, float):
+        return setup, []
+    if math.isclose(whole := instrument.size(wanted / instrument.size_step), wanted):
         return setup, []
     if abs(whole - wanted) > _MOST_ROUNDING * wanted:
         raise InputError(

@@ -11,7 +11,7 @@ import pandas as pd
 from bookwalk.analysis.logs import columns as log_columns
 from bookwalk.analysis.logs.files import LogSource, open_table
 from bookwalk.baskets import columns
-from bookwalk.baskets.spec import BasketSpec
+from bookwalk.baskets.spec import BasketSpec, for_a_list
 from bookwalk.formatting import count
 from bookwalk.planning.spec import PlanSpec
 from lob.base.arrays import Floats, Ints
@@ -246,5 +246,7 @@ def _order(sheet: Sheet, symbol: str, row: _Row, spec: BasketSpec) -> ListedOrde
             {"symbol": symbol, "side": "buy" if row.size > 0 else "sell", **sized, **row.options}
         )
     except InputError as error:
-        raise InputError(f"The list's {sheet.row_word} {row.numbers[0]} ({symbol!r:.40}): {error}") from None
+        raise InputError(
+            f"The list's {sheet.row_word} {row.numbers[0]} ({symbol!r:.40}): {for_a_list(str(error))}"
+        ) from None
     return ListedOrder(plan, frozenset(row.money))

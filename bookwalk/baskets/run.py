@@ -19,7 +19,7 @@ from bookwalk.baskets.hours import BasketHours, share_hours, stored_periods
 from bookwalk.baskets.names import TestedName, TrainedName, replay_name, train_name
 from bookwalk.baskets.reading import OrderList, read_list
 from bookwalk.baskets.result import Basket
-from bookwalk.baskets.spec import BasketSpec
+from bookwalk.baskets.spec import BasketSpec, for_a_list
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.strength_files import with_strength
 from bookwalk.studies.verdict import name_cases
@@ -187,7 +187,9 @@ def _price(
         trained, [each.on(shared) for each in tested.values()], joint, covariance, price_of_risk
     )
     warnings = name_cases([*trained, ""], [*(name.warnings for name in trained.values()), []])
-    return BasketFindings(hours, correlation, costs, 1 - len(shared) / most, warnings=tuple(warnings))
+    return BasketFindings(
+        hours, correlation, costs, 1 - len(shared) / most, warnings=tuple(map(for_a_list, warnings))
+    )
 
 
 def _price_of_risk(order: Order, lots: Floats, covariance: Floats) -> float:
@@ -210,7 +212,7 @@ def _each_name(
     for done, (place, outcome) in enumerate(run_parts(work, symbols), 1):
         progress(f"{stage} {done:,} of {len(symbols):,} names", done / len(symbols))
         if isinstance(outcome, InputError):
-            failed[symbols[place]] = str(outcome)
+            failed[symbols[place]] = for_a_list(str(outcome))
         elif isinstance(outcome, Exception):
             raise outcome
         else:

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from bookwalk.analysis.spec import DecimalMark, Name, column_map, column_map_schema
 from bookwalk.planning.spec import Clock, PlanSpec
 from lob.base.options import Labelled, given
+from lob.models.constraints import Cap, Limit
 from lob.models.fees import Fee
 from lob.models.latency import Latency
 from lob.models.market_impact import MarketImpact
@@ -16,6 +17,20 @@ from policy.spec import OwnImpact, Steps, Urgency
 
 ROLES = ("symbol", "side", "shares", "value", "price", "adv", "limit", "max_participation", "currency")
 """What a list's column can hold."""
+
+# A plan's advice names options that a list holds in its columns.
+_ADVICE = {
+    "with --price": "in a column of price",
+    "with --adv": "in a column of adv",
+    "with --shares": "in shares",
+    "give --side": "make the row a",
+}
+
+
+def for_a_list(advice: str) -> str:
+    for of_a_plan, of_a_list in _ADVICE.items():
+        advice = advice.replace(of_a_plan, of_a_list)
+    return advice
 
 
 def _as_in_a_plan(name: str, **changes: Any) -> Any:
@@ -33,6 +48,13 @@ class BasketSpec(Labelled):
     interval: Duration | None = _as_in_a_plan("interval", default=None)
     start: Clock | None = _as_in_a_plan("start")
     urgency: Urgency = _as_in_a_plan("urgency")
+    max_participation: Cap | None = _as_in_a_plan(
+        "max_participation",
+        description="The most of the market's volume to fill, as 10%, for rows with none.",
+    )
+    limit: Limit | None = _as_in_a_plan(
+        "limit", description="The worst fill, as 25bps from the arrival mid, for rows with none."
+    )
     fee: Fee = _as_in_a_plan("fee")
     market_impact: MarketImpact = _as_in_a_plan("market_impact")
     own_impact: OwnImpact = _as_in_a_plan("own_impact")
@@ -42,6 +64,7 @@ class BasketSpec(Labelled):
     seed: int = _as_in_a_plan("seed", ge=0, lt=2**63)
     from_: Date | None = _as_in_a_plan("from_")
     to: Date | None = _as_in_a_plan("to")
+    last: int | None = _as_in_a_plan("last", description="Use only the latest so many days that all share.")
     window: Window | None = _as_in_a_plan("window")
     levels: Levels | None = _as_in_a_plan("levels")
     train_fraction: float = _as_in_a_plan("train_fraction", gt=0, lt=1)
@@ -53,6 +76,10 @@ class BasketSpec(Labelled):
 
     @model_validator(mode="after")
     def _possible_for_one_order(self) -> Self:
+        if isinstance(self.limit, float):
+            raise ValueError(
+                "One price cannot be every name's limit. Give a distance, as 25bps, or a column of limit"
+            )
         self.plan_of({"symbol": "CHECK", "shares": 1})
         return self
 

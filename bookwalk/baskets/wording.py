@@ -124,10 +124,13 @@ def _unfilled(found: BasketFindings) -> str:
     )
     if not short:
         return ""
-    filled = name_some([f"{name.symbol} fills {percent(name.completion)}" for name in short], _MOST_NAMED)
+    each = [
+        f"{name.symbol} fills {percent(name.completion)} and finishes {percent(name.finished, 0)} of the time"
+        for name in short
+    ]
     return (
-        f"caps and limits leave {percent(1 - found.completion)} of the value on average: {filled}. The cost "
-        "counts what is left as if it had been traded"
+        f"{percent(1 - found.completion)} of the value on average, for a cap or a limit: "
+        f"{name_some(each, _MOST_NAMED, '; ')}. The cost counts what is left as if it were traded"
     )
 
 

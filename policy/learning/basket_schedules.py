@@ -16,7 +16,7 @@ from lob.base.arrays import Floats, Ints
 from lob.base.progress import Progress, silent
 from policy.lqr.zeroth_order import minimise
 from policy.replay.accounting import neutral_cost
-from policy.replay.batches import mean_totals, sum_totals
+from policy.replay.batches import charge_means, mean_totals, sum_totals
 from policy.replay.episodes import Episodes, draw_minibatches, sample_size
 from policy.replay.rules import SCHEDULE
 from policy.replay.step import Candidates
@@ -198,7 +198,7 @@ class _Objective:
             candidates = Candidates(SCHEDULE, schedules[places, name, :, None], groups, starts)
             rates = leg.riskless.rates._replace(itemised=False)
             totals = sum_totals(candidates, leg.episodes.market(leg.riskless), rates)
-            total += neutral_cost(totals) / starts.shape[1]
+            total += neutral_cost(charge_means(totals / starts.shape[1], leg.sample, leg.riskless))
         return total
 
     def cheapest(self, candidates: Sequence[Floats]) -> int:

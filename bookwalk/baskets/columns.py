@@ -50,9 +50,13 @@ _MULTIPLES = {
 }
 _SHARES_OF = {"%": "%", "pct": "%", "percent": "%", "bp": "bps", "bps": "bps"}
 _MONEY = rf"[{''.join(CURRENCY_SIGNS)}]|(?<![a-z])(?:{_CODES})(?![a-z])"
-_IN_A_TITLE = rf"{_MONEY}|%|\b(?:{'|'.join([*_MULTIPLES, *_SHARES_OF])}|in|\d+ ?(?:d|days?)?)\b"
+_IN_A_TITLE = rf"{_MONEY}|%|\b(?:{'|'.join([*_MULTIPLES, *_SHARES_OF])}|in|\d+ ?(?:d|days?|m|months?)?)\b"
 _AFTER_A_NUMBER = (
     rf"(?<=\d)\s*(%|(?:{'|'.join(word for word in (*_MULTIPLES, *_SHARES_OF) if word.isalpha())})\b)"
+)
+_MEANINGFUL = (
+    r"\b(?:start|end|time|until|horizon|urgency|algo|limit|lmt|max|pov|strike|expiry|filled"
+    r"|done|leaves|status|multiplier|ord(?:er)? type|benchmark)\b"
 )
 _NO_LIMIT = r"(?i)^(?:mkt|market|no limit|no cap|no)$"
 
@@ -80,6 +84,11 @@ def require_roles(sheet: Sheet, roles: Roles) -> None:
             f"columns are: {titles}. Give it a first row such as symbol,side,shares, or name a column with "
             f"--columns {missing[0].split()[0]}=NAME{' or --columns value=NAME' * ('symbol' in roles)}."
         )
+
+
+def bears_on_meaning(title: str) -> bool:
+    """Whether a column of this title would change what a row asks for."""
+    return bool(re.search(_MEANINGFUL, _words(title)))
 
 
 def read_figures(sheet: Sheet, title: Mapping[str, str], decimal: str | None) -> dict[str, pd.DataFrame]:
@@ -136,6 +145,8 @@ def _usual_role(title: str) -> tuple[str, int] | None:
     bare = fold(re.sub(_IN_A_TITLE, "", words))
     if in_money and (bare in (*TITLES["shares"].split(), "amount", "trade") or not bare):
         return "value", len(TITLES["value"])
+    if is_share and bare == "max":
+        bare = "cap"
     for key in (fold(title), bare, fold(re.sub(r"[(\[].*", "", words))):
         for role, usual in TITLES.items():
             if key in usual.split() and (role in FIGURES[4:] or not is_share):

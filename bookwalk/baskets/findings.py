@@ -20,10 +20,10 @@ _MOST_LOST_EPISODES = 0.5
 
 @dataclass(frozen=True)
 class SkippedName:
-    """A row that no total counts. `shares` and `value` are None unless the list tells them."""
+    """A row that no total counts. What the list does not tell is None."""
 
     symbol: str
-    side: str
+    side: str | None
     shares: float | str | None
     value: float | None
     reason: str
@@ -90,9 +90,8 @@ class BasketFindings:
             level: Trust = "none" if self._weight(unpriced) > _MOST_UNPRICED else "rough"
             doubts.append(Doubt(level, f"this data cannot price {_symbols(unpriced)}"))
         if (rough := self.trusted("rough")) and self._weight(rough) > _MOST_ROUGH:
-            one = f"{rough[0].symbol} is rough, since {rough[0].doubts[0].reason}"
-            others = f", and so {'are' if rough[2:] else 'is'} {_symbols(rough[1:])}" * (len(rough) > 1)
-            doubts.append(Doubt("rough", one + others))
+            doubts += [Doubt("rough", f"in {name.symbol}, {name.doubts[0].reason}") for name in rough[:2]]
+            doubts += [Doubt("rough", f"also rough: {_symbols(rough[2:])}")] * (len(rough) > 2)
         lawless = [name for name in self.costs.names if name.impact_law is None]
         reasons = {
             f"it leaves out {count(len(self.skipped), 'name')} of the list": self.skipped,

@@ -1,6 +1,5 @@
 """A list of orders as people save it, with an account of how it was read."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,7 +16,7 @@ from bookwalk.planning.spec import PlanSpec
 from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
 from lob.spellings import name_some
-from lob.tables.headers import FEWEST_TITLES, fold
+from lob.tables.headers import FEWEST_TITLES
 from lob.tables.sheets import Sheet, SheetReader
 
 MOST_NAMES = 1000
@@ -28,10 +27,6 @@ _TOTAL = (
 # These are tickers too, so they begin a total only in a row with no side.
 _MAYBE_TOTAL = r"(?i)^(?:net|gross|sum|all|buys|sells)\W*$"
 _SIZES = ("shares", "value")
-# A column with such a title would change what a row means.
-_BEARS_ON_MEANING = (
-    "start|end|time|until|horizon|date|urgency|limit|strike|expiry|filled|done|multiplier|status"
-)
 
 
 @dataclass(frozen=True)
@@ -44,7 +39,10 @@ class ListedOrder:
 
 @dataclass
 class OrderList:
+    """`unsized` holds the symbol of each row whose size is missing, as after a failed look-up."""
+
     orders: list[ListedOrder]
+    unsized: list[str]
     reading: dict[str, Any]
     warnings: list[str]
 
@@ -82,7 +80,7 @@ def read_list(source: LogSource, spec: BasketSpec, stored: Collection[str]) -> O
 
     _drop_other_rows(sheet, title, stored)
     figures = columns.read_figures(sheet, title, spec.decimal)
-    sizes = _sizes(sheet, title, figures, warnings)
+    sizes, unsized = _sizes(sheet, title, figures)
     signs = _signs(sheet, title, sizes["number"].to_numpy(), spec, notes, warnings)
     symbols = log_columns.match_symbols(sheet.names(title["symbol"]), stored, {})
     rows: dict[str, list[_Row]] = {}
@@ -107,10 +105,10 @@ def read_list(source: LogSource, spec: BasketSpec, stored: Collection[str]) -> O
             "The list's rows cancel one another, so there is nothing to trade. Check their sides."
         )
     unused = [name[:60] for name in sheet.cells.columns if name and name not in title.values()][:200]
-    if telling := [name for name in unused if re.search(_BEARS_ON_MEANING, fold(name))]:
+    if telling := [name for name in unused if columns.bears_on_meaning(name)]:
         warnings.append(
-            f"The list's {name_some([repr(name) for name in telling])} was not used. Every row is taken as a "
-            "whole order, in the basket's own hours and at its urgency."
+            f"Not used, though it may change an order: {name_some([repr(name) for name in telling])}. Each "
+            "row is taken as a whole order, in the basket's hours. Name a limit or a cap with --columns."
         )
     reading = {
         "layout": sheet.layout,
@@ -120,7 +118,7 @@ def read_list(source: LogSource, spec: BasketSpec, stored: Collection[str]) -> O
         "left_out": dict(sheet.left_out),
         "notes": notes,
     }
-    return OrderList(orders, reading, warnings)
+    return OrderList(orders, unsized, reading, warnings)
 
 
 def _drop_other_rows(sheet: Sheet, title: Mapping[str, str], stored: Collection[str]) -> None:
@@ -136,6 +134,7 @@ def _drop_other_rows(sheet: Sheet, title: Mapping[str, str], stored: Collection[
     totals = labelled | (symbols.str.contains(_TOTAL) & ~symbols.str.upper().isin(list(stored)))
     totals |= no_side & sized & (symbols.str.contains(_MAYBE_TOTAL) | (last & (symbols == "")))
     remarks = ~totals & (used.drop(columns="symbol") == "").all(axis=1) & ~symbols.str.fullmatch(r"\S{1,12}")
+    remarks |= ~totals & ~sized & (symbols == "")
     sheet.drop(totals, "totals")
     sheet.drop(remarks[~totals], "rows of notes")
     if (unnamed := (symbols == "")[sheet.cells.index]).any():
@@ -143,9 +142,9 @@ def _drop_other_rows(sheet: Sheet, title: Mapping[str, str], stored: Collection[
 
 
 def _sizes(
-    sheet: Sheet, title: Mapping[str, str], figures: Mapping[str, pd.DataFrame], warnings: list[str]
-) -> pd.DataFrame:
-    """Each row's signed `number` and its `measure`. Rows with nothing to trade leave the sheet."""
+    sheet: Sheet, title: Mapping[str, str], figures: Mapping[str, pd.DataFrame]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Each row's signed `number` and its `measure`, and the symbols of the rows that give no size."""
     given = {role: figures[role] for role in _SIZES if role in figures}
     filled = pd.DataFrame({role: each["number"].fillna(0.0) != 0 for role, each in given.items()})
     if (both := filled.sum(axis=1) > 1).any():
@@ -162,14 +161,13 @@ def _sizes(
         own = filled[role] | (sizes["number"].isna() & each["number"].notna())
         measure = each["unit"].where(each["unit"] != "", np.where(each["money"] != "", "value", role))
         sizes.loc[own, "number"], sizes.loc[own, "measure"] = each["number"][own], measure[own]
-    if (blank := sizes["number"].isna()).any():
-        names = name_some(list(sheet.names(title["symbol"])[blank].str.slice(0, 40)))
-        warnings.append(f"Left out {count(int(blank.sum()), 'row')} with no size: {names}.")
+    blank = sizes["number"].isna()
+    unsized = list(sheet.names(title["symbol"])[blank])
     sheet.drop(blank, "rows with no size")
     sheet.drop((sizes["number"] == 0)[~blank], "rows of zero")
     if sheet.cells.empty:
         raise InputError("The list holds no order. Give a row with a symbol, a side and a size for each.")
-    return sizes.loc[sheet.cells.index]
+    return sizes.loc[sheet.cells.index], unsized
 
 
 def _signs(

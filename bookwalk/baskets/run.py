@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import reduce
+from itertools import combinations
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -38,6 +40,9 @@ from policy.spec import Order, Setup
 from policy.strategies.schedules import schedule
 
 Found = TypeVar("Found")
+
+# Each holds a few days of books, so memory would otherwise grow with the cores.
+_NAMES_AT_ONCE = 8
 
 
 def basket(
@@ -86,6 +91,8 @@ def basket(
     left_out = tuple(
         SkippedName.of(plan, skipped[symbol]) for symbol, plan in plans.items() if symbol in skipped
     )
+    unsized = "Its row has no size. Give one, or remove the row."
+    left_out += tuple(SkippedName(symbol, None, None, None, unsized) for symbol in listed.unsized)
     warnings = (*listed.warnings, *hours.warnings, *found.warnings)
     return Basket(spec, replace(found, skipped=left_out, warnings=warnings), listed.reading)
 
@@ -122,9 +129,11 @@ def _require_one_currency(listed: OrderList, instruments: Mapping[str, Instrumen
     said = {mark: order.plan.symbol for order in listed.orders for mark in sorted(order.money)}
     marks = {mark: symbol for mark, symbol in units.items() if len(units) > 1 or mark != "currency units"}
     marks |= {mark: symbol for mark, symbol in said.items() if mark not in marks}
-    readings = [set(CURRENCY_SIGNS.get(mark, mark).split()) if mark in said else {mark} for mark in marks]
-    if readings and not set.intersection(*readings):
-        where = name_some([f"{symbol} in {mark:.20}" for mark, symbol in marks.items()], 4)
+    readings = {
+        mark: set(CURRENCY_SIGNS.get(mark, mark).split()) if mark in said else {mark} for mark in marks
+    }
+    if clashes := [pair for pair in combinations(marks, 2) if not readings[pair[0]] & readings[pair[1]]]:
+        where = " and ".join(f"{marks[mark]} in {mark:.20}" for mark in clashes[0])
         raise InputError(
             f"The list mixes currencies, whose costs cannot be added up: {where}. Make a list for each "
             "currency, and give each value in the currency of its name's prices."
@@ -208,13 +217,15 @@ def _each_name(
     work: Callable[[str], Found], symbols: list[str], failed: dict[str, str], stage: str, progress: Progress
 ) -> dict[str, Found]:
     """Side by side, but in the list's order. A name whose data is at fault goes into `failed`."""
-    found = {}
-    for done, (place, outcome) in enumerate(run_parts(work, symbols), 1):
-        progress(f"{stage} {done:,} of {len(symbols):,} names", done / len(symbols))
-        if isinstance(outcome, InputError):
-            failed[symbols[place]] = for_a_list(str(outcome))
-        elif isinstance(outcome, Exception):
-            raise outcome
-        else:
-            found[symbols[place]] = outcome
-    return {symbol: found[symbol] for symbol in symbols if symbol in found}
+    found: dict[str, Found] = {}
+    for first in range(0, len(symbols), _NAMES_AT_ONCE):
+        progress(f"{stage} {len(symbols):,} names", first / len(symbols))
+        some = symbols[first : first + _NAMES_AT_ONCE]
+        for place, outcome in sorted(run_parts(work, some), key=itemgetter(0)):
+            if isinstance(outcome, InputError):
+                failed[some[place]] = for_a_list(str(outcome))
+            elif isinstance(outcome, Exception):
+                raise outcome
+            else:
+                found[some[place]] = outcome
+    return found

@@ -11,11 +11,12 @@ from bookwalk.studies.statistics import FEW_UNITS
 from bookwalk.studies.trust import list_reasons
 from lob.periods import describe_periods
 from lob.spellings import format_duration, name_some
+from policy.spec import is_constrained
 
 _MOST_NAMED = 3
 # Test data is called calm where the training days imply this many times its deviation.
 _CALM = 1.25
-_FINISHED = 0.9995
+_FINISHED, _LESS_RISK = 0.9995, 0.95
 
 
 def basket_title(found: BasketFindings) -> str:
@@ -33,7 +34,7 @@ def summarise_basket(found: BasketFindings) -> dict[str, str]:
     priced, timing = found.trust != "none", found.hours.timing
     lines = {
         "Expect to pay": _cost(found) * priced,
-        "No total": "this data cannot price too much of the list" * (not priced),
+        "No total": "too much of the list is beyond what this data can price" * (not priced),
         "Leaves out": _left_out(found),
         "Not priced": _unpriced(found),
         "Unfilled": _unfilled(found),
@@ -61,6 +62,8 @@ def basket_notes(found: BasketFindings) -> list[str]:
         "There is no cross impact: trading one name is taken not to move another. That flatters a list whose "
         "names are alike and on one side.": len(names) > 1,
         "Each slice is a market order. A single name's plan may find a cheaper way, such as resting.": True,
+        "The slices do not hold a cap or a limit. Send those with them: what they hold back is due at the "
+        "next slice.": any(is_constrained(name.order) for name in names),
         f"This treats one venue as the whole market for {name_some(one_venue)}, which overstates the cost of "
         "an order that can be routed to others. Give each stock's daily volume on all venues in a column of "
         "adv.": one_venue,
@@ -95,7 +98,7 @@ def _left_out(found: BasketFindings) -> str:
     worth = f", worth {'' if all(values) else 'over '}{_money(found)(sum(values))}" * any(values)
     return (
         f"{len(skipped):,} of {len(skipped) + len(found.costs.names):,} names{worth}, from the cost, the "
-        f"risk and the slices: {name_some([each.symbol for each in skipped], 2 * _MOST_NAMED)}"
+        f"risk and the slices: {name_some([each.symbol[:40] for each in skipped], 2 * _MOST_NAMED)}"
     )
 
 
@@ -108,7 +111,9 @@ def _unpriced(found: BasketFindings) -> str:
         return f"{name.symbol} ({list_reasons(name.doubts)}{by_law})"
 
     money, guessed = _money(found), sum(name.paid.value for name in names)
-    said = f"{name_some(list(map(why, names)), _MOST_NAMED)}. Give a longer --horizon, a cap or an adv"
+    said = (
+        f"{name_some(list(map(why, names)), _MOST_NAMED)}. Give a longer --horizon, a smaller size or an adv"
+    )
     if found.trust != "none":
         return f"{said}. The total counts a guess of {money(guessed)} for {'them' if names[1:] else 'it'}"
     if rest := [name for name in found.costs.names if name.trust != "none"]:
@@ -130,7 +135,8 @@ def _unfilled(found: BasketFindings) -> str:
     ]
     return (
         f"{percent(1 - found.completion)} of the value on average, for a cap or a limit: "
-        f"{name_some(each, _MOST_NAMED, '; ')}. The cost counts what is left as if it were traded"
+        f"{name_some(each, _MOST_NAMED, '; ')}. The cost counts what is left as if it were traded, "
+        "but not its risk after the deadline"
     )
 
 
@@ -216,7 +222,7 @@ def _together(found: BasketFindings) -> str:
 
 def _against_twap(found: BasketFindings) -> str:
     own, twap, money = found.costs.ways[JOINT], found.costs.ways[TWAP], _money(found)
-    bought = twap.paid.value < own.paid.value and own.deviation < twap.deviation
+    bought = twap.paid.value < own.paid.value and own.deviation < _LESS_RISK * twap.deviation
     return (
         f"{money(twap.paid.value)}, give or take {money(twap.deviation)}"
         + "; paying more buys less risk" * bought

@@ -73,8 +73,8 @@ def doubts_table(basket: Document) -> Table:
 
 
 def skipped_table(basket: Document) -> Table:
-    rows = [[shorten_name(each["symbol"]), each["side"], each["reason"]] for each in basket["skipped"]]
-    return Table("Names that were skipped", ["Name", "Side", "Why"], rows, labels=3)
+    rows = [[shorten_name(each["symbol"]), each["reason"]] for each in basket["skipped"]]
+    return Table("Names that were skipped", ["Name", "Why"], rows, labels=2)
 
 
 def ways_table(basket: Document) -> Table:

@@ -30,7 +30,7 @@ _MOST_PARAMETERS = 32
 _ITERATIONS = 30
 # In the logarithm of a row's scale. Whole lots make the cost a staircase, which a short probe would miss.
 _PROBE, _WIDEST = 0.15, 3.0
-_JUDGING_EPISODES = 4000
+_JUDGING_EPISODES, _QUANTILES = 4000, 8
 # K_t is solved again whenever this share of the names that it was solved for have finished.
 _FINISHED = 0.05
 # So many that rounding to whole ones leaves a share exact.
@@ -59,10 +59,9 @@ class Leg:
 
     @cached_property
     def held_back(self) -> Floats:
-        """The mean lots that a cap or a limit leaves after each decision, however fast the schedule."""
-        at_once = Schedule(np.zeros(self.terms.order.steps))
-        done = np.cumsum(replay(at_once, self.sample, self.riskless).trades.mean(axis=0))
-        return np.asarray(np.maximum(self.terms.lots - done[:-1], 0.0))
+        """Quantiles × steps: the lots that a cap or a limit leaves, however fast the schedule."""
+        at_once = replay(Schedule(np.zeros(self.terms.order.steps)), self.sample, self.riskless)
+        return np.quantile(at_once.inventory[:, 1:], (np.arange(_QUANTILES) + 0.5) / _QUANTILES, axis=0)
 
 
 class BasketSchedules(NamedTuple):
@@ -149,34 +148,27 @@ def _share_parameters(lots: Floats, holding: Floats) -> Ints:
     return np.minimum(ranks, _MOST_PARAMETERS - 1)
 
 
-def _after(held: Floats, trades: Floats) -> Floats:
-    """No name trades against its side, or more than it has."""
-    return held - np.clip(trades, 0.0, held)
-
-
 class _Objective:
     """What schedules pay on the training books, plus the charge for the basket's risk."""
 
     def __init__(self, legs: Sequence[Leg], holding: Floats) -> None:
         self._legs, self._holding, self._steps = legs, holding, legs[0].terms.order.steps
         self.lots = np.array([leg.terms.lots for leg in legs], np.float64)
-        self._held_back = np.array([leg.held_back for leg in legs])
+        held_back = np.stack([leg.held_back for leg in legs], axis=1)
+        self._held_back = held_back if held_back.any() else held_back[:1]
 
     def riccati_policy(self, deltas: Floats) -> list[Gains]:
         """K_t for each step. The model would hedge with a name that has finished, so those leave it."""
-        gains, held, policy = (
-            riccati_gains(deltas, self._holding, np.arange(len(deltas))),
-            self.lots[None],
-            [],
-        )
+        gains, policy = riccati_gains(deltas, self._holding, np.arange(len(deltas))), []
+        held = planned = self.lots[None]
         for step in range(self._steps):
             while True:
-                after = _after(held, gains.trades(held, self._steps - step))
-                unfinished = gains.open[after[0, gains.open] > 0]
+                left, to_hold = self._trade(planned, gains.trades(held, self._steps - step), step)
+                unfinished = gains.open[to_hold[0, gains.open] > 0]
                 if not 0 < len(unfinished) <= (1 - _FINISHED) * len(gains.open):
                     break
                 gains = riccati_gains(deltas, self._holding, unfinished)
-            held = np.maximum(after, self._held_back[:, step])
+            planned, held = left, to_hold
             policy.append(gains)
         return policy
 
@@ -185,9 +177,8 @@ class _Objective:
         held = planned = np.tile(self.lots, (len(scales), 1))
         left = np.empty((*scales.shape, self._steps))
         for step, gains in enumerate(policy):
-            trades = scales * gains.trades(held, self._steps - step)
-            left[:, :, step] = planned = np.minimum(_after(held, trades), planned)
-            held = np.maximum(planned, self._held_back[:, step])
+            planned, held = self._trade(planned, scales * gains.trades(held, self._steps - step), step)
+            left[:, :, step] = planned
         return np.rint(left, out=left)
 
     def sampled(self, schedules: Floats, places: Ints, seeds: Ints) -> Floats:
@@ -211,6 +202,19 @@ class _Objective:
             )
         return int(total.argmin())
 
+    def _trade(self, planned: Floats, trades: Floats, step: int) -> tuple[Floats, Floats]:
+        """What the schedule then leaves, and the lots to expect, so that a hedge waits for a capped name.
+
+        No name trades against its side, or more than it has.
+        """
+        left = planned - np.clip(trades, 0.0, planned)
+        return left, np.maximum(left, self._held_back[:, None, :, step]).mean(axis=0)
+
     def _charge(self, schedules: Floats) -> Floats:
-        held = (np.maximum(each, self._held_back) for each in schedules)
-        return np.array([(each * (self._holding @ each)).sum() for each in held])
+        """Each name is taken to be held back by itself."""
+        charges = []
+        for left in schedules:
+            held = np.maximum(left, self._held_back)
+            mean, own = held.mean(axis=0), self._holding.diagonal() @ held.var(axis=0)
+            charges.append((mean * (self._holding @ mean)).sum() + own.sum())
+        return np.array(charges)

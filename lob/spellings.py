@@ -155,6 +155,11 @@ def fold_name(value: Any) -> Any:
     return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
 
 
+def format_bps(share: float) -> str:
+    """As `parse_share` reads it back."""
+    return f"{1e4 * share:.12g}bps"
+
+
 def format_duration(seconds: int) -> str:
     """As '45 s', '10 min' or '6 h 30 min'."""
     if seconds < 120 or seconds % 60:

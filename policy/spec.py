@@ -136,11 +136,12 @@ _NEWER_OPTIONS = (
     *("market_impact", "adv", "volatility", "skip_breaks"),
     *("max_participation", "limit", "price", "target", "already"),
 )
+UNCONSTRAINED = {"max_participation": None, "limit": None}
 
 
 def is_constrained(order: OrderOptions) -> bool:
     """Whether it may leave shares unfilled."""
-    return order.max_participation is not None or order.limit is not None
+    return any(getattr(order, name) is not None for name in UNCONSTRAINED)
 
 
 def without_newer_options(order: dict[str, Any]) -> dict[str, Any]:

@@ -107,7 +107,9 @@ def fit_impact(
     """Fit the strength of market impact to your own finished orders."""
     import bookwalk
     from bookwalk.stored_results import keep
+    from bookwalk.studies.table_files import require_json_name
 
+    require_json_name(out)
     if out and out.resolve() in [path.resolve() for path in orders]:
         raise InputError(f"{out} is a table of orders, and would be overwritten. Choose another name.")
     fit = bookwalk.fit_impact(orders, columns=_column_map(columns or []), **options)

@@ -37,6 +37,13 @@ _METAVARS = {
     "window": "HH:MM-HH:MM",
     "at": "MOMENT",
     "start": "HH:MM",
+    "until": "HH:MM|close",
+    "value": "MONEY",
+    "price": "PRICE",
+    "limit": "BPS|PRICE",
+    "max_cost": "BPS",
+    "max_participation": "PERCENT",
+    "already": "SIZE",
     "rest": "PRICE",
     "for": "DURATION",
     "timezone": "ZONE",
@@ -138,7 +145,7 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
 
 
 def _panel(name: str) -> str | None:
-    name = "interval" if name in ("horizon_", "start", "take_only") else name
+    name = "interval" if name in ("horizon_", "start", "until", "value", "max_cost", "take_only") else name
     return next((title for title, base in _PANELS.items() if name in base.model_fields), None)
 
 

@@ -16,7 +16,7 @@ from api.cli.options import (
     spec_options,
     split_commas,
 )
-from api.cli.output import exit_on, fail, note, print_json, progress_bar, say, warn
+from api.cli.output import exit_on, note, print_json, progress_bar, say, warn
 from api.cli.results import (
     print_calibration,
     print_plan,
@@ -57,7 +57,13 @@ def plan(
     context: typer.Context,
     source: SourceArgument,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the recommendation, for evaluate to take.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Save the recommendation, for evaluate to take. A .csv gets the slices."
+        ),
+    ] = None,
+    schedule: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the slices, a row for each, for a broker.")
     ] = None,
     episodes: EpisodesOption = None,
     orders: OrdersOption = None,
@@ -68,11 +74,22 @@ def plan(
     reading: dict[str, Any],
 ) -> None:
     """Say what an order will cost, and how to trade it."""
-    _check_table_names(episodes, orders)
+    from bookwalk.planning.schedule_file import save_slices, slices_warnings
+    from bookwalk.studies.table_files import is_table_name
+
+    tables = [*filter(None, [schedule]), *([out] if out and is_table_name(out) else [])]
+    saved = None if out in tables else out
+    _check_table_names(episodes, orders, *tables)
     store = open_store(context)
     spec = spec_for_source(PlanSpec, source, options, store, ingesting(store, reading))
     document = _run_spec(spec, store, orders=orders)
+    # Files come first, since a pipe may close while the rest is printed.
     _copy_episodes(document, episodes)
+    for path in tables if document["recommended"] else ():
+        save_slices(document, path)
+    if saved and document["recommended"]:
+        with atomic_path(saved) as draft:
+            shutil.copyfile(document["policy"], draft)
     if as_json:
         print_json(document)
     else:
@@ -81,14 +98,12 @@ def plan(
             print_policies(document)
         say(f"\nReport: {document['report']}")
         if document["policy"]:
-            say(f"Policy: {out or document['policy']}")
-    warn(document["warnings"])
-    if out and document["policy"]:
-        with atomic_path(out) as draft:
-            shutil.copyfile(document["policy"], draft)
-    elif out:
-        fail(f"Nothing is recommended, so {out} was not written.")
-        raise typer.Exit(1)
+            say(f"Policy: {saved or document['policy']}")
+            for path in tables:
+                say(f"Slices: {path}")
+    warn([*document["warnings"], *(slices_warnings(document) if tables else ())])
+    if not document["recommended"]:
+        exit_on([f"Nothing is recommended, so {path} was not written." for path in (*tables, saved) if path])
 
 
 def demo(context: typer.Context, as_json: JsonOption = False) -> None:
@@ -154,8 +169,10 @@ def train(
     reading: dict[str, Any],
 ) -> None:
     """Learn a policy by policy gradient on all the selected data."""
+    from bookwalk.studies.table_files import require_json_name
     from policy.strategies.learned_policy import Policy
 
+    require_json_name(out)
     store = open_store(context)
     document = _run_spec(
         spec_for_source(TrainingSpec, source, options, store, ingesting(store, reading)), store

@@ -2,7 +2,7 @@
 
 from api.cli.output import print_table, say, say_wrapped, terminal_width
 from bookwalk.formatting import Document, percent
-from bookwalk.studies.spec import case_label
+from bookwalk.studies.spec import case_label, describe_terms
 from bookwalk.tables import costs, fitted, plans
 from lob.instrument import Instrument
 from policy.spec import BENCHMARK
@@ -81,6 +81,7 @@ def _print_case(case: Document) -> None:
     participation = "unknown" if case["participation"] is None else percent(case["participation"])
     law = case.get("impact_law")
     impact = f", market impact of strength {law['strength']:.2g}" if law else ""
+    impact += "".join(f", {phrase}" for phrase in describe_terms(order, instrument))
     say_wrapped(
         f"\n{heading} of {costs.name_symbol(case)} on {tested}\n"
         f"{order['side'].capitalize()} {instrument.format_size(order['shares'])} in {order['steps']} steps "

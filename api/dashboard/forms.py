@@ -48,6 +48,12 @@ _LABELS = {
     "shares": "Size, or % of a day",
     "horizon": "Finish in",
     "start": "Start (market time)",
+    "until": "Until (market time, or close)",
+    "value": "Size in money (clear the size)",
+    "max_cost": "Or the most for a cost of",
+    "max_participation": "Cap on share of volume",
+    "already": "Already done",
+    "last": "Latest days",
     "from": "First date",
     "to": "Last date",
     "window": "Hours (market time)",
@@ -73,6 +79,10 @@ _HINTS = {
     "shares": "5k, 0.25 or 1%",
     "horizon": "90s, 30m or 2h",
     "start": "any time",
+    "value": "2m",
+    "max_cost": "20bps",
+    "max_participation": "10%",
+    "limit": "25bps",
     "window": "the market's usual",
     "risk": "",
     "half_life": "fitted",
@@ -175,12 +185,17 @@ def values_of(run: RunSummary) -> dict[str, Any] | None:
         return values
     # The form's own defaults are not the spec's.
     urgency = run.spec.get("urgency")
-    values |= {"shares": run.spec["shares"], "urgency": "" if urgency is None else spell("urgency", urgency)}
+    values |= {
+        "shares": run.spec["shares"] or "",
+        "urgency": "" if urgency is None else spell("urgency", urgency),
+    }
     if urgency is None and run.spec["risk"] is not None:
         values["risk"] = run.spec["risk"]
     if {"steps", "interval"} & set(values.get("grid", ())):
         return {"horizon": ""} | values
     values.pop("interval", None)
+    if run.spec.get("until"):
+        return values | {"horizon": "", "steps": run.spec["steps"]}
     seconds = run.spec["steps"] * run.spec["interval"]
     return values | {
         "horizon": f"{seconds}s" if seconds % 60 else f"{seconds // 60}m",

@@ -186,6 +186,9 @@ class StrategyCosts(_Document):
     market_impact: float | None = Field(
         None, description="What the market's moving away adds. It is a model."
     )
+    completion: float | None = Field(None, description="The share that a cap or a limit let fill.")
+    vwap_shortfall: float | None = Field(None, description="Against VWAP, with our own impact in it.")
+    close_shortfall: float | None = Field(None, description="Against the last mid, likewise.")
     stressed_saving: Estimate | None = Field(None, description=f"`two_sided_saving` {_STRESSED}")
     stressed_paid: Estimate | None = Field(None, description=f"`paid` {_STRESSED}")
 
@@ -218,6 +221,12 @@ class PlanResult(_CaseKeys):
     law_estimate: dict[str, float] | None = Field(None, description="The law's cost, whatever the trust.")
     stressed_saving: Estimate | None = None
     stressed_paid: Estimate | None = None
+    completion: float | None = Field(None, description="The mean share filled. `paid` is for all of it.")
+    finished: float | None = Field(None, description="The share of tests that filled the whole order.")
+    target_cost: dict[str, float] | None = Field(
+        None, description="What to expect against VWAP or the close."
+    )
+    days: int | None = Field(None, description="The days that the order takes at its cap, or at 10%.")
     risk: float = Field(description="The value that the urgency came to.")
     schedule: list[float] | None = Field(description="The mean size of each slice.")
     frontier: list[dict[str, Any]] = Field(description="Costs at other urgencies, sizes and horizons.")

@@ -79,6 +79,12 @@ def get_episodes(id: str, service: Service, format: downloads.TableFormat = "par
     return downloads.table(_published(service, id, EPISODES), id, format)
 
 
+@router.get("/{id}/schedule", **downloads.AS_CSV)
+def get_schedule(id: str, service: Service) -> Response:
+    """A plan's slices, as a file for a broker."""
+    return downloads.slices(read_result(_published(service, id, RESULT), service.settings.home), id)
+
+
 @router.get("/{id}/policy", response_model=dict[str, Any])
 def get_job_policy(id: str, service: Service) -> Response:
     """What a plan recommends or a training learned, as the file that `bookwalk evaluate` takes."""

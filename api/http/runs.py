@@ -93,6 +93,12 @@ def get_run_episodes(id: str, service: Service, format: downloads.TableFormat = 
     return downloads.table(path, path.parent.name, format)
 
 
+@router.get("/runs/{id}/schedule", **downloads.AS_CSV)
+def get_run_schedule(id: str, service: Service) -> Response:
+    """A plan's slices, as a file for a broker."""
+    return downloads.slices(service.runs.document(run_id := service.runs.find(id)), run_id)
+
+
 @router.get("/runs/{id}/policy", response_model=dict[str, Any])
 def get_run_policy(id: str, service: Service) -> Response:
     """What a plan recommends or a training learned, as the file that `bookwalk evaluate` takes."""

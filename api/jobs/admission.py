@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from api.jobs.settings import Settings, variable
 from api.tasks import TaskSpec
 from bookwalk.analysis.spec import AnalysisSpec
-from bookwalk.planning.hours import choose_hours
+from bookwalk.planning.hours import choose_hours, with_timing
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.evaluation import resolve
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
@@ -41,6 +41,7 @@ def admit(spec: TaskSpec, store: Store, settings: Settings) -> None:
         select_periods(store, spec.symbol, spec)
         _limit_training(spec, settings)
     elif isinstance(spec, PlanSpec):
+        spec = with_timing(spec, store)
         seconds = [period.seconds for period in choose_hours(spec, store).split.test]
         _limit_replay([spec], seconds, _REPLAYS_IN_A_PLAN, settings)
         _limit_training(spec, settings)

@@ -36,11 +36,18 @@ def title_of(spec: TaskSpec | AnalysisSpec | ImpactFitSpec) -> str:
     if isinstance(spec, EvaluationSpec):
         return f"Evaluate {spec.strategy or 'a schedule'} on {spec.symbol}"
     if isinstance(spec, PlanSpec):
-        return f"Plan {spec.symbol}: {spec.side} {spell('shares', spec.shares)}"
+        return f"Plan {spec.symbol}: {_order(spec)}"
     if isinstance(spec, BacktestSpec):
-        order = "a grid of orders" if spec.grid.axes else f"{spec.side} {spell('shares', spec.shares)}"
+        order = "a grid of orders" if spec.grid.axes else _order(spec)
         return f"Backtest {name_some(spec.symbols)}: {order}"
     return f"Solve an LQR problem ({spec.method})"
+
+
+def _order(spec: PlanSpec | BacktestSpec) -> str:
+    if spec.shares:
+        return f"{spec.side} {spell('shares', spec.shares)}"
+    budget = getattr(spec, "max_cost", None)
+    return f"{spec.side} for {budget}" if budget else f"{spec.side} a value of {spell('shares', spec.value)}"
 
 
 def outline(kind: JobKind, result: dict[str, Any]) -> dict[str, Any]:

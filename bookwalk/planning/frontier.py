@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bookwalk.studies.costs import in_bps
+from bookwalk.studies.costs import completion_fields, in_bps, target_deviation, target_fields
 from bookwalk.studies.statistics import find_blocks, mean_of
 from bookwalk.studies.trust import (
     MOST_BEYOND_DEPTH,
@@ -19,6 +19,8 @@ from bookwalk.studies.trust import (
     Doubt,
     Trust,
     busiest_participation,
+    capped,
+    completion_doubts,
     market_volumes,
     pace_doubts,
     participation_of,
@@ -30,8 +32,9 @@ from lob.base.arrays import Floats
 from lob.instrument import MOST_SHARES
 from lob.periods import Period
 from lob.walker import MID
-from policy.replay.accounting import BEYOND_DEPTH, RISK, TIMING, neutral_cost
+from policy.replay.accounting import BEYOND_DEPTH, RISK, TIMING, UNFILLED, neutral_cost
 from policy.replay.episodes import Episodes, join_episodes, longest_run
+from policy.replay.slippage import market_moves, own_moves
 from policy.spec import MAX_STEPS, URGENCIES, Order
 from policy.strategies.interface import replay
 from policy.strategies.schedules import almgren_chriss
@@ -66,6 +69,8 @@ class Point:
     participation: float | None
     beyond_depth: float
     trust: Trust
+    completion: float = 1.0
+    target_deviation: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -75,6 +80,7 @@ class _Sample(NamedTuple):
     train: Episodes
     test: Episodes
     volumes: Floats
+    market_moves: Floats
 
 
 class Pricer:
@@ -114,22 +120,31 @@ class Pricer:
         own = self.data.order
         steps = changes.get("steps", own.steps)
         self.prepare([steps])
-        train, test, volumes = self._samples[steps]
+        train, test, volumes, moves = self._samples[steps]
         # A few episodes that all overlap are one draw, whose deviation means nothing.
         few = steps != own.steps and len(test) * own.stride < steps * own.interval
         if few or not (len(train) and len(test)):
             return None
         data = self.data.for_order(**changes)
+        data.episodes = train.thinned(max(_TUNING_STEPS // steps, 100))
         order, terms = data.order, data.terms()
-        delta = tune_delta(train.thinned(max(_TUNING_STEPS // order.steps, 100)), terms)
-        run = replay(almgren_chriss(terms, delta), test, terms)
-        totals, busiest = run.totals, busiest_participation(run.inventory[0], volumes, order)
-        # A fixed schedule has no selection.
+        run = replay(almgren_chriss(terms, tune_delta(data.episodes, terms)), test, terms)
+        totals, held = run.totals, (run.inventory - run.totals[:, UNFILLED, None]).mean(axis=0)
+        # A fixed schedule has no selection, and what a limit adds is 0 where prices are a random walk.
         paid = neutral_cost(totals) - totals[:, RISK]
+        shortfall, completion = (
+            paid + totals[:, TIMING],
+            float(completion_fields(totals, terms)["completion"].mean()),
+        )
+        against = target_fields(shortfall, moves, own_moves(run.trades, test, terms), terms)
         blocks = find_blocks(test.days[test.starts], test.seconds[test.starts], order.horizon)
         participation = participation_of(terms.lots, volumes)
         beyond_depth = float(totals[:, BEYOND_DEPTH].mean()) / terms.lots
-        doubts = [*size_doubts(participation, beyond_depth), *pace_doubts(busiest, order)]
+        doubts = [
+            *size_doubts(capped(participation, order), beyond_depth),
+            *completion_doubts(completion),
+            *pace_doubts(busiest_participation(held, volumes, order), order),
+        ]
         return Point(
             varies=varies,
             own=order == own,
@@ -139,10 +154,12 @@ class Pricer:
             horizon=order.horizon,
             paid=mean_of(paid, blocks),
             paid_bps=mean_of(in_bps(paid, test.books[test.starts, MID], terms), blocks),
-            deviation=float((paid + totals[:, TIMING]).std()),
+            deviation=float(shortfall.std()),
             participation=participation,
             beyond_depth=beyond_depth,
             trust=trust_given([*doubts, *self.data_doubts]),
+            completion=completion,
+            target_deviation=target_deviation(against, terms),
         )
 
     def prepare(self, steps: Sequence[int]) -> None:
@@ -161,14 +178,21 @@ class Pricer:
                 data.episodes if order == data.order else join_episodes([day[place][0] for day in train]),
                 join_episodes([day[place][0] for day in test]),
                 np.concatenate([day[place][1] for day in test]),
+                np.concatenate([day[place][2] for day in test]),
             )
 
-    def _cut(self, period: Period, orders: Sequence[Order], stride: int) -> list[tuple[Episodes, Floats]]:
+    def _cut(
+        self, period: Period, orders: Sequence[Order], stride: int
+    ) -> list[tuple[Episodes, Floats, Floats]]:
         reopen = partial(self.data.cache.tape, period)
         tape = reopen()
         cuts = [tape.cut(order, tape.strided_starts(stride), reopen) for order in orders]
         return [
-            (cut, market_volumes(tape.books, cut, order, self.data.stated_pace))
+            (
+                cut,
+                market_volumes(tape.books, cut, order, self.data.stated_pace),
+                market_moves(tape.books, cut, order),
+            )
             for order, cut in zip(orders, cuts, strict=True)
         ]
 
@@ -187,7 +211,7 @@ def _largest_size(pricer: Pricer, participation: float | None, level: Trust) -> 
     most = min(lots * MOST_PARTICIPATION[level] / participation if participation else lots, lots - 1)
     for each in _round_sizes(most):
         point = pricer.price("size", shares=instrument.size(each))
-        if point is None or _within(point, level):
+        if point is None or can_be_priced(point, level):
             return point
     return None
 
@@ -208,7 +232,7 @@ def _shortest_horizon(pricer: Pricer) -> Point | None:
     counts = [each for each in counts if order.steps < each <= min(MAX_STEPS, longest // order.interval)]
     pricer.prepare(counts)
     points = (pricer.price("horizon", steps=each) for each in counts)
-    return next((point for point in points if point and _within(point, "rough")), None)
+    return next((point for point in points if point and can_be_priced(point, "rough")), None)
 
 
 def _highest_urgency(pricer: Pricer) -> Point | None:
@@ -216,9 +240,9 @@ def _highest_urgency(pricer: Pricer) -> Point | None:
     own = pricer.data.order.urgency
     lower = sorted((each for each in URGENCIES.values() if own is None or each < own), reverse=True)
     points = (pricer.price("urgency", urgency=urgency, risk=None) for urgency in lower)
-    return next((point for point in points if point and _within(point, "rough")), None)
+    return next((point for point in points if point and can_be_priced(point, "rough")), None)
 
 
-def _within(point: Point, level: Trust) -> bool:
+def can_be_priced(point: Point, level: Trust) -> bool:
     shallow = point.beyond_depth <= _DEPTH_MARGIN * MOST_BEYOND_DEPTH[level]
     return shallow and point.trust in (level, "good")

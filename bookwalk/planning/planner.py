@@ -1,41 +1,58 @@
 """Make a plan: a backtest of a few ways to trade, a recommendation, and the cost of similar orders."""
 
 from dataclasses import replace
+from functools import partial
 
 from bookwalk.planning.frontier import Point, Pricer, find_limits
-from bookwalk.planning.hours import PlanHours, around_start, choose_hours, through_breaks_if_needed
+from bookwalk.planning.hours import PlanHours, around_start, choose_hours, clock_of_trades, with_timing
 from bookwalk.planning.plans import Plan
-from bookwalk.planning.quote import quote_doubts
+from bookwalk.planning.quote import days_needed, quote_doubts
 from bookwalk.planning.recommendation import choose, recommend
+from bookwalk.planning.sizing import largest_within
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.cases import Case
 from bookwalk.studies.parts import Part, run_part
-from bookwalk.studies.spec import RESTING, ComparisonOptions, line_up
+from bookwalk.studies.spec import RESTING, SIMPLE, ComparisonOptions, line_up, simple_rivals
 from bookwalk.studies.summary import summarise
 from bookwalk.studies.trust import trust_given
 from lob import Store
 from lob.base.progress import Progress, portion, silent
 from lob.periods import describe_periods, select_periods
-from lob.spellings import ALL_SESSIONS
-from policy.replay.daily import market_scale, order_size, scaled
+from lob.spellings import ALL_SESSIONS, parse_share
+from policy.replay.daily import last_mid, market_scale, order_size, scaled
 from policy.replay.market_data import MarketDataCache
-from policy.spec import BENCHMARK, HYBRID, SLICED, Setup
+from policy.spec import BENCHMARK, HYBRID, SLICED, UNCONSTRAINED, Setup
 from policy.strategies.baselines import Baselines
 from policy.strategies.training_data import TrainingData
 
 
 def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress = silent) -> Plan:
     store = store or Store()
-    spec = through_breaks_if_needed(spec, store)
+    spec, cache = with_timing(spec, store), MarketDataCache(store)
     hours = choose_hours(spec, store)
     scale = market_scale(store, hours.split.train, spec.adv)
     hours = hours._replace(periods=scaled(hours.periods, scale), split=hours.split.scaled(scale))
-    options = _options(spec, store, hours)
-    learned = ("reservation",) if spec.take_only else (HYBRID, "reservation")
-    strategies = (*line_up([*learned, SLICED, BENCHMARK], BENCHMARK), "twap", "immediate")
-    part = Part(store, options, hours.split, strategies, optional=RESTING, brief=True)
-    cache = MarketDataCache(store)
     cache.keep((*hours.split.train, *hours.split.test))
+    if spec.max_cost:
+        one_lot = _options(spec, hours, hours.periods[0].instrument.size(1))
+        pricer = Pricer(TrainingData(store, hours.split.train, one_lot, cache), hours.split.test)
+        plan = largest_within(
+            1e4 * parse_share(spec.max_cost), pricer, partial(_plan_size, spec, hours, cache, progress)
+        )
+    else:
+        plan = _plan_size(spec, hours, cache, progress, order_size(spec, store, hours.periods))
+    price = spec.price or (None if spec.shares else last_mid(store, spec.symbol, spec))
+    return replace(plan, times=tuple(clock_of_trades(spec, store)), price=price)
+
+
+def _plan_size(
+    spec: PlanSpec, hours: PlanHours, cache: MarketDataCache, progress: Progress, size: float
+) -> Plan:
+    store, options = cache.store, _options(spec, hours, size)
+    learned = ("reservation",) if spec.take_only else (HYBRID, "reservation")
+    rivals = (name for name in simple_rivals(spec) if name not in SIMPLE)
+    strategies = (*line_up([*learned, SLICED, BENCHMARK], BENCHMARK), *rivals, "twap", "immediate")
+    part = Part(store, options, hours.split, strategies, optional=(*RESTING, "vwap"), brief=True)
     data = TrainingData(store, hours.split.train, options, cache)
     baselines = Baselines(data)
     case = summarise([part], [run_part(part, portion(progress, 0.0, 0.6), baselines)])
@@ -44,11 +61,14 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
     pricer = Pricer(data, hours.split.test, case.data_doubts)
     frontier = tuple(_with_case_costs(case, point) if point.own else point for point in pricer.frontier())
     warning = _start_warning(spec, data, case) if spec.start and not hours.near_start else ""
+    by_default_law = data.terms(market_impact="default", own_impact="none", **UNCONSTRAINED)
+    days = days_needed(case, by_default_law.law)
     if (name := choose(case)) is None:
-        return Plan(spec, case, None, frontier, find_limits(pricer, case.participation), warning)
+        return Plan(
+            spec, case, None, frontier, find_limits(pricer, case.participation), warning, days_needed=days
+        )
     tested, learned_policies = pricer.test_episodes, case.folds[0].learned
     fitted = learned_policies[name].policy if name in learned_policies else baselines.fit(name)
-    by_default_law = data.terms(market_impact="default", own_impact="none")
     # The training episodes would otherwise stay in memory beside the refit's.
     del data, pricer, baselines
     # The refit keeps the risk, so that it trades the order whose cost was quoted.
@@ -57,14 +77,12 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
     recommendation = recommend(name, case, tested, fitted, whole, portion(progress, 0.7, 1.0))
     doubts = quote_doubts(case, name, by_default_law, recommendation.lasting_impact)
     case = replace(case, recommends=name, quote_doubts=tuple(doubts))
-    return Plan(spec, case, recommendation, frontier, (), warning)
+    return Plan(spec, case, recommendation, frontier, (), warning, days_needed=days)
 
 
-def _options(spec: PlanSpec, store: Store, hours: PlanHours) -> ComparisonOptions:
-    options = spec.model_dump(include=set(Setup.model_fields) - {"horizon_"})
-    return ComparisonOptions.parse(
-        options | {"window": hours.window, "shares": order_size(spec, store, hours.periods), "value": None}
-    )
+def _options(spec: PlanSpec, hours: PlanHours, size: float) -> ComparisonOptions:
+    options = spec.model_dump(include=set(Setup.model_fields) - {"horizon_", "value"})
+    return ComparisonOptions.parse(options | {"window": hours.window, "shares": size})
 
 
 def _with_case_costs(case: Case, point: Point) -> Point:
@@ -77,6 +95,8 @@ def _with_case_costs(case: Case, point: Point) -> Point:
         paid_bps=tuned.paid_bps,
         deviation=tuned.deviation,
         beyond_depth=depth,
+        completion=tuned.means["completion"],
+        target_deviation=tuned.target_deviation,
         trust=trust_given(case.doubts_of([BENCHMARK])),
     )
 

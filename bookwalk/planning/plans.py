@@ -6,15 +6,27 @@ from pathlib import Path
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
+from bookwalk.planning.answers import Question
 from bookwalk.planning.frontier import Point
-from bookwalk.planning.quote import LawEstimate, PaidRange, law_estimate, paid_parts, paid_range
+from bookwalk.planning.quote import (
+    Budget,
+    DaysNeeded,
+    LawEstimate,
+    PaidRange,
+    law_estimate,
+    paid_parts,
+    paid_range,
+    target_cost,
+)
 from bookwalk.planning.recommendation import Recommendation
+from bookwalk.planning.schedule_file import save_slices
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.planning.wording import caveats, headline, lay_out, summarise_plan
 from bookwalk.studies.cases import Case
 from bookwalk.studies.exports import save_episodes, save_orders
 from bookwalk.studies.results import strategy_frame
 from bookwalk.studies.strategy_files import ScheduleFile
+from bookwalk.studies.table_files import is_table_name
 from impact.estimate import Estimate
 from lob.base.errors import InputError
 from lob.models.market_impact import ImpactLaw
@@ -40,6 +52,10 @@ class Plan:
         frontier: A tuned schedule's cost at other urgencies, sizes and horizons.
         limits: Where nothing is recommended, smaller or slower orders that the data can speak for.
         start_warning: Why the costs are not those of `spec.start`, or "" if they are.
+        times: When each slice falls: the clock with a start, and otherwise the time since arrival.
+        days_needed: The `days` that the order takes at its `cap`, which is 10% if it has none.
+        price: The price that the order was stated at, if its size or its limit needed one.
+        budget: With `max_cost`, its `bps`, and what keeps the size from being larger, as `bound_by`.
     """
 
     spec: PlanSpec
@@ -48,6 +64,10 @@ class Plan:
     frontier: tuple[Point, ...]
     limits: tuple[Point, ...]
     start_warning: str
+    times: tuple[str, ...] = ()
+    days_needed: DaysNeeded | None = None
+    price: float | None = None
+    budget: Budget | None = None
 
     @property
     def recommended(self) -> str | None:
@@ -58,6 +78,11 @@ class Plan:
     def paid(self) -> Estimate | None:
         """The money that the recommended strategy is expected to lose against the arrival mid."""
         return self.case.strategies[self.recommended].paid if self.recommended else None
+
+    @property
+    def completion(self) -> float | None:
+        """The mean share of the order that its cap and its limit let fill. `paid` is for all of it."""
+        return self.case.strategies[self.recommended].means["completion"] if self.recommended else None
 
     @property
     def paid_range(self) -> PaidRange | None:
@@ -88,14 +113,14 @@ class Plan:
     @property
     def title(self) -> str:
         """The order, in words."""
-        return headline(self.case, None if self.start_warning else self.spec.start)
+        return headline(self.case, None if self.start_warning else self.spec.start, self.spec.until)
 
     @property
     def summary(self) -> dict[str, str]:
         """The lines to read first, each under its label."""
-        return summarise_plan(
-            self.case, self.recommendation, self.limits, self.spec.start if self.start_warning else None
-        )
+        missed = self.spec.start if self.start_warning else None
+        asked = Question(missed, self.days_needed, self.price, self.budget)
+        return summarise_plan(self.case, self.recommendation, self.limits, asked)
 
     @property
     def notes(self) -> list[str]:
@@ -108,11 +133,15 @@ class Plan:
         """Write the recommendation as JSON that `evaluate` takes with no further options.
 
         Args:
-            path: The file, which is replaced if it exists.
+            path: The file, which is replaced if it exists. A .csv or .parquet gets the slices instead, a row
+                for each, to send to a broker.
         """
         if self.policy is None:
             raise InputError(f"Nothing is recommended, so {path} was not written. Plan a smaller order.")
-        self.policy.save(path)
+        if is_table_name(Path(path)):
+            save_slices(self.to_dict(), Path(path))
+        else:
+            self.policy.save(path)
 
     def to_dict(self) -> dict[str, Any]:
         """What `bookwalk plan --json` prints."""
@@ -129,12 +158,20 @@ class Plan:
                 key: own.get(key)
                 for key in ("paid", "paid_bps", "deviation", "stressed_saving", "stressed_paid")
             },
+            **{key: own.get(key) for key in ("completion", "finished")},
+            "target_cost": asdict(against)
+            if found and (against := target_cost(self.case, found.name))
+            else None,
+            "days": self.days_needed and self.days_needed.days,
+            "days_needed": self.days_needed and asdict(self.days_needed),
+            "budget": self.budget and asdict(self.budget),
             "paid_parts": paid_parts(self.case, found.name).to_dict() if found else None,
             "paid_range": asdict(ends) if (ends := self.paid_range) else None,
             "law_estimate": asdict(by_law) if (by_law := self.law_estimate) else None,
             "notes": self.notes,
             "risk": self.case.order.risk,
             "schedule": list(found.slices) if found else None,
+            "schedule_times": list(self.times) if found else None,
             "schedule_range": {"low": list(found.low), "high": list(found.high)} if found else None,
             "lasting_impact": lasting.to_dict() if lasting else None,
             "policy": None,

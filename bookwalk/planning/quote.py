@@ -11,8 +11,10 @@ from bookwalk.studies.statistics import FEW_UNITS
 from bookwalk.studies.trust import Doubt
 from impact.estimate import Estimate
 from lob.base.arrays import Floats
-from lob.models.market_impact import HALF_LIFE_IN_DAYS
+from lob.models.market_impact import HALF_LIFE_IN_DAYS, ImpactLaw
 from policy.replay.terms import Terms
+
+USUAL_CAP = 0.1
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,31 @@ class LawEstimate(PaidRange, Amount):
     market_impact: float
 
 
+@dataclass(frozen=True)
+class TargetCost(Amount):
+    """Against VWAP or the close: `paid`, less the `impact_bps` by which we move that price."""
+
+    deviation: float
+    impact_bps: float
+
+
+@dataclass(frozen=True)
+class DaysNeeded:
+    """How long the order takes at `cap` of each day's volume, and the law's estimate for that pace."""
+
+    days: int
+    cap: float
+    law_estimate: LawEstimate | None
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The `max_cost` that a size was found for. More is barred by the "cost", the "cap" or the "data"."""
+
+    bps: float
+    bound_by: str
+
+
 def paid_parts(case: Case, name: str) -> PaidParts:
     own = case.strategies[name].per_episode
     return PaidParts(
@@ -75,11 +102,32 @@ def paid_range(case: Case, name: str) -> PaidRange | None:
     return _range(case, own["paid"], own["market_impact"]) if case.impact_law else None
 
 
-def law_estimate(case: Case) -> LawEstimate | None:
+def target_cost(case: Case, name: str) -> TargetCost | None:
+    """The sample's drift is left out, as it is from `paid`."""
+    own = case.strategies[name]
+    if own.target_deviation is None:
+        return None
+    fields = own.per_episode
+    hidden = fields[f"{case.order.target}_impact"]
+    amount = _amount(case, fields["paid"] - hidden)
+    return TargetCost(amount.value, amount.bps, own.target_deviation, _amount(case, hidden).bps)
+
+
+def days_needed(case: Case, usual: ImpactLaw | None) -> DaysNeeded | None:
+    """`usual` holds a day's volume and length, even where the quote leaves market impact out."""
+    if usual is None:
+        return None
+    cap = case.order.max_participation or USUAL_CAP
+    days = case.order.shares / (cap * usual.adv)
+    seconds = max(days * usual.half_life / HALF_LIFE_IN_DAYS, case.order.horizon)
+    return DaysNeeded(math.ceil(days - 1e-9), cap, law_estimate(case, seconds))
+
+
+def law_estimate(case: Case, seconds: float | None = None) -> LawEstimate | None:
     """It reads only the best prices on arrival, so it holds where the books are too thin for the order."""
     if case.impact_law is None:
         return None
-    impact = case.folds[-1].terms.even_impact(1.0) * case.arrival_mids
+    impact = case.folds[-1].terms.even_impact(1.0, seconds) * case.arrival_mids
     total = case.strategies["immediate"].per_episode["spread"] + impact
     return LawEstimate(
         **asdict(_amount(case, total)),

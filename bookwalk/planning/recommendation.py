@@ -28,9 +28,10 @@ SIMPLEST_FIRST = (*SIMPLE, "reservation", HYBRID)
 class Recommendation:
     """`policy` is refitted on all the data.
 
-    `slices` are the sizes to expect at each step. For a `Policy` they are out-of-sample means, and one order
-    in ten trades less than `low` or more than `high`. `lasting_impact` is the money that a lasting move of
-    gamma for each unit traded would come to, or None where it is not known or already counted.
+    `slices` are the sizes to expect at each step, and add up to the order. For a `Policy`, or under a cap,
+    they are in proportion to its out-of-sample fills, and one order in ten fills less than `low` or more than
+    `high`. `lasting_impact` is the money that a lasting move of gamma for each unit traded would come to, or
+    None where it is not known or already counted.
     """
 
     name: str
@@ -91,7 +92,11 @@ def recommend(
         tuned = whole.fit(BENCHMARK)
         assert isinstance(tuned, Schedule)
         trades = -np.diff([fold.terms.lots, *tuned.remaining, 0])[None]
-        policy = ScheduleFile(schedule=list(map(size, trades[0])), sliced=name == SLICED, order=case.order)
+        slices = list(map(size, trades[0]))
+        policy = ScheduleFile(schedule=slices, sliced=name == SLICED, order=case.order, symbol=case.symbol)
+        if case.order.max_participation:
+            # It may ask for far more than the cap lets through.
+            trades = replay(fitted, tested, fold.terms).trades
     else:
         trades = replay(fitted, tested, fold.terms).trades
         if name in TRAINED:
@@ -99,10 +104,11 @@ def recommend(
             policy, warnings = learned.policy, learned.warnings
         else:
             policy = resting_policy(name, whole)
-    # Rounding the running total keeps the slices' sum.
-    mean = np.diff(np.rint(np.cumsum(trades.mean(axis=0))), prepend=0)
-    slices, low, high = (tuple(map(size, lots)) for lots in (mean, *np.quantile(trades, (0.1, 0.9), axis=0)))
-    return Recommendation(name, policy, slices, low, high, _lasting_impact(case, trades), tuple(warnings))
+    # What is asked for is the whole order, whatever a cap or a limit lets fill.
+    done = np.cumsum(trades.mean(axis=0) if trades.any() else np.ones(case.order.steps + 1))
+    asked = np.diff(np.rint(done * (fold.terms.lots / round(done[-1], 9))), prepend=0)
+    sizes, low, high = (tuple(map(size, lots)) for lots in (asked, *np.quantile(trades, (0.1, 0.9), axis=0)))
+    return Recommendation(name, policy, sizes, low, high, _lasting_impact(case, trades), tuple(warnings))
 
 
 def _lasting_impact(case: Case, trades: Floats) -> Estimate | None:

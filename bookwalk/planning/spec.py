@@ -2,15 +2,37 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from lob.base.errors import InputError
 from lob.base.options import Labelled
 from lob.models.market_impact import MarketImpact
 from lob.spec import OrderSize, Symbol, Window
-from lob.spellings import format_clock, parse_clock
+from lob.spellings import fold_name, format_bps, format_clock, parse_clock, parse_share
 from policy.spec import URGENCIES, OwnImpact, Risk, Setup, Steps, Urgency
 
+CLOSE = "close"
+
 Clock = Annotated[str, AfterValidator(lambda text: format_clock(parse_clock(text)))]
+
+
+def _deadline(text: str) -> str:
+    if fold_name(text) in (CLOSE, "the close", "eod"):
+        return CLOSE
+    try:
+        return "24:00" if text.strip() == "24:00" else format_clock(parse_clock(text))
+    except InputError:
+        raise InputError(f"{text!r:.40} is not a deadline. Give a time, as 15:30, or {CLOSE}.") from None
+
+
+def _budget(value: object) -> str:
+    """A bare 20 could be basis points or money."""
+    if not (str(value).strip().lower().endswith(("%", "bp", "bps")) and 0 < parse_share(value) < 1):
+        raise InputError(f"{value!r:.40} is not a cost. Give it with its unit, as 20bps or 0.2%.")
+    return format_bps(parse_share(value))
+
+
+Deadline = Annotated[str, AfterValidator(_deadline)]
 
 
 class PlanSpec(Labelled, Setup):
@@ -20,6 +42,13 @@ class PlanSpec(Labelled, Setup):
     shares: OrderSize | None = Field(None, description=Setup.model_fields["shares"].description)
     start: Clock | None = Field(
         None, description="When the order starts, as 09:30 in the market's time. Default: at any time."
+    )
+    until: Deadline | None = Field(
+        None,
+        description="In place of horizon: the deadline, as 15:30 or close. Without start, from the open.",
+    )
+    max_cost: Annotated[str, BeforeValidator(_budget)] | None = Field(
+        None, description="In place of shares: find the largest size that costs no more, as 20bps."
     )
     urgency: Urgency | None = Field(
         URGENCIES["medium"],
@@ -63,6 +92,8 @@ class PlanSpec(Labelled, Setup):
     def _one_of_each(self) -> Self:
         if self.urgency is not None and self.risk is not None:
             raise ValueError("Give urgency or risk, not both: urgency sets risk")
-        if self.start and self.window:
-            raise ValueError("Give start or window, not both: start chooses the hours")
+        for name in (name for name in ("start", "until") if getattr(self, name) and self.window):
+            raise ValueError(f"Give {name} or window, not both: {name} chooses the hours")
+        if self.until and self.horizon_:
+            raise ValueError("Give until or horizon, not both: each sets the deadline")
         return self

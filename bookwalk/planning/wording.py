@@ -5,6 +5,17 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from bookwalk.formatting import count, fixed, interval, number, rough_money, value_and_interval
+from bookwalk.planning.answers import (
+    Question,
+    affordable,
+    against_target,
+    already_done,
+    at_stated_price,
+    bps_between,
+    finishes,
+    show_bps,
+    takes,
+)
 from bookwalk.planning.frontier import Point
 from bookwalk.planning.quote import (
     PaidRange,
@@ -20,8 +31,9 @@ from bookwalk.planning.recommendation import (
     clearly_beats,
     lead_survives_stress,
 )
+from bookwalk.planning.spec import CLOSE
 from bookwalk.studies.cases import Case
-from bookwalk.studies.spec import SIMPLE, spell_option
+from bookwalk.studies.spec import SIMPLE, TARGET_NAMES, describe_terms, simple_rivals, spell_option
 from bookwalk.studies.statistics import FEW_UNITS
 from bookwalk.studies.trust import describe_share, list_reasons
 from bookwalk.studies.verdict import describe_stress
@@ -47,27 +59,30 @@ _LONG_INTERVAL = 300
 _CALM = 1.25
 
 
-def headline(case: Case, start: str | None) -> str:
+def headline(case: Case, start: str | None, until: str | None = None) -> str:
     order, instrument = case.order, case.instrument
     name = case.symbol + " (synthetic)" * case.synthetic
     size = f"{instrument.format_size(order.shares)} {'of' if instrument.unit.islower() else 'on'} {name}"
     time = format_duration(order.horizon) + " of trading" * order.skip_breaks + f" from {start}" * bool(start)
+    time += " to the close" * bool(start and until == CLOSE)
     pace = (
         f"risk {order.risk:.3g}"
         if order.urgency is None
         else f"urgency {spell_option('urgency', dict(order))}"
     )
-    return f"{order.side.capitalize()} {size} in {time}, {pace}"
+    return ", ".join(
+        [f"{order.side.capitalize()} {size} in {time}", *describe_terms(dict(order), instrument), pace]
+    )
 
 
 def summarise_plan(
-    case: Case, found: Recommendation | None, limits: Sequence[Point], missed_start: str | None
+    case: Case, found: Recommendation | None, limits: Sequence[Point], asked: Question
 ) -> dict[str, str]:
-    lines = _advice(case, found) if found else _refusal(case, limits)
-    return lines | {
+    lines = _advice(case, found, asked) if found else {"Takes": takes(case, asked)} | _refusal(case, limits)
+    return {label: text for label, text in lines.items() if text} | {
         "Participation": _participation(case),
         "Tested on": describe_periods(case.folds[0].split.test)
-        + f", and so not at {missed_start}" * bool(missed_start),
+        + f", and so not at {asked.missed_start}" * bool(asked.missed_start),
     }
 
 
@@ -91,6 +106,10 @@ def caveats(case: Case) -> list[str]:
             f"A decision every {format_duration(order.interval)} makes large child orders, which may cost "
             "much more than finer ones. Give --horizon without --steps or --interval for one a minute."
         )
+    if order.target == "close":
+        notes.append(
+            "The close is the last mid of continuous trading in the horizon. No auction is replayed."
+        )
     if case.impact_law:
         notes.append(_describe_law(case, case.impact_law))
     if case.instrument.is_us_stock and not order.adv:
@@ -101,12 +120,18 @@ def caveats(case: Case) -> list[str]:
     return notes
 
 
-def _advice(case: Case, found: Recommendation) -> dict[str, str]:
+def _advice(case: Case, found: Recommendation, asked: Question) -> dict[str, str]:
     name, own, instrument = found.name, case.strategies[found.name], case.instrument
     ends = paid_range(case, name)
     ends = ends if ends and ends.low < ends.high else None
-    lines = {
+    return {
+        "You can trade": affordable(case, name, asked),
+        f"Against {TARGET_NAMES[case.order.target].removeprefix('the ')}": against_target(case, name),
         "Expect to pay": _cost(case, name, ends),
+        "At your price": at_stated_price(case, name, asked),
+        "Finishes": finishes(case, name, asked),
+        "Takes": takes(case, asked),
+        "Already done": already_done(case),
         "Or as much as": _by_gamma(case, found),
         "Replayed": _replayed(case, name),
         "Modelled": _modelled(case, name),
@@ -118,23 +143,17 @@ def _advice(case: Case, found: Recommendation) -> dict[str, str]:
         "Stressed": _stressed(case, name),
         "TWAP pays": _against_twap(case, name),
     }
-    return {label: text for label, text in lines.items() if text}
 
 
 def _cost(case: Case, name: str, ends: PaidRange | None) -> str:
     """With the wider of two ranges: that of Y for a large order, and that of luck for a small one."""
     own = case.strategies[name]
-    paid, bps = rough_money(own.paid.value, case.instrument), partial(_bps, like=own.paid_bps.value)
+    paid, bps = rough_money(own.paid.value, case.instrument), partial(show_bps, like=own.paid_bps.value)
     if ends and ends.outweighs(own.paid):
-        return f"{paid}, or {_bps_between(own.paid_bps.value, ends)}"
+        return f"{paid}, or {bps_between(own.paid_bps.value, ends)}"
     likely = interval(own.paid, partial(rough_money, instrument=case.instrument, unit=False))
     in_bps = value_and_interval(own.paid_bps, bps, "bps")
     return f"{paid} ({f'95%: {likely}' if likely else 'no interval'}), or {in_bps}"
-
-
-def _bps_between(bps: float, ends: PaidRange) -> str:
-    low, high = (_bps(end, bps) for end in (ends.low_bps, ends.high_bps))
-    return f"{_bps(bps)} bps ({low} to {high}, for weak to strong impact)"
 
 
 def _range(paid: Estimate, ends: PaidRange, instrument: Instrument) -> str:
@@ -178,7 +197,7 @@ def _by_gamma(case: Case, found: Recommendation) -> str:
 def _replayed(case: Case, name: str) -> str:
     own, parts = case.strategies[name], paid_parts(case, name)
     spread, depth, fees = (
-        _bps(part.bps, own.paid_bps.value) for part in (parts.spread, parts.depth, parts.fees)
+        show_bps(part.bps, own.paid_bps.value) for part in (parts.spread, parts.depth, parts.fees)
     )
     net = " (net of resting)" * bool(own.means["rested"])
     return f"spread {spread}{net}, depth {depth} and fees {fees} bps"
@@ -186,7 +205,7 @@ def _replayed(case: Case, name: str) -> str:
 
 def _modelled(case: Case, name: str) -> str:
     if case.impact_law:
-        impact = _bps(paid_parts(case, name).market_impact.bps, case.strategies[name].paid_bps.value)
+        impact = show_bps(paid_parts(case, name).market_impact.bps, case.strategies[name].paid_bps.value)
         return f"market impact {impact} bps, by the square-root law"
     if case.folds[-1].terms.gamma:
         return "a lasting move of the fitted gamma for each unit traded, which is counted in depth"
@@ -216,26 +235,28 @@ def _way(case: Case, found: Recommendation) -> str:
         apart=format_duration(order.interval // slices_per_step(order)),
         theirs=theirs,
         ours=ours,
+    ).replace("market order", "market order" if order.limit is None else "immediate-or-cancel order") + (
+        ", held to the cap" * bool(order.max_participation)
     )
-
-
-def _bps(bps: float, like: float | None = None) -> str:
-    """With the decimals that suit a figure `like` that one."""
-    return fixed(bps, 2 if abs(bps if like is None else like) < 10 else 1)
 
 
 def _against_twap(case: Case, name: str) -> str:
     own, twap, instrument = case.strategies[name], case.strategies["twap"], case.instrument
     paid = twap.paid.value
-    text = f"{rough_money(paid, instrument)}, give or take {rough_money(twap.deviation, instrument)}"
-    return f"{text}; paying more buys less risk" if paid < own.paid.value and case.order.risk else text
+    risk, own_risk = (
+        each.deviation if each.target_deviation is None else each.target_deviation for each in (twap, own)
+    )
+    text = f"{rough_money(paid, instrument)}, give or take {rough_money(risk, instrument)}"
+    text += f" against {TARGET_NAMES[case.order.target]}" * (twap.target_deviation is not None)
+    safer = paid < own.paid.value and case.order.risk and own_risk < risk
+    return f"{text}; paying more buys less risk" if safer else text
 
 
 def _reason(case: Case, name: str) -> str:
     """A policy is praised only against the best simple way. A cheaper rival is never left unsaid."""
     names = candidates(case)
     cheapest = max(names, key=lambda each: case.strategies[each].two_sided_saving.value)
-    if name not in SIMPLE and (rival := case.best_simple(name)):
+    if name not in SIMPLE and (rival := case.best_simple(name, simple_rivals(case.order))):
         said = f"saved {_saving(case, name, rival)} on {rival}, the best simple way, risk counted"
     elif name == BENCHMARK:
         said = "it is the simplest"
@@ -269,9 +290,9 @@ def _refusal(case: Case, limits: Sequence[Point]) -> dict[str, str]:
     ]
     if estimate := law_estimate(case):
         bps = (
-            _bps_between(estimate.bps, estimate)
+            bps_between(estimate.bps, estimate)
             if estimate.low < estimate.high
-            else f"{_bps(estimate.bps)} bps"
+            else f"{show_bps(estimate.bps)} bps"
         )
         # With no sum of money, which would be taken for a quote.
         lines["The law says"] = (

@@ -47,7 +47,8 @@ class StrategyResult:
     a strategy that posted orders. Such a strategy also has a `stressed_saving`, which is two-sided, and a
     `stressed_paid`: with only printed trades to fill it, 50 ms of latency and no rebate.
     `busiest_participation` is its share of the market's volume in the busiest tenth of its schedule.
-    `finished` is the share of episodes in which a cap or a limit left nothing unfilled.
+    `finished` is the share of episodes in which a cap or a limit left nothing unfilled, and
+    `target_deviation` is that of the shortfall against a target other than arrival.
     """
 
     means: dict[str, float]
@@ -59,6 +60,7 @@ class StrategyResult:
     selection: Estimate
     finished: float
     deviation: float
+    target_deviation: float | None
     resting_orders: dict[str, Any] | None
     relative_performance: dict[str, float] | None
     tail_cost: float
@@ -85,6 +87,7 @@ class StrategyResult:
             "selection_interval": self.selection.to_dict(),
             "finished": self.finished,
             "deviation": self.deviation,
+            "target_deviation": self.target_deviation,
             "resting_orders": self.resting_orders,
             "relative_performance": self.relative_performance,
             "tail_cost": self.tail_cost,

@@ -1,6 +1,6 @@
 """Each episode's costs, and one strategy's savings over another, paired by episode."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from policy.replay.accounting import (
     UNFILLED_COST,
     neutral_cost,
 )
+from policy.replay.slippage import LATER_TARGETS
 from policy.replay.terms import Terms
 
 # A share of a cost that rebates or earned spread have nearly cancelled would run to thousands of percent.
@@ -110,6 +111,23 @@ def completion_fields(totals: Floats, terms: Terms) -> dict[str, Floats]:
     return {"completion": 1 - totals[:, UNFILLED] / terms.lots, "unfilled_cost": totals[:, UNFILLED_COST]}
 
 
+def target_fields(
+    shortfall: Floats, market_moves: Floats, own_moves: Floats, terms: Terms
+) -> dict[str, Floats]:
+    """The shortfall against VWAP and the close, and how much of it our own impact on those prices hides."""
+    fields, per_price = {}, terms.lots * terms.rates.money
+    for target, market, own in zip(LATER_TARGETS, market_moves.T, own_moves.T, strict=True):
+        fields[f"{target}_shortfall"] = shortfall - per_price * (market + own)
+        fields[f"{target}_impact"] = per_price * own
+    return fields
+
+
+def target_deviation(fields: Mapping[str, Floats], terms: Terms) -> float | None:
+    """That of the shortfall against the order's target. None under arrival, where it is `deviation`."""
+    target = terms.order.target
+    return float(fields[f"{target}_shortfall"].std()) if target in LATER_TARGETS else None
+
+
 def episode_fields(
     own: EpisodeCosts,
     immediate: EpisodeCosts,
@@ -122,9 +140,7 @@ def episode_fields(
     fields = cost_fields(own.totals) | {"selection": own.selection, "paid": own.paid}
     at_once = cost_fields(immediate.totals)["cost"]
     assert own.own_moves is not None
-    for column, target in enumerate(("vwap", "close")):
-        moved = fields[f"{target}_impact"] = own.own_moves[:, column]
-        fields[f"{target}_shortfall"] = fields["shortfall"] - market_moves[:, column] - moved
+    fields |= target_fields(fields["shortfall"], market_moves, own.own_moves, terms)
     fields |= completion_fields(own.totals, terms)
     for field in ("shortfall", "paid", "vwap_shortfall", "close_shortfall"):
         fields[f"{field}_bps"] = in_bps(fields[field], mids, terms)

@@ -49,6 +49,14 @@ def evaluate(
 
     name = _name(spec, strategy)
     warnings = sample_warnings(strategy, periods) if isinstance(strategy, Policy) else []
+    made_for = strategy.instrument.symbol if isinstance(strategy, Policy) else spec.tuned_on
+    if made_for not in (None, spec.symbol):
+        warnings.insert(
+            0,
+            f"This {'schedule' if spec.schedule else 'policy'} was made for {made_for}, and is run on "
+            f"{spec.symbol}. Its sizes and its pace suit {made_for}'s prices and books, so one made for "
+            f"{spec.symbol} may cost much less.",
+        )
     if strategy is None and name in TRAINED:
         warnings.append(
             f"This result is in sample: {name} was trained on the data that it is judged on. Run a backtest."

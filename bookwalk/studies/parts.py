@@ -233,7 +233,7 @@ def _replay_day(
         arrival_mids=episodes.books[episodes.starts, MID],
         volumes=market_volumes(tape.books, episodes, fitting.terms.order, baselines.data.stated_pace),
         hindsight=hindsight_costs(episodes, fitting.terms),
-        market_moves=market_moves(tape.books, episodes, fitting.terms),
+        market_moves=market_moves(tape.books, episodes, fitting.terms.order),
         strategies=replayed,
         varied=replay_varied(tried, compared, baselines, tape, episodes),
         stressed=stressed,

@@ -9,6 +9,8 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from lob.base.errors import InputError
 from lob.base.options import Labelled, Options, given
+from lob.instrument import Instrument
+from lob.models.constraints import limit_distance
 from lob.models.latency import Latency
 from lob.spec import Duration, OrderSize, Side, Symbol
 from lob.spellings import fold_name
@@ -39,6 +41,7 @@ SIMPLE = (*FIXED_SCHEDULES, POST_AND_CROSS, SUBMIT_AND_LEAVE)
 TRAINED = (HYBRID, "reservation", "linear")
 """The learned strategies, in the order that a verdict speaks of them."""
 MAX_GRID_POINTS = 10_000
+TARGET_NAMES = {"arrival": "arrival", "vwap": "VWAP", "close": "the close"}
 
 
 def _strategy_name(text: str) -> str:
@@ -66,6 +69,9 @@ class EvaluationSpec(Labelled, ComparisonOptions):
         None, min_length=2, max_length=1001, description="In place of a strategy: steps + 1 relative slices."
     )
     sliced: bool = Field(False, description="Send each of a schedule's slices as up to six smaller orders.")
+    tuned_on: Symbol | None = Field(
+        None, description="The symbol that a schedule was made for. Its file says."
+    )
 
     @field_validator("strategy")
     @classmethod
@@ -148,6 +154,19 @@ def spell_option(name: str, order: Mapping[str, Any]) -> str:
     if name == "urgency":
         return next((word for word, urgency in URGENCIES.items() if urgency == value), f"{value:g}")
     return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def describe_terms(order: Mapping[str, Any], instrument: Instrument) -> list[str]:
+    """A phrase for each of a desk's terms that an order has. Those from earlier releases lack the keys."""
+    cap, limit, done = map(order.get, ("max_participation", "limit", "already"))
+    target = order.get("target", "arrival")
+    phrases = [
+        done and f"after {instrument.format_size(done, unit=False)} done",
+        cap and f"at most {100 * cap:.6g}% of the volume",
+        limit and f"limit {1e4 * limit_distance(limit, order['price'], order['side']):.4g} bps",
+        target != "arrival" and f"against {TARGET_NAMES[target]}",
+    ]
+    return [phrase for phrase in phrases if phrase]
 
 
 def line_up(names: Sequence[str], benchmark: str) -> tuple[str, ...]:

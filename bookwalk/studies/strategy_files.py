@@ -18,6 +18,7 @@ from lob.base.errors import InputError
 from lob.base.files import write_text
 from lob.base.options import Options
 from lob.base.sources import Source
+from lob.spec import Symbol
 from lob.spellings import fold_name
 from lob.tables.files import decode_whole, read_whole
 from lob.tables.headers import find_delimiter_of_numbers, split_line
@@ -34,13 +35,14 @@ _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d))?"
 _SIZES = (
     r"^(shares?|sizes?|slices?|qty|quantity|weights?|percent(age)?|pct|%|contracts|lots|amount)( ?\(.*\))?$"
 )
+_PLANNED = ["time", "symbol", "side", "shares", "cumulative"]
 _ADVICE = (
     "Give the slices as one column or one row, with decimal points. A column of steps or times may stand "
     "beside them."
 )
 
 SCHEDULE_FORMAT = "bookwalk-schedule"
-# Version 2 added market impact and `sliced`. A schedule that needs neither is still saved as version 1.
+# Version 2 added `symbol`, `sliced` and the newer options. A schedule with none is saved as version 1.
 FORMAT_VERSION = 2
 
 
@@ -103,6 +105,9 @@ def _slice_column(path: Path, heading: list[str], rows: list[_Row]) -> list[_Row
     filled = [row for row in rows if row.cells]
     names = dict(enumerate(heading))
     used = sorted({place for row in filled for place, cell in enumerate(row.cells) if cell})
+    # A plan's own file may pass over a break, and its running total shows a lost row just as well.
+    if heading[:5] == _PLANNED:
+        return _planned_slices(path, filled)
     counting = [place for place in used if _counts_steps(path, names.get(place), place, filled)]
     others = [place for place in used if place not in counting]
     sizes = [place for place in others if re.search(_SIZES, names.get(place, ""), re.IGNORECASE)]
@@ -111,6 +116,17 @@ def _slice_column(path: Path, heading: list[str], rows: list[_Row]) -> list[_Row
         raise InputError(f"{path} has {fault}. {_ADVICE}")
     # Where steps are counted, an empty row cannot hide a lost slice.
     return [_Row(row.line, [_cell(row, chosen[0])]) for row in (filled if counting else rows)]
+
+
+def _planned_slices(path: Path, rows: list[_Row]) -> list[_Row]:
+    sizes, totals = ([_Row(row.line, [_cell(row, place)]) for row in rows] for place in (3, 4))
+    added, stated = (_numbers(path, cells, decimal_commas=True) for cells in (sizes, totals))
+    for place in np.flatnonzero(~np.isclose(np.cumsum(added), stated, rtol=1e-9, atol=0))[:1]:
+        raise InputError(
+            f"{path}, line {rows[place].line}: the slices so far do not add up to cumulative. Put back any "
+            "row that was lost, or delete that column if you changed the slices."
+        )
+    return sizes
 
 
 def _cell(row: _Row, place: int) -> str:
@@ -187,13 +203,14 @@ class ScheduleFile(Options):
     schedule: list[Annotated[int | float, Field(ge=0)]] = Field(min_length=2, max_length=MAX_STEPS + 1)
     order: Order
     sliced: bool = False
+    symbol: Symbol | None = None
 
     @model_serializer(mode="wrap")
     def _as_oldest_version(self, serialise: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
         document = serialise(self)
-        if self.sliced or uses_newer_options(self.order):
+        if self.sliced or self.symbol or uses_newer_options(self.order):
             return document | {"format_version": FORMAT_VERSION}
-        del document["sliced"]
+        del document["sliced"], document["symbol"]
         return document | {"format_version": 1, "order": without_newer_options(document["order"])}
 
     @classmethod
@@ -215,6 +232,7 @@ class ScheduleFile(Options):
         if typed.get("value") is not None:
             overruled.add("shares")
         own = self.order.model_dump(exclude=overruled) | ({"sliced": True} if self.sliced else {})
+        own |= {"tuned_on": self.symbol} if self.symbol else {}
         return own | typed | {"schedule": self.schedule}
 
 

@@ -13,6 +13,7 @@ from bookwalk.studies.costs import (
     episode_fields,
     saving_base,
     savings_over,
+    target_deviation,
 )
 from bookwalk.studies.parts import Outcome, Part, StrategyReplay, join_replays
 from bookwalk.studies.sensitivity import compare_varied, find_variants
@@ -69,6 +70,7 @@ def summarise(parts: Sequence[Part], outcomes: Sequence[Outcome], warnings: Sequ
             blocks,
             busiest_participation(held, replays.volumes, order),
             stressed if replayed.resting else None,
+            terms,
         )
     judged, bound = featured(names, benchmark), replays.hindsight
     case = Case(
@@ -108,6 +110,7 @@ def _strategy_result(
     blocks: Blocks,
     busiest: float | None,
     stressed: tuple[Savings, Estimate] | None,
+    terms: Terms,
 ) -> StrategyResult:
     own = expand()
     ratios = own.pop("relative_performance")
@@ -127,6 +130,7 @@ def _strategy_result(
         selection=mean_of(own["selection"], blocks),
         finished=float((own["completion"] == 1).mean()),
         deviation=float(own["shortfall"].std()),
+        target_deviation=target_deviation(own, terms),
         resting_orders=resting_summary(replayed.resting),
         relative_performance=relative,
         tail_cost=tail_mean(own["cost"]),

@@ -17,6 +17,16 @@ FORMULA_GUARD = r"^([=+\-@\t\r])", r"'\1"
 _USERS_TEXT = ("symbol", "strategy", "order_id")
 
 
+def is_table_name(path: Path) -> bool:
+    """Whether it promises a table of any kind, so that JSON in it would mislead."""
+    return path.suffix.lower() in (".csv", ".parquet", ".tsv", ".xlsx", ".xls")
+
+
+def require_json_name(path: Path | None) -> None:
+    if path and is_table_name(path):
+        raise InputError(f"This is written as JSON, not as a table: end {path.name!r} in .json.")
+
+
 def require_table_name(path: Path) -> None:
     if path.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"Tables are written as CSV or Parquet: end {path.name!r} in .csv or .parquet.")

@@ -1,15 +1,16 @@
 """What each strategy paid and saved, from the JSON of a backtest's or a plan's case."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from bookwalk.formatting import MISSING, Document, fixed, money, percent, plus_minus
-from bookwalk.studies.spec import case_label, spell_option
+from bookwalk.formatting import MISSING, Document, fixed, money, percent, plus_minus, short_of_all
+from bookwalk.studies.spec import TARGET_NAMES, case_label, spell_option
 from bookwalk.tables.model import Cell, CellContent, Column, Table, tabulate, with_interval, with_margin
 from impact.estimate import Estimate
 from lob.instrument import Instrument
+from policy.spec import UNCONSTRAINED
 
 if TYPE_CHECKING:
     from bookwalk.studies.cases import Case
@@ -72,11 +73,22 @@ def paid_columns(case: Document) -> list[Column]:
         paid = Estimate(**row["paid_bps"])
         return replace(with_interval(paid, fixed), short=fixed(paid.value))
 
-    return [
+    order = case["order"]
+    columns = [
         Column(f"Paid, {sums.unit}", "paid", lambda row: sums.estimate(row["paid"])),
         Column("Paid, bps", "bps", in_bps),
         Column(f"Deviation, {sums.unit}", "deviation", lambda row: sums.amount(row["deviation"])),
     ]
+    if (target := order.get("target", "arrival")) != "arrival":
+        heading = f"Deviation from {TARGET_NAMES[target]}, {sums.unit}"
+        columns[-1] = Column(heading, f"off {target}", lambda row: sums.amount(row["target_deviation"]))
+    return columns + completion_column([case], lambda row: row["completion"])
+
+
+def completion_column(cases: Sequence[Document], share: Callable[[Document], float]) -> list[Column]:
+    """None, unless a cap or a limit may leave shares unfilled."""
+    constrained = any(case["order"].get(name) is not None for case in cases for name in UNCONSTRAINED)
+    return [Column("Filled", "filled", lambda row: short_of_all(share(row)))] * constrained
 
 
 def beyond_depth_column(short: str | None = "unseen") -> Column:
@@ -125,11 +137,19 @@ def costs_table(case: Document) -> Table:
             sums.column("shortfall", None),
             Column("shortfall_bps", None, lambda row: fixed(row["shortfall_bps"])),
             *(sums.column(field, None) for field in ("risk", "cost", "paper_is")),
+            *(
+                sums.column(
+                    f"{target}_shortfall", f"(vs {target})" if target == case["order"].get("target") else None
+                )
+                for target in ("vwap", "close")
+                if f"{target}_shortfall" in rows[0]
+            ),
         ),
         caption=f"Means per order, in {sums.unit} but for shortfall_bps. Paid is {' + '.join(parts)}. "
         "shortfall has this sample's timing in place of any selection, and cost adds risk, which is not "
         "money. predicted is what the calibrated half-spread and beta expect liquidity to be if the same "
-        "trades were all taken. paper_is is cost less that of trading at once.",
+        "trades were all taken. paper_is is cost less that of trading at once. The shortfalls against "
+        "VWAP and the close have our own impact in those prices.",
         folded=True,
         short_title="What is paid for. timing is this sample's luck, and is not counted",
     )
@@ -235,6 +255,7 @@ def study_table(cases: Sequence[Document], axes: Sequence[str], name: str) -> Ta
             *map(axis_column, axes),
             Column("Paid", "paid", lambda case: paid(case, name)),
             Column("bps", "bps", lambda case: fixed(case["strategies"][name]["paid_bps"]["value"])),
+            *completion_column(cases, lambda case: case["strategies"][name]["completion"]),
             Column("Benchmark paid", "benchmark", lambda case: paid(case, benchmark)),
             Column("Two-sided saving", "saving", saving),
             Column("Participation", None, lambda case: percent(case["participation"])),

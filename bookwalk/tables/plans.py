@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 
-from bookwalk.formatting import MISSING, Document, percent, units
+from bookwalk.formatting import MISSING, Document, percent, short_of_all, units
+from bookwalk.planning.schedule_file import times_of
 from bookwalk.studies.spec import FIXED_SCHEDULES, spell_option
 from bookwalk.tables.costs import beyond_depth_column, paid_columns, saving_column, strategy_rows
 from bookwalk.tables.model import Cell, Column, Table, tabulate
@@ -17,11 +18,11 @@ def schedule_table(plan: Document, most_rows: int | None = None) -> Table:
     instrument, order, slices = Instrument(**plan["instrument"]), plan["order"], plan["schedule"]
     size = partial(instrument.format_size, unit=False)
     together = -(-len(slices) // most_rows) if most_rows else 1
-    rows, left = [], order["shares"]
+    rows, left, clocks = [], order["shares"], times_of(plan)
     for first in range(0, len(slices), together):
         own = slices[first : first + together]
         left -= sum(own)
-        times = dict.fromkeys(_elapsed(step * order["interval"]) for step in (first, first + len(own) - 1))
+        times = dict.fromkeys(clocks[step] for step in (first, first + len(own) - 1))
         rows.append({"step": first, "after": " to ".join(times), "size": sum(own), "left": left})
 
     def usual_range(row: Document) -> str:
@@ -29,8 +30,12 @@ def schedule_table(plan: Document, most_rows: int | None = None) -> Table:
 
     learned = plan["recommended"] not in FIXED_SCHEDULES
     title = "Slices, each sent as smaller orders" if plan["recommended"] == SLICED else "Slices"
+    if learned:
+        title = "Average slices. Each order's own will depend on the book"
+    if (completion := plan.get("completion") or 1) < 1:
+        title = f"Slices to ask for. The cap or the limit lets {short_of_all(completion)} fill, on average"
     columns = [
-        Column("After", "after", lambda row: row["after"]),
+        Column(*(("At", "at") if plan["spec"]["start"] else ("After", "after")), lambda row: row["after"]),
         Column(units(instrument), instrument.unit, lambda row: size(row["size"])),
         Column("Left", "left", lambda row: size(row["left"])),
     ]
@@ -40,7 +45,7 @@ def schedule_table(plan: Document, most_rows: int | None = None) -> Table:
         "As a table",
         *tabulate(rows, *columns),
         folded=True,
-        short_title="Average slices. Each order's own will depend on the book" if learned else title,
+        short_title=title,
     )
 
 
@@ -101,7 +106,3 @@ def point_label(point: Document, instrument: Instrument) -> str:
     if point["varies"] == "size":
         return instrument.format_size(point["shares"], unit=False)
     return format_duration(point["horizon"])
-
-
-def _elapsed(seconds: int) -> str:
-    return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"

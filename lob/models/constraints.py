@@ -17,7 +17,7 @@ from pydantic import BeforeValidator
 
 from lob.base.errors import InputError
 from lob.spec import number_or_text
-from lob.spellings import parse_share, parse_size
+from lob.spellings import format_bps, parse_share, parse_size
 
 # A limit further than this from the price is more likely a number of basis points without its unit.
 _FURTHEST_LIMIT = 0.5
@@ -45,7 +45,7 @@ def parse_limit(value: object) -> str | float:
         except InputError:
             pass
     elif (share := parse_share(text)) < 1:
-        return f"{1e4 * share:.12g}bps"
+        return format_bps(share)
     raise InputError(f"{value!r:.40} is not a limit. Give a distance, as 25bps or 0.25%, or a price.")
 
 
@@ -56,7 +56,7 @@ Limit = Annotated[str | float, BeforeValidator(parse_limit), number_or_text("25b
 def limit_distance(limit: str | float | None, price: float | None, side: str) -> float:
     """As a share of the arrival mid, and infinite without a limit. A price needs the `price` beside it."""
     if limit is None or isinstance(limit, str):
-        return float(limit.removesuffix("bps")) / 1e4 if limit else math.inf
+        return parse_share(limit) if limit else math.inf
     if price is None:
         raise InputError(
             f"A limit of {limit:.12g} is a price, and the stored days traded at others. Give today's price "

@@ -75,10 +75,7 @@ class Episodes:
         offers = self.offers(terms.instrument) if rests else NO_OFFERS
         market = Market(Ladders(self.books, self.arrivals, self.delayed, *links), self.signals, marks, offers)
         if terms.order.max_participation:
-            volumes = self.once(
-                "volumes", lambda: np.concatenate([cut.volumes for cut in self.cuts], dtype=float)
-            )
-            market = market._replace(volumes=volumes)
+            market = market._replace(volumes=self.volumes)
         if terms.order.target == "vwap":
             market = market._replace(
                 curve=self.once(terms.profile, lambda: terms.profile.curve(self.seconds))
@@ -93,6 +90,11 @@ class Episodes:
     def times(self) -> Ints:
         """When each decision is made, in nanoseconds. One at the open waits for the first book."""
         return self.once("times", lambda: np.concatenate([cut.times for cut in self.cuts]))
+
+    @property
+    def volumes(self) -> Floats:
+        """The lots that others have traded that day by each decision."""
+        return self.once("volumes", lambda: np.concatenate([cut.volumes for cut in self.cuts], dtype=float))
 
     @property
     def queues(self) -> Floats:

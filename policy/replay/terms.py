@@ -16,7 +16,7 @@ from lob.models.own_impact import OwnImpactRates
 from lob.models.queue import QUEUE_RULES
 from lob.walker import direction
 from policy.replay.targets import FLAT_PROFILE, VolumeProfile
-from policy.spec import TARGETS, Order
+from policy.spec import TARGETS, UNCONSTRAINED, Order
 
 
 class Rates(NamedTuple):
@@ -80,7 +80,7 @@ class Terms:
 
     @cached_property
     def unconstrained(self) -> "Terms":
-        order = self.order.model_copy(update={"max_participation": None, "limit": None})
+        order = self.order.model_copy(update=UNCONSTRAINED)
         return replace(self, order=order, free_schedule=())
 
     def even_impact(self, mid: float, seconds: float | None = None) -> float:

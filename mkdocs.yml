@@ -41,6 +41,7 @@ nav:
   - tutorial.md
   - Using it:
       - plan.md
+      - basket.md
       - analyse.md
       - fit-impact.md
       - strategies.md

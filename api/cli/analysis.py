@@ -150,6 +150,9 @@ def basket(
     trades: Annotated[
         Path, typer.Argument(metavar="TRADES", help="A table of symbol, side, and shares or value.")
     ],
+    schedule: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write every name's slices, for a broker.")
+    ] = None,
     columns: Annotated[list[str] | None, _columns_option(basket_spec.ROLES)] = None,
     as_json: JsonOption = False,
     *,
@@ -157,26 +160,35 @@ def basket(
 ) -> None:
     """Say what a list of orders will cost, which names are dear, and the risk of the whole."""
     import bookwalk
+    from bookwalk.baskets.slices import basket_slices_warnings, save_basket_slices
     from bookwalk.planning.wording import lay_out
     from bookwalk.stored_results import keep
+    from bookwalk.studies.table_files import require_table_name
 
+    if schedule:
+        require_table_name(schedule)
+        if schedule.resolve() == trades.resolve():
+            raise InputError(f"{schedule} is the list itself, and would be overwritten. Choose another name.")
     store = open_store(context)
     with progress_bar() as progress:
         found = bookwalk.basket(
             trades, store, progress=progress, columns=_column_map(columns or []), **options
         )
         document = keep(found, store.home)
+    if schedule:
+        save_basket_slices(document, schedule)
     if as_json:
         print_json(document)
     else:
         say("\n".join(lay_out(document["title"], document["summary"], terminal_width())))
         print_table(names_table(document, _MOST_NAMES))
         print_table(risk_table(document, _MOST_STEPS))
-        say_wrapped(
-            "\n\n".join(["", *document["notes"], "\n".join(tables.reading_lines(found.reading, "order"))])[1:]
-        )
+        for paragraph in (*document["notes"], "\n".join(tables.reading_lines(found.reading, "order"))):
+            say_wrapped(f"\n{paragraph}")
         say(f"\nReport: {document['report']}")
-    warn(document["warnings"])
+        if schedule:
+            say(f"Slices: {schedule}")
+    warn([*document["warnings"], *(basket_slices_warnings(document) if schedule else ())])
 
 
 def _pair(text: str) -> tuple[str, str]:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from fastapi import HTTPException, Response
 from fastapi.responses import FileResponse, HTMLResponse, StreamingResponse
 
+from bookwalk.baskets.slices import basket_slices
 from bookwalk.planning.schedule_file import plan_slices
 from bookwalk.studies.exports import stored_csv
 from bookwalk.studies.table_files import csv_chunks
@@ -31,10 +32,12 @@ def policy(path: Path, owner: str) -> Response:
 
 
 def slices(plan: dict[str, Any], owner: str) -> Response:
-    if not plan.get("schedule"):
+    basket = plan.get("run_kind") == "basket"
+    if not (basket or plan.get("schedule")):
         raise HTTPException(404, "Only a plan that recommends a way to trade has slices. Ask for the result.")
     headers = {"Content-Disposition": f'attachment; filename="schedule-{owner}.csv"'}
-    return Response(b"".join(csv_chunks([plan_slices(plan)])), headers=headers, media_type="text/csv")
+    rows = basket_slices(plan) if basket else plan_slices(plan)
+    return Response(b"".join(csv_chunks([rows])), headers=headers, media_type="text/csv")
 
 
 def report(path: Path) -> Response:

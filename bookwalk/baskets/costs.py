@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -97,6 +97,13 @@ class BasketCosts:
     to_sell: tuple[float, ...]
     unnetted_risk_left: tuple[float, ...]
     blocks: Blocks
+
+    @property
+    def wider_range(self) -> PaidRange | None:
+        """`paid_range`, if it is wider than luck's. That is judged in bps, since the prices drift."""
+        ends = self.paid_range
+        in_bps = ends and replace(ends, low=ends.low_bps, high=ends.high_bps)
+        return ends if in_bps and in_bps.outweighs(self.ways[JOINT].paid_bps) else None
 
 
 def basket_costs(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from statistics import median_low
 from typing import Any
 
-from bookwalk.planning.hours import choose_hours, through_breaks_if_needed
+from bookwalk.planning.hours import choose_hours, clock_of_trades, with_timing
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.splits import Split, walk_forward
 from lob.base.errors import InputError
@@ -26,11 +26,13 @@ _ENOUGH_DAYS = 5
 class BasketHours:
     """`splits` holds the same times for every name that is left, and `skipped` says why the others are not.
 
-    `timing` is the plan whose horizon and steps they all take. `near_start` is as in `PlanHours`.
+    `timing` is the plan whose horizon and steps they all take, and `times` the clock at each trade.
+    `near_start` is as in `PlanHours`.
     """
 
     timing: PlanSpec
     near_start: bool
+    times: list[str]
     splits: dict[str, Split]
     skipped: dict[str, str]
     warnings: list[str]
@@ -62,34 +64,31 @@ def share_hours(
     faults: dict[str, str] = {}
     while covered:
         names, shared, skipped = _most_in_common(covered)
-        if (
-            not faults
-            and len(names) == 1 < len(covered)
-            and not any(_overlap(covered[names[0]], covered[each]) for each in skipped)
-        ):
+        alone = len(names) == 1 and not any(_overlap(shared, covered[symbol]) for symbol in skipped)
+        if alone and skipped and not faults:
             raise _nothing_in_common(covered)
         _require_one_clock({symbol: stored[symbol][0] for symbol in names}, shared)
         thinnest, days = min(names, key=lambda symbol: _seconds(covered[symbol])), _SharedDays(store, shared)
         try:
-            timing = through_breaks_if_needed(plans[thinnest], days)
+            timing = with_timing(plans[thinnest], days)
             hours = choose_hours(timing, days)
-            selection = timing.model_copy(update={"window": hours.window or ALL_SESSIONS})
-            inside = (_inside(period, shared[period.day.date]) for period in hours.periods)
-            periods = [period for period in inside if period.seconds] or list(hours.periods)
+            inside = [_inside(period, shared[period.day.date]) for period in hours.periods]
+            periods = [period for period in inside if period.seconds] or hours.periods
             (split,) = walk_forward(periods, timing.train_fraction, 1, timing.horizon)
         except InputError as error:
             faults[thinnest] = str(error)
             del covered[thinnest]
             continue
-        splits = {}
+        splits, selection = {}, timing.model_copy(update={"window": hours.window or ALL_SESSIONS})
         for symbol in names:
             try:
                 own = select_periods(days, symbol, selection)
-                splits[symbol] = Split(*(_at_times(own, part) for part in (split.train, split.test)))
+                splits[symbol] = Split(_at_times(own, split.train), _at_times(own, split.test))
             except InputError as error:
                 skipped[symbol] = str(error)
         warnings = _cut_short({symbol: covered[symbol] for symbol in names}, shared, thinnest, timing.last)
-        return BasketHours(timing, hours.near_start, splits, faults | skipped, warnings)
+        times = clock_of_trades(timing, days)
+        return BasketHours(timing, hours.near_start, times, splits, faults | skipped, warnings)
     raise InputError(next(reversed(faults.values())))
 
 

@@ -24,7 +24,7 @@ from lob.sampling import share_awaiting_book
 from lob.walker import FIRST_LEVEL, MID
 from policy.learning.basket_schedules import Leg
 from policy.replay.accounting import BEYOND_DEPTH, FEES, MARKET_IMPACT, SPREAD, TIMING, UNFILLED
-from policy.replay.daily import market_scale, order_size
+from policy.replay.daily import last_mid, market_scale, order_size
 from policy.replay.episodes import Episodes, Tape, join_episodes, require_episodes
 from policy.replay.terms import Terms
 from policy.spec import Order, Setup, is_constrained
@@ -97,6 +97,8 @@ def episode_times(keys: Ints) -> tuple[Ints, Ints]:
 def train_name(store: Store, setup: Setup, split: Split, names: int) -> TrainedName:
     """The list's `names` share the training books that one plan has to itself."""
     setup, warnings = _in_whole_lots(setup, split.train[0])
+    if setup.value and not setup.price:
+        setup = setup.model_copy(update={"price": last_mid(store, split.train[0].day.symbol, setup)})
     shares = order_size(setup, store, (*split.train, *split.test))
     setup = setup.model_copy(update={"shares": shares, "value": None})
     split = split.scaled(market_scale(store, split.train, setup.adv))

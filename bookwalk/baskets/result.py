@@ -1,6 +1,8 @@
 """What a basket found."""
 
+import os
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from textwrap import fill
 from typing import Any
 
@@ -8,6 +10,7 @@ import pandas as pd
 
 from bookwalk.baskets.costs import JOINT
 from bookwalk.baskets.findings import BasketFindings
+from bookwalk.baskets.slices import save_basket_slices
 from bookwalk.baskets.spec import BasketSpec
 from bookwalk.baskets.wording import basket_notes, basket_title, summarise_basket
 from bookwalk.planning.wording import lay_out
@@ -95,6 +98,7 @@ class Basket:
             "trust": found.trust,
             "doubts": [doubt.reason for doubt in found.doubts],
             "names": self.names,
+            "schedule_times": found.hours.times,
             "skipped": self.skipped,
             "ways": {
                 way: asdict(own) | {"risk_left": list(own.risk_left)} for way, own in costs.ways.items()
@@ -108,7 +112,9 @@ class Basket:
                 if len(costs.names) <= _MOST_NAMES_IN_MATRIX
                 else None,
             },
-            "order": {key: getattr(timing, key) for key in ("steps", "interval", "horizon", "skip_breaks")},
+            "order": {
+                key: getattr(timing, key) for key in ("steps", "interval", "horizon", "start", "skip_breaks")
+            },
             "episodes": len(costs.blocks.of_episode),
             "independent_units": {"unit": costs.blocks.unit, "count": len(costs.blocks)},
             "symbols": [name.symbol for name in costs.names],
@@ -124,6 +130,14 @@ class Basket:
         """A row for each name that was not skipped."""
         rows = (name | {key: name[key]["value"] for key in ("paid", "paid_bps")} for name in self.names)
         return pd.DataFrame(list(rows), columns=list(_FRAME_COLUMNS))
+
+    def save_schedule(self, path: str | os.PathLike[str]) -> None:
+        """Write every name's slices, a row for each, for a broker.
+
+        Args:
+            path: A .csv or .parquet file, which is replaced if it exists.
+        """
+        save_basket_slices(self.to_dict(), Path(path).expanduser())
 
     def __repr__(self) -> str:
         found = self.findings

@@ -43,6 +43,8 @@ Found = TypeVar("Found")
 
 # Each holds a few days of books, so memory would otherwise grow with the cores.
 _NAMES_AT_ONCE = 8
+# Each takes about 200 bytes.
+_MOST_EPISODES = 20_000_000
 
 
 def basket(
@@ -79,6 +81,7 @@ def basket(
     # A name that drops out late changes the others' days and their hedges, so they are fitted again.
     while wanted := {symbol: plans[symbol] for symbol in stored if symbol not in skipped}:
         hours = share_hours(wanted, stored, store)
+        _require_room(hours)
         failed: dict[str, str] = {}
         if found := _price(plans, hours, store, failed, progress):
             break
@@ -137,6 +140,15 @@ def _require_one_currency(listed: OrderList, instruments: Mapping[str, Instrumen
         raise InputError(
             f"The list mixes currencies, whose costs cannot be added up: {where}. Make a list for each "
             "currency, and give each value in the currency of its name's prices."
+        )
+
+
+def _require_room(hours: BasketHours) -> None:
+    seconds = sum(period.seconds for split in hours.splits.values() for period in split.test)
+    if (episodes := seconds // hours.timing.stride) > _MOST_EPISODES:
+        raise InputError(
+            f"The names' test episodes come to {episodes:,}, and at most {_MOST_EPISODES:,} fit in memory. "
+            "Give fewer days with --last, or a longer --stride."
         )
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from bookwalk.analysis.spec import DecimalMark, Name, column_map, column_map_schema
-from bookwalk.planning.spec import Clock, PlanSpec
+from bookwalk.planning.spec import Clock, Deadline, PlanSpec
 from lob.base.options import Labelled, given
 from lob.models.constraints import Cap, Limit
 from lob.models.fees import Fee
@@ -47,6 +47,7 @@ class BasketSpec(Labelled):
     steps: Steps | None = _as_in_a_plan("steps", default=None)
     interval: Duration | None = _as_in_a_plan("interval", default=None)
     start: Clock | None = _as_in_a_plan("start")
+    until: Deadline | None = _as_in_a_plan("until")
     urgency: Urgency = _as_in_a_plan("urgency")
     max_participation: Cap | None = _as_in_a_plan(
         "max_participation",

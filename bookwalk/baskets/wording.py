@@ -5,18 +5,19 @@ from functools import partial
 
 from bookwalk.baskets.costs import JOINT, TWAP, NameCosts
 from bookwalk.baskets.findings import BasketFindings
-from bookwalk.formatting import count, fixed, interval, percent, rough_money, value_and_interval
+from bookwalk.formatting import count, fixed, interval, percent, rough_money, short_of_all, value_and_interval
+from bookwalk.planning.answers import bps_between, show_bps
+from bookwalk.planning.spec import CLOSE
 from bookwalk.studies.spec import spell_option
 from bookwalk.studies.statistics import FEW_UNITS
 from bookwalk.studies.trust import list_reasons
 from lob.periods import describe_periods
 from lob.spellings import format_duration, name_some
-from policy.spec import is_constrained
 
 _MOST_NAMED = 3
 # Test data is called calm where the training days imply this many times its deviation.
 _CALM = 1.25
-_FINISHED, _LESS_RISK = 0.9995, 0.95
+_LESS_RISK, _OTHER_PRICE = 0.95, 0.02
 
 
 def basket_title(found: BasketFindings) -> str:
@@ -25,7 +26,7 @@ def basket_title(found: BasketFindings) -> str:
     trades = " and ".join(f"{side} {_money(found)(worth)}" for side, worth in sides.items() if worth)
     names = count(len(costs.names), "synthetic name" if found.synthetic else "name")
     time = format_duration(timing.horizon) + " of trading" * timing.skip_breaks
-    start = f" from {timing.start}" * found.hours.near_start
+    start = (f" from {timing.start}" + " to the close" * (timing.until == CLOSE)) * found.hours.near_start
     urgency = spell_option("urgency", dict(timing))
     return f"{trades[0].upper()}{trades[1:]} of {names} in {time}{start}, urgency {urgency}"
 
@@ -36,6 +37,7 @@ def summarise_basket(found: BasketFindings) -> dict[str, str]:
         "Expect to pay": _cost(found) * priced,
         "No total": "too much of the list is beyond what this data can price" * (not priced),
         "Leaves out": _left_out(found),
+        "At your prices": _at_stated_prices(found) * priced,
         "Not priced": _unpriced(found),
         "Unfilled": _unfilled(found),
         "Trust": f"{found.trust}: {list_reasons(found.doubts) or _sound(found)}",
@@ -62,8 +64,6 @@ def basket_notes(found: BasketFindings) -> list[str]:
         "There is no cross impact: trading one name is taken not to move another. That flatters a list whose "
         "names are alike and on one side.": len(names) > 1,
         "Each slice is a market order. A single name's plan may find a cheaper way, such as resting.": True,
-        "The slices do not hold a cap or a limit. Send those with them: what they hold back is due at the "
-        "next slice.": any(is_constrained(name.order) for name in names),
         f"This treats one venue as the whole market for {name_some(one_venue)}, which overstates the cost of "
         "an order that can be routed to others. Give each stock's daily volume on all venues in a column of "
         "adv.": one_venue,
@@ -75,20 +75,30 @@ def _money(found: BasketFindings) -> Callable[[float], str]:
     return partial(rough_money, instrument=found.instrument)
 
 
-def _bps(bps: float, like: float | None = None) -> str:
-    return fixed(bps, 2 if abs(bps if like is None else like) < 10 else 1)
-
-
 def _cost(found: BasketFindings) -> str:
-    """With the wider of two ranges, as a plan's."""
-    own, ends = found.costs.ways[JOINT], found.costs.paid_range
-    paid, bps = _money(found)(own.paid.value), partial(_bps, like=own.paid_bps.value)
-    if ends and ends.outweighs(own.paid):
-        between = f"{bps(ends.low_bps)} to {bps(ends.high_bps)}, for weak to strong impact"
-        return f"{paid}, or {bps(own.paid_bps.value)} bps ({between})"
+    own, ends = found.costs.ways[JOINT], found.costs.wider_range
+    paid, bps = _money(found)(own.paid.value), partial(show_bps, like=own.paid_bps.value)
+    if ends:
+        return f"{paid}, or {bps_between(own.paid_bps.value, ends)}"
     likely = interval(own.paid, partial(rough_money, instrument=found.instrument, unit=False))
     in_bps = value_and_interval(own.paid_bps, bps, "bps")
     return f"{paid} ({f'95%: {likely}' if likely else 'no interval'}), or {in_bps}"
+
+
+def _at_stated_prices(found: BasketFindings) -> str:
+    """A row in money has the price that sized it."""
+    names, money = found.costs.names, _money(found)
+    worth = [
+        name.order.shares * name.instrument.point_value * name.order.price if name.order.price else name.value
+        for name in names
+    ]
+    if (
+        sum(abs(each - name.value) for each, name in zip(worth, names, strict=True))
+        < _OTHER_PRICE * found.value
+    ):
+        return ""
+    paid = sum(each * name.paid_bps.value / 1e4 for each, name in zip(worth, names, strict=True))
+    return f"{money(paid)} on {money(sum(worth))}, for the same bps. Other sums are at the test data's prices"
 
 
 def _left_out(found: BasketFindings) -> str:
@@ -107,7 +117,7 @@ def _unpriced(found: BasketFindings) -> str:
         return ""
 
     def why(name: NameCosts) -> str:
-        by_law = f"; the law says {_bps(name.law_bps)} bps before depth" if name.law_bps else ""
+        by_law = f"; the law says {show_bps(name.law_bps)} bps before depth" if name.law_bps else ""
         return f"{name.symbol} ({list_reasons(name.doubts)}{by_law})"
 
     money, guessed = _money(found), sum(name.paid.value for name in names)
@@ -119,22 +129,21 @@ def _unpriced(found: BasketFindings) -> str:
     if rest := [name for name in found.costs.names if name.trust != "none"]:
         paid = sum(name.paid.value for name in rest)
         bps = 1e4 * paid / sum(name.value for name in rest)
-        return f"{said}. The rest of the list pays {money(paid)}, or {_bps(bps)} bps"
+        return f"{said}. The rest of the list pays {money(paid)}, or {show_bps(bps)} bps"
     return said
 
 
 def _unfilled(found: BasketFindings) -> str:
-    short = sorted(
-        (name for name in found.costs.names if name.completion < _FINISHED), key=lambda n: n.completion
-    )
+    short = sorted((name for name in found.costs.names if name.completion < 1), key=lambda n: n.completion)
     if not short:
         return ""
     each = [
-        f"{name.symbol} fills {percent(name.completion)} and finishes {percent(name.finished, 0)} of the time"
+        f"{name.symbol} fills {short_of_all(name.completion)} and "
+        f"finishes {short_of_all(name.finished)} of the time"
         for name in short
     ]
     return (
-        f"{percent(1 - found.completion)} of the value on average, for a cap or a limit: "
+        f"{short_of_all(1 - found.completion)} of the value on average, for a cap or a limit: "
         f"{name_some(each, _MOST_NAMED, '; ')}. The cost counts what is left as if it were traded, "
         "but not its risk after the deadline"
     )
@@ -151,7 +160,7 @@ def _dearest(found: BasketFindings) -> str:
         return ""
 
     def cost(name: NameCosts) -> str:
-        return f"{name.symbol} {_money(found)(name.paid.value)} ({_bps(name.paid_bps.value)} bps)"
+        return f"{name.symbol} {_money(found)(name.paid.value)} ({show_bps(name.paid_bps.value)} bps)"
 
     by_money = sorted(names, key=lambda name: -name.paid.value)[:_MOST_NAMED]
     for_its_size = max(names, key=lambda name: name.paid_bps.value)
@@ -185,14 +194,14 @@ def _riskiest(found: BasketFindings) -> str:
 
 def _replayed(found: BasketFindings) -> str:
     parts, like = found.costs.paid_parts, found.costs.ways[JOINT].paid_bps.value
-    spread, depth, fees = (_bps(part.bps, like) for part in (parts.spread, parts.depth, parts.fees))
+    spread, depth, fees = (show_bps(part.bps, like) for part in (parts.spread, parts.depth, parts.fees))
     return f"spread {spread}, depth {depth} and fees {fees} bps"
 
 
 def _modelled(found: BasketFindings) -> str:
     costs = found.costs
     if costs.paid_range:
-        impact = _bps(costs.paid_parts.market_impact.bps, costs.ways[JOINT].paid_bps.value)
+        impact = show_bps(costs.paid_parts.market_impact.bps, costs.ways[JOINT].paid_bps.value)
         return f"market impact {impact} bps, by the square-root law for each name alone"
     if found.hours.timing.own_impact == "full":
         return "a lasting move of the fitted gamma for each unit traded, which is counted in depth"

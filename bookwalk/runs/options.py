@@ -83,7 +83,7 @@ def describe_order(spec: Document, order: Document, instrument: Instrument | Non
 
 def describe_own_orders(kind: RunKind, result: Document) -> str:
     if kind == "basket":
-        start = f" from {start}" if (start := result["spec"]["start"]) else ""
+        start = f" from {start}" if (start := result["order"]["start"]) else ""
         return (
             f"{count(len(result['names']), 'name')} in {format_duration(result['order']['horizon'])}{start}"
         )

@@ -72,6 +72,19 @@ def test_rows_and_a_file_give_the_same_costs_and_leave_no_account_number(shared_
     assert "bookwalk analyse FILLS" in refusal(server.http.post(f"{run['links']['self']}/repeat"), 422)
 
 
+def test_a_list_gives_a_basket_and_its_slices(shared_server):
+    server, options = shared_server, {"steps": 2, "window": "10:00-11:00"}
+    trades = [{"Ticker": "SYNTH", "Qty": -20}, {"Ticker": "<b>X", "Qty": 5}]
+    job = server.submit("/v1/baskets", {"trades": trades, **options})
+    found = server.result(job)
+    assert [(name["side"], name["shares"]) for name in found["names"]] == [("sell", 20)]
+    assert "Leaves out: 1 of 2 names" in server.job(job)["summary"]
+    assert server.http.get(f"/v1/jobs/{job['id']}/schedule").text.splitlines()[-1].endswith(",20")
+    assert "&lt;B&gt;X" in server.http.get(f"/v1/jobs/{job['id']}/report").text
+    assert "1 name in 2 min" in server.http.get("/").text
+    assert "until" in refusal(server.http.post("/v1/baskets", json={"trades": trades, "until": "noon"}), 422)
+
+
 def test_orders_give_a_fit_that_another_job_takes(shared_server, rows):
     server, table = shared_server, as_table(desk(np.random.default_rng(0), 0.9, 8, 10, noise=0.3))
     text = table.assign(account=ACCOUNT).drop(columns="adv").to_csv(index=False)

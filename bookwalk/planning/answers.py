@@ -14,8 +14,8 @@ from bookwalk.studies.verdict import describe_completion
 from lob.spellings import format_duration
 from policy.spec import is_constrained
 
-# A stated price this far from the stored ones changes the sum of money by more than its rounding.
-_OTHER_PRICE = 0.02
+# A stated price this far from the stored ones changes the sum of money enough to say so.
+_OTHER_PRICE = 0.05
 _NO_MORE = {
     "cost": "",
     "cap": ". That is all that the cap lets fill in this time, so give a longer horizon for more",
@@ -97,8 +97,8 @@ def takes(case: Case, asked: Question) -> str:
     if not (spread_out and at_once):
         return text
     return (
-        f"{text}. Spread over that time, the law says {bps_between(spread_out.bps, spread_out)}, or up to "
-        f"{show_bps(at_once.bps)} if each day's impact lasts. The price's own moves come on top"
+        f"{text}. The law then says up to {show_bps(at_once.bps)} bps if each day's impact lasts, and "
+        f"{show_bps(spread_out.bps)} if it fades in half a day. The price's own moves come on top"
     )
 
 

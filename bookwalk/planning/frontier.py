@@ -81,6 +81,7 @@ class _Sample(NamedTuple):
     test: Episodes
     volumes: Floats
     market_moves: Floats
+    mirror: Episodes | None  # of `test`, under a limit
 
 
 class Pricer:
@@ -120,7 +121,7 @@ class Pricer:
         own = self.data.order
         steps = changes.get("steps", own.steps)
         self.prepare([steps])
-        train, test, volumes, moves = self._samples[steps]
+        train, test, volumes, moves, mirror = self._samples[steps]
         # A few episodes that all overlap are one draw, whose deviation means nothing.
         few = steps != own.steps and len(test) * own.stride < steps * own.interval
         if few or not (len(train) and len(test)):
@@ -128,14 +129,14 @@ class Pricer:
         data = self.data.for_order(**changes)
         data.episodes = train.thinned(max(_TUNING_STEPS // steps, 100))
         order, terms = data.order, data.terms()
-        run = replay(almgren_chriss(terms, tune_delta(data.episodes, terms)), test, terms)
+        tuned = almgren_chriss(terms, tune_delta(data.episodes, terms))
+        run = replay(tuned, test, terms)
         totals, held = run.totals, (run.inventory - run.totals[:, UNFILLED, None]).mean(axis=0)
         # A fixed schedule has no selection, and what a limit adds is 0 where prices are a random walk.
         paid = neutral_cost(totals) - totals[:, RISK]
-        shortfall, completion = (
-            paid + totals[:, TIMING],
-            float(completion_fields(totals, terms)["completion"].mean()),
-        )
+        shortfall = paid + totals[:, TIMING]
+        sides = [totals] if mirror is None else [totals, replay(tuned, mirror, terms).totals]
+        completion = float(completion_fields(np.concatenate(sides), terms)["completion"].mean())
         against = target_fields(shortfall, moves, own_moves(run.trades, test, terms), terms)
         blocks = find_blocks(test.days[test.starts], test.seconds[test.starts], order.horizon)
         participation = participation_of(terms.lots, volumes)
@@ -172,29 +173,34 @@ class Pricer:
             return
         tuning = data.periods[:: -math.ceil(len(data.periods) / _TUNING_DAYS)]
         train = [self._cut(period, orders, _TUNING_STRIDE) for period in tuning]
-        test = [self._cut(period, orders, data.order.stride) for period in self._test]
+        test = [self._test_day(period, orders) for period in self._test]
         for place, order in enumerate(orders):
+            episodes, volumes, moves, mirrors = zip(*(day[place] for day in test), strict=True)
             self._samples[order.steps] = _Sample(
-                data.episodes if order == data.order else join_episodes([day[place][0] for day in train]),
-                join_episodes([day[place][0] for day in test]),
-                np.concatenate([day[place][1] for day in test]),
-                np.concatenate([day[place][2] for day in test]),
+                data.episodes if order == data.order else join_episodes([day[place] for day in train]),
+                join_episodes(episodes),
+                np.concatenate(volumes),
+                np.concatenate(moves),
+                None if order.limit is None else join_episodes(mirrors),
             )
 
-    def _cut(
-        self, period: Period, orders: Sequence[Order], stride: int
-    ) -> list[tuple[Episodes, Floats, Floats]]:
+    def _cut(self, period: Period, orders: Sequence[Order], stride: int) -> list[Episodes]:
         reopen = partial(self.data.cache.tape, period)
         tape = reopen()
-        cuts = [tape.cut(order, tape.strided_starts(stride), reopen) for order in orders]
-        return [
-            (
-                cut,
-                market_volumes(tape.books, cut, order, self.data.stated_pace),
-                market_moves(tape.books, cut, order),
-            )
-            for order, cut in zip(orders, cuts, strict=True)
-        ]
+        return [tape.cut(order, tape.strided_starts(stride), reopen) for order in orders]
+
+    def _test_day(
+        self, period: Period, orders: Sequence[Order]
+    ) -> list[tuple[Episodes, Floats, Floats, Episodes | None]]:
+        """The day's part of each order's `_Sample`."""
+        data, found = self.data, []
+        for order, cut in zip(orders, self._cut(period, orders, data.order.stride), strict=True):
+            reopen, mirror = cut.cuts[0].tape, None
+            if order.limit is not None:
+                mirror = reopen().cut_mirrored(order, cut.seconds[cut.starts], data.instrument, reopen)
+            volumes = market_volumes(reopen().books, cut, order, data.stated_pace)
+            found.append((cut, volumes, market_moves(reopen().books, cut, order), mirror))
+        return found
 
 
 def find_limits(pricer: Pricer, participation: float | None) -> tuple[Point, ...]:

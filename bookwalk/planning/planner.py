@@ -1,25 +1,29 @@
 """Make a plan: a backtest of a few ways to trade, a recommendation, and the cost of similar orders."""
 
+import itertools
+import math
 from dataclasses import replace
-from functools import partial
 
+from bookwalk.planning.answers import show_bps
 from bookwalk.planning.frontier import Point, Pricer, find_limits
 from bookwalk.planning.hours import PlanHours, around_start, choose_hours, clock_of_trades, with_timing
 from bookwalk.planning.plans import Plan
-from bookwalk.planning.quote import days_needed, quote_doubts
+from bookwalk.planning.quote import Budget, days_needed, quote_doubts
 from bookwalk.planning.recommendation import choose, recommend
 from bookwalk.planning.sizing import largest_within
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.cases import Case
 from bookwalk.studies.parts import Part, run_part
 from bookwalk.studies.spec import RESTING, SIMPLE, ComparisonOptions, line_up, simple_rivals
+from bookwalk.studies.splits import TooLittleToSplit
 from bookwalk.studies.summary import summarise
 from bookwalk.studies.trust import trust_given
 from lob import Store
+from lob.base.errors import InputError
 from lob.base.progress import Progress, portion, silent
 from lob.periods import describe_periods, select_periods
 from lob.spellings import ALL_SESSIONS, parse_share
-from policy.replay.daily import last_mid, market_scale, order_size, scaled
+from policy.replay.daily import last_mid, market_scale, order_size, scaled, select_market
 from policy.replay.market_data import MarketDataCache
 from policy.spec import BENCHMARK, HYBRID, SLICED, UNCONSTRAINED, Setup
 from policy.strategies.baselines import Baselines
@@ -29,33 +33,76 @@ from policy.strategies.training_data import TrainingData
 def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress = silent) -> Plan:
     store = store or Store()
     spec, cache = with_timing(spec, store), MarketDataCache(store)
-    hours = choose_hours(spec, store)
-    scale = market_scale(store, hours.split.train, spec.adv)
-    hours = hours._replace(periods=scaled(hours.periods, scale), split=hours.split.scaled(scale))
+    hours = _scaled_hours(spec, store)
     cache.keep((*hours.split.train, *hours.split.test))
     if spec.max_cost:
-        one_lot = _options(spec, hours, hours.periods[0].instrument.size(1))
-        pricer = Pricer(TrainingData(store, hours.split.train, one_lot, cache), hours.split.test)
-        plan = largest_within(
-            1e4 * parse_share(spec.max_cost), pricer, partial(_plan_size, spec, hours, cache, progress)
-        )
+        size, budget = _size_for_budget(spec, hours, cache, portion(progress, 0.0, 0.7))
+        progress = portion(progress, 0.7, 1.0)
     else:
-        plan = _plan_size(spec, hours, cache, progress, order_size(spec, store, hours.periods))
+        size, budget = order_size(spec, store, hours.periods), None
+    plan = _plan_size(spec, hours, size, cache, progress)
     price = spec.price or (None if spec.shares else last_mid(store, spec.symbol, spec))
-    return replace(plan, times=tuple(clock_of_trades(spec, store)), price=price)
+    return replace(plan, times=tuple(clock_of_trades(spec, store)), price=price, budget=budget)
 
 
-def _plan_size(
-    spec: PlanSpec, hours: PlanHours, cache: MarketDataCache, progress: Progress, size: float
-) -> Plan:
-    store, options = cache.store, _options(spec, hours, size)
+def _scaled_hours(spec: PlanSpec, store: Store) -> PlanHours:
+    try:
+        hours = choose_hours(spec, store)
+    except TooLittleToSplit as error:
+        later = " With a later --start, it can be tested on this day." * bool(spec.until)
+        raise InputError(f"{error}{later}{_by_the_law_alone(spec, store)}") from None
+    scale = market_scale(store, hours.split.train, spec.adv)
+    return hours._replace(periods=scaled(hours.periods, scale), split=hours.split.scaled(scale))
+
+
+def _by_the_law_alone(spec: PlanSpec, store: Store) -> str:
+    """Market impact needs no test data."""
+    if spec.max_cost:
+        return ""
+    whole = spec.model_copy(update={"window": ALL_SESSIONS, "target": "arrival", **UNCONSTRAINED})
+    terms = TrainingData(store, select_market(store, spec.symbol, whole), whole).terms(own_impact="none")
+    if not (law := terms.law):
+        return ""
+    bps = 1e4 * terms.even_impact(1.0) / (terms.lots * terms.rates.money)
+    low, high = (show_bps(bps * end / law.strength, bps) for end in (law.low, law.high))
+    return (
+        f" Market impact alone would be {show_bps(bps)} bps ({low} to {high}), before the spread and depth."
+    )
+
+
+def _size_for_budget(
+    spec: PlanSpec, hours: PlanHours, cache: MarketDataCache, progress: Progress
+) -> tuple[float, Budget]:
+    one_lot = _options(spec, hours, hours.periods[0].instrument.size(1))
+    data, tried = TrainingData(cache.store, hours.split.train, one_lot, cache), itertools.count()
+
+    def quote(size: float) -> float:
+        progress(f"Trying {data.instrument.format_size(size)}", 1 - 0.7 ** next(tried))
+        case = _compare(spec, hours, Baselines(data.for_order(shares=size)), silent)
+        name = choose(case)
+        return case.strategies[name].paid_bps.value if name else math.inf
+
+    return largest_within(1e4 * parse_share(spec.max_cost), Pricer(data, hours.split.test), quote)
+
+
+def _compare(spec: PlanSpec, hours: PlanHours, baselines: Baselines, progress: Progress) -> Case:
     learned = ("reservation",) if spec.take_only else (HYBRID, "reservation")
     rivals = (name for name in simple_rivals(spec) if name not in SIMPLE)
     strategies = (*line_up([*learned, SLICED, BENCHMARK], BENCHMARK), *rivals, "twap", "immediate")
-    part = Part(store, options, hours.split, strategies, optional=(*RESTING, "vwap"), brief=True)
+    options = _options(spec, hours, baselines.data.order.shares)
+    part = Part(
+        baselines.data.store, options, hours.split, strategies, optional=(*RESTING, "vwap"), brief=True
+    )
+    return summarise([part], [run_part(part, progress, baselines)])
+
+
+def _plan_size(
+    spec: PlanSpec, hours: PlanHours, size: float, cache: MarketDataCache, progress: Progress
+) -> Plan:
+    store, options = cache.store, _options(spec, hours, size)
     data = TrainingData(store, hours.split.train, options, cache)
     baselines = Baselines(data)
-    case = summarise([part], [run_part(part, portion(progress, 0.0, 0.6), baselines)])
+    case = _compare(spec, hours, baselines, portion(progress, 0.0, 0.6))
 
     progress("Pricing similar orders", 0.6)
     pricer = Pricer(data, hours.split.test, case.data_doubts)
@@ -95,7 +142,7 @@ def _with_case_costs(case: Case, point: Point) -> Point:
         paid_bps=tuned.paid_bps,
         deviation=tuned.deviation,
         beyond_depth=depth,
-        completion=tuned.means["completion"],
+        completion=tuned.two_sided_completion,
         target_deviation=tuned.target_deviation,
         trust=trust_given(case.doubts_of([BENCHMARK])),
     )

@@ -82,7 +82,7 @@ class Plan:
     @property
     def completion(self) -> float | None:
         """The mean share of the order that its cap and its limit let fill. `paid` is for all of it."""
-        return self.case.strategies[self.recommended].means["completion"] if self.recommended else None
+        return self.case.strategies[self.recommended].two_sided_completion if self.recommended else None
 
     @property
     def paid_range(self) -> PaidRange | None:
@@ -158,7 +158,8 @@ class Plan:
                 key: own.get(key)
                 for key in ("paid", "paid_bps", "deviation", "stressed_saving", "stressed_paid")
             },
-            **{key: own.get(key) for key in ("completion", "finished")},
+            "completion": self.completion,
+            "finished": own.get("finished"),
             "target_cost": asdict(against)
             if found and (against := target_cost(self.case, found.name))
             else None,

@@ -9,6 +9,7 @@ from bookwalk.studies.cases import Case
 from bookwalk.studies.costs import in_bps
 from bookwalk.studies.statistics import FEW_UNITS
 from bookwalk.studies.trust import Doubt
+from bookwalk.studies.verdict import cost_of_waiting
 from impact.estimate import Estimate
 from lob.base.arrays import Floats
 from lob.models.market_impact import HALF_LIFE_IN_DAYS, ImpactLaw
@@ -167,6 +168,8 @@ def quote_doubts(case: Case, name: str, by_default_law: Terms, by_gamma: Estimat
             doubts.append("market impact is left out, and would more than double the cost")
     if not doubts and beyond_the_law(case, name, by_gamma) > paid:
         doubts.append("the fitted gamma would more than double the cost")
+    if cost_of_waiting(case, name):
+        doubts.append("the limit cost more in this data than the quote allows for")
     if case.units < FEW_UNITS:
         doubts.append(f"it is tested on only {count(case.units, f'independent {case.unit[:-1]}')}")
     return [Doubt("rough", reason) for reason in doubts]

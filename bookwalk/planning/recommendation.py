@@ -29,9 +29,9 @@ class Recommendation:
     """`policy` is refitted on all the data.
 
     `slices` are the sizes to expect at each step, and add up to the order. For a `Policy`, or under a cap,
-    they are in proportion to its out-of-sample fills, and one order in ten fills less than `low` or more than
-    `high`. `lasting_impact` is the money that a lasting move of gamma for each unit traded would come to, or
-    None where it is not known or already counted.
+    they are in proportion to what it filled out of sample without any limit, and one order in ten fills less
+    than `low` or more than `high`. `lasting_impact` is the money that a lasting move of gamma for each unit
+    traded would come to, or None where it is not known or already counted.
     """
 
     name: str
@@ -96,9 +96,9 @@ def recommend(
         policy = ScheduleFile(schedule=slices, sliced=name == SLICED, order=case.order, symbol=case.symbol)
         if case.order.max_participation:
             # It may ask for far more than the cap lets through.
-            trades = replay(fitted, tested, fold.terms).trades
+            trades = replay(fitted, tested, fold.terms.unlimited).trades
     else:
-        trades = replay(fitted, tested, fold.terms).trades
+        trades = replay(fitted, tested, fold.terms.unlimited).trades
         if name in TRAINED:
             learned = learn(name, whole, progress)
             policy, warnings = learned.policy, learned.warnings

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from bookwalk.formatting import Document, rough_money, short_of_all
 from bookwalk.studies.table_files import save_tables
+from bookwalk.studies.trust import LEAST_COMPLETION
 from lob.base.errors import InputError
 from lob.instrument import Instrument
 from lob.spellings import format_clock, parse_clock
@@ -69,7 +70,7 @@ def slices_warnings(plan: Document) -> list[str]:
             f"The slices give the pace of {name}, but not how it works each one. Its quote is {quoted}, and "
             f"a schedule of plain market orders paid {plain}."
         )
-    if plan["completion"] < 1:
+    if plan["completion"] < LEAST_COMPLETION:
         found.append(
             "The slices add up to the whole order, but its cap or limit let "
             f"{short_of_all(plan['completion'])} fill. Tell the broker that those come first."

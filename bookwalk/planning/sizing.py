@@ -1,27 +1,25 @@
 """Find the largest order that is expected to cost no more than a budget.
 
 A tuned schedule is quick to price, so the search uses that. What a plan recommends may pay more or less, so
-the size is then planned in full, and the search is run again with that difference allowed for.
+the size is then quoted as a plan would, and the search is run again with that difference allowed for.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, partial
 
 from bookwalk.planning.frontier import Point, Pricer, can_be_priced
-from bookwalk.planning.plans import Plan
 from bookwalk.planning.quote import Budget
 from lob.base.errors import InputError
 from lob.instrument import MOST_SHARES
 
 # A plan that spends this much of the budget is near enough: a cost is known far less well than that.
 _NEAR_ENOUGH = 0.97
-_USUAL_PLANS, _MOST_PLANS = 3, 8
+_USUAL_QUOTES, _MOST_QUOTES = 5, 10
 
 
-def largest_within(bps: float, pricer: Pricer, plan_for: Callable[[float], Plan]) -> Plan:
-    """`plan_for` plans a size in full. Only a plan that was quoted within the budget is returned."""
+def largest_within(bps: float, pricer: Pricer, quote: Callable[[float], float]) -> tuple[float, Budget]:
+    """A size whose `quote`, in bps, is within the budget. A quote is infinite if nothing is recommended."""
     instrument, cap = pricer.data.instrument, pricer.data.order.max_participation
     price = cache(lambda lots: pricer.price("size", shares=instrument.size(lots)))
 
@@ -33,26 +31,27 @@ def largest_within(bps: float, pricer: Pricer, plan_for: Callable[[float], Plan]
             return "cap"
         return "cost" * (point.paid_bps.value > allowed)
 
-    best, fits, fails, allowed = None, 0, MOST_SHARES + 1, bps
-    for done in range(_MOST_PLANS):
-        lots, bound = _largest(partial(obstacle, allowed=allowed), fails)
-        if lots <= fits or (best and done >= _USUAL_PLANS):
+    fits, fails, allowed, bound = 0, MOST_SHARES + 1, bps, "cost"
+    for done in range(_MOST_QUOTES):
+        lots, barred_by = _largest(partial(obstacle, allowed=allowed), fails)
+        if fails <= MOST_SHARES and not fits < lots < _NEAR_ENOUGH * fails:
+            # Another strategy is recommended there, so the tuned schedule's cost is no guide.
+            lots, barred_by = _three_digits(math.isqrt(fits * fails) or fails // 2), bound
+        if not fits < lots < fails or (fits and done >= _USUAL_QUOTES):
             break
-        plan = plan_for(instrument.size(lots))
-        quoted = plan.case.strategies[plan.recommended].paid_bps.value if plan.recommended else math.inf
-        if quoted <= bps:
-            best, fits = replace(plan, budget=Budget(bps, bound)), lots
-            if quoted >= _NEAR_ENOUGH * bps:
-                break
+        if (quoted := quote(instrument.size(lots))) <= bps:
+            fits, bound = lots, barred_by
         elif lots == 1:
-            raise InputError(_too_small(plan, bps, quoted))
+            raise InputError(_too_small(instrument.format_size(instrument.size(1)), bps, quoted))
         else:
-            fails = lots if done < _USUAL_PLANS and plan.recommended else max(lots // 2, 1) + 1
-        if plan.recommended and (tuned := price(lots)):
+            fails, bound = lots, "cost" if quoted < math.inf else "data"
+        if _NEAR_ENOUGH * bps <= quoted <= bps:
+            break
+        if quoted < math.inf and (tuned := price(lots)):
             allowed = bps - (quoted - tuned.paid_bps.value)
-    if best is None:
-        raise InputError(f"No size was found that costs {bps:g} bps or less. Allow more, or plan a size.")
-    return best
+    if not fits:
+        raise InputError(f"No size was found that costs {bps:g} bps or less. Allow more, or give a size.")
+    return instrument.size(fits), Budget(bps, bound)
 
 
 def _largest(obstacle: Callable[[int], str], fails: int) -> tuple[int, str]:
@@ -74,8 +73,7 @@ def _three_digits(lots: int) -> int:
     return -(-lots // digit) * digit
 
 
-def _too_small(plan: Plan, bps: float, quoted: float) -> str:
-    size = plan.case.instrument.format_size(plan.case.order.shares)
-    if not plan.recommended:
-        return f"This data cannot price even {size}: {plan.summary['Trust']}. Give a longer horizon."
+def _too_small(size: str, bps: float, quoted: float) -> str:
+    if quoted == math.inf:
+        return f"This data cannot price even {size} in that time. Give a longer horizon."
     return f"Even {size} is expected to cost {quoted:.3g} bps, so nothing fits in {bps:g}. Allow more."

@@ -47,7 +47,8 @@ class StrategyResult:
     a strategy that posted orders. Such a strategy also has a `stressed_saving`, which is two-sided, and a
     `stressed_paid`: with only printed trades to fill it, 50 ms of latency and no rebate.
     `busiest_participation` is its share of the market's volume in the busiest tenth of its schedule.
-    `finished` is the share of episodes in which a cap or a limit left nothing unfilled, and
+    `two_sided_completion` is the mean share that a cap or a limit let fill, and `finished` how often that was
+    all, over the episodes and their mirror images.
     `target_deviation` is that of the shortfall against a target other than arrival.
     """
 
@@ -58,6 +59,7 @@ class StrategyResult:
     paid: Estimate
     paid_bps: Estimate
     selection: Estimate
+    two_sided_completion: float
     finished: float
     deviation: float
     target_deviation: float | None
@@ -85,6 +87,7 @@ class StrategyResult:
         return self.means | {
             **{name: getattr(self, name).to_dict() for name in ESTIMATES},
             "selection_interval": self.selection.to_dict(),
+            "two_sided_completion": self.two_sided_completion,
             "finished": self.finished,
             "deviation": self.deviation,
             "target_deviation": self.target_deviation,
@@ -262,7 +265,7 @@ class Case:
             *size_doubts(
                 capped(self.participation, self.order), max(each.means["beyond_depth"] for each in own)
             ),
-            *completion_doubts(own[0].means["completion"]),
+            *completion_doubts(own[0].two_sided_completion),
             *pace_doubts(own[0].busiest_participation, self.order),
             *self.data_doubts,
             *[Doubt("rough", "resting fills come from trades that were inferred")] * guessed,

@@ -21,8 +21,10 @@ from policy.replay.accounting import (
     UNFILLED_COST,
     neutral_cost,
 )
+from policy.replay.episodes import Episodes
 from policy.replay.slippage import LATER_TARGETS
 from policy.replay.terms import Terms
+from policy.strategies.interface import Strategy, replay
 
 # A share of a cost that rebates or earned spread have nearly cancelled would run to thousands of percent.
 _LEAST_SHARE_LEFT = 0.5
@@ -60,14 +62,12 @@ class EpisodeCosts:
     """One strategy's replay, in money, with a row for each episode."""
 
     totals: Floats
-    mirror_timing: Floats  # the timing of the order's mirror image
+    selection: Floats  # the part of timing that buying and selling share, in which the sample's drift cancels
+    limited: Floats | None = (
+        None  # under a limit: the selection that it adds, and the mirror image's completion
+    )
     predicted_liquidity: Floats | None = None  # by the calibration, if there is one
     own_moves: Floats | None = None  # see policy.replay.slippage
-
-    @property
-    def selection(self) -> Floats:
-        """The part of timing that buying and selling share, in which the sample's drift cancels."""
-        return (self.totals[:, TIMING] + self.mirror_timing) / 2
 
     @property
     def paid(self) -> Floats:
@@ -79,6 +79,23 @@ class EpisodeCosts:
         return SavingInputs(
             neutral_cost(totals), totals[:, FEES], totals[:, TIMING], self.selection, totals[:, RISK]
         )
+
+
+def on_both_sides(strategy: Strategy, episodes: Episodes, terms: Terms, totals: Floats) -> EpisodeCosts:
+    """The costs of one day's episodes, from their `totals` and a replay of the order's mirror image.
+
+    A limit gains whenever the price comes back to it, and loses when it does not. On a random walk the two
+    cancel, but in a sample they dwarf the cost. So selection is what the same strategy has without the limit.
+    """
+    mirrored = episodes.mirrored(terms)
+    mirror = replay(strategy, mirrored, terms).totals
+    selection = (totals[:, TIMING] + mirror[:, TIMING]) / 2
+    if terms.order.limit is None:
+        return EpisodeCosts(totals, selection)
+    timing = sum(replay(strategy, each, terms.unlimited).totals[:, TIMING] for each in (episodes, mirrored))
+    own, mirror_completion = (completion_fields(each, terms)["completion"] for each in (totals, mirror))
+    kept = own * timing / 2
+    return EpisodeCosts(totals, kept, np.column_stack([selection - kept, mirror_completion]))
 
 
 def join_costs(pieces: Sequence[EpisodeCosts]) -> EpisodeCosts:
@@ -109,6 +126,11 @@ def cost_fields(totals: Floats) -> dict[str, Floats]:
 def completion_fields(totals: Floats, terms: Terms) -> dict[str, Floats]:
     """The share of the order that filled, and the part of its costs that is the charge for the rest."""
     return {"completion": 1 - totals[:, UNFILLED] / terms.lots, "unfilled_cost": totals[:, UNFILLED_COST]}
+
+
+def completions(fields: Mapping[str, Floats]) -> Floats:
+    """Under a limit, the mirror images count too: a sample that drifted one way would decide it otherwise."""
+    return np.concatenate([fields[name] for name in ("completion", "mirror_completion") if name in fields])
 
 
 def target_fields(
@@ -142,6 +164,8 @@ def episode_fields(
     assert own.own_moves is not None
     fields |= target_fields(fields["shortfall"], market_moves, own.own_moves, terms)
     fields |= completion_fields(own.totals, terms)
+    if own.limited is not None:
+        fields["limit_selection"], fields["mirror_completion"] = own.limited.T
     for field in ("shortfall", "paid", "vwap_shortfall", "close_shortfall"):
         fields[f"{field}_bps"] = in_bps(fields[field], mids, terms)
     fields["paper_is"] = fields["cost"] - at_once

@@ -1,12 +1,12 @@
 """One part of a study: fit its strategies on a split's earlier data, and replay them on its later data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
 
-from bookwalk.studies.costs import EpisodeCosts, SavingInputs, join_costs
+from bookwalk.studies.costs import EpisodeCosts, SavingInputs, join_costs, on_both_sides
 from bookwalk.studies.sensitivity import (
     VariedCosts,
     assumptions_to_try,
@@ -35,7 +35,7 @@ from policy.replay.terms import Terms
 from policy.spec import HYBRID
 from policy.strategies.audit import RestingSums, child_orders, resting_sums
 from policy.strategies.baselines import BASELINES, Baselines
-from policy.strategies.interface import CompiledStrategy, Strategy, mirror_timing, replay
+from policy.strategies.interface import CompiledStrategy, Strategy, replay
 from policy.strategies.schedules import Schedule
 from policy.strategies.training_data import TrainingData
 
@@ -226,7 +226,9 @@ def _replay_day(
     stressed = {}
     if resting := [name for name in fitted if replayed[name].resting]:
         judged = {name: strategies[name] for name in (*resting, against, taker_for(against))}
-        stressed = replay_varied([stress_of(fitting.terms.order)], judged, baselines, tape, episodes)[0].costs
+        stressed = replay_varied(
+            [stress_of(fitting.terms.order)], judged, baselines, tape, episodes, to_the_end=True
+        )[0].costs
     return Replays(
         days=np.full(len(episodes), tape.period.day.date.toordinal()),
         starts=starts,
@@ -252,10 +254,9 @@ def _replay_strategy(
     if impact:
         per_share = impact.half_spread.value + impact.beta.value * step * run.trades
         predicted = terms.rates.money * (run.trades * per_share).sum(axis=1)
-    costs = EpisodeCosts(
-        run.totals,
-        mirror_timing(strategy, episodes, terms),
-        predicted,
-        own_moves(run.trades, episodes, terms),
+    costs = replace(
+        on_both_sides(strategy, episodes, terms, run.totals),
+        predicted_liquidity=predicted,
+        own_moves=own_moves(run.trades, episodes, terms),
     )
     return StrategyReplay(costs, step * run.inventory.sum(axis=0), resting)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from bookwalk.studies.costs import EpisodeCosts, SavingInputs, Savings, saving_base, savings_over
+from bookwalk.studies.costs import SavingInputs, Savings, on_both_sides, saving_base, savings_over
 from bookwalk.studies.spec import rests, taker_for
 from bookwalk.studies.statistics import find_blocks, mean_of
 from impact.estimate import Estimate
@@ -16,7 +16,7 @@ from lob.models.latency import STRESS_LATENCY, TRIED_LATENCIES
 from policy.replay.episodes import Episodes, Tape
 from policy.spec import BENCHMARK, Order
 from policy.strategies.baselines import Baselines
-from policy.strategies.interface import Strategy, mirror_timing, replay
+from policy.strategies.interface import Strategy, replay
 from policy.strategies.training_data import TrainingData
 
 
@@ -96,13 +96,20 @@ def replay_varied(
     baselines: Baselines,
     tape: Tape,
     episodes: Episodes,
+    *,
+    to_the_end: bool = False,
 ) -> list[VariedCosts]:
-    """Replay the episodes, which were cut from `tape`, under each of the assumptions."""
+    """Replay the episodes, which were cut from `tape`, under each of the assumptions.
+
+    More latency loses an episode that ends with the tape. With `to_the_end`, a day with no other keeps it.
+    """
     data, starts, varied = baselines.data, episodes.seconds[episodes.starts], []
     for assumptions in tried:
         terms, again, costs = data.terms(**assumptions.options(data.order)), episodes, {}
         if assumptions.latency_ms != data.order.latency_ms:
             again = episodes.once(("delayed", assumptions.latency_ms), partial(tape.cut, terms.order, starts))
+            if to_the_end and not len(again):
+                again = tape.until_the_bell().cut(terms.order, starts)
         kept = np.isin(starts, again.seconds[again.starts])
         for name, strategy in strategies.items():
             if name == BENCHMARK:
@@ -111,7 +118,7 @@ def replay_varied(
             values = np.full((len(SavingInputs._fields), len(starts)), np.nan)
             if len(again):
                 totals = replay(strategy, again, terms).totals
-                values[:, kept] = EpisodeCosts(totals, mirror_timing(strategy, again, terms)).for_savings
+                values[:, kept] = on_both_sides(strategy, again, terms, totals).for_savings
             costs[name] = SavingInputs(*values)
         varied.append(VariedCosts(assumptions, costs))
     return varied

@@ -19,6 +19,10 @@ from policy.spec import Setup
 Spec = TypeVar("Spec", bound=Setup)
 
 
+class TooLittleToSplit(InputError):
+    """One day holds the order, but not once to train and again to test."""
+
+
 @dataclass(frozen=True)
 class Split:
     train: tuple[Period, ...]
@@ -57,7 +61,7 @@ def _within_day(period: Period, train_fraction: float, folds: int, horizon: int)
     length = total_time(spans)
     cut = _floor(train_fraction * length)
     if (longest := min(cut, (length - cut) // folds)) < horizon:
-        raise InputError(
+        raise TooLittleToSplit(
             f"Too little data to split: {period.day.symbol} has only {describe_periods([period])}, and "
             f"training and each test must hold a whole order of {format_duration(horizon)}. There is room "
             f"for {format_duration(longest // 60 * 60 or longest)}. Add days, widen the window, or shorten "

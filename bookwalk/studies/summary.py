@@ -10,6 +10,7 @@ from bookwalk.studies.cases import Bound, Case, Fold, StrategyResult
 from bookwalk.studies.costs import (
     SavingInputs,
     Savings,
+    completions,
     episode_fields,
     saving_base,
     savings_over,
@@ -128,7 +129,8 @@ def _strategy_result(
         paid=mean_of(own["paid"], blocks),
         paid_bps=mean_of(own["paid_bps"], blocks),
         selection=mean_of(own["selection"], blocks),
-        finished=float((own["completion"] == 1).mean()),
+        two_sided_completion=float(completions(own).mean()),
+        finished=float((completions(own) == 1).mean()),
         deviation=float(own["shortfall"].std()),
         target_deviation=target_deviation(own, terms),
         resting_orders=resting_summary(replayed.resting),

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bookwalk.formatting import rough_money, short_of_all
+from bookwalk.formatting import short_of_all
 from bookwalk.studies.cases import Case
-from bookwalk.studies.costs import EpisodeCosts
+from bookwalk.studies.costs import EpisodeCosts, completions
 from bookwalk.studies.sensitivity import rebates_of, stress_of
-from bookwalk.studies.statistics import FEW_UNITS
+from bookwalk.studies.statistics import FEW_UNITS, mean_of, surely_positive
 from bookwalk.studies.trust import MOST_PARTICIPATION, capped, describe_share, list_reasons
 from impact.estimate import Estimate
 from lob.instrument import Instrument, money_warnings
@@ -68,20 +68,28 @@ def _completion(case: Case, name: str) -> str:
 
 def describe_completion(case: Case, name: str) -> str:
     """How often the order finishes, and what the rest is charged."""
-    own = case.strategies[name]
-    if own.finished == 1:
-        return f"in all {case.episodes:,} tests"
-    often = f"in {short_of_all(own.finished)} of {case.episodes:,} tests"
-    completion, money = (
-        own.per_episode["completion"],
-        rough_money(own.means["unfilled_cost"], case.instrument),
-    )
-    worst = float(np.quantile(completion, 0.1))
-    return (
-        f"{often}, and filled {short_of_all(own.means['completion'])} on average"
-        + f" ({short_of_all(worst)} or less in the worst tenth)" * (worst < 1)
-        + f". The cost is that of the whole order: the rest is marked to the last mid and charged {money}"
-    )
+    own, fields = case.strategies[name], case.strategies[name].per_episode
+    tests = f"the {case.episodes:,} tests" + " and their mirror images" * ("mirror_completion" in fields)
+    text = f"in all {tests}"
+    if own.finished < 1:
+        worst = float(np.quantile(completions(fields), 0.1))
+        filled = f"{short_of_all(own.two_sided_completion)} on average"
+        filled += f", and {worst:.0%} or less in the worst tenth" * (worst < 0.99)
+        text = (
+            f"in {short_of_all(own.finished)} of {tests}, filling {filled}. Costs are for the whole order, "
+            "with what is left charged as if it had been traded"
+        )
+    if missed := cost_of_waiting(case, name):
+        further = money_estimate(missed, case.instrument)
+        text += f". The price tended to run on past the limit, which cost a further {further}"
+    return text
+
+
+def cost_of_waiting(case: Case, name: str) -> Estimate | None:
+    """What the price's moves made a limit cost, if that is more than luck. `paid` leaves it out."""
+    added = case.strategies[name].per_episode.get("limit_selection")
+    sure = added is not None and case.units >= FEW_UNITS and surely_positive(added, case.blocks)
+    return mean_of(added, case.blocks) if sure and added is not None else None
 
 
 def _over_simple(case: Case, name: str) -> str:

@@ -82,7 +82,7 @@ def paid_columns(case: Document) -> list[Column]:
     if (target := order.get("target", "arrival")) != "arrival":
         heading = f"Deviation from {TARGET_NAMES[target]}, {sums.unit}"
         columns[-1] = Column(heading, f"off {target}", lambda row: sums.amount(row["target_deviation"]))
-    return columns + completion_column([case], lambda row: row["completion"])
+    return columns + completion_column([case], lambda row: row.get("two_sided_completion", row["completion"]))
 
 
 def completion_column(cases: Sequence[Document], share: Callable[[Document], float]) -> list[Column]:
@@ -255,7 +255,7 @@ def study_table(cases: Sequence[Document], axes: Sequence[str], name: str) -> Ta
             *map(axis_column, axes),
             Column("Paid", "paid", lambda case: paid(case, name)),
             Column("bps", "bps", lambda case: fixed(case["strategies"][name]["paid_bps"]["value"])),
-            *completion_column(cases, lambda case: case["strategies"][name]["completion"]),
+            *completion_column(cases, lambda case: case["strategies"][name]["two_sided_completion"]),
             Column("Benchmark paid", "benchmark", lambda case: paid(case, benchmark)),
             Column("Two-sided saving", "saving", saving),
             Column("Participation", None, lambda case: percent(case["participation"])),

@@ -6,6 +6,7 @@ from functools import partial
 from bookwalk.formatting import MISSING, Document, percent, short_of_all, units
 from bookwalk.planning.schedule_file import times_of
 from bookwalk.studies.spec import FIXED_SCHEDULES, spell_option
+from bookwalk.studies.trust import LEAST_COMPLETION
 from bookwalk.tables.costs import beyond_depth_column, paid_columns, saving_column, strategy_rows
 from bookwalk.tables.model import Cell, Column, Table, tabulate
 from lob.instrument import Instrument
@@ -32,7 +33,7 @@ def schedule_table(plan: Document, most_rows: int | None = None) -> Table:
     title = "Slices, each sent as smaller orders" if plan["recommended"] == SLICED else "Slices"
     if learned:
         title = "Average slices. Each order's own will depend on the book"
-    if (completion := plan.get("completion") or 1) < 1:
+    if (completion := plan.get("completion", 1)) < LEAST_COMPLETION:
         title = f"Slices to ask for. The cap or the limit lets {short_of_all(completion)} fill, on average"
     columns = [
         Column(*(("At", "at") if plan["spec"]["start"] else ("After", "after")), lambda row: row["after"]),

@@ -232,7 +232,7 @@ class Tape:
     """One period's books at every second. It serves any order, and keeps what it has computed."""
 
     def __init__(self, store: Store, period: Period) -> None:
-        self._store, self.period = store, period
+        self._store, self.period, self._in_time_for_the_bell = store, period, False
         self._sampled: dict[float, Books] = {}
         self._ladders: dict[tuple[str, float], Floats] = {}
         self._signals: dict[tuple[str, int], Floats] = {}
@@ -250,6 +250,12 @@ class Tape:
                 ladder[:, FIRST_LEVEL::2] += direction(side) * moved[:, None]
             self._ladders[side, latency_ms] = ladder
         return self._ladders[side, latency_ms]
+
+    def until_the_bell(self) -> "Tape":
+        """The same, but an order sent at the very end of a session or the period meets the last book."""
+        tape = Tape(self._store, self.period)
+        tape._sampled[0.0], tape._in_time_for_the_bell = self.books, True
+        return tape
 
     def usable(self, order: Order) -> Bools:
         """Whether an order could be decided and filled at each second."""
@@ -325,7 +331,8 @@ class Tape:
         seconds, starts, rows = [np.empty(0, np.int64)], [np.empty(0, np.int64)], 0
         for spans in _runs(self.period, order):
             elapsed, whole = time_traded(spans, start_seconds), total_time(spans)
-            fits = elapsed + order.horizon + order.latency_ms / 1000 <= whole
+            late = 0 if self._in_time_for_the_bell else order.latency_ms / 1000
+            fits = elapsed + order.horizon + late <= whole
             wanted = elapsed[fits & (clock_after(spans, elapsed) == start_seconds)]
             places, phases = np.divmod(wanted, order.interval)
             used, tracks = np.unique(phases, return_inverse=True)
@@ -338,7 +345,11 @@ class Tape:
     def delayed(self, latency_ms: float) -> Books:
         """The books that orders sent at each second meet."""
         if latency_ms not in self._sampled:
-            self._sampled[latency_ms] = sample_period(self._store, self.period, order_delay(latency_ms))
+            books = sample_period(self._store, self.period, order_delay(latency_ms))
+            if self._in_time_for_the_bell:
+                ends = [end - books.first_second for _, end in self.period.spans]
+                books.book[ends], books.tradable[ends] = self.books.book[ends], self.books.tradable[ends]
+            self._sampled[latency_ms] = books
         return self._sampled[latency_ms]
 
     def _signals_for(self, order: Order) -> Floats:

@@ -83,6 +83,11 @@ class Terms:
         order = self.order.model_copy(update=UNCONSTRAINED)
         return replace(self, order=order, free_schedule=())
 
+    @cached_property
+    def unlimited(self) -> "Terms":
+        """With any cap, but no limit."""
+        return replace(self, order=self.order.model_copy(update={"limit": None}))
+
     def even_impact(self, mid: float, seconds: float | None = None) -> float:
         """The money that the law charges for the order at an even pace, in its horizon or `seconds`."""
         if (law := self.law) is None:

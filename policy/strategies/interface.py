@@ -9,7 +9,7 @@ import numpy as np
 
 from lob.base.arrays import Floats, Ints
 from lob.walker import direction
-from policy.replay.accounting import TIMING, TOTALS
+from policy.replay.accounting import TOTALS
 from policy.replay.batches import Executions, charge_episodes, replay_tables
 from policy.replay.episodes import Episodes
 from policy.replay.journal import new_journal
@@ -91,8 +91,3 @@ def _replay_in_python(strategy: Strategy, episodes: Episodes, terms: Terms, jour
         totals[number], trades[number] = episode.totals, episode.trades
         entries += episode.journal or []
     return Executions(totals, trades, np.concatenate(entries) if journal else None)
-
-
-def mirror_timing(strategy: Strategy, episodes: Episodes, terms: Terms) -> Floats:
-    """The `timing` of each of one day's episodes, for the mirror image of the order."""
-    return replay(strategy, episodes.mirrored(terms), terms).totals[:, TIMING]

@@ -17,7 +17,7 @@ from policy.replay.episodes import Tape
 from policy.spec import BENCHMARK
 from policy.strategies.audit import child_orders, resting_summary, resting_sums
 from policy.strategies.baselines import RESTING_BASELINES, Baselines
-from policy.strategies.interface import mirror_timing, replay
+from policy.strategies.interface import replay
 from policy.strategies.training_data import TrainingData
 from tests.books import TEN, store_books
 from tests.bookwalk.studies.test_honesty import NOON, spliced_store
@@ -199,7 +199,8 @@ def test_the_mirror_image_of_a_sale_is_the_purchase(synthetic_store):
     reflected = replay(strategies["hybrid"], sales.mirrored(data.terms()), data.terms())
     assert reflected.totals == pytest.approx(replay(strategies["hybrid"], purchases, buying).totals, abs=1e-7)
     timing = replay(strategies["twap"], sales, data.terms()).totals[:, accounting.TIMING]
-    assert mirror_timing(strategies["twap"], sales, data.terms()) == pytest.approx(-timing, abs=1e-7)
+    mirror = replay(strategies["twap"], sales.mirrored(data.terms()), data.terms()).totals
+    assert mirror[:, accounting.TIMING] == pytest.approx(-timing, abs=1e-7)
 
 
 def test_resting_saves_nothing_where_every_fill_is_a_move_through_us(tmp_path):

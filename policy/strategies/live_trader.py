@@ -1,25 +1,34 @@
 """Run a learned policy on a live feed, so that what was tested is what trades."""
 
+import logging
 import math
+from numbers import Real
 
 import numpy as np
 
 from impact.resilience import CAUTIOUS_HALF_LIFE
-from lob.base.arrays import Ints
 from lob.base.errors import InputError
-from lob.day import ASK_PRICE, BID_PRICE, SECOND
+from lob.day import SECOND
 from lob.level_changes import find_changes
 from lob.models.latency import order_delay
 from lob.models.own_impact import NoImpact, paper_impact, persistence_over
 from lob.models.queue import QueuePlace, rule_without_order_ids
 from lob.posted import Levels
 from lob.resting import BACK_AHEAD, BACK_TRADED, END_CROSSING, SUMMARY_COLUMNS, arrive, summarise
+from lob.spellings import format_duration
 from lob.walker import direction
 from policy.replay.observation import ChildOrder, Observation, on_tick, own_order
-from policy.strategies.learned_policy import Policy
+from policy.replay.signals import SIGNALS
+from policy.strategies.learned_policy import COLUMNS, Policy
 from policy.strategies.live_feed import LiveFeed
+from policy.strategies.live_guards import WARM_AFTER, FeedHealth, is_within_reach, protected
+from policy.strategies.live_own_orders import OwnOrders
 
-_MOST_EVENTS_WAITING = 20_000
+_MOST_EVENTS_WAITING, _MOST_CHANGES_WAITING = 20_000, 32
+# The final trade waits this many seconds for a fresh book.
+_LONGEST_HOLD = 600
+
+_LOGGER = logging.getLogger("bookwalk.live")
 
 
 class LiveTrader:
@@ -32,16 +41,41 @@ class LiveTrader:
         policy: It trades the order that this was trained for.
         paper: Set it if the feed does not show your orders, as in a stored day. Your impact is then taken off
             the books as in training. Otherwise your resting order is taken out of them.
+        protection_bps: No order takes further than this past the best price. None allows market orders.
+        max_book_age: The seconds after which a book is stale, and nothing is sent. By default 2 minutes, or
+            up to 10 on a feed that has been slow of late. `math.inf` turns the check off.
 
     Example:
         `trader.on_book(now, bids, asks)`, and once `now >= trader.due`, `send(trader.next_orders(now))`
     """
 
-    def __init__(self, policy: Policy, *, paper: bool = False) -> None:
+    def __init__(
+        self,
+        policy: Policy,
+        *,
+        paper: bool = False,
+        protection_bps: float | None = 100,
+        max_book_age: float | None = None,
+    ) -> None:
+        if not (protection_bps is None or (_is_number(protection_bps) and 0 <= protection_bps < 10_000)):
+            raise InputError(
+                "protection_bps is a number from 0 to under 10,000, or None to allow market orders, "
+                f"not {protection_bps!r:.40}."
+            )
+        if not (max_book_age is None or (_is_number(max_book_age) and max_book_age > 0)):
+            raise InputError(
+                f"max_book_age is a number of seconds above 0, or math.inf for no check, "
+                f"not {max_book_age!r:.40}."
+            )
         self._policy, self._order, self._paper = policy, policy.order, paper
         self._instrument, self._sign = policy.instrument, direction(policy.order.side)
         self._impact = _impact_of(policy) if paper else NoImpact()
         self._feed = LiveFeed(self._instrument, policy.levels, self._impact.see)
+        self._own_orders = None if paper else OwnOrders(self._sign, policy.levels)
+        self._health, self._protection_bps = FeedHealth(max_book_age), protection_bps
+        self._warnings: list[str] = []
+        self._said_cold = False
+        self._held_since: int | None = None  # when a stale book first held back the final trade
         self._lots = self._instrument.lots(self._order.shares)
         self._step = self._due = 0
         self._key, self._resting, self._since = 0, 0, 0
@@ -58,8 +92,18 @@ class LiveTrader:
         """When the next decision is due: an interval after the last one was. 0 before the first."""
         return self._due
 
+    @property
+    def warm(self) -> bool:
+        """Whether the signals have half an hour of books behind them, or the policy reads none."""
+        return self._health.is_warm or set(SIGNALS).isdisjoint(COLUMNS[self._policy.kind])
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to know about the last decision, such as why nothing was sent. They are logged too."""
+        return list(self._warnings)
+
     def on_book(self, time: int, bids: Levels, asks: Levels) -> None:
-        """Take in the book after a change.
+        """Take in the book after a change, or again to say that a quiet market's book still stands.
 
         Args:
             time: When it changed.
@@ -67,10 +111,12 @@ class LiveTrader:
             asks: The same. Give no levels while trading is halted.
         """
         book = self._feed.read_book(bids, asks)
-        if self._resting and not self._paper:
-            self._remove_own_order(book)
         self._feed.add_book(time, book)
-        if len(self._feed) > _MOST_EVENTS_WAITING:
+        self._health.see_book(int(time))
+        if self._own_orders:
+            self._own_orders.hold(self._feed.time, book)
+        changes = self._own_orders.changes_waiting if self._own_orders else 0
+        if len(self._feed) > _MOST_EVENTS_WAITING or changes > _MOST_CHANGES_WAITING:
             self._catch_up(self._feed.time)
 
     def on_trade(self, time: int, price: float, size: float, side: str, *, hidden: bool = False) -> None:
@@ -100,24 +146,26 @@ class LiveTrader:
             raise InputError(f"A fill's size must be above 0, whether you buy or sell, not {size!r:.40}.")
         lots, key = self._instrument.lots(size), self._sign * self._feed.stored_price(price)
         self._lots = max(self._lots - lots, 0)
-        if not rested:
+        resting = self._resting
+        if not rested and self._paper:
             self._impact.take(self._feed.book, lots)
-        elif key == self._key and (time > self._since or not self._paper):
-            self._resting -= lots
+        if rested and key == self._key and (time > self._since or not self._paper):
+            resting -= lots
             self._filled_resting += lots
             self._filled_since += lots
-        self._resting = min(max(self._resting, 0), self._lots)
+        self._rest(time, min(max(resting, 0), self._lots))
 
     def on_cancel(self) -> None:
         """Take in that the venue rejected or cancelled the resting order."""
-        self._resting = 0
+        self._rest(self._feed.time, 0)
 
     def next_orders(self, time: int) -> ChildOrder:
         """Decide. The first call starts the order, and after the last decision all that is left is taken.
 
         Take `shares` at `limit_price` or better, immediate or cancel, and have `rest_shares` resting at
         `rest_price`, post-only. If that is the resting order's price and no more than its size, reduce that
-        order; otherwise replace it. Prices are on the tick.
+        order; otherwise replace it. Prices are on the tick. On a stale book the answer is to take nothing
+        and rest nothing, and `warnings` says why.
 
         Args:
             time: Now. A call before `due` is refused, and a late one skips the decisions that were missed.
@@ -134,19 +182,75 @@ class LiveTrader:
         self._step, self._due = step + 1, (self._due or time) + (missed + 1) * interval
         ahead, traded, crossing = self._place or QueuePlace(math.inf, 0.0, 0.0)
         crossed = min(self._filled_since, crossing, max(self._filled_resting - traded, 0.0))
+        self._filled_since = 0
         consumed = self._impact.at_decision(self._feed.book, crossed)
         inputs = inputs._replace(consumed=consumed, own=own_order(self._key, self._resting, ahead))
         seen = Observation(order, step, self.inventory, time // SECOND, self._instrument, inputs)
-        child = self._policy.decide(seen)
+        self._warnings = []
+        if self._lots and self._health.age(time) > self._health.max_age:
+            return self._hold_back(time, step)
+        self._held_since = None
+        child = self._guard(on_tick(self._policy.decide(seen), seen), seen)
         key, lots = int(seen._key(child.rest_price or seen.mid)), self._instrument.lots(child.rest_shares)
         if key != self._key or lots > self._resting:
+            self._rest(time, 0)
             self._key, self._since, self._place = key, time + order_delay(order.latency_ms), None
             self._filled_resting = 0
-        self._resting, self._filled_since = lots, 0
-        return on_tick(child, seen)
+        self._rest(time, lots)
+        return child
+
+    def _hold_back(self, time: int, step: int) -> ChildOrder:
+        """Skip the decision and cancel the resting order, which nobody is watching."""
+        self._rest(time, 0)
+        age, allowed = (
+            format_duration(round(each)) for each in (self._health.age(time), self._health.max_age)
+        )
+        reason = f"No order: the last book is stale. It is {age} old, and {allowed} is the most allowed."
+        advice = (
+            "Check the feed and its clock. If the market is only quiet, give the book again or raise "
+            "max_book_age."
+        )
+        if step >= self._order.steps:
+            reason += f" The order's time is up, with {self._instrument.format_size(self.inventory)} left."
+            self._held_since = time if self._held_since is None else self._held_since
+            if time - self._held_since >= _LONGEST_HOLD * SECOND:
+                raise InputError(f"{reason} {advice}")
+        self._warn(f"{reason} {advice}")
+        return ChildOrder(0)
+
+    def _guard(self, wanted: ChildOrder, seen: Observation) -> ChildOrder:
+        if self._lots and not self.warm:
+            self._warn(
+                f"The trader is not warm: its signals have {format_duration(self._health.history)} of books "
+                f"behind them, and need {format_duration(WARM_AFTER)} or all since the open. Its orders may "
+                "differ from those that were tested.",
+                log=not self._said_cold,
+            )
+            self._said_cold = True
+        child = protected(wanted, seen, self._protection_bps)
+        if seen.step >= self._order.steps and child != wanted and not is_within_reach(child, seen):
+            self._warn(
+                f"The final trade may not finish: the book shows less than "
+                f"{self._instrument.format_size(child.shares)} within its protective limit of "
+                f"{child.limit_price:.10g}. Ask again at `due` for what is left."
+            )
+        return child
+
+    def _warn(self, message: str, *, log: bool = True) -> None:
+        self._warnings.append(message)
+        if log:
+            _LOGGER.warning("%s: %s", self._instrument.symbol, message)
+
+    def _rest(self, time: int, lots: int) -> None:
+        """From `time` on, `lots` are resting at the current price."""
+        if self._own_orders and lots != self._resting:
+            self._own_orders.change(time, self._key, lots)
+        self._resting = lots
 
     def _catch_up(self, time: int) -> None:
         """Follow the resting order's place through the events that are waiting."""
+        if self._own_orders:
+            self._own_orders.remove()
         events = self._feed.drain(time)
         if not (self._resting or self._filled_since) or time < self._since:
             return
@@ -161,11 +265,10 @@ class LiveTrader:
         summarise(order, changes, rule_without_order_ids(self._order.queue), time, summary)
         self._place = QueuePlace(*summary[[BACK_AHEAD, BACK_TRADED, END_CROSSING]].tolist())
 
-    def _remove_own_order(self, book: Ints) -> None:
-        field = ASK_PRICE if self._sign > 0 else BID_PRICE
-        side = book[:, field : field + 2]
-        side[(self._sign * side[:, 0] == self._key) & (side[:, 1] >= self._resting), 1] -= self._resting
-        side[:] = side[np.argsort(side[:, 1] == 0, kind="stable")]
+
+def _is_number(value: object) -> bool:
+    """False is not taken for 0, since whoever gives it means "off"."""
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def _impact_of(policy: Policy) -> NoImpact:

@@ -1,35 +1,15 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import bookwalk
-from lob.day import EXECUTION, HIDDEN_EXECUTION, SECOND
+from lob.day import SECOND
 from lob.periods import select_periods
 from policy.strategies.audit import child_orders
 from policy.strategies.training_data import TrainingData
+from tests.policy.strategies.feeds import feed_of, live_and_replayed, sizes_and_price
 
 QUICK = {"symbol": "SYNTH", "to": "2024-01-08", "window": "10:00-12:00", "iterations": 15, "urgency": 0.03}
 BOOK = {"bids": [(99.99, 100), (99.98, 200), (99.9, 5000)], "asks": [(100.01, 100), (100.02, 200)]}
-
-
-def feed_of(events):
-    """(time, method, arguments, keywords), as a feed handler would call them."""
-    for row, book in enumerate(events.book.tolist()):
-        time, kind = int(events.time[row]), events.kind[row]
-        if kind in (EXECUTION, HIDDEN_EXECUTION):
-            trade = (
-                events.price[row] / 10_000,
-                events.size[row],
-                "buy" if events.direction[row] < 0 else "sell",
-            )
-            yield time, "on_trade", trade, {"hidden": bool(kind == HIDDEN_EXECUTION)}
-        yield (
-            time,
-            "on_book",
-            [[(level[field] / 10_000, level[field + 1]) for level in book] for field in (2, 0)],
-            {},
-        )
 
 
 def trained(store, **options):
@@ -55,44 +35,28 @@ def hybrid(synthetic_store):
 )
 def test_fed_a_stored_day_it_sends_the_replays_orders(synthetic_store, options):
     policy, data = trained(synthetic_store, **options)
-    order, episodes = policy.order, data.episodes.thinned(6)
     feed = list(feed_of(synthetic_store.load(data.periods[0].day, policy.levels)))
-    replayed = child_orders(policy, episodes, data.terms())
-    for number, start in enumerate(episodes.times[episodes.starts].tolist()):
-        own, trader = replayed[replayed["episode"] == number], bookwalk.LiveTrader(policy, paper=True)
-        decisions = [(start + step * order.interval * SECOND, step) for step in range(order.steps)]
-        # At one stamp: the market, then resting fills, then our decision, then what it got.
-        queue = [(time, 0, call) for time, *call in feed if time <= decisions[-1][0]]
-        queue += [(int(row["time"]), 1 if row["kind"] == "fill" else 3, row) for row in own]
-        queue += [(time, 2, step) for time, step in decisions]
-        sent = {}
-        for time, rank, item in sorted(queue, key=lambda entry: entry[:2]):
-            if rank == 0:
-                getattr(trader, item[0])(time, *item[1], **item[2])
-            elif rank == 2:
-                sent[item] = trader.next_orders(time)
-            elif item["filled"]:
-                trader.on_fill(time, item["price"], item["filled"], rested=rank == 1)
-            elif item["kind"] == "reject":
-                trader.on_cancel()
-        seen = []
-
-        class Recording(bookwalk.Strategy):
-            def decide(self, observation, seen=seen):
-                seen.append(policy.decide(observation))
-                return seen[-1]
-
-        child_orders(Recording(), replace(episodes, starts=episodes.starts[[number]]), data.terms())
+    for trader, sent, replayed in live_and_replayed(policy, data.episodes.thinned(6), data.terms(), feed):
         assert trader.inventory == 0
-        for ours, theirs in zip(sent.values(), seen, strict=True):
-            assert (ours.shares, ours.rest_shares, ours.rest_price) == (
-                theirs.shares,
-                theirs.rest_shares,
-                theirs.rest_price,
-            )
-            if ours.limit_price:
+        for ours, theirs in zip(sent, replayed, strict=True):
+            assert sizes_and_price(ours) == sizes_and_price(theirs)
+            if theirs.limit_price:
                 assert ours.limit_price == round(ours.limit_price, 2)
                 assert -1e-6 <= data.terms().rates.sign * (ours.limit_price - theirs.limit_price) < 0.01
+
+
+# During the lag, our fill can be taken for another's of the same size, which nudges the signals.
+@pytest.mark.parametrize(("lag", "slack"), [(0.05, 0), (3, 1)])
+def test_on_a_feed_that_shows_our_orders_late_it_sends_the_replays_orders(
+    synthetic_store, hybrid, lag, slack
+):
+    policy, data = hybrid
+    feed = list(feed_of(synthetic_store.load(data.periods[0].day, policy.levels)))
+    for _, sent, replayed in live_and_replayed(policy, data.episodes.thinned(4), data.terms(), feed, lag):
+        assert any(child.rest_shares for child in sent)
+        for ours, theirs in zip(sent, replayed, strict=True):
+            assert ours.rest_price == theirs.rest_price
+            assert max(abs(ours.shares - theirs.shares), abs(ours.rest_shares - theirs.rest_shares)) <= slack
 
 
 def test_on_a_real_feed_our_own_order_is_not_mistaken_for_the_market(hybrid):
@@ -129,7 +93,8 @@ def test_the_clock_and_bad_input(hybrid):
     with pytest.raises(bookwalk.InputError, match="due in 59 s"):
         trader.next_orders(now + 1 + SECOND)
     trader.on_fill(now + SECOND, 99.99, 150)
-    assert trader.next_orders(now + 3600 * SECOND) == bookwalk.ChildOrder(1850)
+    trader.on_book(now + 3600 * SECOND, **BOOK)
+    assert trader.next_orders(now + 3600 * SECOND).shares == 1850
 
 
 def test_with_its_history_a_posted_book_gets_the_replays_decision(synthetic_store, hybrid):

@@ -315,3 +315,12 @@ class DecisionSpec(Options):
         None, description="The last half hour's books and trades, for the signals."
     )
     resting: OwnOrder | None = Field(None, description="Our order in the book, if there is one.")
+    arrival_mid: Price | None = Field(
+        None, description="The mid at step 0. A policy whose limit is a distance needs it."
+    )
+    market_volume: float | None = Field(
+        None, ge=0, le=1e18, description="What others have traded since step 0. A policy with a cap needs it."
+    )
+    protection_bps: float | None = Field(
+        None, ge=0, lt=10_000, description="Take no further than this past the best price. Default: no bound."
+    )

@@ -40,6 +40,7 @@ from policy.spec import (
 )
 from policy.strategies.interface import CompiledStrategy
 from policy.strategies.live_feed import LiveFeed
+from policy.strategies.live_guards import guarded, with_constraints
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -190,6 +191,8 @@ class Policy(CompiledStrategy):
     def next_order(self, spec: DecisionSpec) -> ChildOrder:
         """The order to send for a posted book. At the step after the last decision, that is all the rest.
 
+        The order's cap and limit hold at every step, the last too, so the order can end with some left.
+
         Args:
             spec: The step, the inventory and the book. Only with `history` is this the policy that was
                 tested, and its limit is then on the tick.
@@ -208,7 +211,10 @@ class Policy(CompiledStrategy):
             lots, ahead = instrument.lots(resting.shares), resting.ahead / instrument.size_step
             own = own_order(seen._key(resting.price), lots, ahead)
             seen = replace(seen, _inputs=seen._inputs._replace(own=own))
-        return on_tick(self.decide(seen), seen) if spec.history else self.decide(seen)
+        volume = None if spec.market_volume is None else spec.market_volume / instrument.size_step
+        seen = with_constraints(seen, spec.arrival_mid, volume)
+        child = self.decide(seen)
+        return guarded(on_tick(child, seen) if spec.history else child, seen, spec.protection_bps)
 
     def _from_one_book(self, spec: DecisionSpec) -> DecisionInputs:
         """Signals that need a past get their training means."""

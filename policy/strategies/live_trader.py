@@ -16,16 +16,16 @@ from lob.models.queue import QueuePlace, rule_without_order_ids
 from lob.posted import Levels
 from lob.resting import BACK_AHEAD, BACK_TRADED, END_CROSSING, SUMMARY_COLUMNS, arrive, summarise
 from lob.spellings import format_duration
-from lob.walker import direction
+from lob.walker import LOT_SLACK, direction
 from policy.replay.observation import ChildOrder, Observation, on_tick, own_order
 from policy.replay.signals import SIGNALS
 from policy.strategies.learned_policy import COLUMNS, Policy
 from policy.strategies.live_feed import LiveFeed
-from policy.strategies.live_guards import WARM_AFTER, FeedHealth, is_within_reach, protected
+from policy.strategies.live_guards import WARM_AFTER, FeedHealth, guarded, lots_in_reach, with_constraints
 from policy.strategies.live_own_orders import OwnOrders
 
 _MOST_EVENTS_WAITING, _MOST_CHANGES_WAITING = 20_000, 32
-# The final trade waits this many seconds for a fresh book.
+# Past its end, an order that cannot trade says so for these seconds. Then it raises, or a loop could spin.
 _LONGEST_HOLD = 600
 
 _LOGGER = logging.getLogger("bookwalk.live")
@@ -75,7 +75,10 @@ class LiveTrader:
         self._health, self._protection_bps = FeedHealth(max_book_age), protection_bps
         self._warnings: list[str] = []
         self._said_cold = False
-        self._held_since: int | None = None  # when a stale book first held back the final trade
+        self._held_since: int | None = None  # when the final trade was first held back
+        self._arrival: tuple[int, float] | None = None  # the time and the mid of the first decision
+        self._volume = 0  # the lots that others have traded since
+        self._ended_by = ""  # the cap or the limit, once it has bound the final trade
         self._lots = self._instrument.lots(self._order.shares)
         self._step = self._due = 0
         self._key, self._resting, self._since = 0, 0, 0
@@ -91,6 +94,11 @@ class LiveTrader:
     def due(self) -> int:
         """When the next decision is due: an interval after the last one was. 0 before the first."""
         return self._due
+
+    @property
+    def finished(self) -> bool:
+        """Whether nothing more will be sent. A cap or a limit can end the order with `inventory` left."""
+        return not self._lots or bool(self._ended_by)
 
     @property
     def warm(self) -> bool:
@@ -132,6 +140,8 @@ class LiveTrader:
             hidden: Whether it hit an order that the book did not show.
         """
         self._feed.add_trade(time, price, size, side, hidden)
+        if self._arrival and time > self._arrival[0]:
+            self._volume += math.floor(min(size / self._instrument.size_step, 1e15) + LOT_SLACK)
 
     def on_fill(self, time: int, price: float, size: float, *, rested: bool = False) -> None:
         """Take in a fill of your own.
@@ -147,6 +157,8 @@ class LiveTrader:
         lots, key = self._instrument.lots(size), self._sign * self._feed.stored_price(price)
         self._lots = max(self._lots - lots, 0)
         resting = self._resting
+        if rested and not self._paper:
+            self._volume -= lots  # the feed shows it as a trade
         if not rested and self._paper:
             self._impact.take(self._feed.book, lots)
         if rested and key == self._key and (time > self._since or not self._paper):
@@ -164,8 +176,10 @@ class LiveTrader:
 
         Take `shares` at `limit_price` or better, immediate or cancel, and have `rest_shares` resting at
         `rest_price`, post-only. If that is the resting order's price and no more than its size, reduce that
-        order; otherwise replace it. Prices are on the tick. On a stale book the answer is to take nothing
-        and rest nothing, and `warnings` says why.
+        order; otherwise replace it. Prices are on the tick. The order's cap and limit hold even if all fills.
+
+        On a stale book, or once a cap or a limit has ended the order, the answer is to send nothing, and
+        `warnings` says why. Ten minutes of such answers past the order's end raise an `InputError`.
 
         Args:
             time: Now. A call before `due` is refused, and a late one skips the decisions that were missed.
@@ -187,10 +201,10 @@ class LiveTrader:
         inputs = inputs._replace(consumed=consumed, own=own_order(self._key, self._resting, ahead))
         seen = Observation(order, step, self.inventory, time // SECOND, self._instrument, inputs)
         self._warnings = []
-        if self._lots and self._health.age(time) > self._health.max_age:
-            return self._hold_back(time, step)
-        self._held_since = None
-        child = self._guard(on_tick(self._policy.decide(seen), seen), seen)
+        if self._lots and (reason := self._why_not_trade(time)):
+            return self._hold_back(time, step, reason)
+        self._held_since, self._arrival = None, self._arrival or (time, seen.mid)
+        child = self._decide(with_constraints(seen, self._arrival[1], self._volume))
         key, lots = int(seen._key(child.rest_price or seen.mid)), self._instrument.lots(child.rest_shares)
         if key != self._key or lots > self._resting:
             self._rest(time, 0)
@@ -199,42 +213,63 @@ class LiveTrader:
         self._rest(time, lots)
         return child
 
-    def _hold_back(self, time: int, step: int) -> ChildOrder:
-        """Skip the decision and cancel the resting order, which nobody is watching."""
-        self._rest(time, 0)
-        age, allowed = (
-            format_duration(round(each)) for each in (self._health.age(time), self._health.max_age)
-        )
-        reason = f"No order: the last book is stale. It is {age} old, and {allowed} is the most allowed."
-        advice = (
+    def _why_not_trade(self, time: int) -> str:
+        if self._ended_by:
+            return f"the order's {self._ended_by} held at the final trade. Send a new order for the rest."
+        age, most = self._health.age(time), self._health.max_age
+        if age <= most:
+            return ""
+        return (
+            f"the last book is stale. It is {_spoken(age)} old, and {_spoken(most)} is the most allowed. "
             "Check the feed and its clock. If the market is only quiet, give the book again or raise "
             "max_book_age."
         )
+
+    def _hold_back(self, time: int, step: int, reason: str) -> ChildOrder:
+        """Skip the decision, and cancel the resting order."""
+        self._rest(time, 0)
+        message = f"No order: {reason}"
         if step >= self._order.steps:
-            reason += f" The order's time is up, with {self._instrument.format_size(self.inventory)} left."
+            message += f" The time is up, with {self._instrument.format_size(self.inventory)} left."
             self._held_since = time if self._held_since is None else self._held_since
             if time - self._held_since >= _LONGEST_HOLD * SECOND:
-                raise InputError(f"{reason} {advice}")
-        self._warn(f"{reason} {advice}")
+                raise InputError(message)
+        self._warn(message)
         return ChildOrder(0)
 
-    def _guard(self, wanted: ChildOrder, seen: Observation) -> ChildOrder:
+    def _decide(self, seen: Observation) -> ChildOrder:
         if self._lots and not self.warm:
             self._warn(
-                f"The trader is not warm: its signals have {format_duration(self._health.history)} of books "
-                f"behind them, and need {format_duration(WARM_AFTER)} or all since the open. Its orders may "
-                "differ from those that were tested.",
+                f"The trader is not warm: its signals have {_spoken(self._health.history)} of books behind "
+                f"them, and need {_spoken(WARM_AFTER)} or all since the open. Its orders may differ from "
+                "those that were tested.",
                 log=not self._said_cold,
             )
             self._said_cold = True
-        child = protected(wanted, seen, self._protection_bps)
-        if seen.step >= self._order.steps and child != wanted and not is_within_reach(child, seen):
-            self._warn(
-                f"The final trade may not finish: the book shows less than "
-                f"{self._instrument.format_size(child.shares)} within its protective limit of "
-                f"{child.limit_price:.10g}. Ask again at `due` for what is left."
-            )
+        child = guarded(on_tick(self._policy.decide(seen), seen), seen, self._protection_bps)
+        if self._lots and seen.step >= self._order.steps:
+            self._note_final_trade(child, seen)
         return child
+
+    def _note_final_trade(self, child: ChildOrder, seen: Observation) -> None:
+        """The order ends if its cap or limit binds. What the protective limit leaves is offered again."""
+        left = self._instrument.format_size(self.inventory)
+        if seen.limit_price is not None and child == guarded(ChildOrder(seen.inventory), seen, None):
+            self._ended_by = "limit"
+        if child.shares < self.inventory:
+            self._ended_by = "cap"
+            allowed = self._instrument.format_size(child.shares, unit=False)
+            self._warn(f"The order ends unfinished: its cap allows only {allowed} of the last {left}.")
+        elif child.limit_price is not None and lots_in_reach(child, seen) < self._lots:
+            whose, then = (
+                ("the order's", "The order ends here.")
+                if self._ended_by
+                else ("the protective", "Ask again at `due` for what is left.")
+            )
+            self._warn(
+                f"The final trade may not finish: the book shows less than {left} within {whose} limit of "
+                f"{child.limit_price:.10g}. {then}"
+            )
 
     def _warn(self, message: str, *, log: bool = True) -> None:
         self._warnings.append(message)
@@ -264,6 +299,10 @@ class LiveTrader:
         summary = np.empty(SUMMARY_COLUMNS)
         summarise(order, changes, rule_without_order_ids(self._order.queue), time, summary)
         self._place = QueuePlace(*summary[[BACK_AHEAD, BACK_TRADED, END_CROSSING]].tolist())
+
+
+def _spoken(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds < 10 else format_duration(round(seconds))
 
 
 def _is_number(value: object) -> bool:

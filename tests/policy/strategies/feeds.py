@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 import bookwalk
 from lob.day import EXECUTION, HIDDEN_EXECUTION, SECOND
@@ -55,16 +56,29 @@ def feed_of(events):
         )
 
 
-def live_and_replayed(policy, episodes, terms, feed, lag=None, **guards):
-    """For each episode: the trader, its orders, and the replay's. It gets the replay's fills.
+class Decision(NamedTuple):
+    child: bookwalk.ChildOrder
+    resting: tuple | None  # our order and its place, as the policy saw them
 
+
+def live_and_replayed(policy, episodes, terms, feed, lag=None):
+    """For each episode: the trader, its decisions, the replay's, and its journal, which gives the fills.
+
+    The trader has one more: the final trade, which the replay makes without asking the policy.
     With a `lag` in seconds, the books show each change to our resting order that long after it happened.
     """
     order, replayed = policy.order, child_orders(policy, episodes, terms)
     for number, start in enumerate(episodes.times[episodes.starts].tolist()):
         own = replayed[replayed["episode"] == number]
-        trader = bookwalk.LiveTrader(policy, paper=lag is None, **guards)
-        decisions = [start + step * order.interval * SECOND for step in range(order.steps)]
+        seen = []
+
+        class Recording(bookwalk.Policy):
+            def decide(self, observation, seen=seen):
+                seen.append(Decision(policy.decide(observation), observation.resting))
+                return seen[-1].child
+
+        trader = bookwalk.LiveTrader(Recording(policy.to_dict()), paper=lag is None)
+        decisions = [start + step * order.interval * SECOND for step in range(order.steps + 1)]
         queue = [(time, MARKET, call) for time, *call in feed if time <= decisions[-1]]
         queue += [(int(row["time"]), FILL if row["kind"] == "fill" else ANSWER, row) for row in own]
         queue += [(time, DECISION, None) for time in decisions]
@@ -85,21 +99,17 @@ def live_and_replayed(policy, episodes, terms, feed, lag=None, **guards):
             elif rank == MARKET:
                 trader.on_trade(time, *item[1], **item[2])
             elif rank == DECISION:
-                sent.append(trader.next_orders(time))
+                sent.append(Decision(trader.next_orders(time), seen.pop().resting))
+                if lag is not None:
+                    trader.on_book(time, *sides)  # one book, at least, comes before the venue shows it
             elif item["filled"]:
                 trader.on_fill(time, item["price"], item["filled"], rested=rank == FILL)
             elif item["kind"] == "reject":
                 trader.on_cancel()
-        seen = []
-
-        class Recording(bookwalk.Strategy):
-            def decide(self, observation, seen=seen):
-                seen.append(policy.decide(observation))
-                return seen[-1]
-
-        child_orders(Recording(), replace(episodes, starts=episodes.starts[[number]]), terms)
-        yield trader, sent, seen
+        child_orders(Recording(policy.to_dict()), replace(episodes, starts=episodes.starts[[number]]), terms)
+        yield trader, sent, seen, own
 
 
-def sizes_and_price(child):
+def sizes_and_price(decision):
+    child = decision.child
     return child.shares, child.rest_shares, child.rest_price

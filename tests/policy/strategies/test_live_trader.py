@@ -36,13 +36,13 @@ def hybrid(synthetic_store):
 def test_fed_a_stored_day_it_sends_the_replays_orders(synthetic_store, options):
     policy, data = trained(synthetic_store, **options)
     feed = list(feed_of(synthetic_store.load(data.periods[0].day, policy.levels)))
-    for trader, sent, replayed in live_and_replayed(policy, data.episodes.thinned(6), data.terms(), feed):
+    for trader, sent, replayed, _ in live_and_replayed(policy, data.episodes.thinned(6), data.terms(), feed):
         assert trader.inventory == 0
-        for ours, theirs in zip(sent, replayed, strict=True):
+        for ours, theirs in zip(sent[:-1], replayed, strict=True):
             assert sizes_and_price(ours) == sizes_and_price(theirs)
-            if theirs.limit_price:
-                assert ours.limit_price == round(ours.limit_price, 2)
-                assert -1e-6 <= data.terms().rates.sign * (ours.limit_price - theirs.limit_price) < 0.01
+            if exact := theirs.child.limit_price:
+                limit = ours.child.limit_price
+                assert limit == round(limit, 2) and -1e-6 <= data.terms().rates.sign * (limit - exact) < 0.01
 
 
 # During the lag, our fill can be taken for another's of the same size, which nudges the signals.
@@ -52,11 +52,47 @@ def test_on_a_feed_that_shows_our_orders_late_it_sends_the_replays_orders(
 ):
     policy, data = hybrid
     feed = list(feed_of(synthetic_store.load(data.periods[0].day, policy.levels)))
-    for _, sent, replayed in live_and_replayed(policy, data.episodes.thinned(4), data.terms(), feed, lag):
-        assert any(child.rest_shares for child in sent)
-        for ours, theirs in zip(sent, replayed, strict=True):
-            assert ours.rest_price == theirs.rest_price
+    for _, sent, replayed, _ in live_and_replayed(policy, data.episodes.thinned(4), data.terms(), feed, lag):
+        assert any(each.resting for each in sent)
+        for (ours, our_place), (theirs, their_place) in zip(sent[:-1], replayed, strict=True):
+            assert (ours.rest_price, our_place) == (theirs.rest_price, their_place)
             assert max(abs(ours.shares - theirs.shares), abs(ours.rest_shares - theirs.rest_shares)) <= slack
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"max_participation": "25%"},
+        {"limit": "2bps", "side": "buy", "own_impact": "tracked"},
+        {"max_participation": "40%", "limit": "1bps", "own_impact": "transient"},
+    ],
+    ids=["cap", "limit", "both"],
+)
+def test_under_a_cap_and_a_limit_it_sends_the_replays_orders(synthetic_store, hybrid, options):
+    """The policy was trained without them, so it asks for more than it may have."""
+    data = hybrid[1].for_order(
+        **bookwalk.TrainingSpec.parse(QUICK | options).model_dump(include=set(options))
+    )
+    file = hybrid[0].to_dict() | {"format_version": 3, "order": data.terms().order.model_dump(mode="json")}
+    policy, unfilled = bookwalk.Policy(file | {"half_life": data.half_life}), 0
+    feed = list(feed_of(synthetic_store.load(data.periods[0].day, policy.levels)))
+    episodes, terms = data.episodes.thinned(4), data.terms()
+    for trader, sent, wanted, journal in live_and_replayed(policy, episodes, terms, feed):
+        assert [each.resting for each in sent[:-1]] == [each.resting for each in wanted]
+        for step, (child, _) in enumerate(sent):
+            rows = journal[journal["step"] == step]
+            takes = rows[rows["kind"] == "take"]
+            assert takes["filled"].sum() <= child.shares <= takes["ordered"].sum()
+            for exact in takes["limit_price"][np.isfinite(takes["limit_price"])]:
+                assert -1e-6 <= terms.rates.sign * (child.limit_price - exact) < 0.01
+            for rest in rows[rows["kind"] == "rest"]:
+                assert (child.rest_shares, child.rest_price) == (
+                    rest["ordered"],
+                    round(rest["limit_price"], 2),
+                )
+        assert trader.finished and trader.inventory == 2000 - journal["filled"].sum()
+        unfilled += trader.inventory
+    assert unfilled
 
 
 def test_on_a_real_feed_our_own_order_is_not_mistaken_for_the_market(hybrid):

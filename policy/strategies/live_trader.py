@@ -253,22 +253,20 @@ class LiveTrader:
 
     def _note_final_trade(self, child: ChildOrder, seen: Observation) -> None:
         """The order ends if its cap or limit binds. What the protective limit leaves is offered again."""
-        left = self._instrument.format_size(self.inventory)
-        if seen.limit_price is not None and child == guarded(ChildOrder(seen.inventory), seen, None):
-            self._ended_by = "limit"
-        if child.shares < self.inventory:
-            self._ended_by = "cap"
-            allowed = self._instrument.format_size(child.shares, unit=False)
-            self._warn(f"The order ends unfinished: its cap allows only {allowed} of the last {left}.")
-        elif child.limit_price is not None and lots_in_reach(child, seen) < self._lots:
-            whose, then = (
-                ("the order's", "The order ends here.")
-                if self._ended_by
-                else ("the protective", "Ask again at `due` for what is left.")
-            )
+        size = self._instrument.format_size
+        at_limit = seen.limit_price is not None and child == guarded(ChildOrder(seen.inventory), seen, None)
+        self._ended_by = "cap" if child.shares < self.inventory else "limit" if at_limit else ""
+        if self._ended_by == "cap":
+            allowed = f"only {size(child.shares, unit=False)}" if child.shares else "none"
             self._warn(
-                f"The final trade may not finish: the book shows less than {left} within {whose} limit of "
-                f"{child.limit_price:.10g}. {then}"
+                f"The order ends unfinished: its cap allows {allowed} of the last {size(self.inventory)}."
+            )
+        if child.limit_price is not None and lots_in_reach(child, seen) < self._instrument.lots(child.shares):
+            whose = "the order's" if at_limit else "the protective"
+            then = "The order ends here." if self._ended_by else "Ask again at `due` for what is left."
+            self._warn(
+                f"The final trade may not finish: the book shows less than {size(child.shares)} within "
+                f"{whose} limit of {child.limit_price:.10g}. {then}"
             )
 
     def _warn(self, message: str, *, log: bool = True) -> None:

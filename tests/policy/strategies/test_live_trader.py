@@ -1,35 +1,15 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import bookwalk
-from lob.day import EXECUTION, HIDDEN_EXECUTION, SECOND
+from lob.day import SECOND
 from lob.periods import select_periods
 from policy.strategies.audit import child_orders
 from policy.strategies.training_data import TrainingData
+from tests.policy.strategies.feeds import feed_of, live_and_replayed, sizes_and_price
 
 QUICK = {"symbol": "SYNTH", "to": "2024-01-08", "window": "10:00-12:00", "iterations": 15, "urgency": 0.03}
 BOOK = {"bids": [(99.99, 100), (99.98, 200), (99.9, 5000)], "asks": [(100.01, 100), (100.02, 200)]}
-
-
-def feed_of(events):
-    """(time, method, arguments, keywords), as a feed handler would call them."""
-    for row, book in enumerate(events.book.tolist()):
-        time, kind = int(events.time[row]), events.kind[row]
-        if kind in (EXECUTION, HIDDEN_EXECUTION):
-            trade = (
-                events.price[row] / 10_000,
-                events.size[row],
-                "buy" if events.direction[row] < 0 else "sell",
-            )
-            yield time, "on_trade", trade, {"hidden": bool(kind == HIDDEN_EXECUTION)}
-        yield (
-            time,
-            "on_book",
-            [[(level[field] / 10_000, level[field + 1]) for level in book] for field in (2, 0)],
-            {},
-        )
 
 
 def trained(store, **options):
@@ -55,44 +35,64 @@ def hybrid(synthetic_store):
 )
 def test_fed_a_stored_day_it_sends_the_replays_orders(synthetic_store, options):
     policy, data = trained(synthetic_store, **options)
-    order, episodes = policy.order, data.episodes.thinned(6)
     feed = list(feed_of(synthetic_store.load(data.periods[0].day, policy.levels)))
-    replayed = child_orders(policy, episodes, data.terms())
-    for number, start in enumerate(episodes.times[episodes.starts].tolist()):
-        own, trader = replayed[replayed["episode"] == number], bookwalk.LiveTrader(policy, paper=True)
-        decisions = [(start + step * order.interval * SECOND, step) for step in range(order.steps)]
-        # At one stamp: the market, then resting fills, then our decision, then what it got.
-        queue = [(time, 0, call) for time, *call in feed if time <= decisions[-1][0]]
-        queue += [(int(row["time"]), 1 if row["kind"] == "fill" else 3, row) for row in own]
-        queue += [(time, 2, step) for time, step in decisions]
-        sent = {}
-        for time, rank, item in sorted(queue, key=lambda entry: entry[:2]):
-            if rank == 0:
-                getattr(trader, item[0])(time, *item[1], **item[2])
-            elif rank == 2:
-                sent[item] = trader.next_orders(time)
-            elif item["filled"]:
-                trader.on_fill(time, item["price"], item["filled"], rested=rank == 1)
-            elif item["kind"] == "reject":
-                trader.on_cancel()
-        seen = []
-
-        class Recording(bookwalk.Strategy):
-            def decide(self, observation, seen=seen):
-                seen.append(policy.decide(observation))
-                return seen[-1]
-
-        child_orders(Recording(), replace(episodes, starts=episodes.starts[[number]]), data.terms())
+    for trader, sent, replayed, _ in live_and_replayed(policy, data.episodes.thinned(6), data.terms(), feed):
         assert trader.inventory == 0
-        for ours, theirs in zip(sent.values(), seen, strict=True):
-            assert (ours.shares, ours.rest_shares, ours.rest_price) == (
-                theirs.shares,
-                theirs.rest_shares,
-                theirs.rest_price,
-            )
-            if ours.limit_price:
-                assert ours.limit_price == round(ours.limit_price, 2)
-                assert -1e-6 <= data.terms().rates.sign * (ours.limit_price - theirs.limit_price) < 0.01
+        for ours, theirs in zip(sent[:-1], replayed, strict=True):
+            assert sizes_and_price(ours) == sizes_and_price(theirs)
+            if exact := theirs.child.limit_price:
+                limit = ours.child.limit_price
+                assert limit == round(limit, 2) and -1e-6 <= data.terms().rates.sign * (limit - exact) < 0.01
+
+
+# During the lag, our fill can be taken for another's of the same size, which nudges the signals.
+@pytest.mark.parametrize(("lag", "slack"), [(0.05, 0), (3, 1)])
+def test_on_a_feed_that_shows_our_orders_late_it_sends_the_replays_orders(
+    synthetic_store, hybrid, lag, slack
+):
+    policy, data = hybrid
+    feed = list(feed_of(synthetic_store.load(data.periods[0].day, policy.levels)))
+    for _, sent, replayed, _ in live_and_replayed(policy, data.episodes.thinned(4), data.terms(), feed, lag):
+        assert any(each.resting for each in sent)
+        for (ours, our_place), (theirs, their_place) in zip(sent[:-1], replayed, strict=True):
+            assert (ours.rest_price, our_place) == (theirs.rest_price, their_place)
+            assert max(abs(ours.shares - theirs.shares), abs(ours.rest_shares - theirs.rest_shares)) <= slack
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"max_participation": "25%"},
+        {"limit": "2bps", "side": "buy", "own_impact": "tracked"},
+        {"max_participation": "40%", "limit": "1bps", "own_impact": "transient"},
+    ],
+    ids=["cap", "limit", "both"],
+)
+def test_under_a_cap_and_a_limit_it_sends_the_replays_orders(synthetic_store, hybrid, options):
+    """The policy was trained without them, so it asks for more than it may have."""
+    data = hybrid[1].for_order(
+        **bookwalk.TrainingSpec.parse(QUICK | options).model_dump(include=set(options))
+    )
+    file = hybrid[0].to_dict() | {"format_version": 3, "order": data.terms().order.model_dump(mode="json")}
+    policy, unfilled = bookwalk.Policy(file | {"half_life": data.half_life}), 0
+    feed = list(feed_of(synthetic_store.load(data.periods[0].day, policy.levels)))
+    episodes, terms = data.episodes.thinned(4), data.terms()
+    for trader, sent, wanted, journal in live_and_replayed(policy, episodes, terms, feed):
+        assert [each.resting for each in sent[:-1]] == [each.resting for each in wanted]
+        for step, (child, _) in enumerate(sent):
+            rows = journal[journal["step"] == step]
+            takes = rows[rows["kind"] == "take"]
+            assert takes["filled"].sum() <= child.shares <= takes["ordered"].sum()
+            for exact in takes["limit_price"][np.isfinite(takes["limit_price"])]:
+                assert -1e-6 <= terms.rates.sign * (child.limit_price - exact) < 0.01
+            for rest in rows[rows["kind"] == "rest"]:
+                assert (child.rest_shares, child.rest_price) == (
+                    rest["ordered"],
+                    round(rest["limit_price"], 2),
+                )
+        assert trader.finished and trader.inventory == 2000 - journal["filled"].sum()
+        unfilled += trader.inventory
+    assert unfilled
 
 
 def test_on_a_real_feed_our_own_order_is_not_mistaken_for_the_market(hybrid):
@@ -129,7 +129,8 @@ def test_the_clock_and_bad_input(hybrid):
     with pytest.raises(bookwalk.InputError, match="due in 59 s"):
         trader.next_orders(now + 1 + SECOND)
     trader.on_fill(now + SECOND, 99.99, 150)
-    assert trader.next_orders(now + 3600 * SECOND) == bookwalk.ChildOrder(1850)
+    trader.on_book(now + 3600 * SECOND, **BOOK)
+    assert trader.next_orders(now + 3600 * SECOND).shares == 1850
 
 
 def test_with_its_history_a_posted_book_gets_the_replays_decision(synthetic_store, hybrid):

@@ -17,6 +17,7 @@ from lob.base.errors import InputError
 from lob.periods import select_periods
 from policy.lqr import Liquidation, Problem, first_order, zeroth_order
 from policy.lqr.spec import LqrSpec
+from policy.replay.sizes import require_currency
 from policy.spec import LEARNED, Setup, TrainingSpec
 from policy.strategies.learned_policy import policy_path
 
@@ -32,6 +33,8 @@ def admit(spec: TaskSpec, store: Store, settings: Settings) -> None:
     """Raise an InputError unless the job can be queued. It reads no market data, only the days' footers."""
     if isinstance(spec, PlanSpec | TrainingSpec) and isinstance(spec.shares, int | float):
         store.days(spec.symbol)[-1].instrument.lots(spec.shares)
+    if isinstance(spec, PlanSpec | TrainingSpec) and spec.value:
+        require_currency(spec.value, store.days(spec.symbol)[-1].instrument)
     if isinstance(spec, LqrSpec):
         _admit_lqr(spec, settings)
     elif isinstance(spec, CalibrationSpec):

@@ -97,8 +97,8 @@ def takes(case: Case, asked: Question) -> str:
     if not (spread_out and at_once):
         return text
     return (
-        f"{text}. The law then says up to {show_bps(at_once.bps)} bps if each day's impact lasts, and "
-        f"{show_bps(spread_out.bps)} if it fades in half a day. The price's own moves come on top"
+        f"{text}. The law puts that at {show_bps(at_once.bps)} bps if each day's impact lasts, and "
+        f"{show_bps(spread_out.bps)} if it fades in half a day. Depth and the price's moves come on top"
     )
 
 

@@ -23,8 +23,9 @@ from lob.base.errors import InputError
 from lob.base.progress import Progress, portion, silent
 from lob.periods import describe_periods, select_periods
 from lob.spellings import ALL_SESSIONS, parse_share
-from policy.replay.daily import last_mid, market_scale, order_size, scaled, select_market
+from policy.replay.daily import market_scale, scaled, select_market
 from policy.replay.market_data import MarketDataCache
+from policy.replay.sizes import last_mid, order_size
 from policy.spec import BENCHMARK, HYBRID, SLICED, UNCONSTRAINED, Setup
 from policy.strategies.baselines import Baselines
 from policy.strategies.training_data import TrainingData

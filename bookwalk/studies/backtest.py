@@ -15,7 +15,8 @@ from lob.base.errors import InputError, explain
 from lob.base.parallel import run_parts
 from lob.base.progress import Progress, silent
 from lob.periods import select_periods
-from policy.replay.daily import market_scale, order_size
+from policy.replay.daily import market_scale
+from policy.replay.sizes import order_size
 from policy.spec import as_recorded
 
 

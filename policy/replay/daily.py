@@ -13,12 +13,10 @@ from lob.base.errors import InputError
 from lob.day import DAY, EXECUTION, HIDDEN_EXECUTION, HOUR, SECOND, Day
 from lob.formats.common.calendars import sessions_on
 from lob.hours import CLOSE, OPEN
-from lob.instrument import Instrument
 from lob.models.market_impact import HALF_LIFE_IN_DAYS, ImpactLaw, Strength
 from lob.periods import Period, select_periods, total_time
 from lob.sampling import Books, sample_period
-from lob.spec import Selection
-from lob.spellings import format_duration, parse_money
+from lob.spellings import format_duration
 from policy.spec import Setup
 
 # Over ten seconds, the quotes' bounce adds up to 30% to the mid's deviation.
@@ -31,12 +29,6 @@ _SHORTEST_DAY = 3 * HOUR
 _FURTHEST_SCALE = 10_000
 # A stated volatility this many times the data's is more likely a year's.
 _ODD_VOLATILITY = 4
-_CURRENCY_SIGNS = {
-    "$": ("USD", "USDT", "USDC", "CAD", "AUD", "NZD", "HKD", "SGD"),
-    "€": ("EUR",),
-    "£": ("GBP",),
-    "¥": ("JPY", "CNY", "CNH"),
-}
 
 
 @dataclass(frozen=True)
@@ -58,7 +50,9 @@ class UsualDay:
     def volume(self) -> float:
         """The median, in units, with a part of a day scaled up to a whole one. 0 without trades."""
         shares = [self._share_of_day(period.day) for period in self.periods]
-        return float(np.median([_volume(self.store, each.day) for each in self.periods] / np.array(shares)))
+        return float(
+            np.median([day_volume(self.store, each.day) for each in self.periods] / np.array(shares))
+        )
 
     @cached_property
     def volatility(self) -> float:
@@ -73,12 +67,12 @@ class UsualDay:
 
     def law(self, strength: Strength, adv: float | None, volatility: float | None) -> ImpactLaw | None:
         """What is not stated is measured. None if neither gives a volume."""
-        if not (day_volume := adv or self.volume):
+        if not (whole := adv or self.volume):
             return None
         share = 1 / self.periods[0].scale if self.volume else None
         return ImpactLaw(
             **strength.model_dump(),
-            adv=float(day_volume),
+            adv=float(whole),
             volatility=volatility or self.volatility,
             half_life=HALF_LIFE_IN_DAYS * self.seconds,
             venue_share=share,
@@ -140,61 +134,6 @@ def select_market(store: Store, symbol: str, setup: Setup) -> tuple[Period, ...]
     return scaled(periods, market_scale(store, periods, setup.adv))
 
 
-def order_size(setup: Setup, store: Store, periods: Sequence[Period]) -> float:
-    """In units, whichever way it was stated. "1%" is of the volume in `periods`."""
-    if setup.shares is not None:
-        return size_of(setup.shares, store, periods, setup.adv)
-    price = setup.price or last_mid(store, periods[0].day.symbol, setup)
-    return size_worth(setup.value, price, periods[0].instrument)
-
-
-def size_worth(value: object, price: float, instrument: Instrument) -> float:
-    """The whole lots that are worth no more than an amount of money, in units."""
-    (amount, currency), own = parse_money(value), instrument.currency
-    if instrument.multiplier is None:
-        raise InputError(
-            f"What a contract of {instrument.symbol} is worth is not known. Ingest it with --multiplier, or "
-            "give the size with --shares."
-        )
-    if currency and own and own not in _CURRENCY_SIGNS.get(currency, (currency,)):
-        raise InputError(
-            f"The value is in {currency}, but {instrument.symbol} is priced in {own}, and Bookwalk converts "
-            f"no currency. Give it in {own}."
-        )
-    lot = price * instrument.lot_value
-    if (lots := math.floor(amount / lot * (1 + 1e-12))) < 1:
-        raise InputError(
-            f"The smallest order in {instrument.symbol} is worth {instrument.format_money(lot)}. Give at "
-            "least that value."
-        )
-    instrument.lots(size := instrument.size(lots))
-    return size
-
-
-def last_mid(store: Store, symbol: str, selection: Selection) -> float:
-    """That of the last book in the sessions of the selected days, whatever the window."""
-    for day in reversed(store.days(symbol, selection.from_, selection.to)):
-        mids = sample_period(store, Period(day, day.open // SECOND, day.close // SECOND, 1)).mid
-        if len(quoted := mids[np.isfinite(mids)]):
-            return float(quoted[-1])
-    raise InputError(f"{symbol}'s data holds no book with a bid and an ask. Give the price with --price.")
-
-
-def size_of(shares: float | str, store: Store, periods: Sequence[Period], adv: float | None) -> float:
-    """A size as it is, or "1%" of `adv` or else of the days' median volume, rounded to the size step."""
-    instrument = periods[0].instrument
-    if not isinstance(shares, str):
-        instrument.lots(shares)
-        return shares
-    volume = adv or float(np.median([_volume(store, period.day) for period in periods]))
-    if volume == 0:
-        raise InputError(
-            f"{shares} of the volume is nothing: {instrument.symbol}'s data holds no trades. Give a size, or "
-            "a day's volume with --adv."
-        )
-    return instrument.size(max(volume * float(shares.removesuffix("%")) / 100 / instrument.size_step, 1))
-
-
 def mid_deviation(
     periods: Sequence[Period],
     sample: Callable[[Period], Books],
@@ -217,7 +156,7 @@ def mid_deviation(
     return math.sqrt(max(square / count - (total / count) ** 2, 0.0) / lag) if count else 0.0
 
 
-def _volume(store: Store, day: Day) -> float:
+def day_volume(store: Store, day: Day) -> float:
     """In units, over all the day's continuous trading and not only a window."""
     lots = 0
     for events in store.read(day, 1):

@@ -27,6 +27,7 @@ from policy.strategies.live_own_orders import OwnOrders
 _MOST_EVENTS_WAITING, _MOST_CHANGES_WAITING = 20_000, 32
 # Past its end, an order that cannot trade says so for these seconds. Then it raises, or a loop could spin.
 _LONGEST_HOLD = 600
+_LONGEST_BREAK = 4 * 86_400
 
 _LOGGER = logging.getLogger("bookwalk.live")
 
@@ -75,7 +76,7 @@ class LiveTrader:
         self._health, self._protection_bps = FeedHealth(max_book_age), protection_bps
         self._warnings: list[str] = []
         self._said_cold = False
-        self._held_since: int | None = None  # when the final trade was first held back
+        self._held_since: int | None = None  # when the final trade was first held back, or a break began
         self._arrival: tuple[int, float] | None = None  # the time and the mid of the first decision
         self._volume = 0  # the lots that others have traded since
         self._ended_by = ""  # the cap or the limit, once it has bound the final trade
@@ -192,7 +193,8 @@ class LiveTrader:
         self._catch_up(time)
         inputs = self._feed.look(order)
         missed = (time - self._due) // interval if self._due else 0
-        step = self._step + missed
+        # The trader knows no calendar, so for an order that skips breaks, any gap counts as one.
+        step = self._step + (0 if order.skip_breaks else missed)
         self._step, self._due = step + 1, (self._due or time) + (missed + 1) * interval
         ahead, traded, crossing = self._place or QueuePlace(math.inf, 0.0, 0.0)
         crossed = min(self._filled_since, crossing, max(self._filled_resting - traded, 0.0))
@@ -229,10 +231,16 @@ class LiveTrader:
         """Skip the decision, and cancel the resting order."""
         self._rest(time, 0)
         message = f"No order: {reason}"
+        longest = math.inf
         if step >= self._order.steps:
             message += f" The time is up, with {self._instrument.format_size(self.inventory)} left."
+            longest = _LONGEST_HOLD
+        elif self._order.skip_breaks:
+            message += " This is taken for a break in trading, so the order's clock has stopped."
+            self._step, longest = step, _LONGEST_BREAK
+        if longest < math.inf:
             self._held_since = time if self._held_since is None else self._held_since
-            if time - self._held_since >= _LONGEST_HOLD * SECOND:
+            if time - self._held_since >= longest * SECOND:
                 raise InputError(message)
         self._warn(message)
         return ChildOrder(0)

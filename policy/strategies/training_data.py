@@ -17,10 +17,10 @@ from lob.base.parallel import each_in_order
 from lob.models.market_impact import strength_of
 from lob.models.own_impact import persistence_over
 from lob.periods import Period
-from policy.replay.daily import order_size
 from policy.replay.episodes import Episodes, join_episodes, require_episodes
 from policy.replay.market_data import MarketDataCache
 from policy.replay.signals import VOLUME
+from policy.replay.sizes import order_size
 from policy.replay.targets import VolumeProfile
 from policy.replay.terms import Terms, risk_for
 from policy.spec import PAPER_RISK, Order, OrderOptions, Setup, is_constrained, urgency_for

@@ -1,12 +1,17 @@
 import html
+import itertools
 import json
+import os
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from lob import SyntheticMarket
 from tests.api.cli.running import command_line
 
 QUICK = ("--iterations", 3, "--samples", 10)
@@ -84,3 +89,39 @@ def test_a_grid_prints_its_costs_and_each_warning_names_its_case(bookwalk):
     assert re.search(r"20000 [^%\n]* none", ran.out)
     assert "Warning: SYNTH, shares 20000: The order is" in ran.err and "shares 100: The order" not in ran.err
     assert "Write 5,000 as 5000" in bookwalk("backtest", "SYNTH", "--grid", "shares=5,000,10,000").err
+
+
+SMALL = ("plan", "SYNTH", "--shares", 30, "--last", 2, "--take-only", "--start", "11:00", *QUICK)
+
+
+def test_a_tables_name_gets_a_table_or_an_error(bookwalk, tmp_path):
+    out, schedule = tmp_path / "out.CSV", tmp_path / "slices.parquet"
+    plan = bookwalk(*SMALL, "--out", out, "--schedule", schedule, "--json").json
+    slices = pd.read_csv(out)
+    assert slices["shares"].tolist() == plan["schedule"] and slices["time"][1] == "11:01:00"
+    assert slices.equals(pd.read_parquet(schedule).astype(slices.dtypes))
+    assert "end 'x.xlsx' in .csv" in bookwalk(*SMALL, "--out", tmp_path / "x.xlsx").err
+    assert "end 'x.csv' in .json" in bookwalk("train", "SYNTH", "--out", tmp_path / "x.csv").err
+
+
+def test_a_closed_pipe_loses_no_file(synthetic_store, tmp_path):
+    files = {option: tmp_path / name for option, name in (("--out", "a.json"), ("--schedule", "b.csv"))}
+    words = ["--home", synthetic_store.home, *SMALL, *itertools.chain(*files.items())]
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-u", "-m", "api", *map(str, words)]
+    ran = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True, timeout=300, check=False)
+    os.close(writer)
+    assert all(path.stat().st_size for path in files.values()) and "Traceback" not in ran.stderr
+
+
+def test_a_schedule_or_a_policy_on_another_symbol_names_both(bookwalk, tmp_path):
+    files = tmp_path / "other"
+    SyntheticMarket(symbol="SYNTHB", price=20, events=1500, levels=5, start="2024-03-04").write_lobster(files)
+    bookwalk(*SMALL, "--out", tmp_path / "schedule.json")
+    bookwalk("train", "SYNTH", "--last", 1, "--shares", 30, *QUICK, "--out", tmp_path / "policy.json")
+    for kind in ("schedule", "policy"):
+        words = ("evaluate", tmp_path / f"{kind}.json", "--stride", "30m")
+        elsewhere = bookwalk("--home", tmp_path / "home", *words, files)
+        assert f"This {kind} was made for SYNTH, and is run on SYNTHB" in elsewhere.err
+    assert "was made for" not in bookwalk(*words, "SYNTH", "--last", 1).err

@@ -30,6 +30,9 @@ def test_a_plan_is_a_run_that_is_found_repeated_compared_and_deleted(shared_serv
     for route in ("report", "episodes", "policy"):
         assert server.http.get(run["links"][route]).content == server.http.get(job["links"][route]).content
     assert server.get(run["links"]["policy"]) == json.loads((server.home / plan.policy).read_text())
+    slices = server.http.get(f"{job['links']['self']}/schedule")
+    assert slices.text == server.http.get(f"{run['links']['self']}/schedule").text
+    assert [int(line.split(",")[3]) for line in slices.text.splitlines()[1:]] == plan.schedule
     again = server.result(server.submit(f"{run['links']['self']}/repeat"))
     assert again["strategies"] == document["strategies"] and again["run_id"] == run["id"]
 
@@ -38,6 +41,7 @@ def test_a_plan_is_a_run_that_is_found_repeated_compared_and_deleted(shared_serv
     assert (refused.trust, refused.recommended, refused.paid) == ("none", None, None)
     assert "policy" not in huge["links"] and "$" not in huge["summary"]
     assert "no policy" in refusal(server.http.get(f"/v1/runs/{huge['run_id']}/policy"), 404)
+    assert "has slices" in refusal(server.http.get(f"{huge['links']['self']}/schedule"), 404)
     compared = server.get("/v1/comparisons", run=[run["id"], huge["run_id"]])
     assert compared["differences"]["time to finish"] == ["20 min", "10 min"]
 

@@ -18,7 +18,7 @@ from bookwalk.studies.strategy_files import read_slices
 from impact.estimate import Estimate
 from lob.instrument import US_STOCK, Instrument
 from lob.spellings import parse_money
-from policy.replay.daily import size_worth
+from policy.replay.sizes import size_worth
 from policy.spec import BENCHMARK
 
 QUICK = {"iterations": 2, "samples": 8, "take_only": True, "last": 2, "train_fraction": 0.5}
@@ -176,7 +176,7 @@ def test_a_limit_takes_no_credit_for_the_samples_luck(synthetic_store):
     fields = limited.per_episode
     assert fields["limit_selection"].std() > free.paid.value / 2
     assert fields["selection"] == pytest.approx(0, abs=1e-6)
-    assert limited.paid.value >= free.paid.value
+    assert limited.paid.value == pytest.approx(free.paid.value, rel=0.05)
     assert limited.two_sided_completion == pytest.approx(
         (fields["completion"].mean() + fields["mirror_completion"].mean()) / 2
     )

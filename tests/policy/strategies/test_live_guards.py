@@ -33,6 +33,16 @@ def test_a_stale_book_cancels_the_resting_order_and_the_clock_runs_on(caplog):
     assert trader.next_orders(2 * MINUTE).shares == 300 and not trader.warnings
 
 
+def test_an_order_that_skips_breaks_goes_on_where_it_stopped():
+    numbers = {"take_down_to": [1900, 1800, 1700, 1600]}
+    trader = bookwalk.LiveTrader(written_policy("submit_and_leave", numbers, skip_breaks=True))
+    trader.on_book(0, **BOOK)
+    assert trader.next_orders(0).shares == 100
+    assert trader.next_orders(30 * MINUTE) == NOTHING and "break" in trader.warnings[0]
+    trader.on_book(120 * MINUTE, **BOOK)
+    assert trader.next_orders(120 * MINUTE).shares == 200
+
+
 def test_the_final_trade_waits_for_a_fresh_book_but_not_for_ever():
     trader = trader_of()
     trader.next_orders(0)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from api.demo import DEMO_ORDER, DEMO_SYMBOL
-from api.jobs.user_files import ImportSpec, PostedAnalysis, PostedImpactFit
+from api.jobs.user_files import ImportSpec, PostedAnalysis, PostedBasket, PostedImpactFit
 from bookwalk.planning.spec import PlanSpec
 from bookwalk.studies.spec import BacktestSpec, EvaluationSpec
 from impact.spec import CalibrationSpec
@@ -61,6 +61,12 @@ EXAMPLES: dict[type[Options], dict[str, dict[str, Any]]] = {
                 }
                 for time in ("09:30:05", "09:30:20")
             ],
+        },
+    },
+    PostedBasket: {
+        "A list of one": {
+            "horizon": "30m",
+            "trades": [{"symbol": DEMO_SYMBOL, "side": "sell", "value": "50k"}],
         },
     },
     PostedImpactFit: {

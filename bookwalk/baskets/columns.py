@@ -34,13 +34,6 @@ TITLES = {
 """The titles for each role, folded and without their units. The first that a list has wins."""
 
 FIGURES = ("shares", "value", "price", "adv", "limit", "max_participation")
-CURRENCY_SIGNS = {
-    "$": "USD CAD AUD NZD HKD SGD USDT USDC",
-    "€": "EUR",
-    "£": "GBP",
-    "¥": "JPY CNY",
-    "₹": "INR",
-}
 
 _CODES = "usdt|usdc|usd|eur|gbp|gbx|jpy|cny|inr|chf|cad|aud|nzd|hkd|sgd|sek|nok|dkk"
 _MULTIPLES = {
@@ -49,7 +42,7 @@ _MULTIPLES = {
     **dict.fromkeys(("b", "bn", "billion"), 1e9),
 }
 _SHARES_OF = {"%": "%", "pct": "%", "percent": "%", "bp": "bps", "bps": "bps"}
-_MONEY = rf"[{''.join(CURRENCY_SIGNS)}]|(?<![a-z])(?:{_CODES})(?![a-z])"
+_MONEY = rf"[$€£¥]|(?<![a-z])(?:{_CODES})(?![a-z])"
 _IN_A_TITLE = rf"{_MONEY}|%|\b(?:{'|'.join([*_MULTIPLES, *_SHARES_OF])}|in|\d+ ?(?:d|days?|m|months?)?)\b"
 _AFTER_A_NUMBER = (
     rf"(?<=\d)\s*(%|(?:{'|'.join(word for word in (*_MULTIPLES, *_SHARES_OF) if word.isalpha())})\b)"

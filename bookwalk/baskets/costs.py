@@ -150,13 +150,11 @@ def basket_costs(
         * np.array([name.value / each.lots for name, each in zip(names, terms, strict=True)])[:, None]
     )
     selling = np.array([direction(each.order.side) > 0 for each in terms])
-    depth = joint.paid - joint.spread - joint.selection - joint.market_impact - joint.fees
+    depth = joint.paid - joint.spread - joint.market_impact - joint.fees
     return BasketCosts(
         names=names,
         ways=ways,
-        paid_parts=PaidParts(
-            *map(amount, (joint.spread + joint.selection, depth, joint.market_impact, joint.fees))
-        ),
+        paid_parts=PaidParts(*map(amount, (joint.spread, depth, joint.market_impact, joint.fees))),
         paid_range=paid_range,
         joint_saving=_joint_saving(joint, totals[ALONE], price_of_risk, blocks),
         to_buy=tuple(left[~selling].sum(axis=0).tolist()),
@@ -167,7 +165,7 @@ def basket_costs(
 
 
 def _shortfall(costs: ScheduleCosts) -> Floats:
-    return costs.paid - costs.selection + costs.timing
+    return costs.paid + costs.timing
 
 
 def _still_to_come(variances: Floats) -> tuple[float, ...]:
@@ -184,14 +182,12 @@ def _joint_saving(
 
     def charged(costs: ScheduleCosts) -> SavingInputs:
         risk = price_of_risk * costs.timing**2
-        return SavingInputs(
-            costs.paid - costs.selection + risk, costs.fees, costs.timing, costs.selection, risk
-        )
+        return SavingInputs(costs.paid + risk, costs.fees, costs.timing, 0 * risk, risk)
 
     own, rival = charged(joint), charged(alone)
     if (base := saving_base(rival, rival)).mean() <= 0:
         return Estimate(0.0, None, None)
-    return ratio_of_means(rival.two_sided_cost - own.two_sided_cost, base, blocks)
+    return ratio_of_means(rival.neutral_cost - own.neutral_cost, base, blocks)
 
 
 def _name_costs(
@@ -201,7 +197,8 @@ def _name_costs(
     terms, own = name.leg.terms, tested.costs[JOINT]
     order, lots, value = terms.order, terms.lots, float(tested.worth.mean())
     participation, beyond_depth = tested.participation, float(own.beyond_depth.mean()) / lots
-    completion = 1 - float(own.unfilled.mean()) / lots
+    unfilled = np.concatenate([own.unfilled, own.mirror_unfilled])
+    completion = 1 - float(unfilled.mean()) / lots
     doubts = [
         *size_doubts(capped(participation, order), beyond_depth),
         *completion_doubts(completion),
@@ -226,7 +223,7 @@ def _name_costs(
         participation=participation,
         beyond_depth=beyond_depth,
         completion=completion,
-        finished=float((own.unfilled == 0).mean()),
+        finished=float((unfilled == 0).mean()),
         impact_law=terms.law,
         law_bps=by_law,
         doubts=tuple(doubts),

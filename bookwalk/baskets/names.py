@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bookwalk.baskets.correlation import MidPath, mid_path, spacing_for
-from bookwalk.studies.costs import EpisodeCosts
 from bookwalk.studies.splits import Split
 from bookwalk.studies.trust import Doubt, busiest_participation, data_doubts, market_volumes, participation_of
 from lob import Store
@@ -23,12 +22,13 @@ from lob.periods import Period
 from lob.sampling import share_awaiting_book
 from lob.walker import FIRST_LEVEL, MID
 from policy.learning.basket_schedules import Leg
-from policy.replay.accounting import BEYOND_DEPTH, FEES, MARKET_IMPACT, SPREAD, TIMING, UNFILLED
-from policy.replay.daily import last_mid, market_scale, order_size
+from policy.replay.accounting import BEYOND_DEPTH, FEES, MARKET_IMPACT, SPREAD, TIMING, UNFILLED, neutral_cost
+from policy.replay.daily import market_scale
 from policy.replay.episodes import Episodes, Tape, join_episodes, require_episodes
+from policy.replay.sizes import last_mid, order_size
 from policy.replay.terms import Terms
-from policy.spec import Order, Setup, is_constrained
-from policy.strategies.interface import mirror_timing, replay
+from policy.spec import Order, Setup
+from policy.strategies.interface import replay
 from policy.strategies.schedules import Schedule
 from policy.strategies.training_data import TRAINING_BOOKS, TrainingData
 
@@ -52,16 +52,19 @@ class TrainedName:
 
 
 class ScheduleCosts(NamedTuple):
-    """Each has a number for each episode. `beyond_depth` and `unfilled` are lots, and the rest money."""
+    """Each has a number for each episode: money, and from `beyond_depth` on, lots.
+
+    What a limit leaves of the order's mirror image counts too, or the sample's drift would decide it.
+    """
 
     paid: Floats
     timing: Floats
-    selection: Floats
     spread: Floats
     market_impact: Floats
     fees: Floats
     beyond_depth: Floats
     unfilled: Floats
+    mirror_unfilled: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,15 +170,12 @@ def replay_name(store: Store, name: TrainedName, schedules: Mapping[str, Floats]
 
 
 def _replay_day(schedule: Schedule, episodes: Episodes, terms: Terms) -> tuple[ScheduleCosts, Floats]:
+    """`terms` charge no risk, and a fixed schedule has no selection, so its neutral cost is what it pays."""
     run = replay(schedule, episodes, terms)
-    totals = run.totals
-    # The mirror image of a schedule that nothing holds back gains just what it loses.
-    mirrored = mirror_timing(schedule, episodes, terms) if is_constrained(terms.order) else -totals[:, TIMING]
-    costs, parts = (
-        EpisodeCosts(totals, mirrored),
-        totals[:, [SPREAD, MARKET_IMPACT, FEES, BEYOND_DEPTH, UNFILLED]],
-    )
-    return ScheduleCosts(costs.paid, totals[:, TIMING], costs.selection, *parts.T), run.inventory
+    mirror = run if terms.order.limit is None else replay(schedule, episodes.mirrored(terms), terms)
+    parts = run.totals[:, [TIMING, SPREAD, MARKET_IMPACT, FEES, BEYOND_DEPTH, UNFILLED]].T
+    columns = (neutral_cost(run.totals), *parts, mirror.totals[:, UNFILLED])
+    return ScheduleCosts(*columns), run.inventory
 
 
 def _in_whole_lots(setup: Setup, period: Period) -> tuple[Setup, list[str]]:

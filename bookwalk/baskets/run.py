@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import reduce
-from itertools import combinations
 from operator import itemgetter
 from typing import Any, TypeVar
 
@@ -13,7 +12,6 @@ import numpy as np
 
 from bookwalk.analysis.logs.files import LogSource
 from bookwalk.analysis.spec import with_column_file
-from bookwalk.baskets.columns import CURRENCY_SIGNS
 from bookwalk.baskets.correlation import estimate_correlation, spacing_for
 from bookwalk.baskets.costs import ALONE, JOINT, TWAP, basket_costs
 from bookwalk.baskets.findings import BasketFindings, SkippedName
@@ -36,6 +34,7 @@ from lob.periods import Period
 from lob.spellings import name_some
 from lob.walker import direction
 from policy.learning.basket_schedules import learn_schedules
+from policy.replay.sizes import require_currency
 from policy.spec import Order, Setup
 from policy.strategies.schedules import schedule
 
@@ -121,25 +120,24 @@ def _find_data(
 
 def _require_one_currency(listed: OrderList, instruments: Mapping[str, Instrument]) -> None:
     """Both in the store, and in what the list says of itself."""
-    units = {
-        each.money_unit.replace("$", "USD"): symbol for symbol, each in reversed(list(instruments.items()))
-    }
-    if "points" in units and len(instruments) > 1:
+    by_money = {each.money_unit: each for each in reversed(list(instruments.values()))}
+    if "points" in by_money and len(instruments) > 1:
         raise InputError(
-            f"The multiplier of {units['points']} is not known, so its costs cannot be added to others'. "
-            "Ingest it with --multiplier and --currency."
+            f"The multiplier of {by_money['points'].symbol} is not known, so its costs cannot be added to "
+            "others'. Ingest it with --multiplier and --currency."
         )
+    mixed = [f"{each.symbol} in {each.currency or 'an unknown one'}" for each in by_money.values()]
     said = {mark: order.plan.symbol for order in listed.orders for mark in sorted(order.money)}
-    marks = {mark: symbol for mark, symbol in units.items() if len(units) > 1 or mark != "currency units"}
-    marks |= {mark: symbol for mark, symbol in said.items() if mark not in marks}
-    readings = {
-        mark: set(CURRENCY_SIGNS.get(mark, mark).split()) if mark in said else {mark} for mark in marks
-    }
-    if clashes := [pair for pair in combinations(marks, 2) if not readings[pair[0]] & readings[pair[1]]]:
-        where = " and ".join(f"{marks[mark]} in {mark:.20}" for mark in clashes[0])
+    for instrument in (each for each in by_money.values() if each.multiplier):
+        for mark, symbol in said.items():
+            try:
+                require_currency(f"1 {mark}", instrument)
+            except InputError:
+                mixed.append(f"{symbol}'s row in {mark:.20}")
+    if len(mixed) > 1:
         raise InputError(
-            f"The list mixes currencies, whose costs cannot be added up: {where}. Make a list for each "
-            "currency, and give each value in the currency of its name's prices."
+            f"The list mixes currencies, whose costs cannot be added up: {' and '.join(mixed[:2])}. Make a "
+            "list for each currency, and give each value in the currency of its name's prices."
         )
 
 

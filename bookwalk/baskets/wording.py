@@ -17,7 +17,7 @@ from lob.spellings import format_duration, name_some
 _MOST_NAMED = 3
 # Test data is called calm where the training days imply this many times its deviation.
 _CALM = 1.25
-_LESS_RISK, _OTHER_PRICE = 0.95, 0.02
+_LESS_RISK, _OTHER_PRICE = 0.95, 0.05
 
 
 def basket_title(found: BasketFindings) -> str:

@@ -55,7 +55,7 @@ def test_one_name_costs_what_its_plans_tuned_schedule_does(store, seed):
         assert own["paid"] == pytest.approx(tuned.paid.to_dict())
         assert own["paid_bps"] == pytest.approx(tuned.paid_bps.to_dict())
         assert (own["deviation"], own["completion"]) == pytest.approx(
-            (tuned.deviation, tuned.means["completion"])
+            (tuned.deviation, tuned.two_sided_completion)
         )
     assert (name["shares"] - np.cumsum(name["schedule"]))[:-1].tolist() == case.folds[0].schedules[BENCHMARK]
     assert name["participation"] == case.participation and found["joint_saving"]["value"] == 0
@@ -138,7 +138,7 @@ def test_costs_are_those_of_the_episodes_that_every_name_has(tmp_path):
 def test_lists_that_cannot_be_added_up_are_refused(store):
     with pytest.raises(lob.InputError, match=r"no days and hours in common.*Ingest them"):
         basket(store, {"SYNTHA": -5, "SYNTHOLD": 5})
-    with pytest.raises(lob.InputError, match=r"mixes currencies.*SYNTHB in €.*a list for each"):
+    with pytest.raises(lob.InputError, match=r"mixes currencies.*SYNTHB's row in €.*a list for each"):
         basket(store, {"SYNTHA": "-$5k", "SYNTHB": "€5k"})
     with pytest.raises(lob.InputError, match=r"No name in the list can be priced\. X: It is not stored"):
         basket(store, {"X": -5})

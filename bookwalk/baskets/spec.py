@@ -90,7 +90,7 @@ class BasketSpec(Labelled):
         Args:
             row: Its own options, which win over the basket's.
         """
-        shared = {key: value for key, value in given(self).items() if value is not None}
+        shared = {key: value for key, value in given(self, BasketSpec).items() if value is not None}
         for key in ("label", "side", "columns", "decimal"):
             shared.pop(key, None)
         return PlanSpec.parse({**shared, "take_only": True, **row})

@@ -16,6 +16,7 @@ Document = Mapping[str, Any]
 Formatter = Callable[[float], str]
 
 MISSING = "–"
+_LONGEST_NAME = 60
 
 # Before a number or in its exponent, but not in a date or in a range of hours.
 _MINUS = re.compile(r"(?<![\w-])-(?=\$?\d)|(?<=\de)-(?=\d)")
@@ -98,6 +99,11 @@ def plus_minus(estimate: Estimate, show: Formatter) -> str:
     """As "2.57 ± 0.88". Only for an interval that is symmetric, as those of costs and savings are."""
     margin = "?" if estimate.high is None else show(estimate.high - estimate.value).removesuffix("%")
     return f"{show(estimate.value)} ± {margin}"
+
+
+def shorten_name(name: str) -> str:
+    name = " ".join(name.split())
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 
 def typeset(text: str) -> str:

@@ -10,7 +10,7 @@ import typer
 
 from api.cli.options import JsonOption, ingesting, open_store, spec_options
 from api.cli.output import exit_on, print_json, print_table, progress_bar, say, say_wrapped, warn
-from bookwalk.analysis.spec import ROLES, AnalysisSpec, read_columns
+from bookwalk.analysis.spec import ROLES, STANDARD_GROUPINGS, AnalysisSpec, read_columns
 from bookwalk.impact_fit import spec as fit_spec
 from bookwalk.tables import analysis as tables
 from bookwalk.tables.impact_fit import size_table, table_lines
@@ -153,10 +153,14 @@ def _column_map(entries: list[str]) -> dict[str, Any]:
 def _print_analysis(result: "Analysis") -> None:
     found, orders = result.findings, result.to_frame()
     instruments = {symbol: Instrument(**each) for symbol, each in found["instruments"].items()}
+    for paragraph in found["verdict"]:
+        say_wrapped(f"{paragraph}\n")
     for line in tables.reading_lines(found["reading"]):
         say(textwrap.fill(line, 100, subsequent_indent="  "))
     for summary in found["summary"]:
         instrument = instruments[summary["symbols"][0]]
+        for split in summary["by"][STANDARD_GROUPINGS:]:
+            print_table(tables.difference_table(split, _MOST_ROWS))
         print_table(tables.parts_table(summary, instrument))
         print_table(tables.liquidity_table(summary))
         for table in tables.group_tables(summary, instrument, _MOST_ROWS):
@@ -164,5 +168,3 @@ def _print_analysis(result: "Analysis") -> None:
         print_table(tables.order_table("The dearest orders", orders.iloc[summary["dearest"]], instruments))
         print_table(tables.replay_table(summary, instrument))
     print_table(tables.skipped_table(found["skipped"], _MOST_ROWS))
-    for paragraph in found["verdict"]:
-        say(f"\n{textwrap.fill(paragraph, 100)}")

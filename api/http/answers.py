@@ -247,6 +247,8 @@ class AnalysedOrder(_Document):
     spread: float
     timing: float
     fees: float
+    pre_trade: float | None = Field(None, description="What it should have cost, as known at its arrival.")
+    over_pre_trade: float | None = Field(None, description="Its cost over that, with any unfilled part.")
     markouts: dict[str, Any] = Field(description="The fills' prices against the mid some seconds later.")
     replayed: dict[str, Any] = Field(description="What the same order costs under each other strategy.")
 
@@ -256,7 +258,9 @@ class AnalysisResult(_Document):
     skipped: list[dict[str, Any]] = Field(
         description="Orders that could not be measured, each with its reason."
     )
-    summary: list[dict[str, Any]] = Field(description="Totals and means, for each currency.")
+    summary: list[dict[str, Any]] = Field(
+        description="For each currency: totals, means, and under `by` the `differences` between groups."
+    )
     impact_law: dict[str, Any] | None = Field(None, description="The market impact that the replays paid.")
     verdict: list[str]
     warnings: list[str]

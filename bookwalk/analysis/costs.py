@@ -3,7 +3,7 @@
 Costs are money lost, and a markout is money gained. Orders in different money are never added up.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from bookwalk.analysis.logs.columns import LIQUIDITY, RESTED, TOOK
 from bookwalk.analysis.market import MARKOUTS
+from bookwalk.analysis.orders import SEVERAL
 from impact.intervals import ratio
 from impact.parent_orders import mean_overlap
 from lob.instrument import Instrument
@@ -24,6 +25,7 @@ PARTS = ("shortfall", "spread", "timing", "fees")
 _DEAREST = 6
 _MOST_GROUPS = 200
 _OTHERS, _BLANK = "(others)", "(blank)"
+_NO_GROUP = (_OTHERS, _BLANK, SEVERAL)
 
 
 def fill_costs(
@@ -43,6 +45,7 @@ def fill_costs(
         "spread": spread,
         "timing": slippage - spread,
         "shortfall": slippage + fees,
+        "close_shortfall": exposure * (fills["close"] - fills["price"]),
     }
     markouts = {f"markout_{name}": exposure * (fills["price"] - fills[f"mid_{name}"]) for name in MARKOUTS}
     return fills.assign(**columns, **markouts), warnings
@@ -64,8 +67,16 @@ def order_costs(fills: pd.DataFrame, orders: pd.DataFrame) -> pd.DataFrame:
     shares, value = orders["shares"], orders["value"]
     average_price = orders["paid"] / shares
     against_vwap = orders["sign"] * orders["units"] * (orders["vwap"] - average_price)
+    by_order = fills.groupby("order")
+    closed = by_order["close"].count() == orders["fills"]
+    against_close = by_order["close_shortfall"].sum().where(closed)
+    last_mid = fills["last_mid"].fillna(fills["price"]).groupby(fills["order"]).last()
     return orders.assign(
         average_price=average_price,
+        close=by_order["close"].last().where(closed),
+        close_shortfall=against_close,
+        close_shortfall_bps=BPS * against_close / value,
+        last_mid=orders["deadline_mid"].fillna(last_mid),
         shortfall_bps=BPS * orders["shortfall"] / value,
         vwap_shortfall=against_vwap,
         vwap_shortfall_bps=BPS * against_vwap / value,
@@ -104,8 +115,12 @@ def summarise(
     groups: pd.DataFrame,
     instruments: Mapping[str, Instrument],
     strategies: Sequence[str],
+    compare: Callable[[pd.DataFrame, "pd.Series[Any]"], Document],
 ) -> list[Document]:
-    """One for each currency, that with the most orders first. `dearest` holds places in `orders`."""
+    """One for each currency, that with the most orders first. `dearest` holds places in `orders`.
+
+    `compare` sets groups against each other, given the orders and each one's group.
+    """
     summaries = []
     for currency, own in orders.groupby("currency"):
         symbols = sorted(own["symbol"].unique())
@@ -123,7 +138,6 @@ def summarise(
             | _means(own)
             | {
                 "mean_shortfall": _estimate(own, own["shortfall"], pd.Series(1.0, own.index)),
-                "vwap_shortfall_bps": _bps(own, own["vwap_shortfall"]),
                 "liquidity": _by_liquidity(own, fills[fills["order"].isin(own.index)]),
                 "replayed": {name: found for name in strategies if (found := _replay_summary(own, name))},
                 "by": [
@@ -131,6 +145,7 @@ def summarise(
                         "column": name,
                         "groups": [{"name": k} | _means(g) for k, g in own.groupby(key, observed=True)],
                     }
+                    | compare(own, key.mask(key.isin(_NO_GROUP)))
                     for name, key in named
                 ],
                 "dearest": orders.index.get_indexer(own["shortfall"].nlargest(_DEAREST).index).tolist(),
@@ -165,8 +180,17 @@ def _means(orders: pd.DataFrame) -> Document:
     value = orders["value"]
     totals = {name: float(orders[name].sum()) for name in ("value", *PARTS)}
     rested = float((orders["rested"] * value).sum() / value.sum())
-    bps = {f"{name}_bps": _bps(orders, orders[name]) for name in PARTS}
-    return {"orders": len(orders)} | totals | bps | {"rested": rested}
+    bps = {
+        f"{name}_bps": _bps(orders, orders[name]) for name in (*PARTS, "vwap_shortfall", "close_shortfall")
+    }
+    whole = orders["order_value"]
+    bps |= {f"{n}_bps": _estimate(orders, BPS * orders[n], whole) for n in ("pre_trade", "over_pre_trade")}
+    shares = {
+        "rested": rested,
+        "completion": float(value.sum() / whole.sum()) if orders["size_stated"].any() else None,
+        "from_first_fill": float(value[orders["arrival"] == "first_fill"].sum() / value.sum()),
+    }
+    return {"orders": len(orders)} | totals | bps | shares
 
 
 def _bps(orders: pd.DataFrame, money: "pd.Series[float]") -> Document | None:

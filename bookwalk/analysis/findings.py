@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bookwalk.analysis.costs import Document
+from bookwalk.analysis.group_verdict import in_bps, judge_groups
 from bookwalk.analysis.logs.columns import NO_TIME
 from bookwalk.analysis.market import NO_DAY
 from bookwalk.formatting import count
 from impact.estimate import Estimate
 from lob.day import SECOND, Day
 from lob.instrument import Instrument, money_warnings
+from lob.models.market_impact import Strength
 from lob.periods import describe_sessions
 from lob.spellings import format_duration
 from lob.walker import beyond_depth_warnings
@@ -37,16 +39,19 @@ def give_verdict(
     instruments: Mapping[str, Instrument],
     suspect_clock: bool,
     law: Document | None,
+    strength: Strength,
 ) -> list[str]:
     if not summaries:
         return ["No order could be measured. Each is listed with the reason."]
     sentences = ["Many fills do not fit the stored quotes, so do not rely on these figures."] * suspect_clock
     for summary in summaries:
+        sentences += judge_groups(summary, strength, name_currency=len(summaries) > 1)
+    for summary in summaries:
         money, orders = instruments[summary["symbols"][0]].format_money, summary["orders"]
         where = f" in {summary['currency']}" * (len(summaries) > 1)
         sentences.append(
             f"{count(orders, 'order')}{where} cost {money(summary['shortfall'])} against the arrival mid, or "
-            f"{_in_bps(summary['shortfall_bps'])}: {money(summary['spread'])} in spread, "
+            f"{in_bps(summary['shortfall_bps'])}: {money(summary['spread'])} in spread, "
             f"{money(summary['timing'])} in timing and {money(summary['fees'])} in fees."
         )
         if orders < FEW_ORDERS:
@@ -97,6 +102,15 @@ def order_warnings(orders: pd.DataFrame, fills: pd.DataFrame, resolution: int) -
             orders["participation"] > 1 + 1e-9,
             "orders are larger than all that the stored venue traded in their period. Participation and VWAP "
             "count that venue alone.",
+        ),
+        (
+            orders["completion"] < 1 - 1e-9,
+            "orders were not finished. Their shortfall is that of their fills alone. Only the cost over the "
+            "pre-trade estimate charges them for the rest.",
+        ),
+        (
+            (orders["deadline"] != NO_TIME) & orders["seconds_allowed"].isna(),
+            "orders have a deadline that is not later on the day of their arrival, so it is not used.",
         ),
         (orders["one_day"] & ~(twap & immediate), "orders meet a halt or a missing book when replayed."),
         (
@@ -165,14 +179,6 @@ def explain_skipped(
     ]
 
 
-def _in_bps(estimate: Document, sign: int = 1) -> str:
-    value = f"{sign * estimate['value']:z.2f} bps"
-    if estimate["low"] is None:
-        return value
-    low, high = sorted((sign * estimate["low"], sign * estimate["high"]))
-    return f"{value} ({low:z.2f} to {high:z.2f})"
-
-
 def _compare(replayed: Mapping[str, Document]) -> str:
     clauses, unclear = [], []
     for name, found in replayed.items():
@@ -186,7 +192,7 @@ def _compare(replayed: Mapping[str, Document]) -> str:
             unclear.append(name)
         else:
             sign, word = (1, "less") if saving.value > 0 else (-1, "more")
-            clauses.append(f"{name} cost {_in_bps(found['saving_bps'], sign)} {word}")
+            clauses.append(f"{name} cost {in_bps(found['saving_bps'], sign)} {word}")
     if unclear:
         clauses.append(f"no difference could be shown for {', '.join(unclear)}")
     return f"Replayed on the same orders, {'; '.join(clauses)}." if clauses else ""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bookwalk.analysis.logs.columns import RESTED, TOOK, UNKNOWN
+from bookwalk.analysis.logs.columns import NO_TIME, RESTED, TOOK, UNKNOWN
 from lob import Store
 from lob.base.arrays import Bools, Floats, Ints
 from lob.day import (
@@ -24,6 +24,8 @@ from lob.day import (
     Day,
     midnight,
 )
+from lob.formats.common.calendars import sessions_on
+from lob.periods import time_traded
 from lob.sampling import Books, sample_books, two_sided
 
 NO_DAY = -1
@@ -32,7 +34,7 @@ _SLACK_SECONDS = 1
 
 MARKOUTS = {"1s": SECOND, "10s": 10 * SECOND, "60s": 60 * SECOND}
 FILL_MEASURES: dict[str, Any] = {"checked": False, "fits": False} | dict.fromkeys(
-    ("bid", "ask", "mid", *(f"mid_{name}" for name in MARKOUTS)), np.nan
+    ("bid", "ask", "mid", "close", "last_mid", *(f"mid_{name}" for name in MARKOUTS)), np.nan
 )
 ORDER_MEASURES: dict[str, Any] = {
     "start": 0,
@@ -40,13 +42,18 @@ ORDER_MEASURES: dict[str, Any] = {
     "time": 0,
     "arrival": "",
     "one_day": False,
-} | dict.fromkeys(("arrival_mid", "half_spread", "market_volume", "vwap"), np.nan)
+    "known_before": False,
+} | dict.fromkeys(
+    ("arrival_mid", "half_spread", "market_volume", "vwap", "seconds_allowed", "deadline_mid"), np.nan
+)
 """The columns that are measured, with their values where no day is stored."""
 
 # Prices are decimals in binary floats.
 _PRICE_SLACK = 1e-9
 # An opening auction's fills come just before the day's first book.
 _AFTER_AN_AUCTION = 90 * SECOND
+# A book this near the scheduled close gives the closing price.
+_NEAR_THE_CLOSE = 300 * SECOND
 
 
 class Quotes(NamedTuple):
@@ -62,7 +69,7 @@ class MarketDay:
 
     def __init__(self, store: Store, day: Day) -> None:
         self.store, self.day = store, day.with_extended_hours()
-        self._events = store.load(day, 1)
+        self._events, self.regular_close = store.load(day, 1), day.close
 
     def quotes(self, times: Ints) -> Quotes:
         distinct, places = np.unique(times, return_inverse=True)
@@ -82,6 +89,25 @@ class MarketDay:
         stamps = np.unique(self._events.time)
         stamps = np.append(stamps[np.isfinite(self.quotes(stamps).mid)], 4 * DAY)
         return np.asarray(stamps[np.searchsorted(stamps, times)])
+
+    def closing_prices(self) -> tuple[float, float]:
+        """The close, and the last mid of the regular hours. The close is the auction's price, or that mid.
+
+        It is NaN if the data stops early. Where no calendar says, the data's end is taken for the close.
+        """
+        events, calendar = self._events, self.day.instrument.calendar
+        times = np.arange(self.day.open, self.regular_close + SECOND, SECOND).clip(max=self.regular_close)
+        mids = self.quotes(times).mid
+        if not np.isfinite(mids).any():
+            return np.nan, np.nan
+        last = np.flatnonzero(np.isfinite(mids))[-1]
+        sessions = sessions_on(calendar, self.day.date) if calendar else ()
+        closes = sessions[-1][1] if sessions else self.regular_close
+        if times[last] < closes - _NEAR_THE_CLOSE:
+            return np.nan, mids[last]
+        crossed = (events.kind == CROSS) & (events.size > 0) & (abs(events.time - closes) < _NEAR_THE_CLOSE)
+        auction = events.price[crossed] / self.day.price_scale
+        return auction[-1] if len(auction) else mids[last], mids[last]
 
     def traded(self, starts: Ints, ends: Ints) -> tuple[Floats, Floats]:
         """The market's volume, in units, and its VWAP, from each start up to but not at its end."""
@@ -156,7 +182,7 @@ def on_clock(day: Day, instants: Ints) -> Ints:
 
 
 def measure_fills(market: MarketDay, fills: pd.DataFrame, resolution: int) -> pd.DataFrame:
-    """The quotes before each fill, the mids after it, whether it took, and whether its price fits."""
+    """The quotes before each fill, the prices after it, whether it took, and whether its price fits."""
     times = on_clock(market.day, fills["time"].to_numpy())
     signs, prices = fills["sign"].to_numpy(), fills["price"].to_numpy()
     quotes = market.quotes(times + np.array([-1, *MARKOUTS.values()])[:, None])
@@ -177,6 +203,8 @@ def measure_fills(market: MarketDay, fills: pd.DataFrame, resolution: int) -> pd
             market, times[doubtful], signs[doubtful], prices[doubtful], swept[doubtful]
         )
     later = {f"mid_{name}": quotes.mid[place] for place, name in enumerate(MARKOUTS, 1)}
+    close, last_mid = market.closing_prices()
+    later |= {"close": close, "last_mid": np.where(times <= market.regular_close, last_mid, mid)}
     columns = {"bid": bid, "ask": ask, "mid": mid, "liquidity": liquidity, "checked": checked, "fits": fits}
     return pd.DataFrame(columns | later, fills.index)
 
@@ -209,7 +237,20 @@ def measure_orders(market: MarketDay, orders: pd.DataFrame, resolution: int) -> 
         "market_volume": np.where(one_day, volume, np.nan),
         "vwap": np.where(one_day, vwap, np.nan),
     }
-    return pd.DataFrame(columns, orders.index)
+    return pd.DataFrame(columns | _until_deadline(market, orders, arrival, last), orders.index)
+
+
+def _until_deadline(market: MarketDay, orders: pd.DataFrame, arrival: Ints, last: Ints) -> dict[str, Floats]:
+    """The trading time up to each order's deadline, and the mid then. NaN unless it lies later that day."""
+    day, stated = market.day, orders["deadline"].to_numpy()
+    deadline = on_clock(day, np.where(stated == NO_TIME, orders["placed"].to_numpy(), stated))
+    known = (stated != NO_TIME) & (arrival < deadline) & (deadline <= day.instrument.day_start * SECOND + DAY)
+    allowed = time_traded(day.sessions, deadline) - time_traded(day.sessions, arrival)
+    mids = market.quotes(np.maximum(deadline, last)).mid
+    return {
+        "seconds_allowed": np.where(known, allowed / SECOND, np.nan),
+        "deadline_mid": np.where(known, mids, np.nan),
+    }
 
 
 def check_prices(market: MarketDay, times: Ints, prices: Floats, resolution: int) -> tuple[Bools, Bools]:

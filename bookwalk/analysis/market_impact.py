@@ -22,12 +22,16 @@ DAY_COLUMNS: dict[str, Any] = {"adv": np.nan, "volatility": np.nan, "day_hours":
 
 @dataclass(frozen=True)
 class DayBefore:
-    """`columns` are the DAY_COLUMNS, and `scale` multiplies the sizes of books and trades."""
+    """`columns` are the DAY_COLUMNS, and `scale` multiplies the sizes of books and trades.
+
+    `known_before` tells whether the volume and the volatility could be known when the day began.
+    """
 
     columns: Mapping[str, Any]
     scale: float = 1.0
     law: ImpactLaw | None = None
     warnings: Sequence[str] = ()
+    known_before: bool = False
 
 
 def measure_day_before(
@@ -52,7 +56,7 @@ def measure_day_before(
             f"Nothing is stored of {symbol} before {periods[0].day.date}, so that day's replays use its own "
             "volume and volatility, which were not yet known."
         )
-    return DayBefore(columns, scale, law, warnings)
+    return DayBefore(columns, scale, law, warnings, earlier or bool(spec.adv and spec.volatility))
 
 
 def order_rates(law: ImpactLaw | None, lots: Floats, size_step: float, steps: Any, intervals: Floats) -> Any:

@@ -69,9 +69,13 @@ def group_orders(log: Log, stored: Mapping[str, Sequence[Day]], timezone: str) -
             last_fill=("time", "last"),
             first_day=("day", "first"),
             last_date=("date", "last"),
+            order_shares=("order_shares", "last"),
+            deadline=("deadline", "max"),
         )
     )
     orders["shares"] = orders["shares"].round(12)
+    orders["size_stated"] = orders["order_shares"].notna()
+    orders["order_shares"] = np.fmax(orders["order_shares"], orders["shares"])
     orders["side"] = np.where(orders["sign"] > 0, "sell", "buy")
     date = pd.Series(orders["date"].to_numpy().astype("datetime64[D]").astype(str), orders.index)
     orders["id"] = orders["id"].where(

@@ -39,6 +39,10 @@ _ORDER_COLUMNS = (
 )
 # They come last, since programs may count the columns before them.
 _FOR_FIT_IMPACT = ("half_spread", *DAY_COLUMNS)
+_BENCHMARKS = (
+    *("close", "close_shortfall", "close_shortfall_bps", "completion", "missed"),
+    *("pre_trade", "pre_trade_bps", "over_pre_trade", "over_pre_trade_bps"),
+)
 _FILL_COLUMNS = ("time", "shares", "price", "fee", "mid", "liquidity")
 # Each figure of a replay, and the prefix of its column while the analysis runs.
 _REPLAY_COLUMNS = {
@@ -97,8 +101,9 @@ class Analysis:
 
     Attributes:
         spec: What was asked for.
-        summary: For each currency: totals, means in basis points, and the replays beside them.
-        verdict: What the figures mean, in a few sentences.
+        summary: For each currency: totals, means in basis points, the replays beside them, and under `by`
+            each grouping's `groups` and the `differences` between them.
+        verdict: What the figures mean, in a few sentences. With `by`, the first say which group is cheaper.
         warnings: Reasons to doubt the figures.
         skipped: The orders that could not be measured, each with its `reason`.
         reading: How the log was read.
@@ -201,7 +206,7 @@ def order_table(orders: pd.DataFrame, groups: pd.DataFrame, strategies: Sequence
     return (
         table.assign(**times, **replays)
         .join(named)
-        .join(orders[list(_FOR_FIT_IMPACT)])
+        .join(orders[[*_FOR_FIT_IMPACT, *_BENCHMARKS]])
         .reset_index(drop=True)
     )
 
@@ -249,7 +254,7 @@ def _order_documents(
     orders: pd.DataFrame, fills: pd.DataFrame, strategies: Sequence[str]
 ) -> list[dict[str, Any]]:
     """The two tables as JSON, with each order's fills inside it."""
-    documents = _records(orders, {name: name for name in (*_ORDER_COLUMNS, *_FOR_FIT_IMPACT)})
+    documents = _records(orders, {name: name for name in (*_ORDER_COLUMNS, *_FOR_FIT_IMPACT, *_BENCHMARKS)})
     nested = {
         "markouts": _records(orders, {name: f"markout_{name}" for name in MARKOUTS}),
         "markouts_bps": _records(orders, {name: f"markout_{name}_bps" for name in MARKOUTS}),

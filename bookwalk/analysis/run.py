@@ -14,6 +14,7 @@ import pandas as pd
 from bookwalk.analysis import findings
 from bookwalk.analysis.clock import check_clock
 from bookwalk.analysis.costs import fill_costs, money_of, order_costs, replay_costs, summarise
+from bookwalk.analysis.differences import compare_groups
 from bookwalk.analysis.logs.files import LogSource
 from bookwalk.analysis.logs.reading import read_log
 from bookwalk.analysis.market import (
@@ -26,6 +27,7 @@ from bookwalk.analysis.market import (
 )
 from bookwalk.analysis.market_impact import DAY_COLUMNS, law_of, law_warnings
 from bookwalk.analysis.orders import GroupedOrders, group_orders
+from bookwalk.analysis.pre_trade import estimate_strength, pre_trade_costs
 from bookwalk.analysis.replays import (
     DAYS_BETWEEN_FITS,
     POLICY,
@@ -152,7 +154,10 @@ def run_analysis(spec: AnalysisSpec, log: LogSource, store: Store, progress: Pro
     orders["currency"] = orders["symbol"].map({name: money_of(each) for name, each in instruments.items()})
     fills, unconverted = fill_costs(fills, orders, instruments)
     orders = replay_costs(order_costs(fills, orders), strategies, spec.fee)
-    summaries = summarise(orders, fills, grouped.groups, instruments, strategies)
+    strength = estimate_strength(spec)
+    compare = functools.partial(compare_groups, strength=strength, trusted=not clock.suspect)
+    orders = pre_trade_costs(orders, strength)
+    summaries = summarise(orders, fills, grouped.groups, instruments, strategies, compare)
 
     warnings += [*doubts, *read.warnings, *unconverted]
     warnings += findings.order_warnings(orders, fills, read.resolution)
@@ -165,7 +170,7 @@ def run_analysis(spec: AnalysisSpec, log: LogSource, store: Store, progress: Pro
     return Analysis(
         spec=spec,
         summary=summaries,
-        verdict=findings.give_verdict(summaries, instruments, clock.suspect, law),
+        verdict=findings.give_verdict(summaries, instruments, clock.suspect, law, strength),
         warnings=list(dict.fromkeys([*warnings, *[findings.OWN_TRADES] * bool(summaries)])),
         skipped=skipped_entries(unmeasured, reasons),
         reading=read.reading,
@@ -218,6 +223,7 @@ def _measure_day(work: _DayInputs, place: int) -> tuple[pd.DataFrame, pd.DataFra
     fills, orders = (table[table["day"] == place] for table in (work.grouped.fills, work.grouped.orders))
     usual = fits.day_before(day)
     measures = measure_orders(market, orders, work.resolution).assign(**usual.columns)
+    measures["known_before"] = usual.known_before
     measures["market_volume"] *= usual.scale
     arrived = orders.join(measures)[measures["arrival_mid"].notna()]
     if len(arrived):

@@ -21,9 +21,12 @@ from policy.spec import POLICY_ID, URGENCIES, Urgency
 
 ROLES = (
     *("time", "date", "symbol", "side", "shares", "price", "fee", "fee_currency"),
-    *("order_id", "order_time", "execution_id", "liquidity", "status"),
+    *("order_id", "order_time", "execution_id", "liquidity", "status", "order_shares", "deadline"),
 )
 """What a log's column can hold."""
+
+STANDARD_GROUPINGS = 3
+"""Every analysis is grouped by symbol, side and size, which come before the columns that the user named."""
 
 STATED_ADV = "given"
 """An order's `adv_source`, if its adv was not measured on the stored venue."""
@@ -153,7 +156,7 @@ class AnalysisSpec(Labelled, LogOptions):
     market_impact: MarketImpact = Field(
         "none",
         description="How the market moves away from a replay: default, none, a strength such as 0.6, or a "
-        "file from fit-impact.",
+        "file from fit-impact. The pre-trade estimate uses it too, and takes none as default.",
     )
     adv: Size | None = Field(
         None,

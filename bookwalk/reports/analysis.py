@@ -6,9 +6,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bookwalk.analysis.findings import FEW_ORDERS, OWN_TRADES
+from bookwalk.analysis.pre_trade import estimate_strength
 from bookwalk.analysis.result import Analysis, Picture
-from bookwalk.analysis.spec import AnalysisSpec
-from bookwalk.formatting import Document, count, fixed, money, percent, size
+from bookwalk.analysis.spec import STANDARD_GROUPINGS, AnalysisSpec
+from bookwalk.formatting import Document, count, fixed, money, percent, shorten_name, size
 from bookwalk.reports.book_chart import Mark, book_chart
 from bookwalk.reports.charts import BLUE, QUIET, draw, name_rows, plot_estimates
 from bookwalk.reports.page import Chart, Section, record_tables, render_page
@@ -19,6 +20,11 @@ from lob.instrument import Instrument
 
 _MOST_ROWS = 200
 _MOST_GROUPS = 30
+_MOST_PAIRS_DRAWN = 15
+_ADJUSTED = (
+    "Each order is set against what its size, the spread and the volatility implied when it arrived. That "
+    "leaves out what the trader knew: a group that gets the orders whose price is about to run looks dearer."
+)
 
 
 def analysis_report(result: Analysis, command: str) -> str:
@@ -88,7 +94,13 @@ def _sections(
         judged = trusted and all(each["orders"] >= FEW_ORDERS for each in summary["replayed"].values())
         replays = [tables.replay_table(summary, instrument, judged=judged), _saving_chart(summary, suffix)]
     dearest = tables.order_table("", orders.take(summary["dearest"]), instruments)
+    standard, named = summary["by"][:STANDARD_GROUPINGS], summary["by"][STANDARD_GROUPINGS:]
+    compared: list[Table | Chart] = []
+    for split in (each for each in named if each["differences"]):
+        compared += [tables.difference_table(split, _MOST_ROWS), *_difference_chart(split, suffix)]
+    groups += [tables.difference_table(s, _MOST_ROWS, folded=True) for s in standard if s["differences"]]
     return [
+        *[Section(f"Which is cheaper{suffix}", _ADJUSTED, compared)] * bool(compared),
         Section(
             f"Where the money went{suffix}",
             "Costs are money lost, so a negative cost is a gain. Basis points are of the value at arrival.",
@@ -97,7 +109,7 @@ def _sections(
         Section(f"What would have been cheaper{suffix}", OWN_TRADES, replays),
         Section(
             f"By group{suffix}",
-            "Groups were not given equally hard orders, so a difference is not proof of skill."
+            "Groups were not given equally hard orders, so go by the cost over the pre-trade estimate."
             * bool(groups),
             groups,
         ),
@@ -123,6 +135,25 @@ def _saving_chart(summary: Document, suffix: str) -> Chart:
     return draw(f"Savings{suffix}", caption, paint, height=0.9 + 0.3 * len(replayed))
 
 
+def _difference_chart(split: Document, suffix: str) -> list[Chart]:
+    pairs = [pair for pair in split["differences"] if pair["adjusted_bps"]]
+    if not 0 < len(pairs) <= _MOST_PAIRS_DRAWN:
+        return []
+
+    def paint(axes: Axes) -> None:
+        axes.axvline(0, color=QUIET, linewidth=0.8)
+        for name, offset, color in (("raw", -0.15, QUIET), ("adjusted", 0.15, BLUE)):
+            estimates = [Estimate(**pair[f"{name}_bps"]) for pair in pairs]
+            rows = [row + offset for row in range(len(pairs))]
+            plot_estimates(axes, rows, estimates, across=True, color=color)
+        name_rows(axes, list(map(tables.pair_name, pairs)))
+        axes.set_xlabel("Difference in cost, bps")
+
+    caption = "Grey is raw, and blue is adjusted. A bar that crosses zero shows no difference."
+    title = f"Raw and adjusted, by {shorten_name(split['column'])}{suffix}"
+    return [draw(title, caption, paint, height=0.9 + 0.4 * len(pairs))]
+
+
 def _order_chart(picture: Picture, orders: pd.DataFrame, fills: pd.DataFrame) -> Chart:
     order, own = orders.iloc[picture.order], fills[fills["order"] == picture.order]
     instrument = picture.books.day.instrument
@@ -136,7 +167,7 @@ def _order_chart(picture: Picture, orders: pd.DataFrame, fills: pd.DataFrame) ->
         * (len(marks) < len(own))
     )
     shares = size(order["shares"], instrument)
-    title = f"{tables.shorten_name(order['id'])}: {order['side']} {shares} of {order['symbol']}"
+    title = f"{shorten_name(order['id'])}: {order['side']} {shares} of {order['symbol']}"
     return book_chart(title, caption, picture.books, instrument, marks, arrival_mid=order["arrival_mid"])
 
 
@@ -153,6 +184,9 @@ def _assumptions(spec: AnalysisSpec) -> list[str]:
         "The arrival mid is that of the last book stamped before the order's time, or before its first fill "
         "if the log has no such time. Only what was filled is counted.",
         venue,
+        "The pre-trade estimate is the half spread at arrival plus the square-root law at a strength of "
+        f"{estimate_strength(spec).strength:.2g}, on the volume and volatility of earlier days. It takes an "
+        "even pace until the order's deadline, or else 10% of the volume for a day at most.",
         "Whether a fill took or rested comes from the log. Failing that, it comes from the venue's trade at "
         "the same price and time, or else from the side of the mid on which the fill lay.",
         "A replay takes displayed liquidity in up to 11 slices, from the order's arrival to its last fill. "

@@ -1,10 +1,11 @@
 """What a log's orders cost, by part, by group and one by one, from an analysis's JSON."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from bookwalk.formatting import MISSING, Document, count, fixed, money, percent, size
-from bookwalk.tables.model import CellContent, Table, with_interval
+from bookwalk.analysis.spec import STANDARD_GROUPINGS
+from bookwalk.formatting import MISSING, Document, count, fixed, money, percent, shorten_name, size
+from bookwalk.tables.model import Cell, CellContent, Column, Table, tabulate, with_interval, with_margin
 from impact.estimate import Estimate
 from lob.instrument import Instrument
 from lob.spellings import name_some
@@ -12,14 +13,9 @@ from lob.spellings import name_some
 if TYPE_CHECKING:
     import pandas as pd
 
-_LONGEST_NAME = 60
-# Every analysis is grouped in this many ways, which come before those that the user named.
-_STANDARD_GROUPINGS = 3
 
-
-def shorten_name(name: str) -> str:
-    name = " ".join(name.split())
-    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+def pair_name(pair: Document) -> str:
+    return f"{shorten_name(pair['group'])} less {shorten_name(pair['against'])}"
 
 
 def to_the_second(time: str) -> str:
@@ -47,13 +43,15 @@ def parts_table(summary: Document, instrument: Instrument) -> Table:
         [name, money(summary[name], instrument, unit=False), _bps(summary[f"{name}_bps"])]
         for name in ("spread", "timing", "fees", "shortfall")
     ]
-    rows.append(["against VWAP", "", _bps(summary["vwap_shortfall_bps"])])
+    against = {"VWAP": "vwap_shortfall", "the close": "close_shortfall", "the estimate": "over_pre_trade"}
+    rows += [[f"against {name}", "", _bps(summary[f"{key}_bps"])] for name, key in against.items()]
     return Table(
         f"Costs of orders worth {money(summary['value'], instrument)}",
         ["Cost", instrument.money_unit, "bps (95% interval)"],
         rows,
         "Spread is each fill against the mid before it, and timing is that mid against the arrival mid. With "
-        "fees they add up to the shortfall. The cost against VWAP is before fees.",
+        "fees they add up to the shortfall. The costs against VWAP and the close are before fees. The "
+        "estimate is the pre-trade one: the half spread, and market impact by the square-root law.",
     )
 
 
@@ -104,11 +102,11 @@ def replay_table(summary: Document, instrument: Instrument, *, judged: bool = Fa
 
 
 def group_tables(summary: Document, instrument: Instrument, most: int) -> list[Table]:
-    """One for each way of grouping that splits the orders, or that the user named."""
+    """For each way of grouping that splits the orders, or that the user named: costs, then benchmarks."""
     tables = []
     for place, split in enumerate(summary["by"]):
         groups, column = split["groups"], shorten_name(split["column"])
-        if len(groups) < 2 and place < _STANDARD_GROUPINGS:
+        if len(groups) < 2 and place < STANDARD_GROUPINGS:
             continue
         title = f"By {column}"
         if len(groups) > most:
@@ -126,8 +124,50 @@ def group_tables(summary: Document, instrument: Instrument, most: int) -> list[T
             for group in groups
         ]
         columns = ["Orders", "Shortfall, bps", "Spread", "Timing", "Fees", instrument.money_unit, "Rested"]
-        tables.append(Table(title, [column, *columns], rows))
+        tables += [Table(title, [column, *columns], rows), _benchmark_table(title, column, groups)]
     return tables
+
+
+def difference_table(split: Document, most: int, *, folded: bool = False) -> Table:
+    """The pairs of one grouping. If there are too many, those with a finding come first."""
+    pairs, title = split["differences"], f"Differences by {shorten_name(split['column'])}, in bps"
+    if len(pairs) > most:
+        title += f": {most} of {len(pairs)} pairs; the JSON has all"
+        pairs = sorted(pairs, key=lambda pair: pair["finding"] not in ("dearer", "cheaper"))[:most]
+    columns, rows = tabulate(
+        pairs,
+        Column("Pair", "Pair", pair_name),
+        Column("Finding", "Finding", lambda pair: pair["finding"]),
+        Column("Raw", "Raw", lambda pair: _bps(pair["raw_bps"])),
+        Column("Harder by", "Harder by", lambda pair: fixed(pair["pre_trade_bps"])),
+        Column("Adjusted", "Adjusted", lambda pair: _bps(pair["adjusted_bps"])),
+        Column("If the estimate is exact", None, lambda pair: _bps(pair["adjusted_if_exact_bps"])),
+        Column("Overlap", None, lambda pair: percent(pair["overlap"], 0)),
+    )
+    brief = (
+        "Harder by is the difference in pre-trade estimates, and Adjusted that in the cost over them. Its "
+        "interval allows for luck, for an estimate that is too high or too low, and for the number of pairs."
+    )
+    caption = f"{brief} The next allows only for luck. Overlap is the share of orders of a like difficulty."
+    return Table(title, columns, rows, caption, labels=2, folded=folded, short_caption=brief, repeated=1)
+
+
+def _benchmark_table(title: str, column: str, groups: Sequence[Document]) -> Table:
+    def against(heading: str, key: str) -> Column:
+        return Column(heading, heading, lambda group: _bps(group[f"{key}_bps"], show=with_margin))
+
+    filled = Column("Filled", "Filled", lambda group: percent(group["completion"], 0))
+    columns, rows = tabulate(
+        groups,
+        Column(column, column, lambda group: shorten_name(group["name"])),
+        Column("Estimate", "Estimate", lambda group: fixed((group["pre_trade_bps"] or {}).get("value"))),
+        against("Over it", "over_pre_trade"),
+        against("To VWAP", "vwap_shortfall"),
+        against("To the close", "close_shortfall"),
+        *[filled] * any(group["completion"] is not None for group in groups),
+    )
+    caption = "Estimate is the pre-trade one. Positive is a loss. VWAP and the close are before fees."
+    return Table(f"{title}, against benchmarks in bps", columns, rows, caption)
 
 
 def order_table(
@@ -161,9 +201,11 @@ def skipped_table(skipped: Sequence[Document], most: int) -> Table:
     return Table(title, ["Order", "Symbol", "Time", "Reason"], rows, labels=4)
 
 
-def _bps(estimate: Document | None, *, judged: bool = False) -> CellContent:
+def _bps(
+    estimate: Document | None, *, judged: bool = False, show: Callable[..., Cell] = with_interval
+) -> CellContent:
     if estimate is None:
         return MISSING
     if estimate["low"] is None:
         return fixed(estimate["value"])
-    return with_interval(Estimate(**estimate), fixed, judged=judged)
+    return show(Estimate(**estimate), fixed, judged=judged)

@@ -107,6 +107,8 @@ def _fix_sheet(text: str, wanted: Sequence[str]) -> Sheet:
                     first_seen[key] = min(first_seen.get(key, message["60"]), message["60"])
 
     extra = {tag: name for tag, name in _GROUPING_TAGS.items() if fold(name) in map(fold, wanted)}
+    # The order's size is read unasked, but under its number if it was asked for so.
+    extra |= {"38": "OrderQty"}
     names = _FILL_TAGS | extra | {tag: tag for tag in wanted if tag.isdigit() and tag not in _FILL_TAGS}
     rows = {}
     for number, fill in fills.items():

@@ -27,6 +27,7 @@ TITLES = {
     "execution_id": "ibexecid execid executionid fillid tradeid transactionid tid txid id",
     "liquidity": "liquidity liquidityindicator lastliquidityind liq makertaker takerormaker addremove",
     "status": "levelofdetail datadiscriminator exectype status orderstatus event",
+    "order_shares": "parentorderqty parentqty orderqty orderquantity ordersize ordershares origqty",
 }
 """The titles for each role. The first that a log has wins, so a fill's own come before its order's."""
 

@@ -12,7 +12,7 @@ from bookwalk.analysis.logs import columns, layouts
 from bookwalk.analysis.logs.columns import NO_TIME, TIME_CONVENTIONS, Roles
 from bookwalk.analysis.logs.files import LogReader, LogSource, open_table
 from bookwalk.analysis.spec import AnalysisSpec
-from lob.base.arrays import Ints
+from lob.base.arrays import Floats, Ints
 from lob.base.errors import InputError
 from lob.day import DAY, SECOND, Day
 from lob.tables.headers import fold
@@ -38,7 +38,8 @@ class LogReading:
 @dataclass(frozen=True)
 class Log:
     """`fills` has the columns row, time, order_time, order_id, symbol, sign (1 sells), shares, price, fee,
-    fee_currency and liquidity. `groups` has the columns to group by. Times and `resolution` are nanoseconds.
+    fee_currency, liquidity, order_shares and deadline. `groups` has the columns to group by. Times and
+    `resolution` are nanoseconds.
 
     Nothing else of the file is kept, since it may hold account numbers.
     """
@@ -63,6 +64,7 @@ def read_log(source: LogSource, spec: AnalysisSpec, stored: Mapping[str, Sequenc
     if "side" in roles and "side" not in spec.columns and not columns.holds_sides(sheet, roles["side"][0]):
         del roles["side"]
     fills, notes = _read_fills(sheet, roles, reader, spec, stored)
+    fills["order_shares"] = _order_sizes(sheet, roles, spec, warnings)
     if "side" in roles:
         warnings += columns.side_warnings(sheet, roles["side"][0])
     groups = pd.DataFrame({name: sheet.names(name) for name in by}, sheet.cells.index)
@@ -142,7 +144,7 @@ def _read_fills(
     clock = TimeReader(TIME_CONVENTIONS, reader.timezone, spec.date, None, spec.date_order, dates)
     times = {
         role: columns.read_times(sheet, clock, title[role], title.get("date"), round(spec.shift * SECOND))
-        for role in ("time", "order_time")
+        for role in ("time", "order_time", "deadline")
         if role in title
     }
     sizes = cells[title["shares"]].to_numpy()
@@ -159,6 +161,7 @@ def _read_fills(
         {
             "time": times["time"],
             "order_time": times.get("order_time", NO_TIME),
+            "deadline": times.get("deadline", NO_TIME),
             "order_id": functools.reduce(lambda a, b: (a + " " + b).str.strip(), ids) if ids else "",
             "symbol": symbols,
             "sign": signs,
@@ -176,6 +179,23 @@ def _read_fills(
     if not ids:
         notes.append("The log has no order ids, so an order is all the fills of a symbol, side and date.")
     return fills, notes
+
+
+def _order_sizes(sheet: Sheet, roles: Roles, spec: AnalysisSpec, warnings: list[str]) -> Floats | float:
+    """NaN where the log does not say. A column that was only guessed at never stops the reading."""
+    if "order_shares" not in roles:
+        return np.nan
+    (title,) = roles["order_shares"]
+    try:
+        if "order_id" not in roles:
+            raise InputError(f"Column {title!r:.60} needs order ids. Name them with --columns order_id=NAME.")
+        return np.abs(columns.read_amounts(sheet, [title], spec.decimal)[title])
+    except InputError as error:
+        if "order_shares" in spec.columns:
+            raise
+        del roles["order_shares"]
+        warnings.append(f"The orders' own sizes were not read, so all count as finished. {error}")
+        return np.nan
 
 
 def _symbols(
@@ -196,7 +216,7 @@ def _duplicates(
 ) -> "pd.Series[bool]":
     """A fill is repeated if its execution id is too. Without ids, two fills can be alike and both real."""
     ids = sheet.ids(roles["execution_id"][0]) if "execution_id" in roles else pd.Series("", fills.index)
-    alike = fills.drop(columns=["order_time", "fee"]).assign(id=ids).duplicated()
+    alike = fills.drop(columns=["order_time", "fee", "order_shares", "deadline"]).assign(id=ids).duplicated()
     reused = fills[["symbol", "sign"]].assign(id=ids, day=fills["time"] // DAY).duplicated() & ~alike
     if (reused & (ids != "")).mean() > _MANY_REUSED_IDS:
         warnings.append(

@@ -12,7 +12,7 @@ from lob.spellings import name_some
 MOST_RUNS = 12
 _ORDER_OPTIONS = ("symbols", "side", "shares", "time to finish")
 # The rows `time to finish` and `data` already say these.
-_IMPLIED = ("horizon", "from", "to")
+_IMPLIED = ("horizon", "from", "to", "last")
 
 
 @dataclass(frozen=True)
@@ -47,14 +47,17 @@ def compare(runs: Sequence[RunSummary]) -> Comparison:
 
 def what_differs(run: RunSummary, others: Sequence[RunSummary] = ()) -> list[ChangedOption]:
     """First the options that tell it from another run of the same order, then the rest that it changed."""
-    alike = [other.changed for other in others if (other.kind, other.subject) == (run.kind, run.subject)]
+    alike = [other for other in others if (other.kind, other.subject) == (run.kind, run.subject)]
     options = []
-    for name in dict.fromkeys(name for changed in (run.changed, *alike) for name in changed):
+    for name in dict.fromkeys(name for each in (run, *alike) for name in each.changed):
+        distinguishes = any(
+            other.changed.get(name) != run.changed.get(name)
+            and other.options.get(name) != run.options.get(name)
+            for other in alike
+        )
         text = run.changed.get(name) or run.options.get(name, "default")
-        if text != "default":
-            options.append(
-                ChangedOption(name, text, any(each.get(name) != run.changed.get(name) for each in alike))
-            )
+        if text != "default" and (distinguishes or name in run.changed):
+            options.append(ChangedOption(name, text, distinguishes))
     return sorted(options, key=lambda option: not option.distinguishes)
 
 
@@ -63,7 +66,7 @@ def _settings(run: RunSummary, same_days: bool) -> dict[str, str]:
     if run.data:
         settings["data"] = f"{run.data} (digest {run.digest})" if same_days else run.data
     if run.order:
-        settings["time to finish"] = run.order.partition(" in ")[2]
+        settings["time to finish"] = run.order.partition(" in ")[2].partition(" from ")[0]
     return settings | {key: text for key, text in run.options.items() if key not in _IMPLIED}
 
 
@@ -82,10 +85,13 @@ def _notes(runs: list[RunSummary], differing: set[str]) -> list[str]:
         f"{', '.join(run.short_id for run in runs if caveat in run.finding.caveats)}: {caveat}"
         for caveat in dict.fromkeys(caveat for run in runs for caveat in run.finding.caveats)
     ]
+    # A run that tests nothing, such as a training, has its figures from other data than one that does.
+    tested_alike = len({"tested_on" in run.options for run in runs}) == 1
     cautions = {
         "The orders differ, so compare basis points and not money.": differing & set(_ORDER_OPTIONS),
-        "The data or the hours differ, so part of any difference is the market's own.": differing
-        & {"data", "window", "start", "train_fraction", "kind"},
+        "The data or the hours differ, so part of any difference is the market's own.": (
+            differing & {"data", "window", "tested_on"} or not tested_alike
+        ),
         "The urgency differs. A run that pays less may do so by holding more price risk.": differing
         & {"urgency", "risk"},
         "Synthetic data says nothing about any real market.": any(run.synthetic for run in runs),

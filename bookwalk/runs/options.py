@@ -1,14 +1,18 @@
 """A stored run's order and options, in words."""
 
-from collections.abc import Mapping
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic_core import to_jsonable_python
 
 from bookwalk.formatting import Document, count
 from bookwalk.runs.kinds import COMMANDS, RunKind
+from lob.day import DAY, SECOND
 from lob.instrument import Instrument
-from lob.spellings import format_duration, name_some
+from lob.models.market_impact import Strength, strength_of
+from lob.spellings import format_duration, format_window, name_some, parse_clock
 from policy.spec import URGENCIES
 
 # A listed run's heading already says these.
@@ -35,12 +39,19 @@ def changed_options(kind: RunKind, spec: Document) -> dict[str, str]:
     }
 
 
-def used_options(kind: RunKind, spec: Document, order: Document) -> dict[str, str]:
-    """`order` has the options that the data settled. One that an older release lacked has its default."""
+def used_options(kind: RunKind, spec: Document, cases: Sequence[Document]) -> dict[str, str]:
+    """As the data settled them, so that a default reads the same as its value spelt out.
+
+    One that an older release lacked has its default. Where the cases differ, their values are listed.
+    `tested_on` says what the costs were measured on.
+    """
     # But a plan that was made before market impact had none.
-    used = _defaults(kind) | ({"market_impact": "none"} if kind == "plan" else {}) | dict(spec) | dict(order)
-    implied = ("label", "symbol", "symbols", *["risk"] * (used.get("urgency") is not None))
-    return {key: spell(key, value) for key, value in used.items() if key not in implied}
+    stated = _defaults(kind) | ({"market_impact": "none"} if kind == "plan" else {}) | dict(spec)
+    values: dict[str, dict[str, None]] = {}
+    for case in cases:
+        for key, text in _used_in(case, stated).items():
+            values.setdefault(key, {})[text] = None
+    return {key: name_some(list(texts), _MOST_LISTED, " / ") for key, texts in values.items()}
 
 
 def spell(key: str, value: Any) -> str:
@@ -65,7 +76,7 @@ def spell(key: str, value: Any) -> str:
 
 
 def describe_order(spec: Document, order: Document, instrument: Instrument | None) -> str:
-    """As "sell 2,000 shares in 10 min". `order` is as in `used_options`. Several instruments have no unit."""
+    """As "sell 2,000 shares in 10 min". `order` is the only case's. Several instruments have no unit."""
     if "shares" not in spec:
         return ""
     grid = {axis for axis, values in (spec.get("grid") or {}).items() if values}
@@ -84,6 +95,56 @@ def describe_order(spec: Document, order: Document, instrument: Instrument | Non
 def describe_own_orders(kind: RunKind, result: Document) -> str:
     orders = result["orders"] if kind == "impact_fit" else len(result["orders"]) + len(result["skipped"])
     return f"{count(orders, 'order')} of your own"
+
+
+def _used_in(case: Document, stated: dict[str, Any]) -> dict[str, str]:
+    used, inputs = stated | dict(case.get("order", {})), case.get("inputs")
+    if inputs and "window" in used:
+        used["window"] = _hours(inputs, stated["window"])
+        used["levels"] = min(period["levels"] for period in inputs)
+    if "maker_fee" in used and used["maker_fee"] is None:
+        used["maker_fee"] = used["fee"]
+    if "market_impact" in used and "own_impact" in used:
+        given = used["market_impact"]
+        strength = strength_of(Strength(**given) if isinstance(given, dict) else given, used["own_impact"])
+        used["market_impact"] = strength.strength if strength and case.get("impact_law", True) else "none"
+    if "strategies" in used:
+        used["strategies"] = sorted(used["strategies"])
+    if used.get("urgency") is not None:
+        used.pop("risk", None)
+    elif "risk" in used:
+        used["urgency"] = f"risk {spell('risk', used['risk'])}"
+    if inputs and case.get("folds"):
+        used["tested_on"] = _tested_on(case["folds"], inputs, stated["window"])
+    return {
+        key: spell(key, value) for key, value in used.items() if key not in ("label", "symbol", "symbols")
+    }
+
+
+def _hours(inputs: Sequence[Document], stated: str | None) -> str:
+    """Those of the most days first. A day that was cut into training and test is listed in two pieces."""
+    days: dict[tuple[str, str], list[str]] = {}
+    for period in inputs:
+        days.setdefault((period["symbol"], period["date"]), []).append(period["window"])
+    counted = Counter(_joined(pieces, stated) for pieces in days.values())
+    return name_some([hours for hours, _ in counted.most_common()])
+
+
+def _joined(windows: Sequence[str], stated: str | None) -> str:
+    """To the minute, unless seconds were asked for: a session's data may end a moment before it does."""
+    step = 1 if stated and stated.count(":") > 2 else 60
+    clocks = windows[0].partition("-")[0], windows[-1].partition("-")[2]
+    ends = (DAY // SECOND if clock == "24:00" else parse_clock(clock) for clock in clocks)
+    return format_window(*(step * round(end / step) for end in ends))
+
+
+def _tested_on(folds: Sequence[Document], inputs: Sequence[Document], stated: str | None) -> str:
+    """The dates, and the hours if there was only one day. A fold has them in words, with the hours last."""
+    tests = [fold["test"] for fold in folds]
+    dates = re.findall(r"\d{4}-\d\d-\d\d", " ".join(tests))
+    if len({period["date"] for period in inputs}) == 1:
+        return f"{dates[0]}, {_joined([test.rpartition(' ')[2] for test in tests], stated)}"
+    return " to ".join(dict.fromkeys((dates[0], dates[-1])))
 
 
 def _defaults(kind: RunKind) -> dict[str, Any]:

@@ -97,7 +97,7 @@ def _summary(run_id: str, made_at: dt.datetime, document: Document) -> RunSummar
         order=describe_own_orders(kind, document) if own_orders else describe_order(spec, order, instrument),
         data=_describe_days(document.get("dates") or sorted({period["date"] for period in inputs})),
         digest=hashlib.sha256(repr(sorted({period["digest"] for period in inputs})).encode()).hexdigest()[:8],
-        options=used_options(kind, spec, order),
+        options=used_options(kind, spec, cases),
         changed=changed_options(kind, spec),
         finding=finding_of(kind, document),
         warnings=first_notes(list(dict.fromkeys(note for case in cases for note in case["warnings"]))),

@@ -1,7 +1,12 @@
 """How often analyse tells brokers apart, rightly and wrongly, on generated desks: docs/analyse.md."""
 
+import tempfile
+
 import numpy as np
 
+import bookwalk
+from benchmarks.analyse_fills import make_log
+from benchmarks.timing import YHOO, samples_folder
 from tests.bookwalk.analysis.brokers import a_less_b, compared, dealt
 
 DESKS = 1000
@@ -36,6 +41,33 @@ def shares(case):
     ]
 
 
+def on_real_books(store, logs=20):
+    """YHOO's own executions, dealt at random, so that the brokers differ only in their orders' sizes."""
+    random, log = np.random.default_rng(0), make_log(store, 10)
+    sizes = log.groupby("OrderID").Quantity.sum()
+    chance = 1 / (1 + (sizes.median() / sizes) ** 3)
+
+    def deal():
+        return log.OrderID.map((random.random(len(sizes)) < chance).map({True: "A", False: "B"}))
+
+    def pairs(fills, deals):
+        (summary,) = bookwalk.analyse(fills.assign(**deals), store=store, by=list(deals)).summary
+        return [split["differences"][0] for split in summary["by"] if split["column"] in deals]
+
+    # A commission per share would cost more on the days of a low price.
+    log["Commission"] = 0.0
+    equal = [pair for _ in range(logs) for pair in pairs(log, {f"deal {n}": deal() for n in range(10)})]
+    raw = np.mean([not pair["raw_bps"]["low"] <= 0 <= pair["raw_bps"]["high"] for pair in equal])
+    found = np.mean([pair["finding"] != "not shown" for pair in equal])
+    print(
+        f"YHOO, {len(sizes):,} orders, {len(equal)} deals: raw differ in {raw:.1%}, adjusted in {found:.1%}"
+    )
+    for bps in (2, 5):
+        brokers = deal()
+        dear = log.assign(Commission=bps / 1e4 * log.Quantity * log.Price * (brokers == "A"))
+        print(f"A charges {bps} bps more:", *pairs(dear, {"Broker": brokers}))
+
+
 def main():
     print(
         "| Case | A dearer, raw | Holds the truth, if exact | Adjusted | B found cheaper | A found cheaper |"
@@ -50,6 +82,11 @@ def main():
     print(
         f"Eight equal brokers: some pair is found to differ in {found:.1%}; taken one by one, in {naive:.1%}"
     )
+    if samples := samples_folder("brokers on real books"):
+        with tempfile.TemporaryDirectory() as scratch:
+            store = bookwalk.Store(scratch)
+            store.ingest(samples / YHOO)
+            on_real_books(store)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from impact.estimate import CONFIDENCE, Estimate
 from impact.intervals import critical_value, ratio
 from lob.base.arrays import Bools, Floats, Ints
 
-FEWEST_IN_A_GROUP = 5
+_FEWEST_IN_A_GROUP = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class TwoGroups:
         from scipy.special import stdtrit
 
         value = self.gap(numerators)
-        if min(self.first.sum(), (~self.first).sum()) < FEWEST_IN_A_GROUP:
+        if min(self.first.sum(), (~self.first).sum()) < _FEWEST_IN_A_GROUP:
             return Estimate(value, None, None)
         residuals = numerators / self._totals(self.denominators) - self._weights * (
             self._totals(numerators) / self._totals(self.denominators)

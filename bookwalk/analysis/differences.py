@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bookwalk.analysis.costs import BPS
-from impact.differences import FEWEST_IN_A_GROUP, TwoGroups
+from impact.differences import TwoGroups
 from impact.estimate import Estimate
 from impact.intervals import ratio
 from impact.parent_orders import FEW_ORDERS, mean_overlap
@@ -18,7 +18,7 @@ from lob.models.market_impact import Strength
 MOST_COMPARED = 12
 FEW_DAYS = 5
 
-TOO_FEW, NO_ESTIMATE, WRONG_CLOCK = "too few", "no estimate", "wrong clock"
+TOO_FEW, NO_ESTIMATE, UNTRUSTED = "too few", "no estimate", "untrusted"
 DEARER, CHEAPER, NOT_SHOWN = "dearer", "cheaper", "not shown"
 
 # With less overlap, the estimate alone links two groups. Then it may be nothing, or twice too low.
@@ -42,7 +42,8 @@ def compare_groups(
 ) -> dict[str, Any]:
     """Each pair of the largest groups, the one that cost more first. An order with no name is in none.
 
-    `strengths` is the range of Y that the adjusted intervals allow for.
+    `strengths` is the range of Y that the adjusted intervals allow for. Unless the fills are `trusted` to
+    fit the books, nothing is found.
     """
     largest = orders["value"].groupby(names, observed=True).sum().nlargest(MOST_COMPARED).index.tolist()
     table = {name: orders[name].to_numpy() for name in _COLUMNS}
@@ -50,7 +51,7 @@ def compare_groups(
     table = _where(table, table["group"] >= 0)
     estimated = _where(table, np.isfinite(table["over_pre_trade"]))
     strengths = _likely_strengths(estimated, strength)
-    testable = int((np.bincount(estimated["group"]) >= FEWEST_IN_A_GROUP).sum())
+    testable = int((np.bincount(estimated["group"]) >= FEW_ORDERS).sum())
     pairs = max(math.comb(testable, 2), 1)
     costs = np.bincount(table["group"], table["shortfall"]) / np.bincount(table["group"], table["value"])
 
@@ -60,7 +61,7 @@ def compare_groups(
         raw = _two_groups(every, first, "value").difference(BPS * every["shortfall"])
         found = {"group": largest[first], "against": largest[second], "raw_bps": raw.to_dict()}
         found |= _adjusted(both, first, second, strength.strength, strengths, pairs)
-        differences.append(found | ({} if trusted else {"finding": WRONG_CLOCK}))
+        differences.append(found | ({} if trusted else {"finding": UNTRUSTED}))
     return {"differences": differences, "pairs_tested": pairs, "strengths": list(strengths)}
 
 
@@ -81,7 +82,8 @@ def _adjusted(
         expected = spread_paid * orders["filled_spread"] + strength * orders["filled_law"]
         return np.asarray(BPS * (orders["shortfall"] + orders["missed"] - expected))
 
-    overlap = _overlap(*(orders["pre_trade"][own] / value[own] for own in sides))
+    # Spreads that vary would hide that all of one group's orders are the larger.
+    overlap = min(_overlap(*((orders[n] / value)[own] for own in sides)) for n in ("pre_trade", "filled_law"))
     # Orders that rest pay less than the half spread, so a wide one is less of an excuse for them.
     spread_paid = float(np.clip(orders["spread"].sum() / (orders["filled_spread"].sum() or 1), 0, 1))
     levels = list(itertools.product({spread_paid, 1.0}, set(strengths)))

@@ -1,5 +1,6 @@
 """Answer in words which of the user's groups is cheaper, and say what the answer rests on."""
 
+import math
 from collections.abc import Sequence
 
 from bookwalk.analysis import differences
@@ -10,7 +11,9 @@ from impact.parent_orders import FEW_ORDERS
 from lob.models.market_impact import Strength
 from lob.spellings import name_some
 
-_MOST_FINDINGS = 3
+_MOST_FINDINGS = 6
+_FAIRLY = "allowing for how hard their orders were"
+_ENOUGH = f"{FEW_ORDERS} orders each with a pre-trade estimate, on {FEW_DAYS} days"
 _MANY_UNTIMED = 0.1
 _HOW_TO_ESTIMATE = (
     "An estimate needs an earlier stored day with trades, or both --adv and --volatility for one symbol."
@@ -26,8 +29,12 @@ def judge_groups(summary: Document, strength: Strength, *, name_currency: bool) 
         if not pairs:
             names = name_some([shorten_name(group["name"]) for group in split["groups"]])
             paragraphs.append(f"{heading}: there are not two groups to compare, only {names}.")
-        elif pairs[0]["finding"] != differences.WRONG_CLOCK:
-            answer = _answer(pairs[0]) if len(pairs) == 1 else _answer_for_many(split)
+        elif _with(pairs, differences.UNTRUSTED):
+            paragraphs.append(
+                f"{heading}: it cannot be said which is cheaper until the fills fit the quotes."
+            )
+        else:
+            answer = _answer(pairs[0]) if len(pairs) == 1 else _answer_for_many(pairs)
             paragraphs += [f"{heading}: {answer}", " ".join(_doubts(split, strength))]
     return paragraphs
 
@@ -41,60 +48,65 @@ def in_bps(estimate: Document, sign: int = 1) -> str:
 
 
 def _answer(pair: Document) -> str:
-    first, second = shorten_name(pair["group"]), shorten_name(pair["against"])
-    raw = f"As traded, {first} cost {_more(pair['raw_bps'])} than {second}."
+    first, second = _names(pair)
     if pair["finding"] == NO_ESTIMATE:
         lacking = " or ".join(n for n, has in zip((first, second), pair["orders"], strict=True) if not has)
         return (
             f"it cannot be said which is cheaper, since no order of {lacking} has a pre-trade estimate. "
-            f"{raw} That does not allow for harder orders. {_HOW_TO_ESTIMATE}"
+            f"{_as_traded(pair)} That does not allow for harder orders. {_HOW_TO_ESTIMATE}"
         )
     (orders, other_orders), (days, other_days) = pair["orders"], pair["days"]
     answer = {
-        DEARER: f"{second} is cheaper than {first}, allowing for how hard their orders were.",
-        CHEAPER: f"{first} is cheaper than {second}, allowing for how hard their orders were.",
-        NOT_SHOWN: f"neither {first} nor {second} is shown to be cheaper, allowing for how hard their orders "
-        "were.",
-        TOO_FEW: f"there is too little to say which is cheaper. {first} has {count(orders, 'order')} with an "
-        f"estimate on {count(days, 'day')}, and {second} {other_orders:,} on {other_days:,}. It takes "
-        f"{FEW_ORDERS} on {FEW_DAYS} days each.",
+        DEARER: f"{second} is cheaper than {first}, {_FAIRLY}.",
+        CHEAPER: f"{first} is cheaper than {second}, {_FAIRLY}.",
+        NOT_SHOWN: f"neither {first} nor {second} is shown to be cheaper, {_FAIRLY}.",
+        TOO_FEW: f"there is too little to say which is cheaper. It takes {_ENOUGH}. {first} has {orders:,} "
+        f"on {count(days, 'day')}, and {second} {other_orders:,} on {other_days:,}.",
     }[pair["finding"]]
-    harder = pair["pre_trade_bps"]
-    return (
-        f"{answer} {raw} By the pre-trade estimate, {first}'s orders were {fixed(abs(harder))} bps "
-        f"{'harder' if harder >= 0 else 'easier'}. Against that estimate, {first} cost "
-        f"{_more(pair['adjusted_bps'])}."
-    )
+    return f"{answer} {_figures(pair)}"
 
 
-def _answer_for_many(split: Document) -> str:
-    pairs = split["differences"]
-    compared = {name for pair in pairs for name in (pair["group"], pair["against"])}
-    largest = f" of the {len(compared)} largest groups" * (len(compared) == differences.MOST_COMPARED)
+def _answer_for_many(pairs: Sequence[Document]) -> str:
+    judged = _with(pairs, DEARER, CHEAPER, NOT_SHOWN)
+    if not judged:
+        advice = f" {_HOW_TO_ESTIMATE}" * (len(_with(pairs, NO_ESTIMATE)) == len(pairs))
+        return f"there is too little to say which is cheaper. It takes two groups with {_ENOUGH}.{advice}"
     found = sorted(_with(pairs, DEARER, CHEAPER), key=lambda pair: -abs(pair["adjusted_bps"]["value"]))
-    unjudged = len(_with(pairs, TOO_FEW, NO_ESTIMATE))
-    needs = f"{FEW_ORDERS} orders with a pre-trade estimate, on {FEW_DAYS} days"
-    if unjudged == len(pairs):
-        advice = f" {_HOW_TO_ESTIMATE}" * (len(_with(pairs, NO_ESTIMATE)) == unjudged)
-        return f"there is too little to say which is cheaper. It takes two groups with {needs}.{advice}"
-    if found:
+    if len(judged) == 1:
+        answer = _answer(judged[0])
+    elif found:
+        ranked = [" is cheaper than ".join(_names(p)[:: -1 if p["finding"] == DEARER else 1]) for p in found]
         answer = (
-            f"{len(found)} of {len(pairs)} pairs{largest} differ{'s' * (len(found) == 1)}, allowing for how "
-            "hard their orders were. " + " ".join(map(_finding, found[:_MOST_FINDINGS]))
+            f"{name_some(ranked, _MOST_FINDINGS, '; ')}, {_FAIRLY}."
+            + " No other pair is shown to differ." * (len(found) < len(judged))
+            + f" {_figures(found[0])}"
         )
     else:
-        answer = (
-            f"no group{largest} is shown to be cheaper than another, allowing for how hard the orders were."
-        )
-    rest = f" {count(unjudged, 'pair')} cannot be judged: each group needs {needs}."
-    return answer + rest * bool(unjudged)
+        widest = max(judged, key=lambda pair: pair["raw_bps"]["value"])
+        answer = f"no group is shown to be cheaper than another, {_FAIRLY}. {_figures(widest)}"
+    if unjudged := len(pairs) - len(judged):
+        answer += f" {count(unjudged, 'other pair')} cannot be judged: that takes {_ENOUGH}."
+    if len(pairs) == math.comb(differences.MOST_COMPARED, 2):
+        answer += f" Only the {differences.MOST_COMPARED} largest groups are compared."
+    return answer
 
 
-def _finding(pair: Document) -> str:
-    names = [shorten_name(pair[key]) for key in ("against", "group")]
-    sign = 1 if pair["finding"] == DEARER else -1
-    adjusted, raw = (in_bps(pair[key], sign) for key in ("adjusted_bps", "raw_bps"))
-    return f"{' is cheaper than '.join(names[::sign])} by {adjusted}; as traded, by {raw}."
+def _names(pair: Document) -> tuple[str, str]:
+    return shorten_name(pair["group"]), shorten_name(pair["against"])
+
+
+def _as_traded(pair: Document) -> str:
+    first, second = _names(pair)
+    return f"As traded, {first} cost {_more(pair['raw_bps'])} than {second}."
+
+
+def _figures(pair: Document) -> str:
+    first, harder = _names(pair)[0], pair["pre_trade_bps"]
+    return (
+        f"{_as_traded(pair)} By the pre-trade estimate, the orders of {first} were {fixed(abs(harder))} bps "
+        f"{'harder' if harder >= 0 else 'easier'}. Against that estimate, it cost "
+        f"{_more(pair['adjusted_bps'])}."
+    )
 
 
 def _doubts(split: Document, strength: Strength) -> list[str]:
@@ -123,10 +135,10 @@ def _doubts(split: Document, strength: Strength) -> list[str]:
             "orders and give its file to --market-impact."
         )
     if apart := [pair for pair in pairs if pair["overlap"] < differences.LEAST_OVERLAP]:
-        names = name_some([f"{shorten_name(p['group'])} and {shorten_name(p['against'])}" for p in apart], 3)
+        names = name_some([" and ".join(_names(pair)) for pair in apart], separator="; ")
         doubts.append(
-            f"{names} had hardly any orders of a like difficulty, so only the estimate links them. There the "
-            "interval also allows for an estimate of nothing, or of double."
+            f"Hardly any orders were alike in difficulty for {names}, so only the estimate links them. There "
+            "the interval also allows for an estimate of nothing, or of double."
         )
     return doubts + _gaps_in_the_log(split["groups"], pairs)
 
@@ -147,7 +159,7 @@ def _gaps_in_the_log(groups: Sequence[Document], pairs: Sequence[Document]) -> l
         )
     if any(group["completion"] is None for group in groups):
         gaps.append(
-            "The log does not say how large each order was, so a group that gives up when the price runs "
+            "The log does not say how much was ordered, so a group that gives up when the price runs "
             "away looks cheap. Name that column with --columns order_shares=NAME."
         )
     elif unfinished := [group for group in groups if group["completion"] < 0.995]:

@@ -22,11 +22,11 @@ from lob.base.files import atomic_path
 from lob.day import Day
 from lob.timestamps import iso_times
 from policy.replay.episodes import Episodes, Tape
-from policy.replay.training_data import TrainingData
 from policy.strategies.audit import Orders, child_orders
 from policy.strategies.baselines import Baselines
 from policy.strategies.interface import Strategy
 from policy.strategies.schedules import Schedule
+from policy.strategies.training_data import TrainingData
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +36,7 @@ COST_FIELDS = (
     *("liquidity", "own_impact", "fees", "timing", "shortfall", "shortfall_bps", "risk", "cost"),
     *("neutral_cost", "paper_is", "relative_performance", "beyond_depth", "predicted_liquidity"),
     *("selection", "paid", "paid_bps", "resting", "rested", "market_impact", "spread"),
+    *("completion", "unfilled_cost", "vwap_shortfall", "close_shortfall"),
 )
 # These options share their names with costs, so their columns are marked.
 _RENAMED = {"risk": "risk_aversion", "own_impact": "own_impact_model"}

@@ -9,7 +9,7 @@ from benchmarks.analyse_fills import make_log
 from benchmarks.timing import YHOO, samples_folder
 from tests.bookwalk.analysis.brokers import a_less_b, compared, dealt
 
-DESKS = 1000
+DESKS = 500
 CASES = {
     "Equal brokers": {},
     "The same, 5 days": {"days": 5, "each_day": 40},
@@ -41,7 +41,7 @@ def shares(case):
     ]
 
 
-def on_real_books(store, logs=20):
+def on_real_books(store, logs=10):
     """YHOO's own executions, dealt at random, so that the brokers differ only in their orders' sizes."""
     random, log = np.random.default_rng(0), make_log(store, 10)
     sizes = log.groupby("OrderID").Quantity.sum()

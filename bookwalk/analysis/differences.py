@@ -107,7 +107,7 @@ def _adjusted(
 
 
 def _likely_strengths(orders: _Orders, strength: Strength) -> tuple[float, float]:
-    """Y's range, stretched to the log's own Y if that clearly differs.
+    """Y's range, stretched over that of the log's own Y if that clearly differs.
 
     That is the slope of cost on the law within each group, so a dear broker of large orders cannot raise it.
     Short orders count for more, since their noise is less.
@@ -127,7 +127,7 @@ def _likely_strengths(orders: _Orders, strength: Strength) -> tuple[float, float
     excess = ratio(weights * law * cost, weights * law**2, *_dependence(orders))
     if excess.low is None or excess.high is None or excess.low <= 0 <= excess.high:
         return strength.low, strength.high
-    own = max(strength.strength + excess.value, 0.0)
+    own = max(strength.strength + (excess.high if excess.value > 0 else excess.low), 0.0)
     return min(strength.low, own), max(strength.high, own)
 
 

@@ -11,8 +11,8 @@ from lob.spellings import name_some
 
 MOST_RUNS = 12
 _ORDER_OPTIONS = ("symbols", "side", "shares", "time to finish")
-# The rows `time to finish` and `data` already say these.
-_IMPLIED = ("horizon", "from", "to", "last")
+# The rows `time to finish`, `data` and `shares` already say these.
+_IMPLIED = ("horizon", "until", "from", "to", "last", "value", "max_cost")
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from policy.spec import URGENCIES
 _IN_THE_HEADING = ("label", "symbol", "symbols", "from", "to", "shares", "interval", "horizon", "start")
 _MOST_LISTED = 12
 _DURATIONS = ("interval", "stride", "horizon", "bin")
+_NONE_UNLESS_GIVEN = ("max_participation", "limit", "already")
 _URGENCY_NAMES = {value: name for name, value in URGENCIES.items()}
 
 
@@ -80,7 +81,9 @@ def describe_order(spec: Document, order: Document, instrument: Instrument | Non
     if "shares" not in spec:
         return ""
     grid = {axis for axis, values in (spec.get("grid") or {}).items() if values}
-    if isinstance(size := order.get("shares", spec["shares"]), str):
+    if (size := order.get("shares", spec["shares"])) is None:
+        size = f"a value of {spell('value', spec['value'])}" if spec.get("value") else "the most that fits"
+    elif isinstance(size, str):
         size = f"{size} of a day's volume"
     else:
         size = instrument.format_size(size) if instrument else spell("shares", size)
@@ -108,6 +111,7 @@ def _used_in(case: Document, stated: dict[str, Any]) -> dict[str, str]:
         given = used["market_impact"]
         strength = strength_of(Strength(**given) if isinstance(given, dict) else given, used["own_impact"])
         used["market_impact"] = strength.strength if strength and case.get("impact_law", True) else "none"
+    used |= {key: "none" for key in _NONE_UNLESS_GIVEN if key in used and used[key] is None}
     if "strategies" in used:
         used["strategies"] = sorted(used["strategies"])
     if used.get("urgency") is not None:

@@ -62,7 +62,8 @@ def test_the_list_tells_runs_apart_and_prices_only_what_can_be_trusted(run, made
 
     text = run("runs").out
     assert max(map(len, text.splitlines())) <= 80 and text.count("(synthetic)") == 3
-    assert "  urgency=high; own_impact=none; window" in text and "  own_impact=transient; window" in text
+    assert "  urgency=high; own_impact=none; window" in text
+    assert "  urgency=risk 5e-06; own_impact=transient; window" in text
     assert labels(run("runs", "synth", "URGENCY=high", "--json")) == ["second"]
     assert labels(run("runs", "--limit", 1, "--json")) == ["huge"]
 
@@ -97,7 +98,7 @@ def test_a_moved_workspace_names_its_files_where_they_now_are(run, home, made):
 
 def test_a_comparison_shows_what_differs_and_how_to_read_it(run, made):
     found = run("compare", "first", made[1]["second"]["run_id"][:6], "--json").json
-    assert found["differences"] == {"urgency": ["default", "high"], "own_impact": ["transient", "none"]}
+    assert found["differences"] == {"urgency": ["risk 5e-06", "high"], "own_impact": ["transient", "none"]}
     assert any("urgency differs" in note for note in found["notes"])
     text = run("compare", "first", "second").out
     assert found["figures"]["twap pays"][1] in text and max(map(len, text.splitlines())) <= 80
@@ -150,6 +151,7 @@ def test_the_first_releases_runs_are_listed_repeated_and_deleted_with_their_jobs
     assert "without selection" in finding["detail"] and finding["trust"] is None
     assert Path(backtest["report"]).is_relative_to(tmp_path) and Path(backtest["report"]).is_file()
     assert Path(run("show", runs["training"]["id"], "--json").json["policy"]).is_relative_to(tmp_path)
+    assert (runs["backtest"]["options"]["levels"], runs["training"]["options"]["maker_fee"]) == ("3", "0")
     assert runs["calibration"]["command"] == "bookwalk calibrate SYNTH"
 
     assert run("delete", "--before", "2999-01-01", "--json").json == {"deleted": 3}

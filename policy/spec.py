@@ -136,11 +136,12 @@ _NEWER_OPTIONS = (
     *("market_impact", "adv", "volatility", "skip_breaks"),
     *("max_participation", "limit", "price", "target", "already"),
 )
+UNCONSTRAINED = {"max_participation": None, "limit": None}
 
 
 def is_constrained(order: OrderOptions) -> bool:
     """Whether it may leave shares unfilled."""
-    return order.max_participation is not None or order.limit is not None
+    return any(getattr(order, name) is not None for name in UNCONSTRAINED)
 
 
 def without_newer_options(order: dict[str, Any]) -> dict[str, Any]:
@@ -315,3 +316,12 @@ class DecisionSpec(Options):
         None, description="The last half hour's books and trades, for the signals."
     )
     resting: OwnOrder | None = Field(None, description="Our order in the book, if there is one.")
+    arrival_mid: Price | None = Field(
+        None, description="The mid at step 0. A policy whose limit is a distance needs it."
+    )
+    market_volume: float | None = Field(
+        None, ge=0, le=1e18, description="What others have traded since step 0. A policy with a cap needs it."
+    )
+    protection_bps: float | None = Field(
+        None, ge=0, lt=10_000, description="Take no further than this past the best price. Default: no bound."
+    )

@@ -23,6 +23,7 @@ CASES = {
     "A gets every large order, Y = 1": {"bias": 50.0, "strength": 1.0},
     "A is 5 bps dearer": {"dearer": 5.0},
     "A is 10 bps dearer": {"dearer": 10.0},
+    "A is 20 bps dearer": {"dearer": 20.0},
     "A is 5 bps dearer, like orders": {"dearer": 5.0, "bias": 0.0},
     "A is 10 bps cheaper": {"dearer": -10.0},
 }

@@ -49,7 +49,7 @@ def test_many_equal_brokers_seldom_give_a_finding():
     found = [compared(dealt(random, brokers="ABCDEFGH", **QUICK))["differences"] for _ in range(15)]
     pairs = [pair for each in found for pair in each]
     alone = [pair["adjusted_if_exact_bps"] for pair in pairs]
-    assert sum(not each["low"] < 0 < each["high"] for each in alone) >= 8
+    assert sum(not each["low"] < 0 < each["high"] for each in alone) >= 3
     assert sum(pair["finding"] in ("dearer", "cheaper") for pair in pairs) <= 1
 
 

@@ -39,8 +39,10 @@ exclude_docs: "*.py"
 nav:
   - index.md
   - tutorial.md
+  - recipes.md
   - Using it:
       - plan.md
+      - orders.md
       - analyse.md
       - fit-impact.md
       - strategies.md

@@ -68,7 +68,7 @@ def plan(
         spec: A stored symbol, a path to ingest first, or a `PlanSpec`.
         store: The market data. Default: the workspace's.
         progress: Called with the stage and the share done, from 0 to 1.
-        **options: The fields of `PlanSpec`, of which `shares` is required, and of `FileOptions` for a path.
+        **options: The fields of `PlanSpec`, with a size among them, and of `FileOptions` for a path.
 
     Example:
         `print(bookwalk.plan("AMZN", shares="2k", horizon="30m"))`

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from bookwalk.formatting import Document, fixed, rough_money, units
+from bookwalk.formatting import Document, fixed, rough_money, short_of_all, units
 from bookwalk.planning.frontier import Point
 from bookwalk.planning.plans import Plan
 from bookwalk.planning.recommendation import Recommendation
@@ -25,19 +25,18 @@ from bookwalk.reports.case_charts import episodes_section
 from bookwalk.reports.charts import BLUE, INK, ORANGE, draw, plot_estimates
 from bookwalk.reports.page import Chart, Section, record_tables, render_page
 from bookwalk.studies.cases import Case
-from bookwalk.studies.spec import FIXED_SCHEDULES
+from bookwalk.studies.spec import FIXED_SCHEDULES, TARGET_NAMES
 from bookwalk.tables.costs import ranked, savings_table
 from bookwalk.tables.model import Cell, with_interval
 from bookwalk.tables.plans import frontier_table, point_label, schedule_table
-from policy.spec import SLICED
+from policy.spec import SLICED, is_constrained
 from policy.strategies.schedules import slices_per_step
 
 _LEFT_TO_THE_HEADLINES = ("Participation", "Tested on")
 # The labels that begin a sentence as they are. The others take a colon.
-_OPENINGS = {
-    label: label for label in ("Expect to pay", "Or as much as", "Trade it by", "TWAP pays", "The law says")
-}
-_OPENINGS["Trust"] = "Trust is"
+_AS_THEY_ARE = ("Expect to pay", "Or as much as", "Trade it by", "TWAP pays", "The law says", "You can trade")
+_OPENINGS = {label: label for label in _AS_THEY_ARE}
+_OPENINGS |= {"Trust": "Trust is", "Finishes": "It finishes", "Takes": "It takes"}
 _RULE = (
     "The rule is fixed in advance: it is the simplest strategy that no other clearly beats. To do that, a "
     "saving needs five blocks of data, a 95% interval above zero even without its luckiest block, and to "
@@ -96,6 +95,8 @@ def _headlines(plan: Plan) -> list[tuple[str, Cell]]:
         ("Expect to pay", paid),
         ("In basis points", in_bps),
         ("Give or take", Cell(rough_money(own.deviation, case.instrument), "one order's standard deviation")),
+        *[("Fills", Cell(short_of_all(own.two_sided_completion), "of the order, on average"))]
+        * is_constrained(case.order),
         *trust,
     ]
 
@@ -118,6 +119,8 @@ def _slices(found: Recommendation, case: Case, document: Document) -> Section:
         lead = f"Send each as {slices_per_step(order)} orders through its step, but the last as one."
     elif learned:
         lead = f"{found.name} fills what the market allows at each step, so these are means and not orders."
+    if is_constrained(order):
+        lead += " They ask for the whole order, and its cap and its limit come first."
     chart = draw("Size at each step", "", paint, wide=True, height=2.3)
     return Section("Slices to expect", lead, [chart, schedule_table(document)])
 
@@ -145,16 +148,17 @@ def _frontier(plan: Plan, document: Document) -> Section:
 def _trade_off(points: Sequence[Point], case: Case) -> Chart:
     unit = case.instrument.money_unit
 
+    def deviation(point: Point) -> float:
+        return point.deviation if point.target_deviation is None else point.target_deviation
+
     def paint(axes: Axes) -> None:
-        plot_estimates(
-            axes, [each.deviation for each in points], [each.paid for each in points], linestyle="-"
-        )
+        plot_estimates(axes, list(map(deviation, points)), [each.paid for each in points], linestyle="-")
         # Where urgency changes little, the points crowd, so a legend names them.
         for point, marker in zip(points, itertools.cycle("os^Dv")):
             colour, label = ORANGE if point.own else INK, point_label(point.to_dict(), case.instrument)
-            axes.plot(point.deviation, point.paid.value, marker, color=colour, markersize=6, label=label)
+            axes.plot(deviation(point), point.paid.value, marker, color=colour, markersize=6, label=label)
         axes.margins(0.15)
-        axes.set(xlabel=f"Deviation, {unit}", ylabel=f"Paid, {unit}")
+        axes.set(xlabel=f"Deviation from {TARGET_NAMES[case.order.target]}, {unit}", ylabel=f"Paid, {unit}")
 
     return draw("Cost against urgency", "Haste costs money and lowers the deviation.", paint)
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from bookwalk.formatting import money, percent, units
 from bookwalk.reports.charts import BLUE, GREEN, INK, ORANGE, PALETTE, PURPLE, QUIET, draw
 from bookwalk.reports.page import Chart, Section, record_tables, render_page
+from bookwalk.studies.spec import TARGET_NAMES, describe_terms
 from bookwalk.tables.fitted import coefficients_table, describe_learning, estimates_table
 from bookwalk.tables.model import Cell, Table
 from lob.instrument import Instrument
@@ -16,7 +17,7 @@ from lob.models.market_impact import ImpactLaw
 from lob.periods import describe_periods
 from policy.learning.policy_gradient import LearningCurve
 from policy.learning.train import Training
-from policy.spec import BENCHMARK, HYBRID, Order
+from policy.spec import BENCHMARK, HYBRID, Order, is_constrained
 from policy.strategies.learned_policy import Policy
 
 _COLOURS = {
@@ -90,7 +91,8 @@ def training_report(training: Training, command: str) -> str:
 
 
 def describe_order(order: Order, instrument: Instrument) -> str:
-    return f"{order.side} {instrument.format_size(order.shares)} in {order.steps} steps of {order.interval} s"
+    size = f"{order.side} {instrument.format_size(order.shares)} in {order.steps} steps of {order.interval} s"
+    return ", ".join([size, *describe_terms(dict(order), instrument)])
 
 
 def replay_assumptions(
@@ -106,6 +108,15 @@ def replay_assumptions(
         if maker_fee != order.fee:
             fee = f"Taking pays {_fee(order.fee, instrument)}, and resting {_fee(maker_fee, instrument)}."
     scaled = f", scaled to {instrument.format_size(order.adv)} a day" if order.adv else ""
+    exposure = (
+        "inventory"
+        if order.target == "arrival"
+        else f"distance from what would match {TARGET_NAMES[order.target]}"
+    )
+    unfilled = (
+        "What a cap or a limit leaves is marked to the last mid, and charged what the order's last shares "
+        "cost the tuned schedule without them."
+    )
     return [
         f"Orders take displayed liquidity from one venue's historical book{scaled}. {fills}",
         _market_impact(law),
@@ -114,8 +125,9 @@ def replay_assumptions(
         ),
         f"Orders fill {latency}. {fee}",
         f"risk is a penalty for holding inventory, and not money paid: {order.risk:.3g} × the square of the "
-        "inventory, at each step. It is part of cost and neutral cost, but not of shortfall or paid.",
+        f"{exposure}, at each step. It is part of cost and neutral cost, but not of shortfall or paid.",
         "Past the last visible level, the book is taken to continue at its recent typical gap and queue.",
+        *[unfilled] * is_constrained(order),
     ]
 
 

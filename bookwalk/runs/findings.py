@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from bookwalk.formatting import Document, fixed, percent, plus_minus, value_and_interval
+from bookwalk.formatting import Document, fixed, percent, plus_minus, short_of_all, value_and_interval
 from bookwalk.runs.kinds import RunKind
 from bookwalk.runs.options import spell
 from impact.estimate import Estimate
@@ -138,6 +138,9 @@ def _one_case(case: Document) -> Finding:
         text = f"{instrument_of(case).format_money(deviation)} ({main})"
         figures["standard deviation"] = Figure(deviation, None, None, text)
     detail = main + _give_or_take(case, main)
+    if (filled := case["strategies"][main].get("two_sided_completion", 1)) < 1:
+        figures["filled"] = Figure(filled, None, None, short_of_all(filled))
+        detail = f"{short_of_all(filled)} fills; {detail}"
     if other := next((name for name in ("twap", case["benchmark"]) if name in ranked[1:]), None):
         money = instrument_of(case).format_money(_paid(case, other).value or 0)
         detail += f"; {other} {money}{_give_or_take(case, other)}"

@@ -23,6 +23,7 @@ _MANY_DAYS = 20
 _REACH_WITH_MANY_DAYS, _REACH_WITH_FEW = 300, 1800
 # It takes this many to give an interval. With fewer in the usual window, the whole session is used.
 _TESTED_HORIZONS = 5
+_WHOLE_DAY = 0.9
 
 
 class PlanHours(NamedTuple):
@@ -53,8 +54,12 @@ def with_timing(spec: PlanSpec, store: Catalog) -> PlanSpec:
 
 
 def usual_spans(days: Sequence[Period]) -> Spans:
-    """The sessions of the day of median length, so that a half day or a cut file does not set the close."""
-    return sorted(days, key=lambda period: period.seconds)[len(days) // 2].spans
+    """The sessions of a whole day of median length, so that no half day or cut file sets the close."""
+    longest = max(period.seconds for period in days)
+    whole = sorted(
+        (each for each in days if each.seconds >= _WHOLE_DAY * longest), key=lambda each: each.seconds
+    )
+    return whole[len(whole) // 2].spans
 
 
 def clock_of_trades(spec: PlanSpec, store: Catalog) -> list[str]:

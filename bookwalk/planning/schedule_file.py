@@ -24,7 +24,7 @@ def slice_times(start: str | None, steps: int, interval: int) -> list[str]:
 
 
 def clock_with_seconds(seconds: int) -> str:
-    return f"{format_clock(seconds)}:00"[:8]
+    return f"{format_clock(seconds % 86_400)}:00"[:8]
 
 
 def times_of(plan: Document) -> list[str]:

@@ -74,7 +74,9 @@ def describe_completion(case: Case, name: str) -> str:
     if own.finished < 1:
         worst = float(np.quantile(completions(fields), 0.1))
         filled = f"{short_of_all(own.two_sided_completion)} on average"
-        filled += f", and {worst:.0%} or less in the worst tenth" * (worst < 0.99)
+        filled += f", and {f'{worst:.0%} or less' if worst else 'nothing'} in the worst tenth" * (
+            worst < 0.99
+        )
         text = (
             f"in {short_of_all(own.finished)} of {tests}, filling {filled}. Costs are for the whole order, "
             "with what is left charged as if it had been traded"

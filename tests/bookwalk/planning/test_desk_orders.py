@@ -115,7 +115,7 @@ def test_a_deadline_skips_breaks_and_follows_a_night_session(monkeypatch, option
     spans = tuple((int(a * HOUR), int(b * HOUR)) for a, b in ((-3, -1), (9, 10.25), (10.5, 11.5), (13.5, 15)))
     whole = SimpleNamespace(spans=spans, seconds=345 * 60, pause=None)
     half_day = SimpleNamespace(spans=spans[:2], seconds=195 * 60, pause=None)
-    monkeypatch.setattr(hours, "_periods", lambda *_: (whole, whole, half_day))
+    monkeypatch.setattr(hours, "_periods", lambda *_: (half_day, whole, half_day))
     spec = hours.with_timing(bookwalk.PlanSpec.parse({"symbol": "RB", "shares": 1} | options), None)
     assert (spec.start, spec.steps, spec.interval, spec.skip_breaks) == timing
     assert hours.clock_of_trades(spec, None)[-2:] == last_trades

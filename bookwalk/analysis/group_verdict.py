@@ -83,7 +83,8 @@ def _answer_for_many(pairs: Sequence[Document]) -> str:
         )
     else:
         widest = max(judged, key=lambda pair: pair["raw_bps"]["value"])
-        answer = f"no group is shown to be cheaper than another, {_FAIRLY}. {_figures(widest)}"
+        answer = f"no group is shown to be cheaper than another, {_FAIRLY}. "
+        answer += f"The widest gap was between {' and '.join(_names(widest))}. {_figures(widest)}"
     if unjudged := len(pairs) - len(judged):
         answer += f" {count(unjudged, 'other pair')} cannot be judged: that takes {_ENOUGH}."
     if len(pairs) == math.comb(differences.MOST_COMPARED, 2):

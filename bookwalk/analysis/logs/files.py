@@ -107,8 +107,6 @@ def _fix_sheet(text: str, wanted: Sequence[str]) -> Sheet:
                     first_seen[key] = min(first_seen.get(key, message["60"]), message["60"])
 
     extra = {tag: name for tag, name in _GROUPING_TAGS.items() if fold(name) in map(fold, wanted)}
-    # The order's size is read unasked, but under its number if it was asked for so.
-    extra |= {"38": "OrderQty"}
     names = _FILL_TAGS | extra | {tag: tag for tag in wanted if tag.isdigit() and tag not in _FILL_TAGS}
     rows = {}
     for number, fill in fills.items():
@@ -121,6 +119,8 @@ def _fix_sheet(text: str, wanted: Sequence[str]) -> Sheet:
         fill |= {"12": _commission(fill, number), "37": fill.get("37") or fill.get("11", "")}
         rows[number] = [*(fill.get(tag, "") for tag in names), min(filter(None, sent), default="")]
     cells = pd.DataFrame(list(rows.values()), list(rows), [*names.values(), "OrderTime"], dtype=object)
+    # It may also have been asked for by its number.
+    cells["OrderQty"] = [fills[number].get("38", "") for number in rows]
     return Sheet(_NAME, "FIX", cells.loc[:, (cells != "").any()], "line", left_out)
 
 

@@ -195,3 +195,9 @@ def test_a_frames_index_and_types_are_read_and_the_frame_is_left_alone():
 def test_a_log_that_cannot_be_read_says_where_and_what_to_do(read, lines, options, message):
     with pytest.raises(InputError, match=message):
         read(*lines, **options)
+
+
+@pytest.mark.parametrize("by", [[], ["38"]])
+def test_fix_gives_the_size_that_was_ordered(read, by):
+    log = read("8=FIX.4.4|35=8|37=O|55=TEST|54=2|60=20240108-15:00:00|38=500|32=100|31=50|10=000|", by=by)
+    assert log.fills["order_shares"].tolist() == [500]

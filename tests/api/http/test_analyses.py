@@ -72,6 +72,16 @@ def test_rows_and_a_file_give_the_same_costs_and_leave_no_account_number(shared_
     assert "bookwalk analyse FILLS" in refusal(server.http.post(f"{run['links']['self']}/repeat"), 422)
 
 
+def test_the_verdict_starts_with_the_brokers(shared_server, rows):
+    fills = [rows[0] | {"Broker": name, "OrderID": name, "Fee": fee} for name, fee in (("A", 0), ("B", 9))]
+    body = ZONE | {"fills": fills, "columns": {"price": "Got"}, "by": ["Broker"]}
+    found = shared_server.result(shared_server.submit("/v1/analyses", body))
+    (pair,) = found["summary"][0]["by"][-1]["differences"]
+    assert (pair["group"], pair["finding"]) == ("B", "no estimate")
+    assert pair["raw_bps"]["value"] == pytest.approx(1e4 * 9 / found["orders"][0]["value"])
+    assert found["verdict"][0].startswith("By Broker: it cannot be said which is cheaper")
+
+
 def test_orders_give_a_fit_that_another_job_takes(shared_server, rows):
     server, table = shared_server, as_table(desk(np.random.default_rng(0), 0.9, 8, 10, noise=0.3))
     text = table.assign(account=ACCOUNT).drop(columns="adv").to_csv(index=False)

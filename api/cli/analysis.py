@@ -109,9 +109,9 @@ def fit_impact(
     from bookwalk.stored_results import keep
     from bookwalk.studies.table_files import require_json_name
 
-    require_json_name(out)
     if out and out.resolve() in [path.resolve() for path in orders]:
         raise InputError(f"{out} is a table of orders, and would be overwritten. Choose another name.")
+    require_json_name(out)
     fit = bookwalk.fit_impact(orders, columns=_column_map(columns or []), **options)
     document = keep(fit, workspace(context.obj))
     if out:

@@ -43,7 +43,7 @@ from policy.replay.episodes import Tape
 from policy.replay.rules import SCHEDULE
 from policy.replay.step import Candidates, order_rows
 from policy.replay.terms import Terms, risk_for
-from policy.spec import BENCHMARK, Order, Setup
+from policy.spec import BENCHMARK, UNCONSTRAINED, Order, Setup, is_constrained
 from policy.strategies.interface import replay
 from policy.strategies.learned_policy import Policy, sample_warnings
 from policy.strategies.schedules import decaying_inventory, inventory_path
@@ -320,7 +320,8 @@ def replay_policy(
     work = work[(1000 * intervals > spec.latency_ms) & later]
 
     found, tape = {}, Tape(store, period)
-    rules = {"own_impact": spec.own_impact, "latency_ms": spec.latency_ms}
+    # A logged order was traded whole, without the cap, the limit or the head start of the policy's own.
+    rules = {"own_impact": spec.own_impact, "latency_ms": spec.latency_ms, "already": None} | UNCONSTRAINED
     for (side, interval), alike in work.groupby(["side", "interval"]):
         order = policy.order.model_copy(update=rules | {"side": side, "interval": interval})
         episodes = tape.cut(order, np.unique(alike["second"]))
@@ -357,6 +358,8 @@ def policy_warnings(policy: Policy, orders: pd.DataFrame, spec: AnalysisSpec) ->
             f"{trained.horizon:,} s. {far:,} of the orders that it replayed are over twice or under half "
             "that size or time, so one trained for them may do better."
         )
+    if is_constrained(trained):
+        warnings.append("The policy was replayed without its cap or its limit, so that it fills each order.")
     if other := [name for name in ("market_impact", "adv") if getattr(trained, name) != getattr(spec, name)]:
         flags = " and ".join(f"--{name.replace('_', '-')}" for name in other)
         warnings.append(

@@ -19,7 +19,7 @@ from api.cli.output import (
     terminal_width,
     warn,
 )
-from bookwalk.analysis.spec import ROLES, AnalysisSpec, read_columns
+from bookwalk.analysis.spec import ROLES, STANDARD_GROUPINGS, AnalysisSpec, read_columns
 from bookwalk.baskets import spec as basket_spec
 from bookwalk.impact_fit import spec as fit_spec
 from bookwalk.tables import analysis as tables
@@ -121,9 +121,9 @@ def fit_impact(
     from bookwalk.stored_results import keep
     from bookwalk.studies.table_files import require_json_name
 
-    require_json_name(out)
     if out and out.resolve() in [path.resolve() for path in orders]:
         raise InputError(f"{out} is a table of orders, and would be overwritten. Choose another name.")
+    require_json_name(out)
     fit = bookwalk.fit_impact(orders, columns=_column_map(columns or []), **options)
     document = keep(fit, workspace(context.obj))
     if out:
@@ -214,10 +214,14 @@ def _column_map(entries: list[str]) -> dict[str, Any]:
 def _print_analysis(result: "Analysis") -> None:
     found, orders = result.findings, result.to_frame()
     instruments = {symbol: Instrument(**each) for symbol, each in found["instruments"].items()}
+    for paragraph in found["verdict"]:
+        say_wrapped(f"{paragraph}\n")
     for line in tables.reading_lines(found["reading"]):
         say(textwrap.fill(line, 100, subsequent_indent="  "))
     for summary in found["summary"]:
         instrument = instruments[summary["symbols"][0]]
+        for split in summary["by"][STANDARD_GROUPINGS:]:
+            print_table(tables.difference_table(split, _MOST_ROWS))
         print_table(tables.parts_table(summary, instrument))
         print_table(tables.liquidity_table(summary))
         for table in tables.group_tables(summary, instrument, _MOST_ROWS):
@@ -225,5 +229,3 @@ def _print_analysis(result: "Analysis") -> None:
         print_table(tables.order_table("The dearest orders", orders.iloc[summary["dearest"]], instruments))
         print_table(tables.replay_table(summary, instrument))
     print_table(tables.skipped_table(found["skipped"], _MOST_ROWS))
-    for paragraph in found["verdict"]:
-        say(f"\n{textwrap.fill(paragraph, 100)}")

@@ -119,6 +119,8 @@ def _fix_sheet(text: str, wanted: Sequence[str]) -> Sheet:
         fill |= {"12": _commission(fill, number), "37": fill.get("37") or fill.get("11", "")}
         rows[number] = [*(fill.get(tag, "") for tag in names), min(filter(None, sent), default="")]
     cells = pd.DataFrame(list(rows.values()), list(rows), [*names.values(), "OrderTime"], dtype=object)
+    # It may also have been asked for by its number.
+    cells["OrderQty"] = [fills[number].get("38", "") for number in rows]
     return Sheet(_NAME, "FIX", cells.loc[:, (cells != "").any()], "line", left_out)
 
 

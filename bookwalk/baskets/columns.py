@@ -33,7 +33,8 @@ TITLES = {
 }
 """The titles for each role, folded and without their units. The first that a list has wins."""
 
-FIGURES = ("shares", "value", "price", "adv", "limit", "max_participation")
+_CONSTRAINTS = ("limit", "max_participation")
+FIGURES = ("shares", "value", "price", "adv", *_CONSTRAINTS)
 
 _CODES = "usdt|usdc|usd|eur|gbp|gbx|jpy|cny|inr|chf|cad|aud|nzd|hkd|sgd|sek|nok|dkk"
 _MULTIPLES = {
@@ -49,7 +50,7 @@ _AFTER_A_NUMBER = (
 )
 _MEANINGFUL = (
     r"\b(?:start|end|time|until|horizon|urgency|algo|limit|lmt|max|pov|strike|expiry|filled"
-    r"|done|leaves|status|multiplier|ord(?:er)? type|benchmark)\b"
+    r"|done|target|delta|change|leaves|status|multiplier|ord(?:er)? type|benchmark)\b"
 )
 _NO_LIMIT = r"(?i)^(?:mkt|market|no limit|no cap|no)$"
 
@@ -67,9 +68,8 @@ def find_roles(header: Sequence[str], given: Mapping[str, list[str]]) -> Roles:
 
 
 def require_roles(sheet: Sheet, roles: Roles) -> None:
-    missing = ["symbol"] * ("symbol" not in roles) + ["shares or value"] * roles.keys().isdisjoint(
-        FIGURES[:2]
-    )
+    sized = "shares" in roles or "value" in roles
+    missing = ["symbol"] * ("symbol" not in roles) + ["shares or value"] * (not sized)
     if missing:
         titles = list_titles([title for title in sheet.cells.columns if title], most=40)
         raise InputError(
@@ -92,7 +92,7 @@ def read_figures(sheet: Sheet, title: Mapping[str, str], decimal: str | None) ->
     title = {role: title[role] for role in FIGURES if role in title}
     bare, marks = sheet.cells.copy(), {}
     for role, name in title.items():
-        text = sheet.text(name).str.replace(_NO_LIMIT if role in FIGURES[4:] else "^$", "", regex=True)
+        text = sheet.text(name).str.replace(_NO_LIMIT if role in _CONSTRAINTS else "^$", "", regex=True)
         suffix, money = (
             text.str.extract(f"(?i){pattern}")[0].str.lower() for pattern in (_AFTER_A_NUMBER, f"({_MONEY})")
         )
@@ -142,6 +142,6 @@ def _usual_role(title: str) -> tuple[str, int] | None:
         bare = "cap"
     for key in (fold(title), bare, fold(re.sub(r"[(\[].*", "", words))):
         for role, usual in TITLES.items():
-            if key in usual.split() and (role in FIGURES[4:] or not is_share):
+            if key in usual.split() and (role in _CONSTRAINTS or not is_share):
                 return role, usual.split().index(key)
     return None

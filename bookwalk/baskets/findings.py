@@ -30,10 +30,7 @@ class SkippedName:
 
     @classmethod
     def of(cls, plan: PlanSpec, reason: str) -> "SkippedName":
-        value = plan.value and float(plan.value)
-        if plan.price and isinstance(plan.shares, int | float):
-            value = plan.shares * plan.price
-        return cls(plan.symbol, plan.side, plan.shares, value or None, reason)
+        return cls(plan.symbol, plan.side, plan.shares, float(plan.value) if plan.value else None, reason)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """A list of orders as people save it, with an account of how it was read."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,9 +24,10 @@ MOST_NAMES = 1000
 _TOTAL = (
     r"(?i)^\W*(?:(?:grand|sub|net|gross|buy|sell)s?\W*)?(?:totals?|gesamt|summe|totale?|totaal|合计)(?:\W|$)"
 )
-# These are tickers too, so they begin a total only in a row with no side.
+# These are tickers too, so they begin a total only in a row whose side is blank.
 _MAYBE_TOTAL = r"(?i)^(?:net|gross|sum|all|buys|sells)\W*$"
 _SIZES = ("shares", "value")
+_LEAST_PERCENT = {"max_participation": 1.0, "limit": 0.03}
 
 
 @dataclass(frozen=True)
@@ -47,15 +48,15 @@ class OrderList:
     warnings: list[str]
 
 
-@dataclass
-class _Row:
+@dataclass(frozen=True)
+class _ListRow:
     """`size` is negative for a sale, and counts what `measure` says: shares, value or "%"."""
 
-    numbers: list[int]
+    number: int
     size: float
     measure: str
     options: dict[str, Any]
-    money: set[str] = field(default_factory=set)
+    money: frozenset[str]
 
 
 def read_list(source: LogSource, spec: BasketSpec, stored: Collection[str]) -> OrderList:
@@ -83,17 +84,14 @@ def read_list(source: LogSource, spec: BasketSpec, stored: Collection[str]) -> O
     sizes, unsized = _sizes(sheet, title, figures)
     signs = _signs(sheet, title, sizes["number"].to_numpy(), spec, notes, warnings)
     symbols = log_columns.match_symbols(sheet.names(title["symbol"]), stored, {})
-    rows: dict[str, list[_Row]] = {}
+    rows: dict[str, list[_ListRow]] = {}
+    stated = sheet.text(title["currency"]).str.upper().to_dict() if "currency" in title else {}
     for number, sign in zip(sheet.cells.index, signs, strict=True):
         size, cells = sizes.loc[number], {role: each.loc[number] for role, each in figures.items()}
-        money = {cell["money"] for cell in cells.values() if not np.isnan(cell["number"])}
-        money |= (
-            {str(sheet.cells[title["currency"]][number]).strip().upper()} if "currency" in title else set()
-        )
-        row = _Row(
-            [number], -sign * abs(size["number"]), size["measure"], _options(sheet, title, number, cells)
-        )
-        row.money = money - {"", "NAN", "NONE"}
+        shown = (cell["money"] for cell in cells.values() if not np.isnan(cell["number"]))
+        money = frozenset(filter(None, (*shown, stated.get(number))))
+        options = _options(sheet, title, number, cells)
+        row = _ListRow(number, -sign * abs(size["number"]), size["measure"], options, money)
         rows.setdefault(symbols[number], []).append(row)
     if len(rows) > MOST_NAMES:
         raise InputError(f"The list has {len(rows):,} names. Split it into lists of at most {MOST_NAMES:,}.")
@@ -124,15 +122,17 @@ def read_list(source: LogSource, spec: BasketSpec, stored: Collection[str]) -> O
 def _drop_other_rows(sheet: Sheet, title: Mapping[str, str], stored: Collection[str]) -> None:
     """Totals, and the notes that people write under a list."""
     used = pd.DataFrame({role: sheet.text(name) for role, name in title.items()})
-    symbols, sized = (
-        used["symbol"],
-        used.filter(_SIZES).apply(lambda cells: cells.str.contains(r"\d")).any(axis=1),
-    )
-    no_side = used["side"] == "" if "side" in used else ~symbols.str.upper().isin(list(stored))
+    symbols = used["symbol"]
+    sized = used.filter(_SIZES).apply(lambda cells: cells.str.contains(r"\d")).any(axis=1)
     labelled = sheet.text(sheet.cells.columns[0]).str.contains(_TOTAL) & (symbols == "")
     last = used.index == (sized[::-1].idxmax() if sized.any() else None)
     totals = labelled | (symbols.str.contains(_TOTAL) & ~symbols.str.upper().isin(list(stored)))
-    totals |= no_side & sized & (symbols.str.contains(_MAYBE_TOTAL) | (last & (symbols == "")))
+    if "side" in used:
+        totals |= (
+            (used["side"] == "") & sized & (symbols.str.contains(_MAYBE_TOTAL) | (last & (symbols == "")))
+        )
+    else:
+        totals |= last & (symbols == "")
     remarks = ~totals & (used.drop(columns="symbol") == "").all(axis=1) & ~symbols.str.fullmatch(r"\S{1,12}")
     remarks |= ~totals & ~sized & (symbols == "")
     sheet.drop(totals, "totals")
@@ -206,26 +206,30 @@ def _options(sheet: Sheet, title: Mapping[str, str], row: int, cells: Mapping[st
             raise sheet.fault(
                 row, title[role], "is money. Give the adv in shares, or leave it out with --columns adv=."
             )
+        if (
+            cell["unit"] == "%"
+            and cell["number"] < _LEAST_PERCENT.get(role, 0)
+            and "%" not in str(sheet.cells[title[role]][row])
+        ):
+            raise sheet.fault(
+                row,
+                title[role],
+                "could be a percent, as its title says, or a fraction, as Excel stores one. Write its % "
+                "sign in a CSV, or store 10% as 10.",
+            )
         options[role] = f"{cell['number']:.15g}{cell['unit']}"
     return options
 
 
-def _add_up(sheet: Sheet, symbol: str, rows: list[_Row], warnings: list[str]) -> _Row:
+def _add_up(sheet: Sheet, symbol: str, rows: list[_ListRow], warnings: list[str]) -> _ListRow:
     """Two orders in one name meet the same book, so they are one order."""
     if len(rows) == 1:
         return rows[0]
-    numbers, options = (
-        [row.numbers[0] for row in rows],
-        {k: v for row in rows for k, v in row.options.items()},
-    )
-    where = f"{symbol:.64} is in {sheet.row_word}s {name_some(list(map(str, numbers)))}"
-    differing = {key for row in rows for key in options if row.options.get(key, options[key]) != options[key]}
-    differing |= {
-        key
-        for row in rows
-        for key in ("limit", "max_participation")
-        if key in options.keys() - row.options.keys()
-    }
+    where = f"{symbol:.64} is in {sheet.row_word}s {name_some([str(row.number) for row in rows])}"
+    options = {key: value for row in rows for key, value in row.options.items()}
+    # A price or an adv is the name's, so one row may give it for all. A cap or a limit is a row's own.
+    shared = {key: value for key, value in options.items() if key in ("price", "adv")}
+    differing = {key for row in rows for key in options if (shared | row.options).get(key) != options[key]}
     if differing or len({row.measure for row in rows}) > 1:
         what = " and ".join(sorted(differing)) or "kinds of size"
         raise InputError(f"{where} of the list, with different {what}. Make them one row.")
@@ -233,10 +237,10 @@ def _add_up(sheet: Sheet, symbol: str, rows: list[_Row], warnings: list[str]) ->
     net *= abs(net) > 1e-12 * gross
     done = "added up" if len({row.size > 0 for row in rows}) == 1 else "netted" + " to nothing" * (not net)
     warnings.append(f"{where}, which were {done}.")
-    return _Row(numbers, net, rows[0].measure, options, set().union(*(row.money for row in rows)))
+    return replace(rows[0], size=net, options=options, money=frozenset().union(*(row.money for row in rows)))
 
 
-def _order(sheet: Sheet, symbol: str, row: _Row, spec: BasketSpec) -> ListedOrder:
+def _order(sheet: Sheet, symbol: str, row: _ListRow, spec: BasketSpec) -> ListedOrder:
     size = f"{abs(row.size):.15g}"
     sized = {"shares": f"{size}%"} if row.measure == "%" else {row.measure: size}
     try:
@@ -245,6 +249,6 @@ def _order(sheet: Sheet, symbol: str, row: _Row, spec: BasketSpec) -> ListedOrde
         )
     except InputError as error:
         raise InputError(
-            f"The list's {sheet.row_word} {row.numbers[0]} ({symbol!r:.40}): {for_a_list(str(error))}"
+            f"The list's {sheet.row_word} {row.number} ({symbol!r:.40}): {for_a_list(str(error))}"
         ) from None
-    return ListedOrder(plan, frozenset(row.money))
+    return ListedOrder(plan, row.money)

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 from operator import itemgetter
@@ -12,7 +12,7 @@ import numpy as np
 
 from bookwalk.analysis.logs.files import LogSource
 from bookwalk.analysis.spec import with_column_file
-from bookwalk.baskets.correlation import estimate_correlation, spacing_for
+from bookwalk.baskets.correlation import Correlation, estimate_correlation, spacing_for
 from bookwalk.baskets.costs import ALONE, JOINT, TWAP, basket_costs
 from bookwalk.baskets.findings import BasketFindings, SkippedName
 from bookwalk.baskets.hours import BasketHours, share_hours, stored_periods
@@ -33,9 +33,9 @@ from lob.instrument import Instrument
 from lob.periods import Period
 from lob.spellings import name_some
 from lob.walker import direction
-from policy.learning.basket_schedules import learn_schedules
+from policy.learning.basket_schedules import Leg, learn_schedules
 from policy.replay.sizes import require_currency
-from policy.spec import Order, Setup
+from policy.spec import Setup
 from policy.strategies.schedules import schedule
 
 Found = TypeVar("Found")
@@ -69,6 +69,10 @@ def basket(
     """
     if isinstance(spec, Store):
         spec, store = None, spec
+    if not isinstance(spec, BasketSpec | None):
+        raise InputError(
+            "Give the options as keywords. A basket reads stored symbols, so ingest its files first."
+        )
     store = store or Store()
     spec = BasketSpec.parse(with_strength(with_column_file((given(spec) if spec else {}) | options)))
     symbols = {day.symbol for day in store.days()}
@@ -165,21 +169,10 @@ def _price(
     trained = _each_name(train, list(hours.splits), failed, "Reading", portion(progress, 0.0, 0.5))
     if failed:
         return None
-    legs, first = [name.leg for name in trained.values()], next(iter(trained.values()))
-    correlation = estimate_correlation(
-        [name.paths for name in trained.values()], spacing_for(first.split.train)
-    )
-    signed = np.array(
-        [direction(name.leg.terms.order.side) * name.step_deviation for name in trained.values()]
-    )
-    covariance = np.outer(signed, signed) * correlation.matrix
-    price_of_risk = _price_of_risk(
-        first.leg.terms.order, np.array([leg.terms.lots for leg in legs]), covariance
-    )
-    joint, alone = learn_schedules(
-        legs, price_of_risk * covariance, hours.timing.seed, portion(progress, 0.5, 0.7)
-    )
-
+    correlation, covariance = _covariance(list(trained.values()))
+    legs = [name.leg for name in trained.values()]
+    price_of_risk, training = _price_of_risk(legs, covariance), portion(progress, 0.5, 0.7)
+    joint, alone = learn_schedules(legs, price_of_risk * covariance, hours.timing.seed, training)
     places = {symbol: place for place, symbol in enumerate(trained)}
 
     def test(symbol: str) -> TestedName:
@@ -211,9 +204,17 @@ def _price(
     )
 
 
-def _price_of_risk(order: Order, lots: Floats, covariance: Floats) -> float:
+def _covariance(names: Sequence[TrainedName]) -> tuple[Correlation, Floats]:
+    """That of what a lot of each name that is still to trade gains over a step."""
+    correlation = estimate_correlation([name.paths for name in names], spacing_for(names[0].split.train))
+    signed = [direction(name.leg.terms.order.side) * name.step_deviation for name in names]
+    return correlation, np.outer(signed, signed) * correlation.matrix
+
+
+def _price_of_risk(legs: Sequence[Leg], covariance: Floats) -> float:
     """Money per unit of variance. As for one order, TWAP is charged `urgency` times its deviation."""
-    shares_held = np.arange(1, order.steps + 1) / (order.steps + 1)
+    order, lots = legs[0].terms.order, np.array([leg.terms.lots for leg in legs], np.float64)
+    shares_held = legs[0].terms.even_pace
     deviation = math.sqrt(max(float(lots @ covariance @ lots), 0.0) * (shares_held @ shares_held))
     return (order.urgency or 0.0) / deviation if deviation else 0.0
 

@@ -112,6 +112,8 @@ def _basket(document: Document) -> Finding:
     detail = f"give or take {money(document['deviation'])}{skipped}"
     if ends := document["paid_range"]:
         detail = f"{fixed(ends['low_bps'])} to {fixed(ends['high_bps'])} bps by market impact; {detail}"
+    if (filled := document["completion"]) < 1:
+        detail = f"{short_of_all(filled)} fills; {detail}"
     saving = _estimate(document["joint_saving"], percent)
     return Finding(paid.text, detail, trust, {"the list pays": paid, **figures, "joint saving": saving})
 

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from bookwalk.formatting import MISSING, Document, count, fixed, percent, rough_money
-from bookwalk.tables.analysis import shorten_name
+from bookwalk.formatting import MISSING, Document, count, fixed, percent, rough_money, shorten_name
 from bookwalk.tables.model import Cell, CellContent, Column, Table, tabulate, with_interval
 from impact.estimate import Estimate
 from lob.instrument import Instrument

@@ -73,6 +73,7 @@ def test_a_frame_is_a_list_and_a_repeated_name_is_told():
         ("symbol,side,shares,limit\nAMZN,sell,5,220", "in a column of price"),
         ("symbol,side,shares,limit\nAMZN,sell,5,9bps\nAMZN,sell,5,", "rows 2, 3.*different limit"),
         ("symbol,side,shares,ADV ($)\nAMZN,sell,5,9m", "is money"),
+        ("symbol,shares,Max %\nAMZN,-5,0.1", "could be a percent"),
         ("symbol,shares\nAMZN,5", "--side buy"),
         ("symbol;side;shares\nAMZN;sell;1.200", "--decimal"),
         ("symbol\tside\tshares\nAMZN\tsell\t250.000", "--decimal"),

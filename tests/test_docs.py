@@ -1,5 +1,6 @@
 """Run the examples in the docs: Python blocks, and the `bookwalk` lines of shell blocks.
 
+A console block is one command and what it prints, where a line of "..." stands for any that are left out.
 Synthetic data stands in for the real files that they name. The service's pages have tests of their own.
 """
 
@@ -36,8 +37,8 @@ def examples(page):
     text = page.read_text(encoding="utf-8")
     for real, stand_in in STAND_INS.items():
         text = text.replace(real, stand_in)
-    for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
-        if language == "python":
+    for language, code in re.findall(r"^```(python|sh|console)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language != "sh":
             yield language, code
         else:
             commands = (command.strip() for command in re.split(r"\n|&&", code))
@@ -68,14 +69,18 @@ def test_the_examples_run(page, prepared, tmp_path, monkeypatch, capsys):
             policy_gradient, "minimise", lambda *given, **more: minimise(*given, **more | {"iterations": 5})
         )
         monkeypatch.setattr(stored_results, "_report", lambda *given: "")
+    monkeypatch.setenv("COLUMNS", "80")
     names = {}
     for language, code in examples(page):
         if language == "python":
             exec(compile(code, str(page), "exec"), names)
             continue
+        code, _, shown = code.removeprefix("$ ").replace("\\\n", "").partition("\n")
         command, _, into = code.partition(" > ")
         ran = command_line(capsys)(*shlex.split(command, comments=True)[1:])
         assert ran.status == 0, f"{code}: {ran.err}"
+        for lines in filter(None, shown.split("...\n")):
+            assert lines in ran.out, f"{code} now prints:\n{ran.out}"
         if into:
             Path(into).write_text(ran.out)
 

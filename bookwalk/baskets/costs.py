@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import reduce
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from bookwalk.baskets.names import ScheduleCosts, TestedName, TrainedName, episode_times
 from bookwalk.planning.quote import Amount, PaidParts, PaidRange
+from bookwalk.planning.recommendation import at_pace_of
 from bookwalk.studies.costs import SavingInputs, saving_base
 from bookwalk.studies.statistics import Blocks, find_blocks, mean_of, ratio_of_means
 from bookwalk.studies.trust import (
@@ -97,13 +98,6 @@ class BasketCosts:
     to_sell: tuple[float, ...]
     unnetted_risk_left: tuple[float, ...]
     blocks: Blocks
-
-    @property
-    def wider_range(self) -> PaidRange | None:
-        """`paid_range`, if it is wider than luck's. That is judged in bps, since the prices drift."""
-        ends = self.paid_range
-        in_bps = ends and replace(ends, low=ends.low_bps, high=ends.high_bps)
-        return ends if in_bps and in_bps.outweighs(self.ways[JOINT].paid_bps) else None
 
 
 def basket_costs(
@@ -208,7 +202,11 @@ def _name_costs(
     shortfall, by_law = _shortfall(own), None
     if terms.law:
         by_law = 1e4 * (tested.half_spread + terms.even_impact(value / lots / terms.rates.money)) / value
-    variance = float(whole.var())
+    variance, slices = float(whole.var()), -np.diff([lots, *remaining, 0])
+    if order.max_participation:
+        # It may ask for far more than the cap lets through.
+        fills = -np.diff([*tested.held[JOINT], own.unfilled.mean()])
+        slices = at_pace_of(np.maximum(fills.round(9), 0.0), lots)
     return NameCosts(
         symbol=symbol,
         instrument=terms.instrument,
@@ -227,5 +225,5 @@ def _name_costs(
         impact_law=terms.law,
         law_bps=by_law,
         doubts=tuple(doubts),
-        schedule=tuple(map(terms.instrument.size, -np.diff([lots, *remaining, 0]))),
+        schedule=tuple(map(terms.instrument.size, slices)),
     )

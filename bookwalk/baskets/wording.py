@@ -5,8 +5,8 @@ from functools import partial
 
 from bookwalk.baskets.costs import JOINT, TWAP, NameCosts
 from bookwalk.baskets.findings import BasketFindings
-from bookwalk.formatting import count, fixed, interval, percent, rough_money, short_of_all, value_and_interval
-from bookwalk.planning.answers import bps_between, show_bps
+from bookwalk.formatting import count, fixed, percent, rough_money, short_of_all
+from bookwalk.planning.phrases import CALM, OTHER_PRICE, cost_range, expected_cost, replayed_parts, show_bps
 from bookwalk.planning.spec import CLOSE
 from bookwalk.studies.spec import spell_option
 from bookwalk.studies.statistics import FEW_UNITS
@@ -15,9 +15,7 @@ from lob.periods import describe_periods
 from lob.spellings import format_duration, name_some
 
 _MOST_NAMED = 3
-# Test data is called calm where the training days imply this many times its deviation.
-_CALM = 1.25
-_LESS_RISK, _OTHER_PRICE = 0.95, 0.05
+_LESS_RISK = 0.95
 
 
 def basket_title(found: BasketFindings) -> str:
@@ -32,9 +30,10 @@ def basket_title(found: BasketFindings) -> str:
 
 
 def summarise_basket(found: BasketFindings) -> dict[str, str]:
-    priced, timing = found.trust != "none", found.hours.timing
+    priced, timing, costs = found.trust != "none", found.hours.timing, found.costs
+    own = costs.ways[JOINT]
     lines = {
-        "Expect to pay": _cost(found) * priced,
+        "Expect to pay": expected_cost(own.paid, own.paid_bps, costs.paid_range, found.instrument) * priced,
         "No total": "too much of the list is beyond what this data can price" * (not priced),
         "Leaves out": _left_out(found),
         "At your prices": _at_stated_prices(found) * priced,
@@ -44,9 +43,9 @@ def summarise_basket(found: BasketFindings) -> dict[str, str]:
         "Dearest": _dearest(found),
         "Give or take": _deviation(found),
         "Riskiest": _riskiest(found),
-        "Replayed": _replayed(found) * priced,
+        "Replayed": replayed_parts(costs.paid_parts, own.paid_bps) * priced,
         "Modelled": _modelled(found) * priced,
-        "Range": _range(found) * priced,
+        "Range": cost_range(own.paid, costs.paid_range, found.instrument) * priced,
         "Together": _together(found) * priced,
         "TWAP pays": _against_twap(found) * priced,
         "Tested on": describe_periods(found.split.test)
@@ -75,16 +74,6 @@ def _money(found: BasketFindings) -> Callable[[float], str]:
     return partial(rough_money, instrument=found.instrument)
 
 
-def _cost(found: BasketFindings) -> str:
-    own, ends = found.costs.ways[JOINT], found.costs.wider_range
-    paid, bps = _money(found)(own.paid.value), partial(show_bps, like=own.paid_bps.value)
-    if ends:
-        return f"{paid}, or {bps_between(own.paid_bps.value, ends)}"
-    likely = interval(own.paid, partial(rough_money, instrument=found.instrument, unit=False))
-    in_bps = value_and_interval(own.paid_bps, bps, "bps")
-    return f"{paid} ({f'95%: {likely}' if likely else 'no interval'}), or {in_bps}"
-
-
 def _at_stated_prices(found: BasketFindings) -> str:
     """A row in money has the price that sized it."""
     names, money = found.costs.names, _money(found)
@@ -94,7 +83,7 @@ def _at_stated_prices(found: BasketFindings) -> str:
     ]
     if (
         sum(abs(each - name.value) for each, name in zip(worth, names, strict=True))
-        < _OTHER_PRICE * found.value
+        < OTHER_PRICE * found.value
     ):
         return ""
     paid = sum(each * name.paid_bps.value / 1e4 for each, name in zip(worth, names, strict=True))
@@ -175,7 +164,7 @@ def _deviation(found: BasketFindings) -> str:
     own = costs.ways[JOINT]
     bps = fixed(1e4 * own.deviation / found.value, 1)
     text = f"{money(own.deviation)} ({bps} bps), the standard deviation of the whole"
-    if own.risk_left[0] > _CALM * own.deviation:
+    if own.risk_left[0] > CALM * own.deviation:
         text += f" in this data; the training days make it {money(own.risk_left[0])}"
     if len(costs.names) > 1:
         text += f"; the names' own add up to {money(sum(name.deviation for name in costs.names))}"
@@ -192,12 +181,6 @@ def _riskiest(found: BasketFindings) -> str:
     return f"{', '.join(named)} of the variance"
 
 
-def _replayed(found: BasketFindings) -> str:
-    parts, like = found.costs.paid_parts, found.costs.ways[JOINT].paid_bps.value
-    spread, depth, fees = (show_bps(part.bps, like) for part in (parts.spread, parts.depth, parts.fees))
-    return f"spread {spread}, depth {depth} and fees {fees} bps"
-
-
 def _modelled(found: BasketFindings) -> str:
     costs = found.costs
     if costs.paid_range:
@@ -206,14 +189,6 @@ def _modelled(found: BasketFindings) -> str:
     if found.hours.timing.own_impact == "full":
         return "a lasting move of the fitted gamma for each unit traded, which is counted in depth"
     return "nothing: the quote leaves market impact out"
-
-
-def _range(found: BasketFindings) -> str:
-    paid, ends, money = found.costs.ways[JOINT].paid, found.costs.paid_range, _money(found)
-    if not (ends and ends.low < ends.high):
-        return ""
-    luck = "an unknown amount" if paid.high is None else f"± {money(paid.high - paid.value)} (95%)"
-    return f"{money(ends.low)} to {money(ends.high)} for weak to strong market impact, and luck adds {luck}"
 
 
 def _together(found: BasketFindings) -> str:

@@ -6,16 +6,15 @@ Each is empty where the order does not raise that question.
 import math
 from typing import NamedTuple
 
-from bookwalk.formatting import count, fixed, rough_money
-from bookwalk.planning.quote import Budget, DaysNeeded, PaidRange, law_estimate, paid_range, target_cost
+from bookwalk.formatting import count, rough_money
+from bookwalk.planning.phrases import OTHER_PRICE, show_bps
+from bookwalk.planning.quote import Budget, DaysNeeded, law_estimate, paid_range, target_cost
 from bookwalk.studies.cases import Case
 from bookwalk.studies.spec import TARGET_NAMES
 from bookwalk.studies.verdict import describe_completion
 from lob.spellings import format_duration
 from policy.spec import is_constrained
 
-# A stated price this far from the stored ones changes the sum of money enough to say so.
-_OTHER_PRICE = 0.05
 _NO_MORE = {
     "cost": "",
     "cap": ". That is all that the cap lets fill in this time, so give a longer horizon for more",
@@ -30,18 +29,6 @@ class Question(NamedTuple):
     days: DaysNeeded | None
     price: float | None
     budget: Budget | None
-
-
-def show_bps(bps: float, like: float | None = None) -> str:
-    """With the decimals that suit a figure `like` that one."""
-    return fixed(bps, 2 if abs(bps if like is None else like) < 10 else 1)
-
-
-def bps_between(bps: float, ends: PaidRange) -> str:
-    if ends.low == ends.high:
-        return f"{show_bps(bps)} bps"
-    low, high = (show_bps(end, bps) for end in (ends.low_bps, ends.high_bps))
-    return f"{show_bps(bps)} bps ({low} to {high}, for weak to strong impact)"
 
 
 def affordable(case: Case, name: str, asked: Question) -> str:
@@ -68,7 +55,7 @@ def against_target(case: Case, name: str) -> str:
 
 def at_stated_price(case: Case, name: str, asked: Question) -> str:
     instrument, stored = case.instrument, float(case.arrival_mids.mean())
-    if not asked.price or abs(asked.price / stored - 1) < _OTHER_PRICE:
+    if not asked.price or abs(asked.price / stored - 1) < OTHER_PRICE:
         return ""
     worth = case.order.shares * instrument.point_value * asked.price
     paid = rough_money(case.strategies[name].paid_bps.value / 1e4 * worth, instrument)

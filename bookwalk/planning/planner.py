@@ -4,9 +4,9 @@ import itertools
 import math
 from dataclasses import replace
 
-from bookwalk.planning.answers import show_bps
 from bookwalk.planning.frontier import Point, Pricer, find_limits
 from bookwalk.planning.hours import PlanHours, around_start, choose_hours, clock_of_trades, with_timing
+from bookwalk.planning.phrases import show_bps
 from bookwalk.planning.plans import Plan
 from bookwalk.planning.quote import Budget, days_needed, quote_doubts
 from bookwalk.planning.recommendation import choose, recommend

@@ -51,9 +51,9 @@ class PaidRange:
     low_bps: float
     high_bps: float
 
-    def outweighs(self, luck: Estimate) -> bool:
-        """Whether it is wider than that interval, if there is one."""
-        return self.high - self.low > (0 if luck.high is None else 2 * (luck.high - luck.value))
+    def outweighs(self, bps: Estimate) -> bool:
+        """Whether it is wider than luck's interval, if there is one. In money, drift widens that."""
+        return self.high_bps - self.low_bps > (0 if bps.high is None else 2 * (bps.high - bps.value))
 
 
 @dataclass(frozen=True)

@@ -104,11 +104,15 @@ def recommend(
             policy, warnings = learned.policy, learned.warnings
         else:
             policy = resting_policy(name, whole)
-    # What is asked for is the whole order, whatever a cap or a limit lets fill.
-    done = np.cumsum(trades.mean(axis=0) if trades.any() else np.ones(case.order.steps + 1))
-    asked = np.diff(np.rint(done * (fold.terms.lots / round(done[-1], 9))), prepend=0)
+    asked = at_pace_of(trades.mean(axis=0), fold.terms.lots)
     sizes, low, high = (tuple(map(size, lots)) for lots in (asked, *np.quantile(trades, (0.1, 0.9), axis=0)))
     return Recommendation(name, policy, sizes, low, high, _lasting_impact(case, trades), tuple(warnings))
+
+
+def at_pace_of(fills: Floats, lots: int) -> Floats:
+    """Whole slices that add up to the order, whatever a cap or a limit let fill."""
+    done = np.cumsum(fills if fills.any() else np.ones(len(fills)))
+    return np.asarray(np.diff(np.rint(done * (lots / round(done[-1], 9))), prepend=0))
 
 
 def _lasting_impact(case: Case, trades: Floats) -> Estimate | None:

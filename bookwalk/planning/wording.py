@@ -2,23 +2,20 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from functools import partial
 
-from bookwalk.formatting import count, fixed, interval, number, rough_money, value_and_interval
+from bookwalk.formatting import count, fixed, number, rough_money
 from bookwalk.planning.answers import (
     Question,
     affordable,
     against_target,
     already_done,
     at_stated_price,
-    bps_between,
     finishes,
-    show_bps,
     takes,
 )
 from bookwalk.planning.frontier import Point
+from bookwalk.planning.phrases import CALM, bps_between, cost_range, expected_cost, replayed_parts, show_bps
 from bookwalk.planning.quote import (
-    PaidRange,
     beyond_the_law,
     deviation_by_volatility,
     law_estimate,
@@ -37,8 +34,6 @@ from bookwalk.studies.spec import SIMPLE, TARGET_NAMES, describe_terms, simple_r
 from bookwalk.studies.statistics import FEW_UNITS
 from bookwalk.studies.trust import describe_share, list_reasons
 from bookwalk.studies.verdict import describe_stress
-from impact.estimate import Estimate
-from lob.instrument import Instrument
 from lob.models.market_impact import ImpactLaw, strength_of
 from lob.periods import describe_periods
 from lob.spellings import format_duration
@@ -55,8 +50,6 @@ _WAYS = {
 }
 _LABEL_WIDTH = 15
 _LONG_INTERVAL = 300
-# Test data is called calm where the day's volatility implies this many times its deviation.
-_CALM = 1.25
 
 
 def headline(case: Case, start: str | None, until: str | None = None) -> str:
@@ -123,45 +116,25 @@ def caveats(case: Case) -> list[str]:
 def _advice(case: Case, found: Recommendation, asked: Question) -> dict[str, str]:
     name, own, instrument = found.name, case.strategies[found.name], case.instrument
     ends = paid_range(case, name)
-    ends = ends if ends and ends.low < ends.high else None
     return {
         "You can trade": affordable(case, name, asked),
         f"Against {TARGET_NAMES[case.order.target].removeprefix('the ')}": against_target(case, name),
-        "Expect to pay": _cost(case, name, ends),
+        "Expect to pay": expected_cost(own.paid, own.paid_bps, ends, instrument),
         "Or as much as": _by_gamma(case, found),
         "At your price": at_stated_price(case, name, asked),
         "Finishes": finishes(case, name, asked),
         "Takes": takes(case, asked),
         "Already done": already_done(case),
-        "Replayed": _replayed(case, name),
+        "Replayed": replayed_parts(paid_parts(case, name), own.paid_bps, rests=bool(own.means["rested"])),
         "Modelled": _modelled(case, name),
         "Trust": _trust(case),
         "Trade it by": f"{name}: {_way(case, found)}",
         "Why": _reason(case, name),
         "Give or take": _deviation(case, name),
-        "Range": _range(own.paid, ends, instrument) if ends else "",
+        "Range": cost_range(own.paid, ends, instrument),
         "Stressed": _stressed(case, name),
         "TWAP pays": _against_twap(case, name),
     }
-
-
-def _cost(case: Case, name: str, ends: PaidRange | None) -> str:
-    """With the wider of two ranges: that of Y for a large order, and that of luck for a small one."""
-    own = case.strategies[name]
-    paid, bps = rough_money(own.paid.value, case.instrument), partial(show_bps, like=own.paid_bps.value)
-    if ends and ends.outweighs(own.paid):
-        return f"{paid}, or {bps_between(own.paid_bps.value, ends)}"
-    likely = interval(own.paid, partial(rough_money, instrument=case.instrument, unit=False))
-    in_bps = value_and_interval(own.paid_bps, bps, "bps")
-    return f"{paid} ({f'95%: {likely}' if likely else 'no interval'}), or {in_bps}"
-
-
-def _range(paid: Estimate, ends: PaidRange, instrument: Instrument) -> str:
-    low, high = (rough_money(end, instrument) for end in (ends.low, ends.high))
-    luck = "an unknown amount"
-    if paid.high is not None:
-        luck = f"± {rough_money(paid.high - paid.value, instrument)} (95%)"
-    return f"{low} to {high} for weak to strong market impact, and luck in this data adds {luck}"
 
 
 def _deviation(case: Case, name: str) -> str:
@@ -170,7 +143,7 @@ def _deviation(case: Case, name: str) -> str:
     bps = fixed(own.per_episode["shortfall_bps"].std(), 1)
     text = f"{rough_money(own.deviation, instrument)} ({bps} bps), the standard deviation of one order"
     expected = deviation_by_volatility(case, name)
-    if case.units < FEW_UNITS and expected > _CALM * own.deviation:
+    if case.units < FEW_UNITS and expected > CALM * own.deviation:
         return (
             f"{text} in this little data; the day's volatility makes it {rough_money(expected, instrument)}"
         )
@@ -192,15 +165,6 @@ def _by_gamma(case: Case, found: Recommendation) -> str:
         return ""
     total = rough_money(case.strategies[found.name].paid.value + added, case.instrument)
     return f"{total}, if each trade moves the price for good by the fitted gamma"
-
-
-def _replayed(case: Case, name: str) -> str:
-    own, parts = case.strategies[name], paid_parts(case, name)
-    spread, depth, fees = (
-        show_bps(part.bps, own.paid_bps.value) for part in (parts.spread, parts.depth, parts.fees)
-    )
-    net = " (net of resting)" * bool(own.means["rested"])
-    return f"spread {spread}{net}, depth {depth} and fees {fees} bps"
 
 
 def _modelled(case: Case, name: str) -> str:

@@ -76,10 +76,10 @@ def basket_report(basket: Basket, command: str) -> str:
 
 def _headlines(basket: Basket, document: Document) -> list[tuple[str, Cell]]:
     found = basket.findings
-    money, ends = partial(rough_money, instrument=found.instrument), found.costs.wider_range
+    money, ends = partial(rough_money, instrument=found.instrument), found.costs.paid_range
     without = f"without {count(len(found.skipped), 'name')}" * bool(found.skipped)
     paid, in_bps = with_interval(basket.paid, money), with_interval(basket.paid_bps, fixed)
-    if ends:
+    if ends and ends.outweighs(basket.paid_bps):
         paid = Cell(paid.text, f"{money(ends.low)} to {money(ends.high)}, by market impact")
         in_bps = Cell(in_bps.text, f"{fixed(ends.low_bps)} to {fixed(ends.high_bps)}")
     costs = [(" ".join(filter(None, ("Expect to pay", without))), paid), ("In basis points", in_bps)]

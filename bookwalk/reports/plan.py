@@ -87,7 +87,7 @@ def _headlines(plan: Plan) -> list[tuple[str, Cell]]:
         return trust
     own = case.strategies[plan.recommended]
     paid, in_bps = paid_headline(own.paid, case), with_interval(own.paid_bps, fixed)
-    if (ends := plan.paid_range) and ends.outweighs(own.paid):
+    if (ends := plan.paid_range) and ends.outweighs(own.paid_bps):
         low, high = (rough_money(end, case.instrument, unit=False) for end in (ends.low, ends.high))
         paid = Cell(rough_money(own.paid.value, case.instrument), f"{low} to {high}, by market impact")
         in_bps = Cell(in_bps.text, f"{fixed(ends.low_bps)} to {fixed(ends.high_bps)}")

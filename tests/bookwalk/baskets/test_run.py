@@ -57,7 +57,14 @@ def test_one_name_costs_what_its_plans_tuned_schedule_does(store, seed):
         assert (own["deviation"], own["completion"]) == pytest.approx(
             (tuned.deviation, tuned.two_sided_completion)
         )
-    assert (name["shares"] - np.cumsum(name["schedule"]))[:-1].tolist() == case.folds[0].schedules[BENCHMARK]
+    left = (name["shares"] - np.cumsum(name["schedule"]))[:-1]
+    if "max_participation" in row:
+        unfilled = name["shares"] * (1 - name["completion"])
+        assert left == pytest.approx(
+            (np.array(tuned.inventory[1:]) - unfilled) / name["completion"], abs=0.51
+        )
+    else:
+        assert left.tolist() == case.folds[0].schedules[BENCHMARK]
     assert name["participation"] == case.participation and found["joint_saving"]["value"] == 0
 
 

@@ -28,7 +28,7 @@ def test_a_wheel_and_a_git_url_each_run_outside_the_checkout(tmp_path):
     pip("wheel", "--wheel-dir", tmp_path, ROOT)
     installed = tmp_path / "installed"
     environment = os.environ | {"PYTHONPATH": str(installed), "PYTHONDONTWRITEBYTECODE": "1"}
-    environment |= {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_BOUNDSCHECK": "0"}
+    environment |= {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_BOUNDSCHECK": "0", "NUMBA_OPT": "1"}
 
     def run(*words):
         return subprocess.run(

@@ -25,6 +25,9 @@ from lob.spellings import name_some
 from policy.spec import TrainingSpec
 
 
+_STORE_DAYS = ("ingest", "demo")
+
+
 def title_of(spec: TaskSpec | AnalysisSpec | ImpactFitSpec | BasketSpec) -> str:
     if isinstance(spec, BasketSpec):
         return "Plan a basket"
@@ -56,7 +59,7 @@ def _order(spec: PlanSpec | BacktestSpec) -> str:
 def outline(kind: JobKind, result: dict[str, Any]) -> dict[str, Any]:
     cases = result.get("results", [result])
     warnings = list(dict.fromkeys(warning for case in cases for warning in case["warnings"]))
-    synthetic = any(part.get("synthetic") for part in result.get("days", cases))
+    synthetic = any(part.get("synthetic") for part in (result["days"] if kind in _STORE_DAYS else cases))
     summary = _summary(kind, result)
     return {
         "summary": summary + " The data is synthetic." * (synthetic and "synthetic" not in summary),
@@ -88,7 +91,7 @@ def perform(attempt: Attempt, settings: Settings, progress: Progress) -> JobOutp
 
 
 def _summary(kind: JobKind, result: dict[str, Any]) -> str:
-    if kind in ("ingest", "demo"):
+    if kind in _STORE_DAYS:
         days = result["days"]
         symbols = name_some(sorted({day["symbol"] for day in days}))
         events = sum(day["events"] for day in days)

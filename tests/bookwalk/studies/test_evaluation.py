@@ -67,6 +67,15 @@ def test_every_cost_field_by_hand(two_books):
             "selection": 0,
             "paid": 7,
             "paid_bps": 7 / 2002 * 10_000,
+            "completion": 1,
+            "unfilled_cost": 0,
+            # The one trade in that minute is a hidden share at $1.
+            "vwap_shortfall": 9 - 200 * 9.01,
+            "vwap_shortfall_bps": (9 - 200 * 9.01) / 2002 * 10_000,
+            "close_shortfall": 9 - 200 * 0.02,
+            "close_shortfall_bps": 5 / 2002 * 10_000,
+            "vwap_impact": 0,
+            "close_impact": 0,
         }
     )
     assert (twap.saving.value, twap.neutral_saving.value) == pytest.approx((-5 / 5, -3 / 5))

@@ -68,8 +68,12 @@ def test_without_numbas_private_parts_the_answers_are_the_same(tmp_path, mode, s
         words = [sys.executable, "-W", "error", "-c", TOUR, name, tmp_path / "files", tmp_path / name]
         return json.loads(subprocess.check_output(words, env=os.environ | changes, timeout=380))
 
-    # The usual tour checks its bounds. Compiling those checks again would only take longer.
-    settings = settings | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_BOUNDSCHECK": "0"}
+    # The usual tour checks its bounds and is optimised in full. Compiling that again would only take longer.
+    settings = settings | {
+        "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
+        "NUMBA_BOUNDSCHECK": "0",
+        "NUMBA_OPT": "1",
+    }
     usual, other = tour("usual"), tour(mode, **settings)
     assert other[:3] == [1, *usual[1:3]]
     assert other[3] == pytest.approx(usual[3], rel=1e-9)

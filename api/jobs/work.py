@@ -24,7 +24,6 @@ from lob.base.progress import Progress
 from lob.spellings import name_some
 from policy.spec import TrainingSpec
 
-
 _STORE_DAYS = ("ingest", "demo")
 
 

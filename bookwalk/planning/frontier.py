@@ -172,7 +172,7 @@ class Pricer:
         if not orders:
             return
         tuning = data.periods[:: -math.ceil(len(data.periods) / _TUNING_DAYS)]
-        train = [self._cut(period, orders, _TUNING_STRIDE) for period in tuning]
+        train = [self._tuning_day(period, orders) for period in tuning]
         test = [self._test_day(period, orders) for period in self._test]
         for place, order in enumerate(orders):
             episodes, volumes, moves, mirrors = zip(*(day[place] for day in test), strict=True)
@@ -184,22 +184,23 @@ class Pricer:
                 None if order.limit is None else join_episodes(mirrors),
             )
 
-    def _cut(self, period: Period, orders: Sequence[Order], stride: int) -> list[Episodes]:
+    def _tuning_day(self, period: Period, orders: Sequence[Order]) -> list[Episodes]:
         reopen = partial(self.data.cache.tape, period)
         tape = reopen()
-        return [tape.cut(order, tape.strided_starts(stride), reopen) for order in orders]
+        return [tape.cut(order, tape.strided_starts(_TUNING_STRIDE), reopen) for order in orders]
 
     def _test_day(
         self, period: Period, orders: Sequence[Order]
     ) -> list[tuple[Episodes, Floats, Floats, Episodes | None]]:
         """The day's part of each order's `_Sample`."""
-        data, found = self.data, []
-        for order, cut in zip(orders, self._cut(period, orders, data.order.stride), strict=True):
-            reopen, mirror = cut.cuts[0].tape, None
+        data, found, reopen = self.data, [], partial(self.data.cache.tape, period)
+        tape = reopen()
+        for order in orders:
+            cut, mirror = tape.cut(order, tape.strided_starts(order.stride), reopen), None
             if order.limit is not None:
-                mirror = reopen().cut_mirrored(order, cut.seconds[cut.starts], data.instrument, reopen)
-            volumes = market_volumes(reopen().books, cut, order, data.stated_pace)
-            found.append((cut, volumes, market_moves(reopen().books, cut, order), mirror))
+                mirror = tape.cut_mirrored(order, cut.seconds[cut.starts], data.instrument, reopen)
+            volumes = market_volumes(tape.books, cut, order, data.stated_pace)
+            found.append((cut, volumes, market_moves(tape.books, cut, order), mirror))
         return found
 
 

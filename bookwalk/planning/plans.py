@@ -39,6 +39,7 @@ _GAIN = (
     "The replayed part is a gain, from spread earned, rebates or timing. Take it as a best case: in a replay "
     "nobody competes for it."
 )
+_MEAN_CURVE = "These slices follow the volume's mean curve over all start times. Give --start for your own."
 
 
 @dataclass(frozen=True, repr=False)
@@ -127,7 +128,8 @@ class Plan:
         """What the quoted cost leaves out or assumes."""
         own = self.case.strategies[self.recommended].means if self.recommended else None
         gain = [_GAIN] if own and own["paid"] < own["market_impact"] else []
-        return [*gain, *caveats(self.case)]
+        any_time = [_MEAN_CURVE] if self.spec.target == "vwap" and not self.spec.start else []
+        return [*gain, *any_time, *caveats(self.case)]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recommendation as JSON that `evaluate` takes with no further options.

@@ -10,6 +10,7 @@ from typing import Any
 
 from impact.estimate import Estimate
 from lob.instrument import Instrument
+from lob.spellings import format_clock, parse_clock
 
 Document = Mapping[str, Any]
 """A result's JSON, or a part of it."""
@@ -116,3 +117,22 @@ def short_of_all(share: float) -> str:
     if share in (0, 1) or 0.01 <= share <= 0.99:
         return f"{share:.0%}"
     return "under 1%" if share < 0.5 else "over 99%"
+
+
+def slice_times(start: str | None, steps: int, interval: int) -> list[str]:
+    """The clock at each trade of an order that meets no break. Without a start, the time since it arrived."""
+    elapsed = range(0, (steps + 1) * interval, interval)
+    if start:
+        return [clock_with_seconds(parse_clock(start) + each) for each in elapsed]
+    return [f"{each // 3600}:{each // 60 % 60:02}:{each % 60:02}" for each in elapsed]
+
+
+def clock_with_seconds(seconds: int) -> str:
+    return f"{format_clock(seconds % 86_400)}:00"[:8]
+
+
+def times_of(plan: Document) -> list[str]:
+    """A plan from an earlier release holds none."""
+    order = plan["order"]
+    times: list[str] | None = plan.get("schedule_times")
+    return times or slice_times(plan["spec"]["start"], order["steps"], order["interval"])

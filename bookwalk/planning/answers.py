@@ -11,6 +11,7 @@ from bookwalk.planning.phrases import OTHER_PRICE, show_bps
 from bookwalk.planning.quote import Budget, DaysNeeded, law_estimate, paid_range, target_cost
 from bookwalk.studies.cases import Case
 from bookwalk.studies.spec import TARGET_NAMES
+from bookwalk.studies.statistics import FEW_UNITS
 from bookwalk.studies.verdict import describe_completion
 from lob.spellings import format_duration
 from policy.spec import is_constrained
@@ -47,6 +48,7 @@ def against_target(case: Case, name: str) -> str:
         return ""
     expected, deviation = (rough_money(each, case.instrument) for each in (cost.value, cost.deviation))
     text = f"expect {expected}, or {show_bps(cost.bps)} bps, give or take {deviation}"
+    text += " in this little data" * (case.units < FEW_UNITS)
     if not cost.impact_bps:
         return text
     target = TARGET_NAMES[case.order.target]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bookwalk.planning.schedule_file import clock_with_seconds, slice_times
+from bookwalk.formatting import clock_with_seconds, slice_times
 from bookwalk.planning.spec import CLOSE, PlanSpec
 from bookwalk.studies.splits import Split, walk_forward, with_room
 from lob.base.errors import InputError

@@ -6,32 +6,12 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from bookwalk.formatting import Document, rough_money, short_of_all
+from bookwalk.formatting import Document, rough_money, short_of_all, times_of
 from bookwalk.studies.table_files import save_tables
-from bookwalk.studies.trust import LEAST_COMPLETION
 from lob.base.errors import InputError
 from lob.instrument import Instrument
-from lob.spellings import format_clock, parse_clock
+from lob.models.constraints import LEAST_COMPLETION
 from policy.spec import BENCHMARK
-
-
-def slice_times(start: str | None, steps: int, interval: int) -> list[str]:
-    """The clock at each trade of an order that meets no break. Without a start, the time since it arrived."""
-    elapsed = range(0, (steps + 1) * interval, interval)
-    if start:
-        return [clock_with_seconds(parse_clock(start) + each) for each in elapsed]
-    return [f"{each // 3600}:{each // 60 % 60:02}:{each % 60:02}" for each in elapsed]
-
-
-def clock_with_seconds(seconds: int) -> str:
-    return f"{format_clock(seconds % 86_400)}:00"[:8]
-
-
-def times_of(plan: Document) -> list[str]:
-    """A plan from an earlier release holds none."""
-    order = plan["order"]
-    times: list[str] | None = plan.get("schedule_times")
-    return times or slice_times(plan["spec"]["start"], order["steps"], order["interval"])
 
 
 def slices_table(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from lob.base.arrays import Floats, Ints
+from lob.models.constraints import LEAST_COMPLETION
 from lob.sampling import Books
 from lob.spellings import format_duration
 from policy.spec import Order
@@ -19,7 +20,6 @@ Trust = Literal["good", "rough", "none"]
 MOST_PARTICIPATION: dict[Trust, float] = {"good": 0.10, "rough": 0.25}
 MOST_WHEN_BUSIEST: dict[Trust, float] = {"good": 0.10, "rough": 1.0}
 MOST_BEYOND_DEPTH: dict[Trust, float] = {"good": 0.05, "rough": 0.25}
-LEAST_COMPLETION = 0.95
 MOST_SCALE = 10
 MOST_AWAITING_BOOK = 0.10
 

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from functools import partial
 
-from bookwalk.formatting import MISSING, Document, percent, short_of_all, units
-from bookwalk.planning.schedule_file import times_of
+from bookwalk.formatting import MISSING, Document, percent, short_of_all, times_of, units
 from bookwalk.studies.spec import FIXED_SCHEDULES, spell_option
-from bookwalk.studies.trust import LEAST_COMPLETION
 from bookwalk.tables.costs import beyond_depth_column, paid_columns, saving_column, strategy_rows
 from bookwalk.tables.model import Cell, Column, Table, tabulate
 from lob.instrument import Instrument
+from lob.models.constraints import LEAST_COMPLETION
 from lob.spellings import format_duration
 from policy.spec import SLICED
 

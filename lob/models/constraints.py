@@ -19,6 +19,9 @@ from lob.base.errors import InputError
 from lob.spec import number_or_text
 from lob.spellings import format_bps, parse_share, parse_size
 
+LEAST_COMPLETION = 0.95
+"""An order that fills less than this, on average, is called unfinished."""
+
 # A limit further than this from the price is more likely a number of basis points without its unit.
 _FURTHEST_LIMIT = 0.5
 

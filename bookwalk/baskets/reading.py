@@ -69,12 +69,7 @@ def read_list(source: LogSource, spec: BasketSpec, stored: Collection[str]) -> O
     sheet = open_table(SheetReader("The list", "orders", count_titles), source)
     roles = columns.find_roles(list(sheet.cells.columns), spec.columns)
     columns.require_roles(sheet, roles)
-    if (
-        "side" in roles
-        and "side" not in spec.columns
-        and not log_columns.holds_sides(sheet, roles["side"][0])
-    ):
-        del roles["side"]
+    roles = log_columns.without_false_side(sheet, roles, spec.columns)
     title = {role: titles[0] for role, titles in roles.items()}
     notes: list[str] = []
     warnings: list[str] = []

@@ -152,12 +152,7 @@ def _read_table(sheet: Sheet, spec: ImpactFitSpec) -> tuple[_Table, dict[str, An
     roles = columns.find_roles(header, spec.columns)
     columns.require_roles(sheet, roles, spec)
     roles = {role: each for role, each in roles.items() if role == "side" or not getattr(spec, role, None)}
-    if (
-        "side" in roles
-        and "side" not in spec.columns
-        and not log_columns.holds_sides(sheet, roles["side"][0])
-    ):
-        del roles["side"]
+    roles = log_columns.without_false_side(sheet, roles, spec.columns)
     title = {role: titles[0] for role, titles in roles.items()}
 
     table = _Table(sheet, sheet.cells[[]])

@@ -107,7 +107,14 @@ def read_times(sheet: Sheet, reader: TimeReader, title: str, date_title: str | N
     return instants
 
 
-def holds_sides(sheet: Sheet, title: str) -> bool:
+def without_false_side(sheet: Sheet, roles: Roles, named: Collection[str]) -> Roles:
+    """A column that was only guessed to hold sides is left out if it holds none."""
+    if "side" in roles and "side" not in named and not _holds_sides(sheet, roles["side"][0]):
+        return {role: titles for role, titles in roles.items() if role != "side"}
+    return roles
+
+
+def _holds_sides(sheet: Sheet, title: str) -> bool:
     """A column such as Type or Action does so only if a side is in it. There, A may be for add."""
     if fold(title) not in layouts.VAGUE_SIDE_TITLES.split():
         return True

@@ -61,8 +61,7 @@ def read_log(source: LogSource, spec: AnalysisSpec, stored: Mapping[str, Sequenc
     columns.require_roles(roles, header)
     by = list(dict.fromkeys(columns.find_column(header, name) for name in spec.by))
     warnings = _keep_fills(sheet, roles, spec)
-    if "side" in roles and "side" not in spec.columns and not columns.holds_sides(sheet, roles["side"][0]):
-        del roles["side"]
+    roles = columns.without_false_side(sheet, roles, spec.columns)
     fills, notes = _read_fills(sheet, roles, reader, spec, stored)
     fills["order_shares"] = _order_sizes(sheet, roles, spec, warnings)
     if "side" in roles:

@@ -46,7 +46,8 @@ def files(tmp_path_factory):
 
 
 def test_help_loads_no_heavy_library():
-    script = "import sys, api.cli.research; print({'numpy', 'numba', 'pandas', 'pyarrow', 'fastapi'} & set(sys.modules))"
+    heavy = {"numpy", "numba", "pandas", "pyarrow", "fastapi"}
+    script = f"import sys, api.cli.research; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
 
 

@@ -10,10 +10,8 @@ import pandas as pd
 
 from bookwalk.analysis.costs import BPS
 from bookwalk.analysis.spec import AnalysisSpec
+from lob.models.constraints import USUAL_CAP
 from lob.models.market_impact import DEFAULT_STRENGTH, HALF_LIFE_IN_DAYS, Strength, even_cost, strength_of
-
-# An order with no deadline is taken to trade at this share of the usual volume, and within a day.
-_USUAL_PARTICIPATION = 0.1
 
 
 def estimate_strength(spec: AnalysisSpec) -> Strength:
@@ -32,7 +30,8 @@ def pre_trade_costs(orders: pd.DataFrame, strength: Strength) -> pd.DataFrame:
     units, value = orders["units"] / completion, orders["value"] / completion
     size = (orders["order_shares"] / orders["adv"]).where(orders["known_before"].astype(bool))
     allowed = orders["seconds_allowed"] / (3600 * orders["day_hours"])
-    days = allowed.fillna((size / _USUAL_PARTICIPATION).clip(upper=1))
+    # An order with no deadline is taken to trade at the usual cap, and within a day.
+    days = allowed.fillna((size / USUAL_CAP).clip(upper=1))
     paces = zip(size.tolist(), days.tolist(), strict=True)
     law = value * orders["volatility"] * np.array([even_cost(*pace, HALF_LIFE_IN_DAYS) for pace in paces])
     spread = units * orders["half_spread"]

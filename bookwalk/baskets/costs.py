@@ -9,19 +9,11 @@ from typing import Any
 import numpy as np
 
 from bookwalk.baskets.names import ScheduleCosts, TestedName, TrainedName, episode_times
-from bookwalk.planning.quote import Amount, PaidParts, PaidRange
+from bookwalk.planning.quote import Amount, PaidParts, PaidRange, range_over_strengths
 from bookwalk.planning.recommendation import at_pace_of
 from bookwalk.studies.costs import SavingInputs, saving_base
 from bookwalk.studies.statistics import Blocks, find_blocks, mean_of, ratio_of_means
-from bookwalk.studies.trust import (
-    Doubt,
-    Trust,
-    capped,
-    completion_doubts,
-    pace_doubts,
-    size_doubts,
-    trust_given,
-)
+from bookwalk.studies.trust import Doubt, Trust, order_doubts, trust_given
 from impact.estimate import Estimate
 from lob.base.arrays import Floats
 from lob.instrument import Instrument
@@ -133,12 +125,8 @@ def basket_costs(
         _name_costs(symbol, name, own, remaining, _shortfall(joint), blocks)
         for (symbol, name), own, remaining in zip(trained.items(), tested, schedules, strict=True)
     )
-    paid_range = None
-    if law := next((each.law for each in terms if each.law), None):
-        low, high = (
-            amount(joint.paid + joint.market_impact * (end / law.strength - 1)) for end in (law.low, law.high)
-        )
-        paid_range = PaidRange(low.value, high.value, low.bps, high.bps)
+    law = next((each.law for each in terms if each.law), None)
+    paid_range = range_over_strengths(law, joint.paid, joint.market_impact, amount) if law else None
     left = (
         held[JOINT]
         * np.array([name.value / each.lots for name, each in zip(names, terms, strict=True)])[:, None]
@@ -193,12 +181,7 @@ def _name_costs(
     participation, beyond_depth = tested.participation, float(own.beyond_depth.mean()) / lots
     unfilled = np.concatenate([own.unfilled, own.mirror_unfilled])
     completion = 1 - float(unfilled.mean()) / lots
-    doubts = [
-        *size_doubts(capped(participation, order), beyond_depth),
-        *completion_doubts(completion),
-        *pace_doubts(tested.busiest, order),
-        *tested.doubts,
-    ]
+    doubts = [*order_doubts(order, participation, beyond_depth, completion, tested.busiest), *tested.doubts]
     shortfall, by_law = _shortfall(own), None
     if terms.law:
         by_law = 1e4 * (tested.half_spread + terms.even_impact(value / lots / terms.rates.money)) / value

@@ -19,12 +19,9 @@ from bookwalk.studies.trust import (
     Doubt,
     Trust,
     busiest_participation,
-    capped,
-    completion_doubts,
     market_volumes,
-    pace_doubts,
+    order_doubts,
     participation_of,
-    size_doubts,
     trust_given,
 )
 from impact.estimate import Estimate
@@ -141,11 +138,8 @@ class Pricer:
         blocks = find_blocks(test.days[test.starts], test.seconds[test.starts], order.horizon)
         participation = participation_of(terms.lots, volumes)
         beyond_depth = float(totals[:, BEYOND_DEPTH].mean()) / terms.lots
-        doubts = [
-            *size_doubts(capped(participation, order), beyond_depth),
-            *completion_doubts(completion),
-            *pace_doubts(busiest_participation(held, volumes, order), order),
-        ]
+        busiest = busiest_participation(held, volumes, order)
+        doubts = order_doubts(order, participation, beyond_depth, completion, busiest)
         return Point(
             varies=varies,
             own=order == own,

@@ -36,13 +36,13 @@ def make_plan(spec: PlanSpec, store: Store | None = None, *, progress: Progress 
     spec, cache = with_timing(spec, store), MarketDataCache(store)
     hours = _scaled_hours(spec, store)
     cache.keep((*hours.split.train, *hours.split.test))
+    price = spec.price or (None if spec.shares else last_mid(store, spec.symbol, spec))
     if spec.max_cost:
         size, budget = _size_for_budget(spec, hours, cache, portion(progress, 0.0, 0.7))
         progress = portion(progress, 0.7, 1.0)
     else:
-        size, budget = order_size(spec, store, hours.periods), None
+        size, budget = order_size(spec.model_copy(update={"price": price}), store, hours.periods), None
     plan = _plan_size(spec, hours, size, cache, progress)
-    price = spec.price or (None if spec.shares else last_mid(store, spec.symbol, spec))
     return replace(plan, times=tuple(clock_of_trades(spec, store)), price=price, budget=budget)
 
 

@@ -1,7 +1,9 @@
 """What a plan's cost is made of, how far it could be off, and the law's own estimate beside it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from bookwalk.formatting import count
@@ -12,10 +14,9 @@ from bookwalk.studies.trust import Doubt
 from bookwalk.studies.verdict import cost_of_waiting
 from impact.estimate import Estimate
 from lob.base.arrays import Floats
+from lob.models.constraints import USUAL_CAP
 from lob.models.market_impact import HALF_LIFE_IN_DAYS, ImpactLaw
 from policy.replay.terms import Terms
-
-USUAL_CAP = 0.1
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,14 @@ def paid_range(case: Case, name: str) -> PaidRange | None:
     return _range(case, own["paid"], own["market_impact"]) if case.impact_law else None
 
 
+def range_over_strengths(
+    law: ImpactLaw, money: Floats, impact: Floats, amount: Callable[[Floats], Amount]
+) -> PaidRange:
+    """The same trades pay market impact in proportion to Y. `amount` is the mean of each episode's money."""
+    low, high = (amount(money + impact * (end / law.strength - 1)) for end in (law.low, law.high))
+    return PaidRange(low.value, high.value, low.bps, high.bps)
+
+
 def target_cost(case: Case, name: str) -> TargetCost | None:
     """The sample's drift is left out, as it is from `paid`."""
     own = case.strategies[name]
@@ -180,8 +189,5 @@ def _amount(case: Case, money: Floats) -> Amount:
 
 
 def _range(case: Case, money: Floats, impact: Floats) -> PaidRange:
-    """The same trades pay market impact in proportion to Y."""
-    law = case.impact_law
-    assert law
-    low, high = (_amount(case, money + impact * (end / law.strength - 1)) for end in (law.low, law.high))
-    return PaidRange(low.value, high.value, low.bps, high.bps)
+    assert case.impact_law
+    return range_over_strengths(case.impact_law, money, impact, partial(_amount, case))

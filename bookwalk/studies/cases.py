@@ -11,15 +11,7 @@ from bookwalk.studies.sensitivity import Variant
 from bookwalk.studies.spec import SIMPLE, rests, simple_rivals
 from bookwalk.studies.splits import Split
 from bookwalk.studies.statistics import FEW_UNITS, Blocks, find_blocks
-from bookwalk.studies.trust import (
-    Doubt,
-    Trust,
-    capped,
-    completion_doubts,
-    pace_doubts,
-    size_doubts,
-    trust_given,
-)
+from bookwalk.studies.trust import Doubt, Trust, order_doubts, trust_given
 from impact.estimate import Estimate
 from impact.model import ImpactModel
 from lob.base.arrays import Floats, Ints
@@ -261,12 +253,15 @@ class Case:
             each.means["rested"] for each in own
         )
         # The pace is the first one's, since a rival such as submit_and_leave ends in a burst by design.
+        deepest, first = max(each.means["beyond_depth"] for each in own), own[0]
         return [
-            *size_doubts(
-                capped(self.participation, self.order), max(each.means["beyond_depth"] for each in own)
+            *order_doubts(
+                self.order,
+                self.participation,
+                deepest,
+                first.two_sided_completion,
+                first.busiest_participation,
             ),
-            *completion_doubts(own[0].two_sided_completion),
-            *pace_doubts(own[0].busiest_participation, self.order),
             *self.data_doubts,
             *[Doubt("rough", "resting fills come from trades that were inferred")] * guessed,
         ]

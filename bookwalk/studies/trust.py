@@ -60,9 +60,16 @@ def capped(participation: float | None, order: Order) -> float | None:
     return participation and min(participation, order.max_participation or math.inf)
 
 
-def completion_doubts(completion: float) -> list[Doubt]:
-    reason = f"{1 - completion:.0%} of the order is left unfilled, and its cost is an estimate"
-    return [Doubt("rough", reason)] if completion < LEAST_COMPLETION else []
+def order_doubts(
+    order: Order, participation: float | None, beyond_depth: float, completion: float, busiest: float | None
+) -> list[Doubt]:
+    """Those that come of how one order was traded: its size, what it left unfilled, and its pace."""
+    unfilled = f"{1 - completion:.0%} of the order is left unfilled, and its cost is an estimate"
+    return [
+        *size_doubts(capped(participation, order), beyond_depth),
+        *[Doubt("rough", unfilled)] * (completion < LEAST_COMPLETION),
+        *pace_doubts(busiest, order),
+    ]
 
 
 def pace_doubts(busiest: float | None, order: Order) -> list[Doubt]:

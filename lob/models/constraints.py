@@ -19,6 +19,8 @@ from lob.base.errors import InputError
 from lob.spec import number_or_text
 from lob.spellings import format_bps, parse_share, parse_size
 
+USUAL_CAP = 0.1
+"""The share of the volume at which an order with no cap is taken to trade, to say how long it takes."""
 LEAST_COMPLETION = 0.95
 """An order that fills less than this, on average, is called unfinished."""
 
